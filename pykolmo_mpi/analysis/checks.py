@@ -1,0 +1,152 @@
+"""The checks made on every run. Each measures a fault of this method, and names the flag that mends it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..discrete.system import System
+from ..discrete.window import PROBE_OFFSET, Lattice
+from .law import Law
+
+LIMIT = 1e-5  # on a share of the mass, or of the peak
+_ROUGHNESS_LIMIT = 1e-2
+_EDGE = 0.025  # each edge's share of the window
+
+
+@dataclass
+class Findings:
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Evidence:
+    """What a solve leaves for the checks. Each array has the output times first."""
+
+    x_density: np.ndarray  # (time, node); absorbing ends hold the mass lost
+    characteristic: np.ndarray  # (time, wavenumber)
+    probes: np.ndarray  # (time, y variable): the same, off the lattice
+    amplitudes: np.ndarray  # (time, wavenumber): the largest |v| over x
+    marginal: np.ndarray  # (time, y...)
+    negative_mass: np.ndarray
+
+
+def check(system: System, lattice: Lattice, times: np.ndarray, evidence: Evidence) -> Findings:
+    findings = Findings()
+    masses = evidence.characteristic[:, 0].real
+    findings.diagnostics["mass"] = float(masses[-1])
+    remaining = np.maximum(np.abs(masses), 1e-300)
+    for warnings in (
+        _x_ends(system, evidence, findings.diagnostics),
+        _y_window(lattice, evidence, remaining, findings.diagnostics),
+        _spectrum(lattice, evidence, findings.diagnostics),
+        _x_resolution(system, times, evidence, findings.diagnostics),
+    ):
+        findings.warnings += warnings
+    negative = findings.diagnostics["negative_mass"] = float((evidence.negative_mass / remaining).max())
+    if negative > LIMIT:
+        flag = "--p-max and --np together" if findings.diagnostics["last_mode"] > LIMIT else "--nx"
+        findings.warnings.append(f"the density has a negative mass of {negative:.1e}; raise {flag}")
+    return findings
+
+
+def _x_ends(system: System, evidence: Evidence, diagnostics: dict[str, Any]) -> Iterator[str]:
+    grid = system.grid
+    masses = (evidence.x_density * grid.weights).reshape(-1, *grid.shape)
+    diagnostics["mass_lost"] = float(masses[-1].ravel() @ ~grid.live)
+    by_end = diagnostics["mass_lost_by_end"] = {}
+    for k, (axis, x) in enumerate(zip(grid.axes, system.problem.x, strict=True)):
+        profile = np.moveaxis(masses, k + 1, 1).reshape(len(masses), axis.size, -1).sum(axis=2)
+        by_end[x.name] = (profile[-1] * axis.absorbing)[[0, -1]].tolist()
+        for side, end in enumerate((axis.low, axis.high)):
+            truncated, place = end != x.range[side], f"{x.name} = {end:g}"
+            lost, inward = by_end[x.name][side], profile[:, ::-1] if side else profile
+            piled = np.abs(inward[:, : axis.size // 50 + 1].sum(axis=1)).max()
+            wider = f"widen --x-range, which is {axis.low:g}:{axis.high:g} for {x.name}"
+            if abs(lost) > LIMIT * system.start.mass:
+                wall = f"unless that end is a real absorbing wall, widen it with --set x.{x.name}.range=[LOW,HIGH]"
+                yield f"a mass of {lost:.1e} was lost at {place}; {wider if truncated else wall}"
+            elif truncated and piled > LIMIT * system.start.mass:
+                yield f"a mass of {piled:.1e} lies against the end of the grid at {place}; {wider}"
+    if system.problem.initial is not None:
+        missed = 1 - system.start.mass / system.problem.support.masses.sum()
+        cut = [axis.name for axis in grid.axes if _outside(system.problem.support.box(axis.name), axis)]
+        if cut and missed > 1e-2:
+            yield f"{missed:.0%} of the start density lies off the grid; widen --x-range for {cut[0]}"
+
+
+def _outside(box: tuple[float, float], axis: Any) -> bool:
+    return box[0] < axis.low or box[1] > axis.high
+
+
+def _y_window(lattice: Lattice, evidence: Evidence, masses: np.ndarray, diagnostics: dict[str, Any]) -> Iterator[str]:
+    diagnostics["edge_mass"] = diagnostics["wrapped_mass"] = 0.0
+    for k, window in enumerate(lattice.windows):
+        edge = wrapped = 0.0
+        for marginal, probe, mass in zip(evidence.marginal, evidence.probes[:, k], masses, strict=True):
+            law = Law.along(marginal, lattice.windows, k)
+            inner = law.cdf(window.low + window.width * np.array([_EDGE, 1 - _EDGE]))
+            edge = max(edge, abs(law.mass - (inner[1] - inner[0])) / mass)
+            # Off the lattice, mass that has wrapped round the window shows with the wrong phase.
+            mismatch = abs(law.transform(lattice.probes[k, k]) - probe)
+            wrapped = max(wrapped, mismatch / (2 * math.sin(math.pi * PROBE_OFFSET)) / mass)
+        diagnostics["edge_mass"] = max(diagnostics["edge_mass"], float(edge))
+        diagnostics["wrapped_mass"] = max(diagnostics["wrapped_mass"], float(wrapped))
+        # A spectrum that is cut short rings at the edges too; that has a warning of its own.
+        ringing = np.abs(evidence.characteristic[:, lattice.outermost(k)]).max(axis=1) / masses
+        if max(edge, wrapped) > LIMIT + 2 * ringing.max() / window.count:
+            yield (
+                f"the window {window.low:g} < {window.name} < {window.low + window.width:g} is too narrow: a "
+                f"mass of {edge:.1e} lies at its edges, and {wrapped:.1e} has wrapped round; raise --np "
+                f"(now {window.count}) and keep --p-max {window.p_max:g}"
+            )
+
+
+def _spectrum(lattice: Lattice, evidence: Evidence, diagnostics: dict[str, Any]) -> Iterator[str]:
+    relative = evidence.amplitudes / np.maximum(evidence.amplitudes[:, :1], 1e-300)
+    sizes = [float(relative[:, lattice.outermost(k)].max()) for k in range(len(lattice.windows))]
+    diagnostics["last_mode"] = max(sizes)
+    for size, window in zip(sizes, lattice.windows, strict=True):
+        if size > LIMIT:
+            yield (
+                f"the last wavenumber kept for {window.name} is still {size:.1e} of the first, so the density "
+                f"rings; raise --p-max (now {window.p_max:g}) and --np (now {window.count}) in proportion. If "
+                f"it will not fall, {window.name} has an atom or a singular density, or --nx is too small"
+            )
+
+
+def _x_resolution(system: System, times: np.ndarray, evidence: Evidence, diagnostics: dict[str, Any]) -> Iterator[str]:
+    grid, form = system.grid, system.problem.form
+    densities = (evidence.x_density * grid.live).reshape(-1, *grid.shape)
+    masses = np.abs(densities).sum(axis=0).ravel() * grid.weights
+    masses /= max(masses.sum(), 1e-300)
+    point = grid.point((system.problem.t0 + times[-1]) / 2)
+    spacings = [grid.along(k, axis.metric[0]) for k, axis in enumerate(grid.axes)]
+    diffusion = form.diffusion(point)
+    drift = form.advection(point)
+    diagnostics["peclet"] = diagnostics["roughness"] = 0.0
+    for k, axis in enumerate(grid.axes):
+        cell = grid.field(np.abs(drift[k]) * spacings[k] / np.maximum(diffusion[k][k], 1e-200))
+        order = np.argsort(cell)
+        # The largest cell Peclet number, but for a few percent of the mass.
+        worst = order[min(int(np.searchsorted(np.cumsum(masses[order]), 0.95)), grid.size - 1)]
+        peclet = float(cell[worst])
+        peaks = np.abs(densities).reshape(len(densities), -1).max(axis=1) + 1e-300
+        bends = np.abs(np.diff(densities, min(2, axis.size - 1), axis=k + 1)).reshape(len(densities), -1)
+        roughness = float((bends.max(axis=1) / peaks).max() / 12)
+        diagnostics["peclet"] = max(diagnostics["peclet"], peclet)
+        diagnostics["roughness"] = max(diagnostics["roughness"], roughness)
+        if peclet > 2:
+            needed = 2 * grid.field(spacings[k])[worst] / peclet
+            yield (
+                f"drift swamps diffusion in {axis.name}: the cell Peclet number is {peclet:.3g} where there is "
+                f"mass. The spacing must be under {needed:.3g}; raise --nx to {axis.cells * peclet / 2:.0f}"
+            )
+        elif roughness > _ROUGHNESS_LIMIT:
+            yield (
+                f"the grid is too coarse in {axis.name}: the error may be {roughness:.0%} of the peak or more; "
+                f"raise --nx (now {axis.cells})"
+            )

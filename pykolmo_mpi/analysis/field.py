@@ -1,0 +1,109 @@
+"""A density at one time, and its integrals. It is read in blocks, so it may be larger than memory."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..discrete.axis import Axis
+from ..discrete.quadrature import INTERPOLATION_POINTS, Integrand, loads
+from ..discrete.window import Window
+from ..errors import InputError, unknown
+
+_VALUES_AT_ONCE = 2**20
+_OVERSAMPLING = 4  # in y, for local polynomials to match the Fourier series
+_NEGLIGIBLE_MASS = 1e-5
+
+
+@dataclass(frozen=True)
+class Field:
+    values: np.ndarray  # (x..., y...)
+    axes: tuple[Axis, ...]
+    windows: tuple[Window, ...]
+
+    def reduced(self, keep: Collection[str], given: Mapping[str, float]) -> "Field":
+        """Cut at the `given` values of x, and integrated over every other variable not in `keep`."""
+        names = [axis.name for axis in self.axes]
+        for name in given:
+            if name not in names:
+                raise unknown("x variable", name, names, "--given")
+        weights: list[np.ndarray | None] = [
+            _cut(axis, given[axis.name]) if axis.name in given else None if axis.name in keep else axis.weights
+            for axis in self.axes
+        ]
+        weights += [None if w.name in keep else np.full(w.points, w.width / w.points) for w in self.windows]
+        axes = tuple(axis for axis in self.axes if axis.name in keep and axis.name not in given)
+        return Field(_contract(self.values, weights), axes, tuple(w for w in self.windows if w.name in keep))
+
+    def integral(self, function: Integrand, what: str) -> float:
+        """Of function * density. Where there is no mass the function need not be finite, as log(y) is not."""
+        if not self.values.ndim:
+            return float(self.values * function({}))
+        undefined = False
+
+        def finite(point: Mapping[str, Any]) -> np.ndarray:
+            nonlocal undefined
+            values = function(point)
+            undefined |= not np.isfinite(values).all()
+            return np.nan_to_num(values, posinf=0, neginf=0)
+
+        total = self._integral(finite)
+        if undefined:
+            share = self._integral(lambda point: 1.0 * ~np.isfinite(function(point))) / self.reduced((), {}).values
+            if abs(share) > _NEGLIGIBLE_MASS:
+                raise InputError(f"{what} is not finite on a share {abs(share):.1e} of the mass")
+        return total
+
+    def _integral(self, function: Integrand) -> float:
+        factor = _OVERSAMPLING if len(self.windows) == 1 else _OVERSAMPLING // 2
+        finer = [replace(window, points=factor * window.count) for window in self.windows]
+        y_axes = [Axis(w.name, w.low, w.low + w.width, w.points, ("periodic", "periodic")) for w in finer]
+        # The scheme conserves the sum with its own weights, which on a stretched grid are not quite dx.
+        exact = (axis.metric[0] / axis.spacing(np.arange(axis.size)) for axis in self.axes)
+        correction = np.reshape(math.prod(np.ix_(*exact)), [axis.size for axis in self.axes] + [1] * len(finer))
+        marginal = None if self.axes else _resampled(self.values, finer)
+        total = 0.0
+        for rows, piece in loads(function, [*self.axes, *y_axes]):
+            block = _resampled(self.values[rows] * correction[rows], finer) if marginal is None else marginal[rows]
+            total += float(np.vdot(piece, block))
+        return total
+
+
+def _cut(axis: Axis, value: float) -> np.ndarray:
+    if not axis.low <= value <= axis.high:
+        raise InputError(f"--given {axis.name}={value:g} lies off the grid, [{axis.low:g}, {axis.high:g}]")
+    return axis.interpolation(axis.index([value]), INTERPOLATION_POINTS).toarray()[0]
+
+
+def _contract(values: np.ndarray, weights: list[np.ndarray | None]) -> np.ndarray:
+    if all(vector is None for vector in weights):
+        return values
+    step = max(1, _VALUES_AT_ONCE // math.prod(values.shape[1:]))
+    kept = []
+    total: Any = 0.0
+    for first in range(0, len(values), step):
+        rows = slice(first, first + step)
+        if weights[0] is not None and not weights[0][rows].any():
+            continue
+        block = np.asarray(values[rows])
+        for axis in range(len(weights) - 1, 0, -1):
+            if (vector := weights[axis]) is not None:
+                block = np.tensordot(block, vector, (axis, 0))
+        if weights[0] is None:
+            kept.append(block)
+        else:
+            total = total + np.tensordot(weights[0][rows], block, 1)
+    return np.concatenate(kept) if kept else np.asarray(total)
+
+
+def _resampled(values: np.ndarray, windows: list[Window]) -> np.ndarray:
+    """The same Fourier series, at each window's points."""
+    for axis, window in enumerate(windows, start=values.ndim - len(windows)):
+        size = values.shape[axis]
+        series = np.moveaxis(np.fft.rfft(values, axis=axis), axis, 0)[: window.count // 2 + 1]
+        if size == window.count and size % 2 == 0:
+            series[-1] /= 2
+        values = np.moveaxis(np.fft.irfft(series, window.points, axis=0), 0, axis) * (window.points / size)
+    return values

@@ -1,0 +1,99 @@
+"""Argument parsing that the commands share."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from ..errors import InputError, unknown
+from ..settings import Settings, flag
+from .console import speaks
+
+if TYPE_CHECKING:
+    from ..model.problem import Problem
+    from ..parallel.team import Team
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        self.flags: dict[str, bool] = {}  # whether each takes a value
+        self.commands: dict[str, Parser] = {}
+        super().__init__(allow_abbrev=False, **options)
+
+    def add_argument(self, *names: Any, **options: Any) -> argparse.Action:
+        action = super().add_argument(*names, **options)
+        self.flags |= dict.fromkeys(action.option_strings, action.nargs != 0)
+        return action
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+    def print_help(self, file: Any = None) -> None:
+        if speaks():
+            super().print_help(file)
+
+    def parse_command(self, argv: Sequence[str]) -> argparse.Namespace:
+        words = list(argv)
+        if not words or words[0].startswith("-"):
+            return self.parse_args(words)
+        if words[0] not in self.commands:
+            raise unknown("command", words[0], self.commands)
+        return self.parse_args([words[0], *self.commands[words[0]].joined(words[1:])])
+
+    def joined(self, words: list[str]) -> list[str]:
+        """Binds each flag to its value, which may then begin with a minus: -1e-3, -Y, -ksp_view."""
+        joined: list[str] = []
+        for word in words:
+            if joined and self.flags.get(joined[-1]) and word not in self.flags:
+                joined[-1] += f"={word}"
+            elif word.startswith("--") and word.partition("=")[0] not in self.flags:
+                raise unknown("flag", word.partition("=")[0], self.flags)
+            else:
+                joined.append(word)
+        return joined
+
+
+def number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if math.isnan(value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+    return value
+
+
+def add_problem(parser: Parser) -> None:
+    parser.add_argument("problem", metavar="PROBLEM", help="a TOML file, or a name from 'pykolmo examples'")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change a parameter, T, or a dotted key such as x.S.start",
+    )
+
+
+def add_settings(parser: Parser) -> None:
+    for entry in fields(Settings):
+        metavar = entry.metadata["metavar"]
+        style: dict[str, Any] = {"metavar": metavar} if metavar else {"action": "store_true", "default": None}
+        parser.add_argument(flag(entry.name), help=entry.metadata["help"], **style)
+
+
+def add_reporting(parser: Parser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
+    parser.add_argument("--quiet", action="store_true", help="print warnings and errors only")
+    parser.add_argument("--json", action="store_true", help="print the summary as one JSON object")
+
+
+def read_problem(arguments: argparse.Namespace, team: "Team") -> "Problem":
+    from ..model.reader import load, parse_change
+
+    with team.together():
+        return load(arguments.problem, **dict(map(parse_change, arguments.set)))
+
+
+def read_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {entry.name: getattr(arguments, entry.name) for entry in fields(Settings)}

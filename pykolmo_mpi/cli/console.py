@@ -1,0 +1,43 @@
+"""Output that appears once, not once per rank."""
+
+import json
+import math
+import sys
+from typing import Any
+
+from ..parallel.launch import launch
+
+
+def speaks() -> bool:
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is not None and mpi.Is_initialized() and mpi.COMM_WORLD.Get_size() > 1:
+        return mpi.COMM_WORLD.Get_rank() == 0
+    return launch().rank == 0
+
+
+def answer(text: str) -> None:
+    if speaks():
+        print(text, flush=True)
+
+
+def answer_json(value: Any) -> None:
+    answer(json.dumps(_finite(value)))
+
+
+def tell(text: str) -> None:
+    if speaks():
+        print(text, file=sys.stderr, flush=True)
+
+
+def warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        tell(f"warning: {warning}")
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN, so it becomes null."""
+    if isinstance(value, dict):
+        return {key: _finite(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_finite(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

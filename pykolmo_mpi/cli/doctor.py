@@ -1,0 +1,121 @@
+"""Report what MPI, PETSc and HDF5 were found, what is wrong, and the fix."""
+
+import argparse
+import platform
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import __version__
+from ..errors import InputError
+from ..parallel.launch import launch, mpi_library, open_team
+from .arguments import Parser
+from .console import answer, answer_json
+
+
+class Finding(NamedTuple):
+    state: str  # "ok", "limited" (runs, with less), or "broken"
+    found: str
+    fix: str = ""
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    checks: dict[str, Callable[[], Finding]] = {
+        "python": _python,
+        "mpi": _mpi,
+        "launcher": _launcher,
+        "hdf5": _hdf5,
+        "petsc": _petsc,
+    }
+    findings = {}
+    for name, check in checks.items():
+        try:
+            findings[name] = check()
+        except Exception as error:
+            findings[name] = Finding("broken", f"{type(error).__name__}: {error}", "reinstall it; see docs/install.md")
+    if arguments.json:
+        answer_json({name: finding._asdict() for name, finding in findings.items()})
+    else:
+        for name, finding in findings.items():
+            answer(
+                f"{name:9}{finding.state:8}{finding.found}" + (f"\n{'':17}fix: {finding.fix}" if finding.fix else "")
+            )
+    return int(any(finding.state == "broken" for finding in findings.values()))
+
+
+def _python() -> Finding:
+    import numpy
+    import scipy
+
+    libraries = f"NumPy {numpy.__version__}, SciPy {scipy.__version__}"
+    return Finding("ok", f"pykolmo {__version__} on Python {platform.python_version()}, {libraries}")
+
+
+def _library() -> str | None:
+    try:
+        return mpi_library()
+    except (ImportError, RuntimeError):
+        return None
+
+
+def _mpi() -> Finding:
+    try:
+        with open_team() as team:
+            ranks = f"{team.size} rank{'s' * (team.size > 1)}"
+    except InputError as error:
+        found, _, fix = str(error).rpartition(". ")
+        return Finding("broken", found, fix)
+    if not (library := _library()):
+        return Finding("limited", "no MPI: runs are serial", "pip install mpi4py, and mpich if the system has no MPI")
+    return Finding("ok", f"{library}, mpi4py {sys.modules['mpi4py'].__version__}, {ranks}")
+
+
+def _launcher() -> Finding:
+    if started := launch().launcher:
+        return Finding("ok", f"started by {started}")
+    library = _library()
+    beside = shutil.which("mpiexec", path=Path(sys.executable).parent)
+    path = beside or shutil.which("mpirun") or shutil.which("mpiexec")
+    if not (library and path):
+        return Finding("limited", "no mpirun to use", "load your site's MPI module, or use srun" if library else "")
+    version = subprocess.run([path, "--version"], capture_output=True, text=True, timeout=30).stdout
+    if ("Open MPI" in library) != any(mark in version for mark in ("Open MPI", "OpenRTE", "PRRTE")):
+        return Finding("broken", f"{path} does not belong to {library}", "put that library's bin folder first on PATH")
+    return Finding("ok", path)
+
+
+def _hdf5() -> Finding:
+    from ..storage.hdf5 import load_h5py
+
+    h5py = load_h5py(parallel=True)
+    found = f"h5py {h5py.__version__}, HDF5 {h5py.version.hdf5_version}"
+    if h5py.get_config().mpi:
+        return Finding("ok", f"{found}, with MPI-IO")
+    fix = "apt install python3-h5py-mpi, or CC=mpicc HDF5_MPI=ON pip install --no-binary h5py h5py"
+    return Finding("limited", f"{found}, without MPI-IO: one rank writes for all", fix)
+
+
+def _petsc() -> Finding:
+    import numpy as np
+    import scipy.sparse as sparse
+
+    from ..engines import open_engine
+    from ..parallel.team import Team
+
+    engine = open_engine("auto", None, Team())
+    try:
+        engine.factor(sparse.csr_matrix([[2, 1j], [1, 2]]))
+        engine.solve(np.ones(2, dtype=complex))
+    finally:
+        engine.close()
+    if engine.name == "petsc":
+        return Finding("ok", engine.description)
+    fix = "apt install python3-petsc4py-complex, or conda install -c conda-forge petsc4py"
+    return Finding("limited", "no petsc4py: the scipy engine runs in its place", fix)

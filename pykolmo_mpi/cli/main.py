@@ -1,0 +1,58 @@
+"""The command line. Heavy imports wait until a command needs them."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from .. import __version__
+from ..errors import describe, exit_status
+from ..parallel.launch import default_to_one_thread, launch
+from . import doctor, examples, solve, stats
+from .arguments import Parser
+from .console import speaks
+
+_COMMANDS = (solve, stats, examples, doctor)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    default_to_one_thread()
+    try:
+        arguments = _parser().parse_command(sys.argv[1:] if argv is None else argv)
+        return int(arguments.run(arguments))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (Exception, KeyboardInterrupt) as error:
+        if os.environ.get("PYKOLMO_TRACEBACK"):
+            raise
+        if speaks():
+            print(f"pykolmo: error: {describe(error)}", file=sys.stderr, flush=True)
+        elif launch().size > 1:
+            _let_rank_zero_speak()
+        return exit_status(error)
+
+
+def _let_rank_zero_speak() -> None:
+    """A launcher ends all ranks once one has failed. With MPI started, its shutdown does the waiting."""
+    import time
+
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or mpi.COMM_WORLD.Get_size() == 1:
+        time.sleep(2)
+
+
+def _parser() -> Parser:
+    parser = Parser(
+        prog="pykolmo",
+        description="The joint density of a diffusion and its time integrals: u_t + c(x,t) u_y = L u.",
+        epilog="To begin: pykolmo solve asian -o a.h5, then pykolmo stats a.h5. Run under mpirun or srun for speed.",
+    )
+    parser.add_argument("--version", action="version", version=f"pykolmo {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True, parser_class=Parser)
+    for module in _COMMANDS:
+        name, job = module.__name__.rpartition(".")[2], str(module.__doc__).splitlines()[0]
+        command = commands.add_parser(name, help=job[0].lower() + job[1:-1], description=job)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+        parser.commands[name] = command
+    return parser

@@ -1,0 +1,64 @@
+"""Print the mass, moments, quantiles and expectations of a result."""
+
+import argparse
+from typing import Any
+
+from .arguments import Parser, number
+from .console import answer, answer_json, warn
+
+# flag: (key in the JSON, method of Result, metavar, help)
+_REQUESTS = {
+    "quantile": ("quantiles", "quantile", "Q", "the quantile at a level between 0 and 1"),
+    "cdf": ("cdf", "cdf", "Y", "the distribution function at Y"),
+    "pdf": ("pdf", "pdf", "Y", "the density at Y"),
+}
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("result", metavar="OUT.h5")
+    for name, (_, _, metavar, text) in _REQUESTS.items():
+        parser.add_argument(f"--{name}", action="append", default=[], type=number, metavar=metavar, help=text)
+    parser.add_argument(
+        "--expect", action="append", default=[], metavar="EXPR", help="the expectation of an expression"
+    )
+    parser.add_argument(
+        "--given",
+        action="append",
+        default=[],
+        type=_condition,
+        metavar="X=VALUE",
+        help="condition on an end value",
+    )
+    parser.add_argument("--variable", metavar="NAME", help="the integrated variable (default: the first)")
+    parser.add_argument("--time", type=number, metavar="T", help="the output time (default: the last)")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _condition(text: str) -> tuple[str, float]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected X=VALUE, not {text!r}")
+    return name.strip(), number(value)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..result import open_result
+
+    result = open_result(arguments.result)
+    when = {"time": arguments.time, "given": dict(arguments.given)}
+    where = {**when, "variable": arguments.variable}
+    figures: dict[str, Any] = {name: getattr(result, name)(**where) for name in ("mass", "mean", "std")}
+    rows = list(figures.items())
+    for name, (key, method, _, _) in _REQUESTS.items():
+        asked = getattr(arguments, name)
+        figures[key] = [float(getattr(result, method)(value, **where)) for value in asked]
+        rows += zip([f"{name} {value:g}" for value in asked], figures[key], strict=True)
+    figures["expectations"] = [result.expect(payoff, **when) for payoff in arguments.expect]
+    rows += zip([f"E[{payoff}]" for payoff in arguments.expect], figures["expectations"], strict=True)
+    warn(result.warnings)
+    if arguments.json:
+        answer_json({**figures, "warnings": result.warnings})
+    else:
+        width = max(len(label) for label, _ in rows)
+        answer("\n".join(f"{label:{width}}  {value:.10g}" for label, value in rows))
+    return 0

@@ -1,0 +1,134 @@
+"""One axis of the grid: nodes at whole values of an index s, placed by a smooth map x(s)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sparse
+
+from . import stencils
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Uniform, or x = center + width sinh(linear in s), which has its smallest cells at `center`."""
+
+    name: str
+    low: float
+    high: float
+    cells: int
+    boundary: tuple[str, str] = ("reflecting", "reflecting")
+    center: float = 0.0
+    width: float = math.inf
+    order: int = 2
+
+    @property
+    def periodic(self) -> bool:
+        return self.boundary[0] == "periodic"
+
+    @property
+    def size(self) -> int:
+        return self.cells + (not self.periodic)
+
+    def _straighten(self, x: Any) -> Any:
+        return x if math.isinf(self.width) else np.arcsinh((x - self.center) / self.width)
+
+    def position(self, index: Any) -> np.ndarray:
+        first, last = self._straighten(self.low), self._straighten(self.high)
+        straight = first + (last - first) * np.asarray(index) / self.cells
+        return straight if math.isinf(self.width) else self.center + self.width * np.sinh(straight)
+
+    def index(self, x: Any) -> np.ndarray:
+        first, last = self._straighten(self.low), self._straighten(self.high)
+        return self.cells * (self._straighten(np.asarray(x, dtype=float)) - first) / (last - first)
+
+    def spacing(self, index: Any) -> np.ndarray:
+        """dx/ds."""
+        step = (self._straighten(self.high) - self._straighten(self.low)) / self.cells
+        if math.isinf(self.width):
+            return np.full(np.shape(index), step)
+        return step * np.hypot(self.width, self.position(index) - self.center)
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        nodes = self.position(np.arange(self.cells + 1))
+        nodes[[0, -1]] = self.low, self.high
+        return nodes[: self.size]
+
+    @cached_property
+    def absorbing(self) -> np.ndarray:
+        mask = np.zeros(self.size, dtype=bool)
+        mask[[0, -1]] = [kind == "absorbing" for kind in self.boundary]
+        return mask
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        """Where coefficients are read: the nodes, but off an absorbing end, where one may be singular."""
+        inside = self.position(np.clip(np.arange(self.size), 0.5, self.cells - 0.5))
+        return np.where(self.absorbing, inside, self.nodes)
+
+    @cached_property
+    def stencils(self) -> stencils.Stencils:
+        return stencils.build(self.size, self.order, self.periodic)
+
+    @cached_property
+    def metric(self) -> tuple[np.ndarray, np.ndarray]:
+        """x'(s) and x''(s) by the grid's own differences, so that the mean of X moves exactly as it should."""
+        if math.isinf(self.width):
+            return self.spacing(np.arange(self.size)), np.zeros(self.size)
+        first, second = stencils.CENTRAL[self.order]
+        reach = self.order // 2
+        around = self.position(np.arange(self.size)[:, None] + np.arange(-reach, reach + 1))
+        around -= around[:, [reach]]
+        return around @ first, around @ second
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Of the quadrature whose sum the operator conserves."""
+        return self.metric[0] * self.stencils.weights
+
+    @cached_property
+    def first(self) -> sparse.csr_matrix:
+        """d/dx."""
+        return _scaled(self.stencils.first, rows=1 / self.metric[0])
+
+    @cached_property
+    def divergence(self) -> sparse.csr_matrix:
+        """d/dx of a flux that does not pass the ends."""
+        return _scaled(self.stencils.divergence, rows=1 / self.metric[0])
+
+    @cached_property
+    def second(self) -> sparse.csr_matrix:
+        """d2/dx2, with no flux through the ends."""
+        slope, bend = self.metric
+        matrix = _scaled(self.stencils.second, rows=1 / slope, columns=1 / slope)
+        return matrix + _scaled(self.divergence, columns=bend / slope**2) if bend.any() else matrix
+
+    def interpolation(self, index: np.ndarray, points: int) -> sparse.csr_matrix:
+        """The matrix that takes values at the nodes to values at `index`, by local polynomials in s."""
+        points = min(points, self.size)
+        first = np.floor(index).astype(int) - (points - 1) // 2
+        if not self.periodic:
+            first = np.clip(first, 0, self.size - points)
+        offsets = np.arange(points)
+        distances = (index - first)[:, None] - offsets
+        weights = np.empty_like(distances)
+        for k in offsets:
+            others = offsets != k
+            weights[:, k] = distances[:, others].prod(axis=1) / (k - offsets[others]).prod()
+        columns = (first[:, None] + offsets) % self.size
+        rows = points * np.arange(len(index) + 1)
+        return sparse.csr_matrix((weights.ravel(), columns.ravel(), rows), shape=(len(index), self.size))
+
+
+def _scaled(
+    matrix: sparse.csr_matrix, rows: np.ndarray | None = None, columns: np.ndarray | None = None
+) -> sparse.csr_matrix:
+    result = matrix.copy()
+    if rows is not None:
+        result.data *= np.repeat(rows, np.diff(matrix.indptr))
+    if columns is not None:
+        result.data *= columns[matrix.indices]
+    return result

@@ -1,0 +1,129 @@
+"""The general engine: a PETSc Mat and KSP, with complex or with real scalars."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sparse
+
+from ..errors import InputError, SolverError
+from .base import Engine
+from .petsc_options import PREFIX, Options
+
+_BACKWARD_ERROR_LIMIT = 1e-7
+
+
+class PetscEngine(Engine):
+    name = "petsc"
+
+    def __init__(self, petsc: Any, options: str) -> None:
+        super().__init__()
+        self._petsc = petsc
+        self._complex = np.dtype(petsc.ScalarType).kind == "c"
+        version = ".".join(map(str, petsc.Sys.getVersion()))
+        self.description = f"PETSc {version}, {'complex' if self._complex else 'real'} scalars"
+        if np.dtype(petsc.RealType) != np.float64:
+            raise InputError(f"this PETSc works in {np.dtype(petsc.RealType)}, not double; use --engine scipy")
+        self._options = Options(petsc, options)
+        self._objects: list[Any] = []
+        self._columns = self._row_starts = np.zeros(0)
+        self._unverified: sparse.csr_matrix | None = None
+
+    def factor(self, matrix: sparse.csr_matrix) -> None:
+        self.work.factorisations += 1
+        self._unverified = matrix.copy()
+        if not self._complex:
+            matrix = _real_equivalent(matrix)
+        values = matrix.data.astype(self._petsc.ScalarType, copy=False)
+        try:
+            if np.array_equal(matrix.indices, self._columns) and np.array_equal(matrix.indptr, self._row_starts):
+                # With the pattern unchanged, PETSc keeps its ordering and symbolic factorisation.
+                self._matrix.setValuesCSR(self._row_starts, self._columns, values)
+                self._matrix.assemble()
+            else:
+                self._create(matrix, values)
+            self._ksp.setUp()
+        except self._petsc.Error as error:
+            raise self._failure(error) from None
+
+    def solve(self, rhs: np.ndarray) -> np.ndarray:
+        if rhs.ndim > 1:
+            return np.array([self.solve(row) for row in rhs])
+        self.work.solves += 1
+        self._rhs_values[:] = rhs
+        self._rhs.stateIncrease()
+        try:
+            self._ksp.solve(self._rhs, self._solution)
+        except self._petsc.Error as error:
+            raise self._failure(error) from None
+        if (reason := self._ksp.getConvergedReason()) <= 0:
+            names = {code: name for name, code in vars(self._petsc.KSP.ConvergedReason).items() if name.isupper()}
+            raise SolverError(f"a PETSc solve failed with {names.get(reason, reason)}{self._advice}")
+        if self._unverified is not None:
+            self._verify(self._unverified, rhs)
+        return self._solution_values.copy()
+
+    def close(self) -> None:
+        self._destroy()
+        self._options.close()
+
+    def _create(self, matrix: sparse.csr_matrix, values: np.ndarray) -> None:
+        self._destroy()
+        petsc, alone = self._petsc, self._petsc.COMM_SELF
+        self._row_starts, self._columns = (
+            matrix.indptr.astype(petsc.IntType),
+            matrix.indices.astype(petsc.IntType),
+        )
+        self._matrix = petsc.Mat().createAIJ(matrix.shape, csr=(self._row_starts, self._columns, values), comm=alone)
+        self._matrix.setOptionsPrefix(PREFIX)
+        # The vectors live in NumPy's memory; real PETSc sees each complex number as two reals.
+        size = matrix.shape[0] if self._complex else matrix.shape[0] // 2
+        self._rhs_values, self._solution_values = np.zeros(size, dtype=complex), np.zeros(size, dtype=complex)
+        self._rhs, self._solution = (
+            petsc.Vec().createWithArray(array.view(petsc.ScalarType), comm=alone)
+            for array in (self._rhs_values, self._solution_values)
+        )
+        self._ksp = petsc.KSP().create(alone)
+        self._objects = [self._ksp, self._rhs, self._solution, self._matrix]
+        self._ksp.setOptionsPrefix(PREFIX)
+        self._ksp.setOperators(self._matrix)
+        direct = self._options.given.get("pc_type", "lu") == "lu"
+        self._ksp.setType("preonly" if direct else "gmres")
+        self._ksp.setTolerances(rtol=1e-13, atol=1e-300)
+        self._ksp.getPC().setType("lu")
+        self._ksp.setFromOptions()
+
+    def _verify(self, matrix: sparse.csr_matrix, rhs: np.ndarray) -> None:
+        """PETSc reports success for any preconditioner applied once, so test a true residual."""
+        self._unverified = None
+        solution = self._solution_values
+        residual = np.abs(matrix @ solution - rhs).max()
+        size = (abs(matrix) @ np.abs(solution)).max() + np.abs(rhs).max()
+        if not residual <= _BACKWARD_ERROR_LIMIT * size:
+            raise SolverError(f"a PETSc solve left a relative residual of {residual / size:.1e}{self._advice}")
+        if unused := self._options.unused():
+            raise InputError(f"--petsc-options: PETSc did not use {', '.join(unused)}; check the spelling")
+
+    @property
+    def _advice(self) -> str:
+        if self._options.given:
+            return ". Tighten or drop --petsc-options: the default is a direct solve"
+        return ". Try --engine scipy, which pivots"
+
+    def _failure(self, error: Exception) -> Exception:
+        lines = [line.partition("] ")[2] for line in str(error).splitlines()]
+        cause = ": ".join([line for line in lines if line and "() at " not in line][-2:]) or str(error)
+        if self._options.given and not self.work.solves:
+            return InputError(f"--petsc-options: {cause}")
+        return SolverError(f"PETSc failed: {cause}")
+
+    def _destroy(self) -> None:
+        while self._objects:
+            self._objects.pop().destroy()
+        self._columns = np.zeros(0)
+
+
+def _real_equivalent(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
+    """Each entry a + ib becomes the block [[a, -b], [b, a]]."""
+    a, b = matrix.data.real, matrix.data.imag
+    blocks = np.stack([a, -b, b, a], axis=1).reshape(-1, 2, 2)
+    return sparse.bsr_matrix((blocks, matrix.indices, matrix.indptr), (2 * matrix.shape[0],) * 2).tocsr()

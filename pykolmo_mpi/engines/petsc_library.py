@@ -1,0 +1,42 @@
+"""Finds and starts petsc4py."""
+
+import importlib.util
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..parallel.team import Team
+from .petsc_options import split_options
+
+
+def load_petsc(options: str, team: Team) -> Any:
+    """The module petsc4py.PETSc, or ImportError. PETSc never sees the program's own flags."""
+    if "petsc4py" not in sys.modules and (folder := _packaged_folder()):
+        sys.path.insert(0, str(folder))
+        try:
+            importlib.import_module("petsc4py")
+        finally:
+            sys.path.remove(str(folder))
+    import petsc4py
+
+    if "petsc4py.PETSc" not in sys.modules:
+        for_library, _ = split_options(options)
+        # PETSc's own signal handler would answer a scheduler's SIGTERM with a crash report.
+        petsc4py.init(["pykolmo", "-no_signal_handler", *for_library], comm=team.library_communicator())
+    from petsc4py import PETSc
+
+    return PETSc
+
+
+def _packaged_folder() -> Path | None:
+    """Debian and Ubuntu keep each build of petsc4py off the import path. PETSC_DIR chooses one."""
+    inside = "lib/python3/dist-packages"
+    if (chosen := os.environ.get("PETSC_DIR")) and (Path(chosen) / inside / "petsc4py").is_dir():
+        return Path(chosen) / inside
+    if importlib.util.find_spec("petsc4py") or sys.base_prefix != "/usr":
+        return None
+    for scalars in ("complex", "real"):
+        if builds := sorted(Path("/usr/lib/petscdir").glob(f"*/*-{scalars}/{inside}/petsc4py")):
+            return builds[-1].parent
+    return None

@@ -1,0 +1,35 @@
+"""The errors that pykolmo raises, and their exit statuses."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The problem, a setting or a path is wrong. Exit status 2."""
+
+
+class SolverError(RuntimeError):
+    """The computation failed, and there is no result. Exit status 1."""
+
+
+def exit_status(error: BaseException) -> int:
+    if isinstance(error, KeyboardInterrupt):
+        return 130
+    return 2 if isinstance(error, InputError) else 1
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted"
+    if isinstance(error, InputError | SolverError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"
+
+
+def unknown(kind: str, name: object, choices: Iterable[str], where: str = "") -> InputError:
+    """The error for a name that is not among `choices`, with the nearest choice if one is close."""
+    known = list(choices)
+    folded = {choice.lower(): choice for choice in known}
+    close = difflib.get_close_matches(str(name).lower(), folded, n=1, cutoff=0.65)
+    hint = f"did you mean '{folded[close[0]]}'?" if close else f"known: {', '.join(known) or 'none'}"
+    return InputError(f"{where}{': ' if where else ''}unknown {kind} '{name}'; {hint}")

@@ -1,0 +1,157 @@
+"""Coefficients: a number, an expression or a callable, bound to the problem's parameters."""
+
+import graphlib
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, unknown
+from .expression import Expression
+
+Point = Mapping[str, Any]  # the variables' values, as arrays that broadcast together
+
+
+class _Callable:
+    """A Python function behind the interface of an Expression. It is given its arguments by name."""
+
+    def __init__(self, function: Callable[..., Any], where: str, known: Sequence[str]) -> None:
+        self.text = f"<callable {getattr(function, '__name__', type(function).__name__)}>"
+        self._function, self._where = function, where
+        try:
+            arguments = list(inspect.signature(function).parameters.values())
+        except (TypeError, ValueError):
+            arguments = []
+        by_name = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+        if not arguments or isinstance(function, np.ufunc) or arguments[0].kind not in by_name:
+            raise InputError(
+                f"{where}: a callable must name its arguments after the variables and parameters that "
+                f"it uses, as in lambda {known[0]}: ..."
+            )
+        self.names = frozenset(
+            argument.name
+            for argument in arguments
+            if argument.kind in by_name and argument.default is inspect.Parameter.empty
+        )
+
+    def evaluate(self, values: Point) -> Any:
+        with np.errstate(all="ignore"):
+            value = self._function(**{name: values[name] for name in self.names})
+        if np.asarray(value).dtype.kind not in "biuf":
+            raise InputError(f"{self._where}: {self.text} must return real numbers")
+        return np.asarray(value, dtype=float)
+
+
+Formula = Expression | _Callable
+
+
+class Coefficient:
+    """A real function of the variables in `variables`; parameters are already accounted for."""
+
+    def __init__(self, formula: Formula, where: str, scope: "Scope") -> None:
+        self.where, self.text = where, formula.text
+        self._formula, self._constants = formula, scope.constants
+        self._steps = scope.needed_by(formula)
+        self.variables = scope.variables_in(formula.names)
+
+    @property
+    def is_zero(self) -> bool:
+        return not self.variables and self.unchecked({}) == 0
+
+    def unchecked(self, point: Point) -> np.ndarray:
+        values = {**self._constants, **point}
+        for name, formula in self._steps.items():
+            values[name] = formula.evaluate(values)
+        return np.asarray(self._formula.evaluate(values), dtype=float)
+
+    def __call__(self, point: Point) -> np.ndarray:
+        value = self.unchecked(point)
+        if not np.isfinite(value).all():
+            used = {name: point[name] for name in point if name in self.variables}
+            place = locate(~np.isfinite(value), used)
+            advice = "; check the formula and the variables' ranges" if used else ""
+            raise InputError(f"{self.where} = {self.text} is not finite{place}{advice}")
+        return value
+
+
+def locate(fault: np.ndarray, point: Point) -> str:
+    """' at x = 1, t = 0': the first place where `fault` holds."""
+    fault, *coordinates = np.broadcast_arrays(fault, *point.values())
+    first = np.unravel_index(np.argmax(fault), fault.shape)
+    places = [f"{name} = {values[first]:.6g}" for name, values in zip(point, coordinates, strict=True)]
+    return f" at {', '.join(places)}" if places else ""
+
+
+class Scope:
+    """The names of one problem: its variables, and definitions in terms of them and of each other."""
+
+    def __init__(self, x_names: Sequence[str], y_names: Sequence[str], definitions: Mapping[str, Any]) -> None:
+        self._variables = [*x_names, *y_names, "t"]
+        self._y_names = frozenset(y_names)
+        self._known = [*self._variables, *definitions]
+        self.constants: dict[str, float] = {}
+        self._varying: dict[str, Formula] = {}  # in an order fit for evaluation
+        self._depends = {name: frozenset([name]) for name in self._variables}
+        places = {name: name if name in ("T", "t0") else f"parameters.{name}" for name in definitions}
+        formulas = {name: self._formula(value, places[name]) for name, value in definitions.items()}
+        for name in _evaluation_order(formulas):
+            self._depends[name] = self.variables_in(formulas[name].names)
+            if self._depends[name]:
+                self._varying[name] = formulas[name]
+            else:
+                self.constants[name] = self.number(definitions[name], places[name], infinite=True)
+
+    def coefficient(self, value: Any, where: str, *, allow_y: bool = False) -> Coefficient:
+        coefficient = Coefficient(self._formula(value, where), where, self)
+        if not allow_y and (used := coefficient.variables & self._y_names):
+            raise InputError(
+                f"{where} depends on the integrated variable {min(used)}. The method cannot solve this: its "
+                "Fourier transform in y needs coefficients that depend on x and t alone"
+            )
+        return coefficient
+
+    def number(self, value: Any, where: str, *, infinite: bool = False) -> float:
+        coefficient = self.coefficient(value, where, allow_y=True)
+        if coefficient.variables:
+            raise InputError(f"{where} must be a constant, but depends on {min(coefficient.variables)}")
+        result = coefficient.unchecked({})
+        if result.ndim or math.isnan(result) or (math.isinf(result) and not infinite):
+            raise InputError(f"{where} = {coefficient.text} is not a finite number")
+        return float(result)
+
+    def variables_in(self, names: frozenset[str]) -> frozenset[str]:
+        return frozenset().union(*(self._depends[name] for name in names))
+
+    def needed_by(self, formula: Formula) -> dict[str, Formula]:
+        needed = set(formula.names)
+        for name in reversed(self._varying):
+            if name in needed:
+                needed |= self._varying[name].names
+        return {name: step for name, step in self._varying.items() if name in needed}
+
+    def _formula(self, value: Any, where: str) -> Formula:
+        formula: Formula
+        if isinstance(value, str):
+            formula = Expression(value, where)
+        elif callable(value):
+            formula = _Callable(value, where, self._known)
+        elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+            if value != value:
+                raise InputError(f"{where} is not a finite number")
+            formula = Expression(str(value) if isinstance(value, int) else repr(float(value)), where)
+        else:
+            raise InputError(f"{where} must be a number or an expression in quotes, not {value!r}")
+        if strangers := formula.names.difference(self._known):
+            raise unknown("name", min(strangers), self._known, where)
+        return formula
+
+
+def _evaluation_order(formulas: Mapping[str, Formula]) -> list[str]:
+    needs = {name: sorted(formula.names & formulas.keys()) for name, formula in formulas.items()}
+    try:
+        return list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        raise InputError(f"parameters are defined in a circle: {' -> '.join(error.args[1])}") from None

@@ -1,0 +1,174 @@
+"""The two ways to state L.
+
+flux form:      L u = sum d_i d_j (a_ij u) - sum d_i (drift_i u) - killing u,   2 a_ij = rho_ij vol_i vol_j
+operator form:  L u = sum a_ij d_i d_j u + sum b_i d_i u + (d - killing) u
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from . import tables
+from .coefficient import Coefficient, Point, Scope, locate
+
+Matrix = list[list[np.ndarray]]
+OPERATOR_KEYS = ("a", "b", "d")
+_ROUND_OFF = 1e-12
+
+
+class Form(ABC):
+    coefficients: list[Coefficient]
+
+    def __init__(self, names: Sequence[str], killing: Coefficient) -> None:
+        self.names, self.killing = list(names), killing
+
+    @abstractmethod
+    def diffusion(self, point: Point) -> Matrix:
+        """The matrix a, checked to be symmetric and positive semidefinite."""
+
+    @abstractmethod
+    def drift(self, point: Point, steps: Sequence[Any]) -> list[np.ndarray]:
+        """Itô's drift of X. `steps` are lengths, one per axis, fit for differencing a coefficient."""
+
+    @abstractmethod
+    def advection(self, point: Point) -> list[np.ndarray]:
+        """The coefficients of the first differences."""
+
+    @abstractmethod
+    def loss_rate(self, point: Point, steps: Sequence[Any]) -> np.ndarray:
+        """The rate at which a path loses its weight."""
+
+    @abstractmethod
+    def describe(self) -> list[str]:
+        """The equation, a line for each part."""
+
+
+class FluxForm(Form):
+    def __init__(self, x: Mapping[str, Any], correlation: Any, killing: Coefficient, scope: Scope) -> None:
+        super().__init__(list(x), killing)
+        self._drift = [scope.coefficient(x[name].get("drift", 0), f"x.{name}.drift") for name in x]
+        self._volatility = [
+            scope.coefficient(tables.required(x[name], "volatility", f"[x.{name}]"), f"x.{name}.volatility")
+            for name in x
+        ]
+        size = len(x)
+        self._correlated = correlation is not None
+        if correlation is None:
+            correlation = np.eye(size)
+        elif size == 1:
+            raise InputError("correlation needs two or more x variables")
+        elif size == 2 and not tables.is_list(correlation):
+            correlation = [[1, correlation], [correlation, 1]]
+        self._correlation = _read_matrix(correlation, size, "correlation", scope)
+        self.coefficients = [*self._drift, *self._volatility, *sum(self._correlation, []), killing]
+
+    def diffusion(self, point: Point) -> Matrix:
+        volatility = [entry(point) for entry in self._volatility]
+        rho = [[entry(point) for entry in row] for row in self._correlation]
+        if self._correlated:
+            if any(np.any(row[i] != 1) for i, row in enumerate(rho)):
+                raise InputError("correlation must have 1 on its diagonal")
+            _check_semidefinite(rho, point, "correlation", "each correlation must lie in [-1, 1], and they")
+        indices = range(len(rho))
+        return [[0.5 * rho[i][j] * volatility[i] * volatility[j] for j in indices] for i in indices]
+
+    def drift(self, point: Point, steps: Sequence[Any] = ()) -> list[np.ndarray]:
+        return [entry(point) for entry in self._drift]
+
+    def advection(self, point: Point) -> list[np.ndarray]:
+        return [-drift for drift in self.drift(point)]
+
+    def loss_rate(self, point: Point, steps: Sequence[Any] = ()) -> np.ndarray:
+        return self.killing(point)
+
+    def describe(self) -> list[str]:
+        lines = [
+            f"d{name} = ({drift.text}) dt + ({volatility.text}) dW_{name}"
+            for name, drift, volatility in zip(self.names, self._drift, self._volatility, strict=True)
+        ]
+        for i, j in combinations(range(len(self.names)), 2):
+            if not self._correlation[i][j].is_zero:
+                lines.append(f"dW_{self.names[i]} dW_{self.names[j]} = ({self._correlation[i][j].text}) dt")
+        return lines
+
+
+class OperatorForm(Form):
+    def __init__(self, names: Sequence[str], operator: Any, killing: Coefficient, scope: Scope) -> None:
+        super().__init__(names, killing)
+        entries, size = tables.table(operator, "operator", OPERATOR_KEYS), len(names)
+        self.a = _read_matrix(tables.required(entries, "a", "[operator]"), size, "operator.a", scope)
+        b = tables.vector(entries.get("b", [0] * size), size, "operator.b")
+        self.b = [scope.coefficient(entry, "operator.b") for entry in b]
+        self.d = scope.coefficient(entries.get("d", 0), "operator.d")
+        self.coefficients = [*sum(self.a, []), *self.b, self.d, killing]
+
+    def diffusion(self, point: Point) -> Matrix:
+        a = [[entry(point) for entry in row] for row in self.a]
+        _check_semidefinite(a, point, "operator.a", "its diagonal cannot be negative, and the other entries")
+        return a
+
+    def drift(self, point: Point, steps: Sequence[Any]) -> list[np.ndarray]:
+        return [
+            2 * sum(self._derivative(entry, point, steps, j) for j, entry in enumerate(row)) - b(point)
+            for row, b in zip(self.a, self.b, strict=True)
+        ]
+
+    def advection(self, point: Point) -> list[np.ndarray]:
+        return [b(point) for b in self.b]
+
+    def loss_rate(self, point: Point, steps: Sequence[Any]) -> np.ndarray:
+        axes = range(len(self.names))
+        return (
+            self.killing(point)
+            - self.d(point)
+            + sum(self._derivative(self.b[i], point, steps, i) for i in axes)
+            - sum(self._derivative(self.a[i][j], point, steps, i, j) for i, j in product(axes, axes))
+        )
+
+    def _derivative(self, entry: Coefficient, point: Point, steps: Sequence[Any], *axes: int) -> np.ndarray:
+        if not axes:
+            return entry(point)
+        name, step = self.names[axes[0]], steps[axes[0]]
+        if name not in entry.variables:
+            return np.zeros(())
+        above, below = (
+            self._derivative(entry, {**point, name: point[name] + shift}, steps, *axes[1:]) for shift in (step, -step)
+        )
+        return (above - below) / (2 * step)
+
+    def describe(self) -> list[str]:
+        terms = [
+            (self.a[i][j], f"u_{first}{second}") for (i, first), (j, second) in product(enumerate(self.names), repeat=2)
+        ]
+        terms += [(b, f"u_{name}") for b, name in zip(self.b, self.names, strict=True)] + [(self.d, "u")]
+        return ["L u = " + " + ".join(f"({entry.text}) {term}" for entry, term in terms if not entry.is_zero)]
+
+
+def _read_matrix(value: Any, size: int, where: str, scope: Scope) -> list[list[Coefficient]]:
+    return [[scope.coefficient(entry, where) for entry in row] for row in tables.matrix(value, size, where)]
+
+
+def _check_semidefinite(matrix: Matrix, point: Point, where: str, advice: str) -> None:
+    size = len(matrix)
+    entries = np.stack(np.broadcast_arrays(*sum(matrix, [])), axis=-1)
+    stacked = entries.reshape(*entries.shape[:-1], size, size)
+    diagonal = np.diagonal(stacked, axis1=-2, axis2=-1)
+    # Scaled to a unit diagonal, so that the variables' units do not matter.
+    scale = np.sqrt(np.where(diagonal == 0, 1e-300, np.abs(diagonal)))
+    scaled = np.clip(stacked / scale[..., :, None] / scale[..., None, :], -2, 2)
+    lopsided = (np.abs(scaled - np.swapaxes(scaled, -1, -2)) > _ROUND_OFF).any(axis=(-1, -2))
+    if size > 2:
+        negative = np.linalg.eigvalsh(scaled)[..., 0] < -_ROUND_OFF
+    else:
+        negative = (diagonal < 0).any(axis=-1) | (np.abs(scaled[..., 0, -1]) > 1 + _ROUND_OFF)
+    if lopsided.any():
+        raise InputError(f"{where} is not symmetric{locate(lopsided, point if lopsided.ndim else {})}")
+    if negative.any():
+        raise InputError(
+            f"the diffusion is not positive semidefinite{locate(negative, point if negative.ndim else {})}. "
+            f"In {where}, {advice} must leave every combination of the variables a variance of 0 or more"
+        )

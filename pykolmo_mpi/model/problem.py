@@ -1,0 +1,135 @@
+"""A problem, checked and ready to discretise."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, unknown
+from ..settings import Settings
+from . import tables
+from .coefficient import Coefficient, Point, Scope
+from .forms import FluxForm, Form, OperatorForm
+from .support import Support, find_support
+from .variables import X_KEYS, Y_KEYS, Diffusive, Integral, check_names, read_diffusive, read_integral
+
+KEYS = (
+    "title",
+    "T",
+    "t0",
+    "parameters",
+    "x",
+    "y",
+    "correlation",
+    "killing",
+    "initial",
+    "operator",
+    "numerics",
+)
+
+
+class Problem:
+    """du/dt + sum c_k(x,t) du/dy_k = L u, stated with the keys of a problem file.
+
+        Problem(T=1, x={"S": {"start": 2, "volatility": lambda S: 0.5 * S}}, y={"A": {"rate": "S"}})
+
+    Wherever the file takes an expression, a NumPy callable will do. It names its arguments after the
+    variables and parameters that it uses, `t` among them.
+    """
+
+    def __init__(self, **keys: Any) -> None:
+        keys = {key: value for key, value in keys.items() if value is not None}
+        for key in keys:
+            if key not in KEYS:
+                raise unknown("key", key, KEYS)
+        self.document = keys
+        self.title = str(keys.get("title", ""))
+        x, y = _variable_tables(keys, "x", X_KEYS), _variable_tables(keys, "y", Y_KEYS)
+        if len(y) > 1:
+            raise InputError(f"a problem has one integrated variable, not {len(y)}")
+        parameters = tables.table(keys.get("parameters", {}), "parameters")
+        check_names([*x, *y], list(parameters))
+        times = {"T": tables.required(keys, "T", "the problem"), "t0": keys.get("t0", 0)}
+        self.scope = scope = Scope(list(x), list(y), {**times, **parameters})
+        self.t0, self.T = scope.number(times["t0"], "t0"), scope.number(times["T"], "T")
+        if not self.t0 < self.T:
+            raise InputError(f"T = {self.T:g} must be later than t0 = {self.t0:g}")
+        self.initial: Coefficient | None = None
+        if "initial" in keys:
+            self.initial = scope.coefficient(keys["initial"], "initial", allow_y=True)
+        self.x = tuple(read_diffusive(name, x[name], scope, self.initial is None) for name in x)
+        self.y = tuple(read_integral(name, y[name], scope) for name in y)
+        self.variables: tuple[Diffusive | Integral, ...] = (*self.x, *self.y)
+        self.form = _read_form(keys, x, scope)
+        self.numerics = Settings.read(tables.table(keys.get("numerics", {}), "numerics"), scope.number)
+        if self.initial is None:
+            self.form.diffusion(self.point([variable.start for variable in self.x], (self.t0 + self.T) / 2))
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.title!r}: {'; '.join(self.describe())}>"
+
+    @property
+    def time_dependent(self) -> list[Coefficient]:
+        """The coefficients, in L and in c, that depend on t."""
+        coefficients = [*self.form.coefficients, *(variable.rate for variable in self.y)]
+        return [coefficient for coefficient in coefficients if "t" in coefficient.variables]
+
+    @cached_property
+    def support(self) -> Support:
+        """Where the start density has its mass."""
+        assert self.initial is not None
+        return find_support(self.initial, self.x, self.y, self.t0)
+
+    def point(self, coordinates: Any, t: Any) -> Point:
+        return {**{x.name: values for x, values in zip(self.x, coordinates, strict=True)}, "t": t}
+
+    def describe(self) -> list[str]:
+        """The equation as it is solved, with its boundaries and its start."""
+        lines = self.form.describe()
+        lines += [f"d{y.name} = ({y.rate.text}) dt" for y in self.y]
+        if not self.form.killing.is_zero:
+            lines.append(f"killing at the rate {self.form.killing.text}")
+        for x in self.x:
+            ends = " and ".join(dict.fromkeys(x.boundary))
+            lines.append(f"{x.name} in [{x.range[0]:g}, {x.range[1]:g}], {ends}")
+        spread = self.initial.variables if self.initial else ()
+        starts = [f"density {self.initial.text}"] if self.initial else [f"{x.name} = {x.start:g}" for x in self.x]
+        starts += [f"{y.name} = {y.start:g}" for y in self.y if y.name not in spread]
+        return [*lines, f"from {', '.join(starts)} at t = {self.t0:g} to T = {self.T:g}"]
+
+    def record(self) -> dict[str, Any]:
+        """The problem as plain data. A callable cannot be stored, and leaves only its name."""
+        return _plain(self.document)
+
+
+def _variable_tables(keys: Mapping[str, Any], kind: str, allowed: tuple[str, ...]) -> dict[str, Any]:
+    variables = tables.table(keys.get(kind, {}), kind)
+    if not variables or not all(isinstance(entries, Mapping) for entries in variables.values()):
+        raise InputError(f"the problem needs one table per {kind} variable, named after it, as in [{kind}.{kind}1]")
+    return {name: tables.table(entries, f"{kind}.{name}", allowed) for name, entries in variables.items()}
+
+
+def _read_form(keys: Mapping[str, Any], x: Mapping[str, Any], scope: Scope) -> Form:
+    killing = scope.coefficient(keys.get("killing", 0), "killing")
+    if "operator" not in keys:
+        return FluxForm(x, keys.get("correlation"), killing, scope)
+    rivals = [f"x.{name}.{key}" for name in x for key in ("drift", "volatility") if key in x[name]]
+    rivals += ["correlation"] * ("correlation" in keys)
+    if rivals:
+        raise InputError(f"[operator] and {rivals[0]} both state L; keep one form or the other")
+    return OperatorForm(list(x), keys["operator"], killing, scope)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if tables.is_list(value):
+        return [_plain(entry) for entry in value]
+    if callable(value):
+        return f"<callable {getattr(value, '__name__', type(value).__name__)}>"
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and math.isinf(value):
+        return str(value)  # JSON has no infinity; as an expression, "inf" means the same
+    return value if isinstance(value, int | float | None) else str(value)

@@ -1,0 +1,81 @@
+"""Where a start density has its mass, found by scanning it at every scale and zooming in."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from .coefficient import Coefficient, locate
+from .variables import Diffusive, Integral
+
+_NEGLIGIBLE = 1e-13
+_FARTHEST = 1e15
+
+
+@dataclass(frozen=True)
+class Support:
+    edges: dict[str, np.ndarray]  # of a grid of cells round the mass, for each x and each y that it spans
+    masses: np.ndarray  # in those cells
+
+    def box(self, name: str) -> tuple[float, float]:
+        return float(self.edges[name][0]), float(self.edges[name][-1])
+
+    def sample(self, count: int, random: np.random.Generator, power: float = 1) -> dict[str, np.ndarray]:
+        """Points drawn from the density to the given power, which below 1 widens it."""
+        weights = self.masses.ravel() ** power
+        drawn = random.choice(weights.size, size=count, p=weights / weights.sum())
+        cells = np.unravel_index(drawn, self.masses.shape)
+        return {
+            name: edges[index] + random.random(count) * np.diff(edges)[index]
+            for (name, edges), index in zip(self.edges.items(), cells, strict=True)
+        }
+
+
+def find_support(density: Coefficient, x: Sequence[Diffusive], y: Sequence[Integral], t0: float) -> Support:
+    spans = {variable.name: (variable.start or 0.0, *variable.range) for variable in x}
+    spans |= {v.name: (v.start, -math.inf, math.inf) for v in y if v.name in density.variables}
+    cells = min(20_000, int(2e6 ** (1 / len(spans))))
+    edges = {name: _every_scale(*span, cells) for name, span in spans.items()}
+    for zoom in range(6):
+        masses = _cell_masses(density, edges, t0, strict=zoom > 0)
+        if not masses.any():
+            raise InputError(
+                f"initial = {density.text} is zero wherever it was sampled. If it is narrow, give each "
+                "variable a start inside it, or a finite range"
+            )
+        boxes = {name: _hull(masses, axis, edges[name]) for axis, name in enumerate(edges)}
+        for name, box in boxes.items():
+            if max(map(abs, box)) >= _FARTHEST:
+                raise InputError(f"initial = {density.text} does not decay in {name}; it needs a finite range")
+        if zoom and all(np.ptp(boxes[name]) > 0.7 * np.ptp(edges[name]) for name in edges):
+            break
+        edges = {name: np.linspace(*box, min(cells, 1000) + 1) for name, box in boxes.items()}
+    return Support(edges, _cell_masses(density, edges, t0, strict=True))
+
+
+def _every_scale(center: float, low: float, high: float, cells: int) -> np.ndarray:
+    if math.isfinite(high - low):
+        return np.linspace(low, high, cells + 1)
+    # Half of the points go to the everyday scales.
+    distances = np.union1d(np.geomspace(1e-15, 2 * _FARTHEST, cells // 4), np.geomspace(0.01, 1e3, cells // 4))
+    return np.unique(np.clip(center + np.concatenate([-distances, distances]), low, high))
+
+
+def _cell_masses(density: Coefficient, edges: dict[str, np.ndarray], t0: float, strict: bool) -> np.ndarray:
+    middles = np.ix_(*((values[1:] + values[:-1]) / 2 for values in edges.values()))
+    point = dict(zip(edges, middles, strict=True))
+    if strict:
+        values = density({**point, "t": t0})
+    else:  # far out, a sound formula may overflow
+        values = np.nan_to_num(density.unchecked({**point, "t": t0}), posinf=0, neginf=0)
+    if (negative := values < -1e-12 * values.max()).any():
+        raise InputError(f"initial = {density.text} is negative{locate(negative, point)}")
+    return math.prod(np.ix_(*map(np.diff, edges.values())), start=np.maximum(values, 0))
+
+
+def _hull(masses: np.ndarray, axis: int, edges: np.ndarray) -> tuple[float, float]:
+    profile = masses.max(axis=tuple(other for other in range(masses.ndim) if other != axis))
+    filled = np.flatnonzero(profile > _NEGLIGIBLE * profile.max())
+    return edges[max(filled[0] - 1, 0)], edges[min(filled[-1] + 2, profile.size)]

@@ -1,0 +1,93 @@
+"""The two kinds of variable: those that diffuse, and their time integrals."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError, unknown
+from . import tables
+from .coefficient import Coefficient, Scope
+from .functions import CONSTANTS
+
+X_KEYS = ("start", "drift", "volatility", "range", "boundary")
+Y_KEYS = ("rate", "start")
+BOUNDARIES = ("absorbing", "reflecting", "periodic")
+_RESERVED = ("t", "T", "t0", *CONSTANTS)
+_RESULT_ENTRIES = ("density", "marginal", "characteristic", "quadrature")
+
+
+@dataclass(frozen=True)
+class Diffusive:
+    name: str
+    start: float | None  # None only with a start density
+    range: tuple[float, float]
+    boundary: tuple[str, str]
+
+    @property
+    def periodic(self) -> bool:
+        return self.boundary[0] == "periodic"
+
+    @property
+    def bounded(self) -> bool:
+        return all(map(math.isfinite, self.range))
+
+
+@dataclass(frozen=True)
+class Integral:
+    name: str
+    rate: Coefficient
+    start: float
+
+
+def check_names(variables: Sequence[str], parameters: Sequence[str]) -> None:
+    names = [*variables, *parameters]
+    for name in names:
+        if not (isinstance(name, str) and re.fullmatch(r"[^\W\d]\w*", name)):
+            raise InputError(f"{name!r} cannot be a name: use letters, digits and _, with no digit first")
+        if name in _RESERVED:
+            place = f"; set {name} at the top of the file, before any table" if name in ("T", "t0") else ""
+            raise InputError(f"'{name}' is reserved, and cannot name a variable or a parameter{place}")
+        if name in _RESULT_ENTRIES and name in variables:
+            raise InputError(f"'{name}' names a part of the result file; give the variable another name")
+        if names.count(name) > 1:
+            raise InputError(f"'{name}' names two things; variables and parameters need names of their own")
+
+
+def read_diffusive(name: str, entries: Mapping[str, Any], scope: Scope, point_start: bool) -> Diffusive:
+    where = f"x.{name}"
+    ends = tables.vector(entries.get("range", [-math.inf, math.inf]), 2, f"{where}.range")
+    low, high = (scope.number(end, f"{where}.range", infinite=True) for end in ends)
+    if not low < high:
+        raise InputError(f"{where}.range = [{low:g}, {high:g}] is empty; write the lower end first")
+    boundary = _read_boundary(entries.get("boundary", "absorbing"), f"{where}.boundary")
+    if "periodic" in boundary and math.isinf(high - low):
+        raise InputError(f"{where}.boundary is periodic, so {where}.range must be finite")
+    start = None
+    if point_start or "start" in entries:
+        start = scope.number(tables.required(entries, "start", f"[{where}]"), f"{where}.start")
+        if not low <= start <= high:
+            raise InputError(f"{where}.start = {start:g} lies outside {where}.range = [{low:g}, {high:g}]")
+        if point_start and (start, "absorbing") in zip((low, high), boundary, strict=True):
+            raise InputError(
+                f"{where}.start = {start:g} lies on an absorbing end of {where}.range, so all mass is lost "
+                'at once; start inside the range, or set boundary = "reflecting"'
+            )
+    return Diffusive(name, start, (low, high), boundary)
+
+
+def _read_boundary(value: Any, where: str) -> tuple[str, str]:
+    low, high = tables.vector(value, 2, where) if tables.is_list(value) else (value, value)
+    for kind in (low, high):
+        if kind not in BOUNDARIES:
+            raise unknown("boundary", kind, BOUNDARIES, where)
+    if low != high and "periodic" in (low, high):
+        raise InputError(f"{where}: either both ends are periodic or neither is")
+    return low, high
+
+
+def read_integral(name: str, entries: Mapping[str, Any], scope: Scope) -> Integral:
+    where = f"y.{name}"
+    rate = scope.coefficient(tables.required(entries, "rate", f"[{where}]"), f"{where}.rate")
+    return Integral(name, rate, scope.number(entries.get("start", 0), f"{where}.start"))

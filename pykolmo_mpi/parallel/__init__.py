@@ -1,0 +1,1 @@
+"""Ranks working together: the team, the partition of work, the gather."""

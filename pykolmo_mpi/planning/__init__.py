@@ -1,0 +1,1 @@
+"""Choices for the numerical settings that the user left open."""

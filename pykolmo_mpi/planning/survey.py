@@ -1,0 +1,68 @@
+"""A first look at where X and Y go, from a small seeded simulation. It steers the grids, never the answer."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.paths import Paths
+from ..model.problem import Problem
+
+_PATHS = 512  # at each of two heats
+_HEAT = 2.2
+_RARE = 2  # the path this far from the most extreme marks the reach: about 6 standard deviations
+_STEPS = (32, 2048)
+_SOUND_STIFFNESS = 0.3
+SCORES = np.arange(-2, 2.1, 0.5)  # normal scores at which the bulk of X is described
+
+
+@dataclass(frozen=True)
+class Survey:
+    x_reach: np.ndarray  # (x variable, low or high), over the whole run
+    x_quantiles: np.ndarray  # (output time, x variable, score)
+    y_reach: np.ndarray  # (y variable, low or high), over the output times
+    y_mean: np.ndarray  # (output time, y variable)
+    y_covariance: np.ndarray  # (output time, y variable, y variable)
+
+
+def survey(problem: Problem, times: np.ndarray) -> Survey:
+    steps = _STEPS[0]
+    while True:
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                found, stiffness = _simulate(problem, times, steps)
+        except FloatingPointError:
+            raise InputError(
+                "paths of x run off to infinity before T; check the drift and the volatility, or give a finite range"
+            ) from None
+        if stiffness <= _SOUND_STIFFNESS or steps == _STEPS[1]:
+            return found
+        steps = min(_STEPS[1], steps * 2 ** math.ceil(math.log2(stiffness / _SOUND_STIFFNESS)))
+
+
+def _simulate(problem: Problem, times: np.ndarray, steps: int) -> tuple[Survey, float]:
+    hot = np.arange(2 * _PATHS) % 2 == 1
+    paths = Paths(problem, np.where(hot, _HEAT, 1.0), np.random.default_rng(1934))
+    lowest, highest = paths.x.copy(), paths.x.copy()
+    xs, ys = [], []
+    for begin, end in zip([problem.t0, *times], times, strict=False):
+        count = max(8, math.ceil(steps * (end - begin) / (problem.T - problem.t0)))
+        for t in np.linspace(begin, end, count, endpoint=False):
+            paths.step(t, (end - begin) / count)
+            lowest, highest = np.minimum(lowest, paths.x), np.maximum(highest, paths.x)
+        xs.append(paths.x.copy())
+        ys.append(paths.y.copy())
+    x, y = np.array(xs), np.array(ys)
+    levels = [(1 + math.erf(score / math.sqrt(2))) / 2 for score in SCORES]
+    mean, deviation = y[..., ~hot].mean(axis=-1), y[..., ~hot].std(axis=-1)
+    # Heat speeds up mixing between walls, and so narrows Y. There the central limit theorem takes over.
+    y_low = np.minimum(np.sort(y)[..., _RARE], mean - 6 * deviation).min(axis=0)
+    y_high = np.maximum(np.sort(y)[..., -1 - _RARE], mean + 6 * deviation).max(axis=0)
+    return Survey(
+        x_reach=np.stack([np.sort(lowest)[:, _RARE], np.sort(highest)[:, -1 - _RARE]], axis=1),
+        x_quantiles=np.moveaxis(np.quantile(x[..., ~hot], levels, axis=-1), 0, -1),
+        y_reach=np.stack([y_low, y_high], axis=1),
+        y_mean=mean,
+        y_covariance=np.array([np.atleast_2d(np.cov(values[:, ~hot])) for values in y]),
+    ), paths.stiffness

@@ -1,0 +1,88 @@
+"""The x grid: where infinite ranges end, and where the cells are smallest."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..discrete.axis import Axis
+from ..discrete.grid import Grid
+from ..errors import InputError
+from ..model.problem import Problem
+from ..model.variables import Diffusive
+from ..settings import Settings
+from .survey import SCORES, Survey
+
+DEFAULT_CELLS = {1: 800, 2: 96, 3: 24}
+
+
+def build_grid(problem: Problem, settings: Settings) -> Grid:
+    """From settings that leave nothing open."""
+    columns = [settings.per_axis(name, len(problem.x)) for name in ("x_range", "nx", "stretch")]
+    return Grid(
+        [
+            Axis(x.name, span[0], span[1], cells, x.boundary, center=stretch[0], width=stretch[1])
+            for x, span, cells, stretch in zip(problem.x, *columns, strict=True)
+        ]
+    )
+
+
+def choose_grid(problem: Problem, settings: Settings, look: Callable[[], Survey]) -> Settings:
+    count = len(problem.x)
+    cells, spans, stretches = (settings.per_axis(name, count) for name in ("nx", "x_range", "stretch"))
+    for k, x in enumerate(problem.x):
+        as_in_the_paper = cells[k] and (spans[k] or x.bounded)
+        spans[k] = _checked_span(x, spans[k] or (x.range if x.bounded else _truncated(x, look(), k)))
+        if stretches[k] is None:
+            uniform = as_in_the_paper or x.periodic
+            stretches[k] = (0.0, math.inf) if uniform else _fit_stretch(spans[k], look().x_quantiles[:, k])
+        if stretches[k][1] <= 0 or (x.periodic and math.isfinite(stretches[k][1])):
+            raise InputError(f"--stretch for {x.name} needs a positive width, and inf on a periodic axis")
+        cells[k] = cells[k] or DEFAULT_CELLS.get(count, 10)
+    return replace(settings, nx=tuple(cells), x_range=tuple(spans), stretch=tuple(stretches))
+
+
+def _checked_span(x: Diffusive, span: tuple[float, float]) -> tuple[float, float]:
+    low, high = span
+    within = x.range[0] <= low < high <= x.range[1] and math.isfinite(high)
+    if not within or (x.periodic and span != x.range):
+        raise InputError(
+            f"--x-range {low:g}:{high:g} must be a finite part of x.{x.name}.range = "
+            f"[{x.range[0]:g}, {x.range[1]:g}], and all of it if that is periodic"
+        )
+    if x.start is not None and not (low < x.start < high or x.start in set(span) & set(x.range)):
+        raise InputError(f"--x-range {low:g}:{high:g} leaves out x.{x.name}.start = {x.start:g}")
+    return span
+
+
+def _truncated(x: Diffusive, survey: Survey, k: int) -> tuple[float, float]:
+    reach, middle = survey.x_reach[k], np.median(survey.x_quantiles[:, k])
+    if reach[0] == reach[1]:
+        raise InputError(f"{x.name} never moves from its start, so it has no density; give it a volatility")
+    ends = []
+    for wall, far, outward in zip(x.range, reach, (-1, 1), strict=True):
+        if abs(wall - far) <= 0.25 * abs(far - middle):
+            ends.append(wall)
+        else:  # where drift carries all mass away from the start, leave room for the start's own stencil
+            margin = 0.02 * np.ptp(reach) if abs(far - (x.start or 0)) < 0.02 * np.ptp(reach) else 0
+            ends.append(float(np.clip(far + outward * min(margin, abs(far) / 2 or margin), *x.range)))
+    return ends[0], ends[1]
+
+
+def _fit_stretch(span: tuple[float, float], quantiles: np.ndarray) -> tuple[float, float]:
+    """The map that gives the most cells per local standard deviation, counting the tails for less."""
+    places = (quantiles[:, 2:] + quantiles[:, :-2]).ravel() / 2
+    scales = (quantiles[:, 2:] - quantiles[:, :-2]) * np.exp(SCORES[1:-1] ** 2 / 8)
+    scales = np.maximum(scales.ravel(), 1e-9 * np.ptp(span))
+    centers = np.append(np.clip(places, *span), span)[:, None]
+    # A width far below the law's own scale bends the map too sharply to help.
+    widths = np.geomspace(min(1.5 * scales.min(), np.ptp(span)), np.ptp(span), 24)
+    length = np.arcsinh((span[1] - centers) / widths) - np.arcsinh((span[0] - centers) / widths)
+    coarseness = np.hypot(widths[:, None], (places - centers)[:, None]) / scales
+    cost = length * (coarseness**4).mean(axis=-1) ** 0.25
+    uniform_cost = np.ptp(span) * (scales**-4.0).mean() ** 0.25
+    if cost.min() > 0.8 * uniform_cost:
+        return 0.0, math.inf
+    best_center, best_width = np.unravel_index(cost.argmin(), cost.shape)
+    return float(centers[best_center, 0]), float(widths[best_width])

@@ -1,0 +1,83 @@
+"""The y window, from the survey; and p_max, from the decay of a few trial wavenumbers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..discrete.window import Lattice, Window
+from ..errors import InputError
+from ..model.problem import Problem
+from ..schemes.base import Scheme
+from ..settings import Settings
+from .survey import Survey
+
+_DECAYED = 3e-7  # of the peak at p = 0
+_MOST_WAVENUMBERS = {1: 4096, 2: 512}  # the cap on np, by the number of x variables
+_GROWTH = 1.5
+
+
+def build_lattice(problem: Problem, settings: Settings) -> Lattice:
+    """From settings that leave nothing open."""
+    columns = [settings.per_axis(name, len(problem.y)) for name in ("p_max", "np", "ny", "y_center")]
+    return Lattice([Window(y.name, *values) for y, *values in zip(problem.y, *columns, strict=True)])
+
+
+def choose_window(
+    problem: Problem, settings: Settings, look: Callable[[], Survey], pilot: Callable[[], Scheme]
+) -> Settings:
+    names = ("p_max", "np", "ny", "y_center")
+    p_max, counts, points, centers = (settings.per_axis(name, len(problem.y)) for name in names)
+    for k, y in enumerate(problem.y):
+        if None in (p_max[k], counts[k], centers[k]):
+            low, high = look().y_reach[k]
+            _check_random(y.name, look(), k)
+        if p_max[k] is None and counts[k]:
+            p_max[k] = math.pi * counts[k] / (high - low)
+        elif p_max[k] is None:
+            most = points[k] or _MOST_WAVENUMBERS.get(len(problem.x), 128)
+            p_max[k] = _decay_point(pilot(), look(), k, math.pi * (most - 0.01) / (high - low))
+        counts[k] = counts[k] or min(2 * math.ceil(p_max[k] * (high - low) / (2 * math.pi)), points[k] or 2**62)
+        points[k] = points[k] or counts[k]
+        if points[k] < counts[k]:
+            raise InputError(f"--ny {points[k]} is less than --np {counts[k]}, and would drop wavenumbers")
+        if centers[k] is None:
+            centers[k] = _center(look(), k, p_max[k], counts[k])
+    return replace(settings, p_max=tuple(p_max), np=tuple(counts), ny=tuple(points), y_center=tuple(centers))
+
+
+def _check_random(name: str, survey: Survey, k: int) -> None:
+    mean, deviation = survey.y_mean[-1, k], math.sqrt(survey.y_covariance[-1, k, k])
+    if deviation <= 1e-12 * abs(mean) and np.ptp(survey.y_reach[k]) <= 1e-11 * abs(mean) + np.ptp(
+        survey.y_mean[:, k]
+    ) * (1 + 1e-9):
+        raise InputError(
+            f"{name} is {mean:g} on every path, so it has no density. y.{name}.rate must vary with x, where x goes"
+        )
+
+
+def _center(survey: Survey, k: int, p_max: float, count: int) -> float:
+    """A window too narrow for both tails closes in on the mean. The nodes are multiples of their spacing."""
+    low, high = survey.y_reach[k]
+    spacing, means = math.pi / p_max, survey.y_mean[:, k]
+    mean = (means.min() + means.max()) / 2
+    center = mean + ((low + high) / 2 - mean) * min(1, count * spacing / (high - low))
+    return float(spacing * round(center / spacing))
+
+
+def _decay_point(scheme: Scheme, survey: Survey, k: int, limit: float) -> float:
+    """The wavenumber at which the transform has decayed at every node and every output time."""
+    live = scheme.system.grid.live
+    peaks = np.abs(scheme.evolve_zero()[:, live]).max(axis=1) + 1e-300
+    direction = np.eye(survey.y_mean.shape[1])[[k]]
+    p = min(3 / math.sqrt(survey.y_covariance[:, k, k].max() + 1e-300), limit)
+    last, last_size = 0.0, 1.0
+    while True:
+        size = max((np.abs(scheme.evolve(p * direction)[:, 0, live]).max(axis=1) / peaks).max(), 1e-300)
+        if size <= _DECAYED:
+            share = math.log(_DECAYED / last_size) / math.log(size / last_size)
+            return math.sqrt(last**2 + share * (p**2 - last**2))
+        if p == limit:
+            return limit
+        last, last_size, p = p, size, min(_GROWTH * p, limit)

@@ -1,0 +1,129 @@
+"""A solution, and the statistics that it gives."""
+
+import os
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from .analysis.field import Field
+from .analysis.law import Law
+from .errors import InputError, unknown
+from .model.coefficient import Scope
+from .storage import layout
+from .storage.record import Record
+
+Given = Mapping[str, float] | None
+
+
+class Result:
+    """Made by `solve` and `open_result`.
+
+    Each statistic takes `time` (default: the last), `given` (end values of x variables to condition
+    on) and, but for `expect`, `variable` (default: the first y). Where mass has been killed or absorbed,
+    `mass`, `pdf`, `cdf` and `expect` show the loss; `mean`, `std` and `quantile` describe what remains.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name}: {len(values)}" for name, values in self.coords.items())
+        return f"<Result {self.summary['title']!r} ({sizes})>"
+
+    @property
+    def density(self) -> np.ndarray:
+        """With axes (t, x..., y...)."""
+        assert self._record.density is not None
+        return self._record.density
+
+    @property
+    def marginal(self) -> np.ndarray:
+        """With axes (t, y...)."""
+        return self._record.marginal
+
+    @property
+    def coords(self) -> dict[str, np.ndarray]:
+        """The coordinates of each axis of `density`, in order."""
+        return self._record.coordinates
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self._record.summary
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.summary["warnings"]
+
+    def mass(self, **where: Any) -> float:
+        return self._law(**where).mass
+
+    def mean(self, **where: Any) -> float:
+        return self._law(**where).mean
+
+    def std(self, **where: Any) -> float:
+        return self._law(**where).std
+
+    def pdf(self, y: Any, **where: Any) -> Any:
+        return self._law(**where).pdf(y)[()]
+
+    def cdf(self, y: Any, **where: Any) -> Any:
+        return self._law(**where).cdf(y)[()]
+
+    def quantile(self, level: Any, **where: Any) -> Any:
+        return np.vectorize(self._law(**where).quantile, otypes=[float])(level)[()]
+
+    def expect(self, payoff: str | Callable[..., Any], *, time: float | None = None, given: Given = None) -> float:
+        """The integral of `payoff` against the density. It may use every variable and parameter."""
+        record, index = self._record, self._time_index(time)
+        # A parameter that was a callable is not stored, and so is unknown here.
+        stored = record.problem.get("parameters", {})
+        definitions = {name: value for name, value in stored.items() if not str(value).startswith("<callable")}
+        names = [[axis.name for axis in record.axes], [window.name for window in record.windows]]
+        scope = Scope(names[0], names[1], {**definitions, **record.constants})
+        function = scope.coefficient(payoff, "the payoff", allow_y=True)
+        fixed = {**(given or {}), "t": record.times[index]}
+        field = self._field(function.variables, index, given or {})
+        return field.integral(lambda point: function.unchecked({**point, **fixed}), f"the payoff {function.text}")
+
+    def to_xarray(self) -> Any:
+        """An xarray.Dataset of `density` and `marginal`."""
+        import xarray
+
+        y_names = [window.name for window in self._record.windows]
+        arrays = {"density": (list(self.coords), self.density), "marginal": (["t", *y_names], self.marginal)}
+        return xarray.Dataset(arrays, self.coords, {"title": self.summary["title"]})
+
+    def _law(self, variable: str | None = None, time: float | None = None, given: Given = None) -> Law:
+        names = [window.name for window in self._record.windows]
+        variable = names[0] if variable is None else variable
+        if variable not in names:
+            raise unknown("integrated variable", variable, names, "--variable")
+        field = self._field([variable], self._time_index(time), given or {})
+        return Law(field.values, field.windows[0])
+
+    def _field(self, keep: Collection[str], index: int, given: Mapping[str, float]) -> Field:
+        record = self._record
+        if not given and not any(axis.name in keep for axis in record.axes):
+            return Field(record.marginal[index], (), record.windows).reduced(keep, {})
+        joint = Field(self.density[index], record.axes, record.windows)
+        field = joint.reduced(keep, given)
+        if not given:
+            return field
+        weight = float(field.reduced((), {}).values)
+        if weight <= 1e-9 * joint.reduced(given, {}).values.max():
+            raise InputError(f"--given: the density there is {weight:.1e}, too small to condition on")
+        return Field(field.values / weight, field.axes, field.windows)
+
+    def _time_index(self, time: float | None) -> int:
+        times = self._record.times
+        index = len(times) - 1 if time is None else int(np.abs(times - time).argmin())
+        if time is not None and not abs(times[index] - time) <= 1e-6 * np.abs(times).max():
+            held = ", ".join(f"{t:.10g}" for t in times)
+            raise InputError(f"--time {time:g} is not in the result, which has {held}; solve with --times")
+        return index
+
+
+def open_result(path: os.PathLike[str] | str) -> Result:
+    """A result file. Its density is read only where it is used."""
+    return Result(layout.read(path))

@@ -1,0 +1,145 @@
+"""Numerical settings. This one table serves the flags, the file's [numerics] and the Python keywords."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from .errors import InputError, unknown
+
+SCHEMES = ("exponential",)
+ENGINES = ("auto", "petsc", "scipy")
+
+Evaluate = Callable[..., float]  # (number or expression, where, infinite=...) -> its value
+Reader = Callable[[Any, str, Evaluate], Any]
+Pairs = tuple[tuple[float, float], ...]
+
+
+def _real(value: Any, where: str, evaluate: Evaluate) -> float:
+    return evaluate(value, where)
+
+
+def _positive(value: Any, where: str, evaluate: Evaluate) -> float:
+    number = evaluate(value, where)
+    if number <= 0:
+        raise InputError(f"{where} must be positive, not {number:g}")
+    return number
+
+
+def _whole(least: int) -> Reader:
+    def read(value: Any, where: str, evaluate: Evaluate) -> int:
+        number = evaluate(value, where)
+        if number != int(number) or number < least:
+            raise InputError(f"{where} must be a whole number, {least} or more, not {number:g}")
+        return int(number)
+
+    return read
+
+
+def _items(value: Any, separator: str) -> list[Any]:
+    if not isinstance(value, str):
+        return list(value) if isinstance(value, Iterable) else [value]
+    items, depth = [""], 0
+    for character in value:
+        depth += (character == "(") - (character == ")")
+        if character == separator and depth == 0:
+            items.append("")
+        else:
+            items[-1] += character
+    return items
+
+
+def _each(read: Reader) -> Reader:
+    return lambda value, where, evaluate: tuple(read(item, where, evaluate) for item in _items(value, ","))
+
+
+def _pairs(value: Any, where: str, evaluate: Evaluate) -> Pairs:
+    pairs = [_items(item, ":") for item in _items(value, ",")]
+    if not isinstance(value, str) and [len(pair) for pair in pairs] == [1, 1]:
+        pairs = [pairs[0] + pairs[1]]  # one bare pair
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError(f"{where} takes one pair A:B for each x variable, not {value!r}")
+    return tuple((evaluate(a, where), evaluate(b, where, infinite=True)) for a, b in pairs)
+
+
+def _choice(choices: tuple[str, ...]) -> Reader:
+    def read(value: Any, where: str, evaluate: Evaluate) -> str:
+        if value not in choices:
+            raise unknown("value", value, choices, where)
+        return value
+
+    return read
+
+
+def _of_type(kind: type, wanted: str) -> Reader:
+    def read(value: Any, where: str, evaluate: Evaluate) -> Any:
+        if not isinstance(value, kind):
+            raise InputError(f"{where} must be {wanted}, not {value!r}")
+        return value
+
+    return read
+
+
+def _setting(read: Reader, metavar: str | None, text: str) -> Any:
+    return field(default=None, metadata={"read": read, "metavar": metavar, "help": text})
+
+
+def _switch(text: str) -> Any:
+    return _setting(_of_type(bool, "true or false"), None, text)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None leaves the choice to the solver. A tuple has one entry per axis, or one for all."""
+
+    nx: tuple[int, ...] | None = _setting(_each(_whole(2)), "N[,N]", "cells per x axis")
+    x_range: Pairs | None = _setting(_pairs, "LOW:HIGH[,..]", "where the grid of each x axis ends")
+    stretch: Pairs | None = _setting(
+        _pairs, "CENTER:WIDTH[,..]", "cells are smallest within WIDTH of CENTER; a WIDTH of inf is uniform"
+    )
+    p_max: tuple[float, ...] | None = _setting(_each(_positive), "P[,P]", "wavenumbers span [-P, P]")
+    np: tuple[int, ...] | None = _setting(
+        _each(_whole(2)), "N[,N]", "the wavenumber step is 2P/N, so the y window is pi N/P wide"
+    )
+    ny: tuple[int, ...] | None = _setting(_each(_whole(2)), "N[,N]", "y points written (default: np)")
+    y_center: tuple[float, ...] | None = _setting(_each(_real), "Y[,Y]", "the middle of the y window")
+    times: tuple[float, ...] | None = _setting(_each(_real), "A,B", "output times before T")
+    scheme: str | None = _setting(_choice(SCHEMES), "NAME", ", ".join(SCHEMES))
+    engine: str | None = _setting(_choice(ENGINES), "NAME", ", ".join(ENGINES))
+    petsc_options: str | None = _setting(_of_type(str, "text"), '"..."', "PETSc's own options for the solves")
+    single_writer: bool | None = _switch("write from one rank, not through MPI-IO")
+
+    @classmethod
+    def read(cls, values: Mapping[str, Any], evaluate: Evaluate) -> "Settings":
+        readers = {entry.name: entry.metadata["read"] for entry in fields(cls)}
+        for name in values:
+            if name not in readers:
+                raise unknown("numerical setting", name, readers)
+        given = {name: value for name, value in values.items() if value is not None}
+        return cls(**{name: readers[name](value, flag(name), evaluate) for name, value in given.items()})
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def over(self, weaker: "Settings") -> "Settings":
+        return replace(weaker, **self.given())
+
+    def per_axis(self, name: str, count: int) -> list[Any]:
+        values = getattr(self, name) or (None,)
+        if len(values) not in (1, count):
+            raise InputError(f"{flag(name)} has {len(values)} values, for {count} variable(s)")
+        return list(values) * (count // len(values))
+
+    def record(self) -> dict[str, Any]:
+        """Plain data that `read` takes back."""
+        return {name: _plain(value) for name, value in self.given().items()}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(entry) for entry in value]
+    return "inf" if value == math.inf else value

@@ -1,0 +1,92 @@
+"""The pipeline: plan, discretise, solve the wavenumbers, gather, invert, check, write."""
+
+import math
+import os
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from .analysis.checks import check
+from .engines import open_engine
+from .model.problem import Problem
+from .model.reader import load
+from .parallel.launch import open_team
+from .parallel.team import Team
+from .parallel.threads import one_thread
+from .planning.plan import build_scheme, complete
+from .planning.y_window import build_lattice
+from .progress import Progress
+from .result import Result
+from .settings import Settings
+from .spectrum import Spectrum
+from .storage import layout, writer
+from .storage.output import Output
+from .storage.record import Record
+from .summary import summarise
+
+Path = os.PathLike[str] | str
+
+
+def solve(
+    problem: Problem | Path,
+    *,
+    output: Path | None = None,
+    comm: Any = None,
+    overwrite: bool = False,
+    quiet: bool = True,
+    **settings: Any,
+) -> Result:
+    """Solves a problem. The settings are the flags of `pykolmo solve`, with underscores.
+
+    All ranks of `comm` (by default, all that were launched) call this, and all get the result. With
+    `output` it is read from that file as needed; without, every rank holds the whole density.
+    """
+    with open_team(comm) as team:
+        with team.together():
+            problem = problem if isinstance(problem, Problem) else load(problem)
+            given = Settings.read(settings, problem.scope.number).over(problem.numerics)
+        target = None if output is None else team.on_root(lambda: Output(output, overwrite))
+        return Result(run(problem, given, team, target, quiet))
+
+
+def run(problem: Problem, given: Settings, team: Team, output: Output | None, quiet: bool) -> Record:
+    began = time.perf_counter()
+    with ExitStack() as stack:
+        with team.together():
+            engine = open_engine(given.engine, given.petsc_options, team)
+            stack.callback(engine.close)
+            stack.enter_context(one_thread())
+        settings = team.on_root(lambda: replace(complete(problem, given, engine), engine=engine.name))
+        with team.together():
+            scheme, lattice = build_scheme(problem, settings, engine), build_lattice(problem, settings)
+            system, times = scheme.system, scheme.times
+            if output:
+                output.check_room(8 * len(times) * system.grid.size * math.prod(lattice.shape))
+        engine.work.reset()
+        spectrum = Spectrum(team, scheme, lattice, Progress("solving", not quiet and team.rank == 0))
+    record = Record(
+        times=times,
+        axes=system.grid.axes,
+        windows=lattice.windows,
+        density=None,
+        marginal=spectrum.marginal,
+        wavenumbers=lattice.wavenumbers,
+        characteristic=spectrum.characteristic,
+        amplitudes=spectrum.amplitudes,
+        problem=problem.record(),
+        constants=problem.scope.constants,
+        summary={},
+    )
+    mpi_io = bool(output) and not settings.single_writer and writer.has_mpi_io(team)
+
+    def summary() -> dict[str, Any]:
+        findings = check(system, lattice, times, spectrum.evidence())
+        return summarise(problem, settings, team, engine, findings, len(lattice), mpi_io, began)
+
+    if output is None:
+        density = writer.collect(team, record, spectrum.blocks())
+        return replace(record, density=density, summary=summary())
+    writer.write(team, output, record, spectrum.blocks(), mpi_io, summary)
+    with team.together():
+        return layout.read(output.path)

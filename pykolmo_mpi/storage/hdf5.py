@@ -1,0 +1,29 @@
+"""Loads h5py, in its MPI build where there is one."""
+
+import os
+import sys
+from typing import Any
+
+
+def load_h5py(parallel: bool = False) -> Any:
+    # Debian ships both builds, and under srun picks the serial one unless told otherwise.
+    steer = parallel and "h5py" not in sys.modules and "H5PY_ALWAYS_USE_MPI" not in os.environ
+    if steer:
+        os.environ["H5PY_ALWAYS_USE_MPI"] = "1"
+    try:
+        import h5py
+    finally:
+        if steer:
+            del os.environ["H5PY_ALWAYS_USE_MPI"]
+    return h5py
+
+
+def open_file(path: os.PathLike[str] | str, mode: str) -> Any:
+    """Without locks, which fail on NFS and Lustre. None is needed: a file has its name only when whole."""
+    h5py = load_h5py()
+    lockless = h5py.version.hdf5_version_tuple >= (1, 12, 1) or (
+        1,
+        10,
+        7,
+    ) <= h5py.version.hdf5_version_tuple < (1, 11)
+    return h5py.File(path, mode, **({"locking": False} if lockless else {}))

@@ -1,0 +1,127 @@
+"""The layout of a result file, written and read. docs/result-format.md describes it."""
+
+import json
+import math
+import os
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..discrete.axis import Axis
+from ..discrete.window import Window
+from ..errors import InputError
+from .hdf5 import load_h5py, open_file
+from .record import Record
+
+FORMAT_VERSION = 1
+
+
+def create(path: os.PathLike[str], record: Record) -> None:
+    """All but the density's values and the summary. Text cannot be written under MPI-IO, so this is serial."""
+    h5py = load_h5py()
+    with open_file(path, "w") as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["title"] = str(record.problem.get("title", "")).replace("\0", "")
+        file.attrs["problem"] = json.dumps(record.problem)
+        file.attrs["constants"] = _to_json(record.constants)
+        grids = {
+            "x": [asdict(axis) for axis in record.axes],
+            "y": [asdict(window) for window in record.windows],
+        }
+        file.attrs["grids"] = _to_json(grids)
+        scales = {name: _scale(file, name, values) for name, values in record.coordinates.items()}
+        marginal = file.create_dataset("marginal", data=record.marginal)
+        _attach(marginal, [scales["t"], *(scales[window.name] for window in record.windows)])
+        _write_characteristic(file.create_group("characteristic"), record, scales["t"])
+        for axis in record.axes:
+            _attach(file.create_dataset(f"quadrature/{axis.name}_weights", data=axis.weights), [scales[axis.name]])
+        # Space is set aside now, unfilled, so that ranks can write their slabs independently.
+        properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+        properties.set_obj_track_times(False)
+        h5py.h5d.create(file.id, b"density", h5py.h5t.IEEE_F64LE, h5py.h5s.create_simple(record.shape), properties)
+        _attach(file["density"], list(scales.values()))
+
+
+def add_summary(path: os.PathLike[str], summary: dict[str, Any]) -> None:
+    with open_file(path, "r+") as file:
+        file.attrs["summary"] = json.dumps(summary)
+
+
+def read(path: os.PathLike[str] | str) -> Record:
+    if not os.path.isfile(path):
+        raise InputError(f"cannot read {path}: there is no such file")
+    try:
+        with open_file(path, "r") as file:
+            if "format_version" not in file.attrs:
+                raise InputError(f"{path} is an HDF5 file, but not a pykolmo result")
+            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+                raise InputError(f"{path} has format version {version}, newer than this pykolmo reads; upgrade it")
+            return _read_record(file, path)
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"{path} is not a pykolmo result, or is truncated or damaged: {error}") from None
+
+
+def _read_record(file: Any, path: os.PathLike[str] | str) -> Record:
+    grids, group = json.loads(file.attrs["grids"]), file["characteristic"]
+    axes = [{**axis, "boundary": tuple(axis["boundary"]), "width": float(axis["width"])} for axis in grids["x"]]
+    return Record(
+        times=file["t"][:],
+        axes=tuple(Axis(**axis) for axis in axes),
+        windows=tuple(Window(**window) for window in grids["y"]),
+        density=_mapped(file["density"], path),
+        marginal=file["marginal"][:],
+        wavenumbers=group["p"][:],
+        characteristic=group["real"][:] + 1j * group["imag"][:],
+        amplitudes=group["amplitude"][:],
+        problem=json.loads(file.attrs["problem"]),
+        constants={name: float(value) for name, value in json.loads(file.attrs["constants"]).items()},
+        summary=json.loads(file.attrs["summary"]),
+    )
+
+
+def _mapped(dataset: Any, path: os.PathLike[str] | str) -> np.ndarray:
+    """An array that is read only where it is used, and that outlives the open file."""
+    offset = dataset.id.get_offset()
+    if offset is None:  # repacked in chunks by another tool
+        return dataset[:]
+    return np.asarray(np.memmap(path, dataset.dtype, "r", offset, dataset.shape))
+
+
+def _write_characteristic(group: Any, record: Record, time: Any) -> None:
+    mode = _scale(group, "mode", np.arange(len(record.wavenumbers)))
+    variable = _scale(group, "y_variable", np.arange(len(record.windows)))
+    _attach(group.create_dataset("p", data=record.wavenumbers), [mode, variable])
+    parts = {
+        "real": record.characteristic.real,
+        "imag": record.characteristic.imag,
+        "amplitude": record.amplitudes,
+    }
+    for name, values in parts.items():
+        _attach(group.create_dataset(name, data=values), [time, mode])
+
+
+def _scale(group: Any, name: str, values: np.ndarray) -> Any:
+    dataset = group.create_dataset(name, data=values)
+    dataset.make_scale(name)
+    return dataset
+
+
+def _attach(dataset: Any, scales: list[Any]) -> None:
+    for dimension, scale in zip(dataset.dims, scales, strict=True):
+        dimension.attach_scale(scale)
+
+
+def _to_json(value: Any) -> str:
+    def strict(entry: Any) -> Any:
+        if isinstance(entry, dict):
+            return {key: strict(item) for key, item in entry.items()}
+        if isinstance(entry, list | tuple):
+            return [strict(item) for item in entry]
+        return str(entry) if isinstance(entry, float) and math.isinf(entry) else entry
+
+    return json.dumps(strict(value))

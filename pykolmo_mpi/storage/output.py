@@ -1,0 +1,48 @@
+"""The output's name: tried before computing, and given to the file only when that is whole."""
+
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from ..errors import InputError, SolverError
+
+
+class Output:
+    def __init__(self, path: os.PathLike[str] | str, overwrite: bool) -> None:
+        self.shown, self.overwrite = os.fspath(path), overwrite
+        self.path = Path(os.path.realpath(path))
+        self.partial = self.path.with_name(f".{self.path.name[:200]}.{secrets.token_hex(4)}.partial")
+        try:
+            self._check_name()
+            self.partial.touch(exist_ok=False)
+            self.discard()
+        except OSError as error:
+            raise InputError(f"cannot write {self.shown}: {error.strerror}") from None
+
+    def _check_name(self) -> None:
+        if not self.path.parent.is_dir():
+            raise InputError(f"cannot write {self.shown}: there is no folder {self.path.parent}")
+        if self.shown.endswith(os.sep) or (self.path.exists() and not self.path.is_file()):
+            raise InputError(f"cannot write {self.shown}: it is a folder or a device; name a file")
+        if self.path.exists() and not self.overwrite:
+            raise InputError(f"{self.shown} exists; choose another name, or pass --overwrite")
+
+    def check_room(self, size: int) -> None:
+        free = shutil.disk_usage(self.path.parent).free
+        if size > free:
+            raise InputError(
+                f"cannot write {self.shown}: it needs {size / 1e6:,.1f} MB, and the disk has {free / 1e6:,.1f} MB free"
+            )
+
+    def publish(self) -> None:
+        with open(self.partial, "rb") as file:
+            os.fsync(file.fileno())
+        if self.path.exists() and not self.overwrite:
+            spare = self.path.with_name(self.partial.name.removesuffix(".partial")[1:] + self.path.suffix)
+            self.partial.rename(spare)
+            raise SolverError(f"{self.shown} appeared during the run and is untouched; the result is in {spare}")
+        self.partial.replace(self.path)
+
+    def discard(self) -> None:
+        self.partial.unlink(missing_ok=True)
