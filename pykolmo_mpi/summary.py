@@ -47,7 +47,7 @@ def summarise(
 
 
 def _versions() -> dict[str, str]:
-    loaded = [name for name in ("numpy", "scipy", "h5py", "mpi4py", "petsc4py") if name in sys.modules]
+    loaded = [name for name in ("numpy", "scipy", "h5py", "mpi4py", "petsc4py") if sys.modules.get(name)]
     versions = {"pykolmo_mpi": __version__, "python": platform.python_version()}
     versions |= {name: sys.modules[name].__version__ for name in loaded}
     if "h5py" in versions:

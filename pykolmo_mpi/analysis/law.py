@@ -39,7 +39,8 @@ class Law:
     def cdf(self, y: Any) -> np.ndarray:
         z = np.clip(np.asarray(y, dtype=float) - self.low, 0, self.width)
         integrated = self._series / (1j * self._p)
-        return self.mass * z / self.width + self._sum(integrated, z) - integrated.real.sum()
+        waves = self._sum(integrated, z % self.width) - self._sum(integrated, np.zeros(()))
+        return self.mass * z / self.width + waves
 
     def quantile(self, level: float) -> float:
         from scipy.optimize import brentq

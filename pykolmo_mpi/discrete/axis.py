@@ -92,19 +92,19 @@ class Axis:
     @cached_property
     def first(self) -> sparse.csr_matrix:
         """d/dx."""
-        return _scaled(self.stencils.first, rows=1 / self.metric[0])
+        return scaled(self.stencils.first, rows=1 / self.metric[0])
 
     @cached_property
     def divergence(self) -> sparse.csr_matrix:
         """d/dx of a flux that does not pass the ends."""
-        return _scaled(self.stencils.divergence, rows=1 / self.metric[0])
+        return scaled(self.stencils.divergence, rows=1 / self.metric[0])
 
     @cached_property
     def second(self) -> sparse.csr_matrix:
         """d2/dx2, with no flux through the ends."""
         slope, bend = self.metric
-        matrix = _scaled(self.stencils.second, rows=1 / slope, columns=1 / slope)
-        return matrix + _scaled(self.divergence, columns=bend / slope**2) if bend.any() else matrix
+        matrix = scaled(self.stencils.second, rows=1 / slope, columns=1 / slope)
+        return matrix + scaled(self.divergence, columns=bend / slope**2) if bend.any() else matrix
 
     def interpolation(self, index: np.ndarray, points: int) -> sparse.csr_matrix:
         """The matrix that takes values at the nodes to values at `index`, by local polynomials in s."""
@@ -123,9 +123,10 @@ class Axis:
         return sparse.csr_matrix((weights.ravel(), columns.ravel(), rows), shape=(len(index), self.size))
 
 
-def _scaled(
+def scaled(
     matrix: sparse.csr_matrix, rows: np.ndarray | None = None, columns: np.ndarray | None = None
 ) -> sparse.csr_matrix:
+    """diag(rows) matrix diag(columns), with the pattern unchanged."""
     result = matrix.copy()
     if rows is not None:
         result.data *= np.repeat(rows, np.diff(matrix.indptr))

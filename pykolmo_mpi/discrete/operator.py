@@ -52,13 +52,13 @@ class Operator:
         return self._kept
 
 
-def in_extended_precision(matrix: sparse.csr_matrix, weights: np.ndarray) -> sparse.csr_matrix:
-    """L in long doubles. Where a column conserves mass but for the rounding of its entries, it now does so."""
+def in_extended_precision(matrix: sparse.csr_matrix, weights: np.ndarray) -> tuple[sparse.csr_matrix, bool]:
+    """L in long doubles, and whether it conserves mass. A column that did so but for rounding now does exactly."""
     precise = matrix.astype(np.longdouble)
     leak = precise.T @ weights
     rounding = np.abs(leak) <= 16 * np.finfo(float).eps * (abs(matrix).T @ weights)
     precise.setdiag(precise.diagonal() - rounding * leak / weights)
-    return precise
+    return precise, bool(rounding.all())
 
 
 def _equal(a: sparse.csr_matrix, b: sparse.csr_matrix) -> bool:

@@ -1,6 +1,7 @@
 """The transform of the start, v(x, p, t0), on the grid."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,10 +10,13 @@ from .axis import Axis
 from .grid import Grid
 from .quadrature import loads
 
+_VALUES_KEPT = 2**22
+
 
 class Start:
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self._problem, self._grid = problem, grid
+        self._kept: dict[tuple[Axis, ...], list[tuple[slice, np.ndarray]]] = {}
         initial = problem.initial
         self._spread = [k for k, y in enumerate(problem.y) if initial and y.name in initial.variables]
         self._y_start = np.array([0 if k in self._spread else y.start for k, y in enumerate(problem.y)])
@@ -51,17 +55,26 @@ class Start:
 
     def _integrate(self, wavenumbers: np.ndarray, y_cells: tuple[int, ...]) -> np.ndarray:
         problem, grid = self._problem, self._grid
-        initial, support = problem.initial, problem.support
-        assert initial is not None
+        support = problem.support
         names = [problem.y[k].name for k in self._spread]
         y_axes = [Axis(name, *support.box(name), count) for name, count in zip(names, y_cells, strict=True)]
         phase = np.zeros((1, len(wavenumbers)))
         for k, axis in zip(self._spread, y_axes, strict=True):
             phase = (phase[:, None] + np.outer(axis.nodes, wavenumbers[:, k])).reshape(-1, len(wavenumbers))
         waves = np.exp(1j * phase)
-        axes = [*grid.axes, *y_axes]
         masses = np.zeros((*grid.shape, len(wavenumbers)), dtype=complex)
-        boxes = [support.box(axis.name) for axis in axes]
-        for rows, piece in loads(lambda at: initial.unchecked({**at, "t": problem.t0}), axes, boxes):
+        for rows, piece in self._loads((*grid.axes, *y_axes)):
             masses[rows] += piece.reshape(*piece.shape[: len(grid.axes)], -1) @ waves
         return masses.reshape(grid.size, -1).T
+
+    def _loads(self, axes: tuple[Axis, ...]) -> Iterable[tuple[slice, np.ndarray]]:
+        """Neighbouring wavenumbers share these, so the last are kept if they are small."""
+        problem, initial = self._problem, self._problem.initial
+        assert initial is not None
+        if axes not in self._kept:
+            boxes = [problem.support.box(axis.name) for axis in axes]
+            pieces = loads(lambda at: initial.unchecked({**at, "t": problem.t0}), axes, boxes)
+            if math.prod(axis.size for axis in axes) > _VALUES_KEPT:
+                return pieces
+            self._kept = {axes: list(pieces)}
+        return self._kept[axes]

@@ -30,7 +30,9 @@ class PetscEngine(Engine):
 
     def factor(self, matrix: sparse.csr_matrix) -> None:
         self.work.factorisations += 1
-        self._unverified = matrix.copy()
+        # A direct solver that has passed this test once will go on passing; other options may not.
+        if self._options.given or not self._objects:
+            self._unverified = matrix.copy()
         if not self._complex:
             matrix = _real_equivalent(matrix)
         values = matrix.data.astype(self._petsc.ScalarType, copy=False)

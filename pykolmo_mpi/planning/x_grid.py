@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..model.problem import Problem
 from ..model.variables import Diffusive
 from ..settings import Settings
+from .rounding import shortened
 from .survey import SCORES, Survey
 
 DEFAULT_CELLS = {1: 800, 2: 96, 3: 24}
@@ -66,7 +67,8 @@ def _truncated(x: Diffusive, survey: Survey, k: int) -> tuple[float, float]:
             ends.append(wall)
         else:  # where drift carries all mass away from the start, leave room for the start's own stencil
             margin = 0.02 * np.ptp(reach) if abs(far - (x.start or 0)) < 0.02 * np.ptp(reach) else 0
-            ends.append(float(np.clip(far + outward * min(margin, abs(far) / 2 or margin), *x.range)))
+            far += outward * min(margin, abs(far) / 2 or margin)
+            ends.append(float(np.clip(shortened(far, min(np.ptp(reach), abs(far) or 1)), *x.range)))
     return ends[0], ends[1]
 
 
@@ -85,4 +87,5 @@ def _fit_stretch(span: tuple[float, float], quantiles: np.ndarray) -> tuple[floa
     if cost.min() > 0.8 * uniform_cost:
         return 0.0, math.inf
     best_center, best_width = np.unravel_index(cost.argmin(), cost.shape)
-    return float(centers[best_center, 0]), float(widths[best_width])
+    width = float(widths[best_width])
+    return shortened(centers[best_center, 0], width), shortened(width, width)

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..model.problem import Problem
 from ..schemes.base import Scheme
 from ..settings import Settings
+from .rounding import shortened
 from .survey import Survey
 
 _DECAYED = 3e-7  # of the peak at p = 0
@@ -33,11 +34,11 @@ def choose_window(
         if None in (p_max[k], counts[k], centers[k]):
             low, high = look().y_reach[k]
             _check_random(y.name, look(), k)
-        if p_max[k] is None and counts[k]:
-            p_max[k] = math.pi * counts[k] / (high - low)
-        elif p_max[k] is None:
-            most = points[k] or _MOST_WAVENUMBERS.get(len(problem.x), 128)
-            p_max[k] = _decay_point(pilot(), look(), k, math.pi * (most - 0.01) / (high - low))
+        if p_max[k] is None:
+            most = counts[k] or points[k] or _MOST_WAVENUMBERS.get(len(problem.x), 128)
+            p = math.pi * most / (high - low) * 0.995
+            p = p if counts[k] else _decay_point(pilot(), look(), k, p)
+            p_max[k] = shortened(p, p)
         counts[k] = counts[k] or min(2 * math.ceil(p_max[k] * (high - low) / (2 * math.pi)), points[k] or 2**62)
         points[k] = points[k] or counts[k]
         if points[k] < counts[k]:
@@ -48,10 +49,8 @@ def choose_window(
 
 
 def _check_random(name: str, survey: Survey, k: int) -> None:
-    mean, deviation = survey.y_mean[-1, k], math.sqrt(survey.y_covariance[-1, k, k])
-    if deviation <= 1e-12 * abs(mean) and np.ptp(survey.y_reach[k]) <= 1e-11 * abs(mean) + np.ptp(
-        survey.y_mean[:, k]
-    ) * (1 + 1e-9):
+    mean = survey.y_mean[-1, k]
+    if np.ptp(survey.y_reach[k]) - np.ptp(survey.y_mean[:, k]) <= 1e-12 * np.abs(survey.y_reach[k]).max():
         raise InputError(
             f"{name} is {mean:g} on every path, so it has no density. y.{name}.rate must vary with x, where x goes"
         )

@@ -1,9 +1,11 @@
 """The paper's semidiscrete scheme, exact in time:  v(t) = exp((t - t0) M) v(t0),  M = L + i p.c."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from ..discrete.axis import scaled
 from ..discrete.operator import in_extended_precision
 from ..discrete.system import System
 from ..engines.base import Engine
@@ -12,35 +14,38 @@ from .base import Scheme, Shifted
 from .krylov import propagate
 
 TOLERANCE = 1e-10  # of each wavenumber's 2-norm, as a fraction of that of p = 0
-_SHIFT = 0.05  # as a fraction of the step
+_SHIFT = 0.04  # as a fraction of the step
 _RATIOS = (2, 100)  # step/shift may range over these before the matrix is factored again
-_MAX_STEPS = 4096
+_MAX_STEPS = 1024
+
+Solve = Callable[[np.ndarray], np.ndarray]
 
 
 class Exponential(Scheme):
+    """It works on sqrt(weights) * v, whose 2-norm is that of the function."""
+
     def __init__(self, system: System, engine: Engine, times: np.ndarray) -> None:
         super().__init__(system, engine, times)
-        t0 = system.problem.t0
-        self._shifted = Shifted(system.operator.matrix(t0))
+        t0, grid = system.problem.t0, system.grid
+        self._scale = np.sqrt(grid.weights)
         self._rates = system.rates(t0)
+        self._operator = system.operator.matrix(t0)
+        self._on_live = Shifted(scaled(self._operator, self._scale * grid.live, 1 / self._scale))
         self._intervals = np.diff(times, prepend=t0)
-        self._scale = np.sqrt(system.grid.weights)  # makes the 2-norm that of the functions
         self._steps = np.ones(len(times), dtype=int)  # per interval; more only where Arnoldi needs them
 
     def evolve_zero(self) -> np.ndarray:
-        grid = self.system.grid
-        start, still = self.system.start.density.astype(complex), np.zeros(grid.size)
-        exact = np.zeros(len(self.times))
-        density = self._march(start, still, self._refined_solver(), exact, rtol=1e-13).real
+        grid, start = self.system.grid, self.system.start.density.astype(complex)
+        density = self._march_conserving(start)
         masses = density * grid.weights
         if (np.abs(masses @ grid.live) < 1e-2 * np.abs(masses @ ~grid.live)).any():
             # Beside so much absorbed mass, what is left needs a solve of its own.
-            alone = self._march(start * grid.live, still, self._solve_live, exact, rtol=1e-12).real
-            density = np.where(grid.live, alone, density)
+            alone = self._march(start * grid.live, lambda shift: self._factor(shift, 0.0))
+            density = np.where(grid.live, alone.real, density)
         living = np.abs(density) * grid.live
         self._tolerances = TOLERANCE * np.linalg.norm(living * self._scale, axis=1)
         # Arnoldi converges best if the phase stands still where the mass is.
-        occupied = (living * grid.weights).sum(axis=0) + np.abs(start.real) * grid.weights * grid.live
+        occupied = (living.sum(axis=0) + np.abs(start) * grid.live) * grid.weights
         self._mean_rates = self._rates @ occupied / max(occupied.sum(), 1e-300)
         return density
 
@@ -48,56 +53,61 @@ class Exponential(Scheme):
         live, elapsed = self.system.grid.live, np.cumsum(self._intervals)
         states = []
         for p, start in zip(wavenumbers, self.system.start(wavenumbers), strict=True):
-            spin = 1j * (p @ (self._rates - self._mean_rates[:, None])) * live
-            state = self._march(start * live, spin, self._solve_live, self._tolerances, rtol=0)
+            spin = 1j * (p @ (self._rates - self._mean_rates[:, None]))
+            state = self._march(start * live, partial(self._factor, spin=spin), self._tolerances)
             states.append(state * np.exp(1j * (p @ self._mean_rates) * elapsed)[:, None])
         return np.stack(states, axis=1)
 
+    def _factor(self, shift: float, spin: np.ndarray | float) -> Solve:
+        self.engine.factor(self._on_live(shift, spin))
+        return self.engine.solve
+
+    def _march_conserving(self, start: np.ndarray) -> np.ndarray:
+        """p = 0, with iterative refinement: round-off would otherwise leak mass like eps/dx^2."""
+        precise, conserving = in_extended_precision(self._operator, self.system.grid.weights)
+
+        def factor(shift: float) -> Solve:
+            self.engine.factor(Shifted(self._operator)(shift))
+
+            def solve(vector: np.ndarray) -> np.ndarray:
+                rhs = vector / self._scale
+                solution = self.engine.solve(rhs)
+                residual = shift * (precise @ solution.real) - solution.real + rhs.real
+                return (solution + self.engine.solve(residual.astype(complex))) * self._scale
+
+            return solve
+
+        return self._march(start, factor, invariant=self._scale if conserving else None).real
+
     def _march(
         self,
-        state: np.ndarray,
-        spin: np.ndarray,
-        solve: Callable[[np.ndarray], np.ndarray],
-        tolerances: np.ndarray,
-        rtol: float,
+        start: np.ndarray,
+        factor: Callable[[float], Solve],
+        tolerances: np.ndarray | None = None,
+        invariant: np.ndarray | None = None,
     ) -> np.ndarray:
-        def scaled_solve(vector: np.ndarray) -> np.ndarray:
-            return solve(vector / self._scale) * self._scale
-
-        self._shift = np.inf
-        state, states = state * self._scale, []
+        """Through the output times. Without `tolerances` this is p = 0, held to a relative error."""
+        state, states, shift = start * self._scale, [], np.inf
         for k, interval in enumerate(self._intervals):
             steps, done = int(self._steps[k]), 0
             while done < steps:
                 step = interval / steps
-                if not _RATIOS[0] <= step / self._shift <= _RATIOS[1]:
-                    self._shift = _SHIFT * step
-                    self.engine.factor(self._shifted(self._shift, spin))
-                moved = propagate(scaled_solve, state, step / self._shift, tolerances[k:].min() / steps, rtol)
-                if moved is not None:
+                if not _RATIOS[0] <= step / shift <= _RATIOS[1]:
+                    shift = _SHIFT * step
+                    solve = factor(shift)
+                atol, rtol = (0, TOLERANCE / 10) if tolerances is None else (tolerances[k:].min() / steps, 0)
+                moved = propagate(solve, state, step / shift, atol, rtol, invariant)
+                # Round-off is relative to a step's start, so p = 0 may not lose too much in one.
+                if moved is not None and not (rtol and np.linalg.norm(moved) < 1e-5 * np.linalg.norm(state)):
                     state, done = moved, done + 1
                 elif steps < _MAX_STEPS:
-                    steps, done, self._shift = 2 * steps, 2 * done, np.inf
+                    steps, done, shift = 2 * steps, 2 * done, np.inf
                 else:
                     raise SolverError(
                         "the matrix exponential did not converge. Drift may swamp diffusion on this grid, or "
                         "the solution may grow without bound; raise --nx, or lower --p-max"
                     )
             states.append(state / self._scale)
-            if rtol:  # what p = 0 needed, the others will need too
+            if tolerances is None:  # what p = 0 needed, the others will need too
                 self._steps[k] = steps
         return np.array(states)
-
-    def _solve_live(self, rhs: np.ndarray) -> np.ndarray:
-        return self.engine.solve(rhs) * self.system.grid.live
-
-    def _refined_solver(self) -> Callable[[np.ndarray], np.ndarray]:
-        """Solves with a step of iterative refinement, for round-off would leak mass like eps/dx^2."""
-        precise = in_extended_precision(self._shifted.operator, self.system.grid.weights)
-
-        def solve(rhs: np.ndarray) -> np.ndarray:
-            solution = self.engine.solve(rhs)
-            residual = self._shift * (precise @ solution.real) - solution.real + rhs.real
-            return solution + self.engine.solve(residual.astype(complex))
-
-        return solve

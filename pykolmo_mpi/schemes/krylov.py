@@ -5,50 +5,72 @@ not grow as the grid is refined. M is far from normal and its spectrum spreads a
 axis, so fixed rational approximations made for the negative real axis do not serve.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 MAX_SIZE = 64
-_FIRST_CHECK, _CHECK_EVERY = 12, 4
+_EPS = float(np.finfo(float).eps)
+_FIRST_CHECK = 14
 
 
 def propagate(
-    solve: Callable[[np.ndarray], np.ndarray], start: np.ndarray, ratio: float, atol: float, rtol: float = 0
+    solve: Callable[[np.ndarray], np.ndarray],
+    start: np.ndarray,
+    ratio: float,
+    atol: float,
+    rtol: float = 0,
+    invariant: np.ndarray | None = None,
 ) -> np.ndarray | None:
-    """exp(ratio * shift * M) start in the 2-norm, or None if MAX_SIZE solves are not enough."""
+    """exp(ratio * shift * M) start in the 2-norm, or None if MAX_SIZE solves are not enough.
+
+    If M conserves `invariant @ v`, the first basis vector is made to carry all of it. The projection
+    then conserves it as well as the solves do.
+    """
     norm = float(np.linalg.norm(start))
     if norm == 0:
         return start
     basis = np.empty((MAX_SIZE + 1, len(start)), dtype=complex)
     hessenberg = np.zeros((MAX_SIZE + 1, MAX_SIZE), dtype=complex)
     basis[0] = start / norm
-    previous = None
+    next_check, free = _FIRST_CHECK, int(invariant is not None)
     for size in range(1, MAX_SIZE + 1):
         vector, known = solve(basis[size - 1]), basis[:size]
-        for _ in range(2):  # the second pass restores orthogonality
-            overlap = (known @ vector.conj()).conj()
-            vector -= overlap @ known
-            hessenberg[:size, size - 1] += overlap
-        hessenberg[size, size - 1] = remainder = np.sqrt(np.vdot(vector, vector).real)
-        exhausted = remainder <= 1e-15 * np.abs(hessenberg[:size, size - 1]).max()
-        if exhausted or (size >= _FIRST_CHECK and size % _CHECK_EVERY == 0):
-            weights, leak = _project(hessenberg[:size, :size], ratio)
-            if exhausted:
+        for _ in range(2):
+            if invariant is not None:
+                carried = invariant @ vector / (invariant @ basis[0])
+                vector -= carried * basis[0]
+                hessenberg[0, size - 1] += carried
+            overlap = (basis[free:size] @ vector.conj()).conj()
+            vector -= overlap @ basis[free:size]
+            hessenberg[free:size, size - 1] += overlap
+            remainder, removed = math.sqrt(np.vdot(vector, vector).real), math.sqrt(np.vdot(overlap, overlap).real)
+            # Arnoldi's relation holds without exact orthogonality; a second pass is for heavy cancellation.
+            if remainder > 0.1 * removed and not rtol:
+                break
+        hessenberg[size, size - 1] = remainder
+        exhausted = remainder <= 1e-15 * abs(hessenberg[size - 1, size - 1])
+        if exhausted or size == next_check:
+            weights, leak, stiffness = _project(hessenberg[:size, :size], ratio)
+            allowed = max(atol / norm, max(rtol, _EPS * stiffness) * float(np.linalg.norm(weights)), 4 * _EPS)
+            # The last weights measure the error. Under strong drift all of the first approximations
+            # vanish, weights and all; the leak, which at p = 0 is the error in the mass, sees that.
+            shortfall = np.maximum(3 * np.linalg.norm(weights[-3:]), 1e-3 * leak * remainder) / allowed
+            if exhausted or shortfall <= 1:
                 return norm * weights @ known
-            if previous is not None and np.isfinite(weights).all():
-                change = np.linalg.norm(weights - np.pad(previous, (0, _CHECK_EVERY)))
-                allowed = max(atol / norm, rtol * float(np.linalg.norm(weights)))
-                # Under strong drift the first approximations all vanish, and so agree; the leak sees that.
-                if change <= allowed and leak * remainder <= 1e3 * max(allowed, 1e-15):
-                    return norm * weights @ known
-            previous = weights
-        basis[size] = vector / remainder
+            next_check = min(size + _more_solves(shortfall), MAX_SIZE)
+        np.multiply(vector, 1 / remainder, out=basis[size])
     return None
 
 
-def _project(hessenberg: np.ndarray, ratio: float) -> tuple[np.ndarray, float]:
-    """The solution's weights in the basis, and the time integral of its residual."""
+def _more_solves(shortfall: float) -> int:
+    """A check costs several solves, so skip to where the usual rate, 3 solves a digit, would be enough."""
+    return int(np.clip(np.nan_to_num(2 + 3 * np.log10(shortfall), nan=8), 3, 22))
+
+
+def _project(hessenberg: np.ndarray, ratio: float) -> tuple[np.ndarray, float, float]:
+    """The solution's weights in the basis, the time integral of its residual, and the size of the exponent."""
     size = len(hessenberg)
     inverse = np.linalg.inv(hessenberg)
     generator = np.zeros((size + 1, size + 1), dtype=complex)
@@ -57,12 +79,12 @@ def _project(hessenberg: np.ndarray, ratio: float) -> tuple[np.ndarray, float]:
     with np.errstate(all="ignore"):  # an early Ritz value may be unstable; the caller then goes on
         column = _expm1(generator)[:, 0]
     column[0] += 1
-    return np.where(np.abs(column[:size]) < 1e100, column[:size], np.nan), abs(column[size])
+    return np.where(np.abs(column[:size]) < 1e100, column[:size], np.nan), abs(column[size]), np.abs(generator).max()
 
 
 def _expm1(matrix: np.ndarray) -> np.ndarray:
     """exp(A) - I. Squaring in this form spares the slow modes, which scipy.linalg.expm rounds against I."""
-    squarings = max(0, int(np.ceil(np.log2(8 * np.abs(matrix).sum(axis=0).max() + 1e-300))))
+    squarings = max(0, int(np.ceil(np.log2(4 * np.abs(matrix).sum(axis=0).max() + 1e-300))))
     scaled, identity = matrix / 2.0**squarings, np.eye(len(matrix))
     square = scaled @ scaled
     fourth = square @ square

@@ -1,0 +1,36 @@
+"""What the benchmarks share."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+SCRIPTS = Path(__file__).resolve().parent.parent
+
+
+def best_of(repeats, task):
+    """The least time of several runs, and the task's value."""
+    seconds = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        value = task()
+        seconds.append(time.perf_counter() - began)
+    return min(seconds), value
+
+
+def launch(ranks, *command):
+    launcher = [SCRIPTS / "mpirun", "-n", str(ranks)]
+    # os.environ, not the process's own: MPI, once started here, leaves variables that confuse mpirun.
+    return subprocess.run([*launcher, *command], env=os.environ, capture_output=True, text=True, check=True).stdout
+
+
+def solve_on(ranks, *arguments):
+    """The summary of a run under mpirun."""
+    flags = ["-o", "benchmark.h5", "--overwrite", "--json"]
+    return json.loads(launch(ranks, sys.executable, "-m", "pykolmo_mpi", "solve", *arguments, *flags))
+
+
+def report(text):
+    print(f"  {text}", flush=True)

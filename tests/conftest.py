@@ -1,0 +1,32 @@
+import os
+
+import pytest
+from hypothesis import Phase, settings
+
+from pykolmo_mpi.parallel.launch import default_to_one_thread
+
+default_to_one_thread()
+pytest.register_assert_rewrite("support")
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, max_examples=25, database=None, phases=[Phase.explicit, Phase.generate]
+)
+settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail a test that lacks part of the stack")
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item):
+    report = (yield).get_result()
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"skipped on the full stack: {report.longrepr}"
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path):
+    before = os.getcwd()
+    os.chdir(tmp_path)
+    yield
+    os.chdir(before)

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+from scipy.linalg import expm
+from support import one_variable
+
+import pykolmo_mpi as pk
+from pykolmo_mpi.discrete.axis import Axis
+from pykolmo_mpi.discrete.grid import Grid
+from pykolmo_mpi.discrete.system import System
+from pykolmo_mpi.engines.scipy import ScipyEngine
+from pykolmo_mpi.schemes.exponential import Exponential
+
+
+@given(
+    st.floats(-8, 8), st.floats(0.2, 3), st.floats(0, 200), st.floats(0.001, 0.9),
+    st.sampled_from(["absorbing", "reflecting", "periodic"]),
+)  # fmt: skip
+@example(8, 0.2, 3, 0.001, "periodic")
+@example(-8, 0.2, 200, 0.5, "reflecting")
+def test_agrees_with_the_dense_exponential(drift, volatility, p, early, boundary):
+    problem = one_variable(start=0.31, drift=drift, volatility=volatility, range=[-10, 10], boundary=boundary)
+    system = System(problem, Grid([Axis("x", -10, 10, 120, (boundary, boundary))]))
+    times, live = np.array([early, 1]), system.grid.live
+    scheme = Exponential(system, ScipyEngine(), times)
+    zero, found = scheme.evolve_zero(), scheme.evolve(np.array([[p]]))[:, 0]
+    generator = system.operator.matrix(0).toarray() + 1j * p * np.diag(system.rates(0)[0])
+    exact = np.array([expm(t * generator) @ system.start.density for t in times])
+    assert (abs(found - exact)[:, live].max(axis=1) < 5e-9 * zero[:, live].max(axis=1)).all()
+
+
+@pytest.mark.parametrize("times", [None, [0.5, 0.75]])
+def test_one_factorisation_per_wavenumber(times):
+    summary = pk.solve("kolmogorov", nx=640, np=80, p_max=20, times=times).summary
+    assert summary["factorisations"] == 41 + 1  # the window check solves one more
