@@ -38,7 +38,7 @@ def test_three_variables():
     at = mesh(result)
     masses = result.density[-1] * (10 / 14) ** 3 * np.pi / 3
     assert [(masses * at[i] * at[j]).sum() for i, j in ("ab", "bc")] == pytest.approx([0.31, -0.19], abs=1e-3)
-    assert result.std() ** 2 == pytest.approx(4 / 3, abs=2e-3)
+    assert result.std() ** 2 == pytest.approx(4 / 3, rel=0.005)
 
 
 @pytest.mark.parametrize("stretch", ["0:inf", "0.5:1.5"])

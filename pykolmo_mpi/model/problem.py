@@ -25,6 +25,7 @@ KEYS = (
     "correlation",
     "killing",
     "initial",
+    "exact",
     "operator",
     "numerics",
 )
@@ -59,6 +60,7 @@ class Problem:
         self.initial: Coefficient | None = None
         if "initial" in keys:
             self.initial = scope.coefficient(keys["initial"], "initial", allow_y=True)
+        self.exact = scope.coefficient(keys["exact"], "exact", allow_y=True) if "exact" in keys else None
         self.x = tuple(read_diffusive(name, x[name], scope, self.initial is None) for name in x)
         self.y = tuple(read_integral(name, y[name], scope) for name in y)
         self.variables: tuple[Diffusive | Integral, ...] = (*self.x, *self.y)

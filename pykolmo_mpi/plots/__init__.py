@@ -1,0 +1,1 @@
+"""Pictures of results and of studies. Only this folder imports matplotlib."""
