@@ -10,6 +10,7 @@ from .analysis.field import Field
 from .analysis.law import Law
 from .errors import InputError, unknown
 from .model.coefficient import Scope
+from .model.relation import Relation
 from .storage import layout
 from .storage.record import Record
 
@@ -73,6 +74,10 @@ class Result:
     def quantile(self, level: Any, **where: Any) -> Any:
         return np.vectorize(self._law(**where).quantile, otypes=[float])(level)[()]
 
+    def shortfall(self, level: Any, **where: Any) -> Any:
+        """The mean beyond the quantile at `level`: below it for a level up to 1/2, else above it."""
+        return np.vectorize(self._law(**where).shortfall, otypes=[float])(level)[()]
+
     def expect(self, payoff: str | Callable[..., Any], *, time: float | None = None, given: Given = None) -> float:
         """The integral of `payoff` against the density. It may use every variable and parameter."""
         record, index = self._record, self._time_index(time)
@@ -80,6 +85,8 @@ class Result:
         stored = record.problem.get("parameters", {})
         definitions = {name: value for name, value in stored.items() if not str(value).startswith("<callable")}
         names = [[axis.name for axis in record.axes], [window.name for window in record.windows]]
+        if relation := self._relation:
+            definitions[relation.variable] = relation.formula(index)
         scope = Scope(names[0], names[1], {**definitions, **record.constants})
         function = scope.coefficient(payoff, "the payoff", allow_y=True)
         fixed = {**(given or {}), "t": record.times[index]}
@@ -96,11 +103,19 @@ class Result:
 
     def _law(self, variable: str | None = None, time: float | None = None, given: Given = None) -> Law:
         names = [window.name for window in self._record.windows]
-        variable = names[0] if variable is None else variable
+        variable, relation = names[0] if variable is None else variable, self._relation
+        index = self._time_index(time)
+        if relation and variable == relation.variable:
+            field = self._field([relation.of], index, given or {})
+            return Law.mapped(field.values, field.windows[0], relation.factor, relation.offsets[index])
         if variable not in names:
-            raise unknown("integrated variable", variable, names, "--variable")
-        field = self._field([variable], self._time_index(time), given or {})
+            raise unknown("integrated variable", variable, self._record.problem["y"], "--variable")
+        field = self._field([variable], index, given or {})
         return Law(field.values, field.windows[0])
+
+    @property
+    def _relation(self) -> Relation | None:
+        return Relation(**self.summary["relation"]) if self.summary["relation"] else None
 
     def _field(self, keep: Collection[str], index: int, given: Mapping[str, float]) -> Field:
         record = self._record

@@ -7,7 +7,8 @@ from typing import Any
 
 from .errors import InputError, unknown
 
-SCHEMES = ("exponential",)
+SCHEMES = ("exponential", "euler-implicit", "euler-explicit", "bdf2", "split")
+Y_SETTINGS = ("p_max", "np", "ny", "y_center")  # those with an entry for each integrated variable
 ENGINES = ("auto", "petsc", "scipy")
 
 Evaluate = Callable[..., float]  # (number or expression, where, infinite=...) -> its value
@@ -62,6 +63,13 @@ def _pairs(value: Any, where: str, evaluate: Evaluate) -> Pairs:
     return tuple((evaluate(a, where), evaluate(b, where, infinite=True)) for a, b in pairs)
 
 
+def _grading(value: Any, where: str, evaluate: Evaluate) -> tuple[float, float]:
+    powers = [evaluate(item, where) for item in _items(value, ":")]
+    if len(powers) not in (1, 2) or not all(1 <= power <= 4 for power in powers):
+        raise InputError(f"{where} takes END or START:END, each from 1 (even steps) to 4, not {value!r}")
+    return (powers[0] if len(powers) == 2 else 1.0), powers[-1]
+
+
 def _choice(choices: tuple[str, ...]) -> Reader:
     def read(value: Any, where: str, evaluate: Evaluate) -> str:
         if value not in choices:
@@ -105,6 +113,11 @@ class Settings:
     y_center: tuple[float, ...] | None = _setting(_each(_real), "Y[,Y]", "the middle of the y window")
     times: tuple[float, ...] | None = _setting(_each(_real), "A,B", "output times before T")
     scheme: str | None = _setting(_choice(SCHEMES), "NAME", ", ".join(SCHEMES))
+    nt: int | None = _setting(_whole(1), "N", "time steps")
+    grading: tuple[float, float] | None = _setting(
+        _grading, "[START:]END", "powers that crowd the steps towards t0 and T; 2 suits a square-root singularity"
+    )
+    breaks: tuple[float, ...] | None = _setting(_each(_real), "A,B", "times at which a coefficient jumps")
     engine: str | None = _setting(_choice(ENGINES), "NAME", ", ".join(ENGINES))
     petsc_options: str | None = _setting(_of_type(str, "text"), '"..."', "PETSc's own options for the solves")
     single_writer: bool | None = _switch("write from one rank, not through MPI-IO")

@@ -15,6 +15,7 @@ from .parallel.launch import open_team
 from .parallel.team import Team
 from .parallel.threads import one_thread
 from .planning.plan import build_scheme, complete
+from .planning.time_steps import choose_scheme
 from .planning.y_window import build_lattice
 from .progress import Progress
 from .result import Result
@@ -54,12 +55,14 @@ def run(problem: Problem, given: Settings, team: Team, output: Output | None, qu
     began = time.perf_counter()
     with ExitStack() as stack:
         with team.together():
+            given = replace(given, scheme=choose_scheme(problem, given))
             engine = open_engine(given.engine, given.petsc_options, team)
             stack.callback(engine.close)
             stack.enter_context(one_thread())
-        settings = team.on_root(lambda: replace(complete(problem, given, engine), engine=engine.name))
+        plan = team.on_root(lambda: complete(problem, given, engine))
+        settings, solved = plan.settings, plan.reduce(problem)
         with team.together():
-            scheme, lattice = build_scheme(problem, settings, engine), build_lattice(problem, settings)
+            scheme, lattice = build_scheme(solved, settings, engine), build_lattice(solved, settings)
             system, times = scheme.system, scheme.times
             if output:
                 output.check_room(8 * len(times) * system.grid.size * math.prod(lattice.shape))
@@ -81,8 +84,8 @@ def run(problem: Problem, given: Settings, team: Team, output: Output | None, qu
     mpi_io = bool(output) and not settings.single_writer and writer.has_mpi_io(team)
 
     def summary() -> dict[str, Any]:
-        findings = check(system, lattice, times, spectrum.evidence())
-        return summarise(problem, settings, team, engine, findings, len(lattice), mpi_io, began)
+        findings = check(scheme, lattice, spectrum.evidence())
+        return summarise(problem, plan, team, engine, findings, len(lattice), mpi_io, began)
 
     if output is None:
         density = writer.collect(team, record, spectrum.blocks())

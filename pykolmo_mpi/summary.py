@@ -3,6 +3,7 @@
 import platform
 import sys
 import time
+from dataclasses import asdict
 from typing import Any
 
 from . import __version__
@@ -11,12 +12,12 @@ from .engines.base import Engine
 from .model.problem import Problem
 from .parallel.launch import mpi_library
 from .parallel.team import Team
-from .settings import Settings
+from .planning.plan import Plan
 
 
 def summarise(
     problem: Problem,
-    settings: Settings,
+    plan: Plan,
     team: Team,
     engine: Engine,
     findings: Findings,
@@ -24,6 +25,7 @@ def summarise(
     mpi_io: bool,
     began: float,
 ) -> dict[str, Any]:
+    settings, relation = plan.settings, plan.relation
     work = team.allgather(engine.work)
     return {
         "title": problem.title,
@@ -36,7 +38,8 @@ def summarise(
         "modes_solved": modes,
         "modes_resumed": 0,
         "error_estimate": None,
-        "warnings": findings.warnings,
+        "warnings": ([relation.notice()] if relation else []) + findings.warnings,
+        "relation": asdict(relation) if relation else None,
         "diagnostics": findings.diagnostics,
         "settings": settings.record(),
         "factorisations": sum(share.factorisations for share in work),

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..discrete.system import System
 from ..discrete.window import PROBE_OFFSET, Lattice
+from ..schemes import Scheme, Stepping
 from .law import Law
 
 LIMIT = 1e-5  # on a share of the mass, or of the peak
@@ -34,8 +35,8 @@ class Evidence:
     negative_mass: np.ndarray
 
 
-def check(system: System, lattice: Lattice, times: np.ndarray, evidence: Evidence) -> Findings:
-    findings = Findings()
+def check(scheme: Scheme, lattice: Lattice, evidence: Evidence) -> Findings:
+    system, times, findings = scheme.system, scheme.times, Findings()
     masses = evidence.characteristic[:, 0].real
     findings.diagnostics["mass"] = float(masses[-1])
     remaining = np.maximum(np.abs(masses), 1e-300)
@@ -44,6 +45,7 @@ def check(system: System, lattice: Lattice, times: np.ndarray, evidence: Evidenc
         _y_window(lattice, evidence, remaining, findings.diagnostics),
         _spectrum(lattice, evidence, findings.diagnostics),
         _x_resolution(system, times, evidence, findings.diagnostics),
+        _time_resolution(scheme, lattice, evidence, findings.diagnostics),
     ):
         findings.warnings += warnings
     negative = findings.diagnostics["negative_mass"] = float((evidence.negative_mass / remaining).max())
@@ -114,7 +116,7 @@ def _spectrum(lattice: Lattice, evidence: Evidence, diagnostics: dict[str, Any])
             yield (
                 f"the last wavenumber kept for {window.name} is still {size:.1e} of the first, so the density "
                 f"rings; raise --p-max (now {window.p_max:g}) and --np (now {window.count}) in proportion. If "
-                f"it will not fall, {window.name} has an atom or a singular density, or --nx is too small"
+                f"it will not fall, {window.name} has an atom or a singular density, or --nx or --nt is too small"
             )
 
 
@@ -150,3 +152,26 @@ def _x_resolution(system: System, times: np.ndarray, evidence: Evidence, diagnos
                 f"the grid is too coarse in {axis.name}: the error may be {roughness:.0%} of the peak or more; "
                 f"raise --nx (now {axis.cells})"
             )
+
+
+def _time_resolution(
+    scheme: Scheme, lattice: Lattice, evidence: Evidence, diagnostics: dict[str, Any]
+) -> Iterator[str]:
+    """A step is coarse if it is a large part of the time, or moves y by a large part of its spread."""
+    if not isinstance(scheme, Stepping):
+        return
+    steps, system = scheme.time_grid, scheme.system
+    weights = system.occupation(evidence.x_density)
+    sampled = np.unique(np.linspace(0, len(steps) - 1, 16).astype(int))
+    rates = np.array([system.rates.at(steps.edges[n] + steps.sizes[n] / 2) for n in sampled])
+    if scheme.order > 1:  # these follow a phase that all nodes share exactly
+        rates -= (rates @ weights)[..., None]
+    blur = len(steps) * (steps.sizes[sampled, None] ** 2 * (rates**2 @ weights)).mean(axis=0)
+    coarseness = 1 / (min(steps.outputs) + 1)
+    for k in range(len(lattice.windows)):
+        law = Law.along(evidence.marginal[-1], lattice.windows, k)
+        if law.mass > 0 and law.std > 0:
+            coarseness = max(coarseness, blur[k] / law.std**2)
+    error = diagnostics["step_coarseness"] = float(coarseness**scheme.order)
+    if error > _ROUGHNESS_LIMIT:
+        yield f"the time steps are coarse: the error may be {error:.0%} of the peak; raise --nt (now {len(steps)})"

@@ -5,6 +5,7 @@ Moments and the distribution function integrate the series exactly, so the y gri
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +32,12 @@ class Law:
         others = tuple(k for k in range(len(windows)) if k != axis)
         return cls(samples.mean(axis=others) * math.prod(windows[k].width for k in others), windows[axis])
 
+    @classmethod
+    def mapped(cls, samples: np.ndarray, window: Window, factor: float, offset: float) -> "Law":
+        """The law of factor * y + offset."""
+        image = replace(window, p_max=window.p_max / abs(factor), center=factor * window.center + offset)
+        return cls((samples if factor > 0 else np.roll(samples[::-1], 1)) / abs(factor), image)
+
     def pdf(self, y: Any) -> np.ndarray:
         z = np.asarray(y, dtype=float) - self.low
         inside = np.clip(z, 0, self.width)
@@ -56,6 +63,14 @@ class Law:
         if below * above >= 0:
             return float(y[k] if abs(below) < abs(above) else y[k + 1])
         return float(brentq(lambda at: self.cdf(at) - target, y[k], y[k + 1], xtol=1e-14 * self.width))
+
+    def shortfall(self, level: float) -> float:
+        """The mean of the tail beyond a quantile: the lower tail for a level up to 1/2, else the upper."""
+        z = self.quantile(level) - self.low
+        once, twice = self._series / (1j * self._p), -self._series / self._p**2
+        area = self.mass * z**2 / (2 * self.width) + self._sum(twice, np.array(z)) - twice.real.sum()
+        lower = float(self.low + z - (area - z * once.real.sum()) / (level * self.mass))
+        return lower if level <= 0.5 else (self.mean - level * lower) / (1 - level)
 
     @property
     def mean(self) -> float:

@@ -107,9 +107,11 @@ def _petsc() -> Finding:
     import scipy.sparse as sparse
 
     from ..engines import open_engine
+    from ..engines.sparse import SparseEngine
     from ..parallel.team import Team
 
     engine = open_engine("auto", None, Team())
+    assert isinstance(engine, SparseEngine)
     try:
         engine.factor(sparse.csr_matrix([[2, 1j], [1, 2]]))
         engine.solve(np.ones(2, dtype=complex))

@@ -9,6 +9,8 @@ from .console import answer, answer_json, warn
 # flag: (key in the JSON, method of Result, metavar, help)
 _REQUESTS = {
     "quantile": ("quantiles", "quantile", "Q", "the quantile at a level between 0 and 1"),
+    "var": ("value_at_risk", "quantile", "Q", "value-at-risk: the quantile at Q, with Y's own sign"),
+    "shortfall": ("expected_shortfall", "shortfall", "Q", "expected shortfall: the mean of the tail beyond it"),
     "cdf": ("cdf", "cdf", "Y", "the distribution function at Y"),
     "pdf": ("pdf", "pdf", "Y", "the density at Y"),
 }

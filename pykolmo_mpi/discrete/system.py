@@ -5,6 +5,7 @@ import numpy as np
 from ..model.problem import Problem
 from .grid import Grid
 from .operator import Operator
+from .rates import Rates
 from .start import Start
 
 
@@ -13,8 +14,9 @@ class System:
         self.problem, self.grid = problem, grid
         self.operator = Operator(problem.form, grid)
         self.start = Start(problem, grid)
+        self.rates = Rates(problem.y, grid)
 
-    def rates(self, t: float) -> np.ndarray:
-        """c(x, t), one row for each integrated variable."""
-        point = self.grid.point(t)
-        return np.stack([self.grid.field(y.rate(point)) for y in self.problem.y])
+    def occupation(self, densities: np.ndarray) -> np.ndarray:
+        """Weights that sum to 1 and show roughly where x spends its time, from its start and its outputs."""
+        masses = (np.abs(densities).sum(axis=0) + np.abs(self.start.density)) * self.grid.weights * self.grid.live
+        return masses / max(masses.sum(), 1e-300)

@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sparse
+
+from ..discrete.step import Step
+from ..discrete.system import System
 
 
 @dataclass
@@ -16,22 +18,31 @@ class Work:
         self.factorisations = self.solves = 0
 
 
+class March(ABC):
+    """A block of wavenumbers on its way through time."""
+
+    @abstractmethod
+    def advance(self, step: Step) -> None:
+        """Takes the step, `step.repeat` times. A matrix that has not changed is not factored again."""
+
+    @abstractmethod
+    def states(self) -> np.ndarray:
+        """A copy of the present state, as (wavenumber, node)."""
+
+
 class Engine(ABC):
-    """Solves with one sparse matrix at a time, on the calling rank alone. A failed solve raises."""
+    """The linear algebra of one rank. A failed solve raises."""
 
     name: str
     description: str  # the library and its build, for the summary
+    lanes = 1  # a block costs as much as the next multiple of this many wavenumbers
 
     def __init__(self) -> None:
         self.work = Work()
 
     @abstractmethod
-    def factor(self, matrix: sparse.csr_matrix) -> None:
-        """Make `matrix`, real or complex, the current one. The caller may then reuse its storage."""
-
-    @abstractmethod
-    def solve(self, rhs: np.ndarray) -> np.ndarray:
-        """A new complex array of solutions, for one complex vector or for each row of several."""
+    def march(self, system: System, wavenumbers: np.ndarray, start: np.ndarray) -> March:
+        """Begins a march from `start`, (wavenumber, node). It ends any march begun before."""
 
     def close(self) -> None:  # noqa: B027 - an engine need not hold anything
-        """Free what the garbage collector must not be left to free."""
+        """Frees what the garbage collector must not be left to free."""

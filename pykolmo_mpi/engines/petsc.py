@@ -6,13 +6,13 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..errors import InputError, SolverError
-from .base import Engine
 from .petsc_options import PREFIX, Options
+from .sparse import SparseEngine
 
 _BACKWARD_ERROR_LIMIT = 1e-7
 
 
-class PetscEngine(Engine):
+class PetscEngine(SparseEngine):
     name = "petsc"
 
     def __init__(self, petsc: Any, options: str) -> None:
@@ -28,8 +28,7 @@ class PetscEngine(Engine):
         self._columns = self._row_starts = np.zeros(0)
         self._unverified: sparse.csr_matrix | None = None
 
-    def factor(self, matrix: sparse.csr_matrix) -> None:
-        self.work.factorisations += 1
+    def _factor(self, matrix: sparse.csr_matrix) -> None:
         # A direct solver that has passed this test once will go on passing; other options may not.
         if self._options.given or not self._objects:
             self._unverified = matrix.copy()

@@ -6,15 +6,14 @@ import scipy.sparse as sparse
 from scipy.sparse.linalg import splu
 
 from ..errors import SolverError
-from .base import Engine
+from .sparse import SparseEngine
 
 
-class ScipyEngine(Engine):
+class ScipyEngine(SparseEngine):
     name = "scipy"
     description = f"SciPy {scipy.__version__}, SuperLU"
 
-    def factor(self, matrix: sparse.csr_matrix) -> None:
-        self.work.factorisations += 1
+    def _factor(self, matrix: sparse.csr_matrix) -> None:
         try:
             self._factors = splu(matrix.astype(complex).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
         except RuntimeError as error:

@@ -55,6 +55,7 @@ class Coefficient:
         self.where, self.text = where, formula.text
         self._formula, self._constants = formula, scope.constants
         self._steps = scope.needed_by(formula)
+        self._takes_many_times = all(isinstance(f, Expression) for f in (formula, *self._steps.values()))
         self.variables = scope.variables_in(formula.names)
 
     @property
@@ -75,6 +76,14 @@ class Coefficient:
             advice = "; check the formula and the variables' ranges" if used else ""
             raise InputError(f"{self.where} = {self.text} is not finite{place}{advice}")
         return value
+
+    def over_times(self, point: Point, times: np.ndarray, check: bool = True) -> np.ndarray:
+        """The values at each of `times`, along a new first axis. A callable is given one time at once."""
+        evaluate = self if check else self.unchecked
+        shape = np.broadcast_shapes(*(np.shape(values) for values in point.values()))
+        if self._takes_many_times or "t" not in self.variables:
+            return evaluate({**point, "t": times.reshape(-1, *[1] * len(shape))})
+        return np.array([np.broadcast_to(evaluate({**point, "t": t}), shape) for t in times.tolist()])
 
 
 def locate(fault: np.ndarray, point: Point) -> str:

@@ -1,5 +1,6 @@
 """A problem, checked and ready to discretise."""
 
+import copy
 import math
 from collections.abc import Mapping
 from functools import cached_property
@@ -48,8 +49,8 @@ class Problem:
         self.document = keys
         self.title = str(keys.get("title", ""))
         x, y = _variable_tables(keys, "x", X_KEYS), _variable_tables(keys, "y", Y_KEYS)
-        if len(y) > 1:
-            raise InputError(f"a problem has one integrated variable, not {len(y)}")
+        if len(y) > 2:
+            raise InputError(f"a problem has one or two integrated variables, not {len(y)}")
         parameters = tables.table(keys.get("parameters", {}), "parameters")
         check_names([*x, *y], list(parameters))
         times = {"T": tables.required(keys, "T", "the problem"), "t0": keys.get("t0", 0)}
@@ -83,6 +84,13 @@ class Problem:
         """Where the start density has its mass."""
         assert self.initial is not None
         return find_support(self.initial, self.x, self.y, self.t0)
+
+    def without(self, name: str) -> "Problem":
+        """The same problem, less one integrated variable."""
+        reduced = copy.copy(self)
+        reduced.y = tuple(y for y in self.y if y.name != name)
+        reduced.variables = (*self.x, *reduced.y)
+        return reduced
 
     def point(self, coordinates: Any, t: Any) -> Point:
         return {**{x.name: values for x, values in zip(self.x, coordinates, strict=True)}, "t": t}

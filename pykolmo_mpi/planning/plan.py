@@ -1,49 +1,64 @@
 """Fills in every setting that the user left open, the same way on any number of ranks."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from ..discrete.system import System
 from ..engines.base import Engine
-from ..errors import InputError
+from ..engines.sparse import SparseEngine
 from ..model.problem import Problem
-from ..schemes import SCHEMES, Scheme
-from ..settings import Settings
+from ..model.relation import Relation
+from ..schemes import STEPPING, Exponential, Scheme
+from ..settings import Y_SETTINGS, Settings
+from .relation import find_relation
 from .survey import survey
+from .time_steps import build_time_grid, choose_steps, find_breaks, output_times
 from .x_grid import build_grid, choose_grid
 from .y_window import choose_window
 
 
-def complete(problem: Problem, given: Settings, engine: Engine) -> Settings:
-    settings = replace(given, scheme=_choose_scheme(problem, given), times=_output_times(problem, given))
-    look = cache(lambda: survey(problem, np.array(settings.times)))
-    settings = choose_grid(problem, settings, look)
-    pilot = cache(lambda: build_scheme(problem, _coarser(settings), engine))
-    return choose_window(problem, settings, look, pilot)
+@dataclass(frozen=True)
+class Plan:
+    settings: Settings  # with nothing left open
+    relation: Relation | None
+
+    def reduce(self, problem: Problem) -> Problem:
+        """The problem that is solved."""
+        return problem.without(self.relation.variable) if self.relation else problem
+
+
+def complete(problem: Problem, given: Settings, engine: Engine) -> Plan:
+    """`given` has its scheme already, for the engine depends on it."""
+    times = output_times(problem, given)
+    look = cache(lambda: survey(problem, np.array(times)))
+    settings = choose_grid(problem, replace(given, times=times, engine=engine.name), look)
+    grid = build_grid(problem, settings)
+    settings = choose_steps(problem, settings, grid)
+    if problem.time_dependent and settings.breaks is None:
+        settings = replace(settings, breaks=find_breaks(problem, settings, grid) or None)
+    relation = find_relation(problem, grid, times)
+    if relation:
+        firsts = {name: tuple(settings.per_axis(name, 2)[:1]) for name in Y_SETTINGS if getattr(settings, name)}
+        settings = Settings(**{**settings.given(), **firsts})
+    solved = Plan(settings, relation).reduce(problem)
+    pilot = cache(lambda: build_scheme(solved, _coarser(settings), engine))
+    return Plan(choose_window(solved, settings, look, pilot), relation)
 
 
 def build_scheme(problem: Problem, settings: Settings, engine: Engine) -> Scheme:
-    system = System(problem, build_grid(problem, settings))
-    return SCHEMES[str(settings.scheme)](system, engine, np.array(settings.times))
-
-
-def _choose_scheme(problem: Problem, given: Settings) -> str:
-    if changing := problem.time_dependent:
-        raise InputError(f"{changing[0].where} depends on t, which the exponential scheme cannot follow")
-    return given.scheme or "exponential"
-
-
-def _output_times(problem: Problem, given: Settings) -> tuple[float, ...]:
-    for time in given.times or ():
-        if not problem.t0 < time <= problem.T:
-            raise InputError(f"--times {time:g} must lie after t0 = {problem.t0:g}, and by T = {problem.T:g}")
-    return tuple(sorted({*(given.times or ()), problem.T}))
+    system, times = System(problem, build_grid(problem, settings)), np.array(settings.times)
+    if settings.scheme in STEPPING:
+        return STEPPING[settings.scheme](system, engine, times, build_time_grid(problem, settings))
+    assert isinstance(engine, SparseEngine)
+    return Exponential(system, engine, times)
 
 
 def _coarser(settings: Settings) -> Settings:
-    """A grid for trial solves: cheaper than the real one, yet fine enough for the spectrum to decay."""
+    """For trial solves: cheaper than the real thing, yet fine enough for the spectrum to decay."""
     assert settings.nx
     enough = 400 if len(settings.nx) == 1 else 64
-    return replace(settings, nx=tuple(min(cells, max(enough, cells // 3)) for cells in settings.nx))
+    coarse = replace(settings, nx=tuple(min(cells, max(enough, cells // 3)) for cells in settings.nx))
+    # Euler's own errors would pass for decay, or for its lack.
+    return replace(coarse, scheme="split", nt=min(max(settings.nt, 64), 400)) if settings.nt else coarse

@@ -24,6 +24,7 @@ class Survey:
     y_reach: np.ndarray  # (y variable, low or high), over the output times
     y_mean: np.ndarray  # (output time, y variable)
     y_covariance: np.ndarray  # (output time, y variable, y variable)
+    y_residual_covariance: np.ndarray  # the same, of what a linear fit to X's end value leaves
 
 
 def survey(problem: Problem, times: np.ndarray) -> Survey:
@@ -65,4 +66,12 @@ def _simulate(problem: Problem, times: np.ndarray, steps: int) -> tuple[Survey, 
         y_reach=np.stack([y_low, y_high], axis=1),
         y_mean=mean,
         y_covariance=np.array([np.atleast_2d(np.cov(values[:, ~hot])) for values in y]),
+        y_residual_covariance=np.array([_residual(a[:, ~hot], b[:, ~hot]) for a, b in zip(x, y, strict=True)]),
     ), paths.stiffness
+
+
+def _residual(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    x, y = (values.T - values.mean(axis=1) for values in (x, y))
+    x = x / np.maximum(x.std(axis=0), 1e-300)
+    left = y - x @ np.linalg.lstsq(x, y, rcond=None)[0]
+    return left.T @ left / len(left)

@@ -40,7 +40,7 @@ def choose_grid(problem: Problem, settings: Settings, look: Callable[[], Survey]
             stretches[k] = (0.0, math.inf) if uniform else _fit_stretch(spans[k], look().x_quantiles[:, k])
         if stretches[k][1] <= 0 or (x.periodic and math.isfinite(stretches[k][1])):
             raise InputError(f"--stretch for {x.name} needs a positive width, and inf on a periodic axis")
-        cells[k] = cells[k] or DEFAULT_CELLS.get(count, 10)
+        cells[k] = cells[k] or DEFAULT_CELLS.get(count, 10) // len(problem.y) ** 2
     return replace(settings, nx=tuple(cells), x_range=tuple(spans), stretch=tuple(stretches))
 
 

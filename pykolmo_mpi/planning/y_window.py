@@ -10,32 +10,31 @@ from ..discrete.window import Lattice, Window
 from ..errors import InputError
 from ..model.problem import Problem
 from ..schemes.base import Scheme
-from ..settings import Settings
+from ..settings import Y_SETTINGS, Settings
 from .rounding import shortened
 from .survey import Survey
 
 _DECAYED = 3e-7  # of the peak at p = 0
-_MOST_WAVENUMBERS = {1: 4096, 2: 512}  # the cap on np, by the number of x variables
+_MOST_WAVENUMBERS = {2: 4096, 3: 512}  # the cap on np, by the number of variables
 _GROWTH = 1.5
 
 
 def build_lattice(problem: Problem, settings: Settings) -> Lattice:
     """From settings that leave nothing open."""
-    columns = [settings.per_axis(name, len(problem.y)) for name in ("p_max", "np", "ny", "y_center")]
+    columns = [settings.per_axis(name, len(problem.y)) for name in Y_SETTINGS]
     return Lattice([Window(y.name, *values) for y, *values in zip(problem.y, *columns, strict=True)])
 
 
 def choose_window(
     problem: Problem, settings: Settings, look: Callable[[], Survey], pilot: Callable[[], Scheme]
 ) -> Settings:
-    names = ("p_max", "np", "ny", "y_center")
-    p_max, counts, points, centers = (settings.per_axis(name, len(problem.y)) for name in names)
+    p_max, counts, points, centers = (settings.per_axis(name, len(problem.y)) for name in Y_SETTINGS)
     for k, y in enumerate(problem.y):
         if None in (p_max[k], counts[k], centers[k]):
             low, high = look().y_reach[k]
             _check_random(y.name, look(), k)
         if p_max[k] is None:
-            most = counts[k] or points[k] or _MOST_WAVENUMBERS.get(len(problem.x), 128)
+            most = counts[k] or points[k] or _MOST_WAVENUMBERS.get(len(problem.variables), 128)
             p = math.pi * most / (high - low) * 0.995
             p = p if counts[k] else _decay_point(pilot(), look(), k, p)
             p_max[k] = shortened(p, p)
@@ -69,11 +68,15 @@ def _decay_point(scheme: Scheme, survey: Survey, k: int, limit: float) -> float:
     """The wavenumber at which the transform has decayed at every node and every output time."""
     live = scheme.system.grid.live
     peaks = np.abs(scheme.evolve_zero()[:, live]).max(axis=1) + 1e-300
-    direction = np.eye(survey.y_mean.shape[1])[[k]]
+    count = len(scheme.system.problem.y)
+    directions = np.eye(count)[[k]]
+    if count > 1:  # correlation turns the spectrum into a ridge that runs off the axes
+        ridges = np.linalg.pinv(survey.y_residual_covariance, hermitian=True)[:, k]
+        directions = np.vstack([directions, ridges / ridges[:, [k]]])
     p = min(3 / math.sqrt(survey.y_covariance[:, k, k].max() + 1e-300), limit)
     last, last_size = 0.0, 1.0
     while True:
-        size = max((np.abs(scheme.evolve(p * direction)[:, 0, live]).max(axis=1) / peaks).max(), 1e-300)
+        size = max((np.abs(scheme.evolve(p * directions)[..., live]).max(axis=(1, 2)) / peaks).max(), 1e-300)
         if size <= _DECAYED:
             share = math.log(_DECAYED / last_size) / math.log(size / last_size)
             return math.sqrt(last**2 + share * (p**2 - last**2))

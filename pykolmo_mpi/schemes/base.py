@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-import scipy.sparse as sparse
 
 from ..discrete.system import System
 from ..engines.base import Engine
@@ -16,6 +15,7 @@ class Scheme(ABC):
     that is what makes the answer the same on any number of ranks.
     """
 
+    order: float  # in time
     block = 1  # how many wavenumbers it is best given at once
 
     def __init__(self, system: System, engine: Engine, times: np.ndarray) -> None:
@@ -31,19 +31,3 @@ class Scheme(ABC):
     @abstractmethod
     def evolve(self, wavenumbers: np.ndarray) -> np.ndarray:
         """v as (time, wavenumber, node). Its values on absorbing ends are ignored."""
-
-
-class Shifted:
-    """Builds I - step (L + diag(extra)) with the pattern of L."""
-
-    def __init__(self, operator: sparse.csr_matrix) -> None:
-        self.operator = operator
-        rows = np.repeat(np.arange(operator.shape[0]), np.diff(operator.indptr))
-        self._diagonal = np.flatnonzero(operator.indices == rows)
-        self._matrix = operator.astype(complex)
-
-    def __call__(self, step: float, extra: np.ndarray | float = 0.0) -> sparse.csr_matrix:
-        """The matrix returned is overwritten by the next call."""
-        self._matrix.data[:] = -step * self.operator.data
-        self._matrix.data[self._diagonal] += 1 - step * extra
-        return self._matrix

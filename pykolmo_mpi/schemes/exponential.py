@@ -7,10 +7,11 @@ import numpy as np
 
 from ..discrete.axis import scaled
 from ..discrete.operator import in_extended_precision
+from ..discrete.step import Shifted
 from ..discrete.system import System
-from ..engines.base import Engine
+from ..engines.sparse import SparseEngine
 from ..errors import SolverError
-from .base import Scheme, Shifted
+from .base import Scheme
 from .krylov import propagate
 
 TOLERANCE = 1e-10  # of each wavenumber's 2-norm, as a fraction of that of p = 0
@@ -24,11 +25,14 @@ Solve = Callable[[np.ndarray], np.ndarray]
 class Exponential(Scheme):
     """It works on sqrt(weights) * v, whose 2-norm is that of the function."""
 
-    def __init__(self, system: System, engine: Engine, times: np.ndarray) -> None:
+    order = np.inf
+    engine: SparseEngine
+
+    def __init__(self, system: System, engine: SparseEngine, times: np.ndarray) -> None:
         super().__init__(system, engine, times)
         t0, grid = system.problem.t0, system.grid
         self._scale = np.sqrt(grid.weights)
-        self._rates = system.rates(t0)
+        self._rates = system.rates.at(t0)
         self._operator = system.operator.matrix(t0)
         self._on_live = Shifted(scaled(self._operator, self._scale * grid.live, 1 / self._scale))
         self._intervals = np.diff(times, prepend=t0)
@@ -42,11 +46,9 @@ class Exponential(Scheme):
             # Beside so much absorbed mass, what is left needs a solve of its own.
             alone = self._march(start * grid.live, lambda shift: self._factor(shift, 0.0))
             density = np.where(grid.live, alone.real, density)
-        living = np.abs(density) * grid.live
-        self._tolerances = TOLERANCE * np.linalg.norm(living * self._scale, axis=1)
+        self._tolerances = TOLERANCE * np.linalg.norm(density * grid.live * self._scale, axis=1)
         # Arnoldi converges best if the phase stands still where the mass is.
-        occupied = (living.sum(axis=0) + np.abs(start) * grid.live) * grid.weights
-        self._mean_rates = self._rates @ occupied / max(occupied.sum(), 1e-300)
+        self._mean_rates = self._rates @ self.system.occupation(density)
         return density
 
     def evolve(self, wavenumbers: np.ndarray) -> np.ndarray:
@@ -59,7 +61,7 @@ class Exponential(Scheme):
         return np.stack(states, axis=1)
 
     def _factor(self, shift: float, spin: np.ndarray | float) -> Solve:
-        self.engine.factor(self._on_live(shift, spin))
+        self.engine.factor(self._on_live(shift, shift * spin))
         return self.engine.solve
 
     def _march_conserving(self, start: np.ndarray) -> np.ndarray:

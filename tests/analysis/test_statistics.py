@@ -81,3 +81,8 @@ def test_a_payoff_may_be_undefined_only_where_there_is_no_mass(result):
 def test_bad_requests(result, where, message):
     with pytest.raises(pk.InputError, match=message):
         result.mean(**where)
+
+
+@pytest.mark.parametrize(("level", "sign"), [(0.05, -1), (0.95, 1)])
+def test_expected_shortfall_takes_the_nearer_tail(result, level, sign):
+    assert result.shortfall(level) == pytest.approx(0.3 + sign * STD * norm.pdf(norm.ppf(0.05)) / 0.05, abs=1e-5)

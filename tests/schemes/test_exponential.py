@@ -25,7 +25,7 @@ def test_agrees_with_the_dense_exponential(drift, volatility, p, early, boundary
     times, live = np.array([early, 1]), system.grid.live
     scheme = Exponential(system, ScipyEngine(), times)
     zero, found = scheme.evolve_zero(), scheme.evolve(np.array([[p]]))[:, 0]
-    generator = system.operator.matrix(0).toarray() + 1j * p * np.diag(system.rates(0)[0])
+    generator = system.operator.matrix(0).toarray() + 1j * p * np.diag(system.rates.at(0)[0])
     exact = np.array([expm(t * generator) @ system.start.density for t in times])
     assert (abs(found - exact)[:, live].max(axis=1) < 5e-9 * zero[:, live].max(axis=1)).all()
 

@@ -1,0 +1,70 @@
+"""The rates c(x, t) on the grid, and their integrals over time steps."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.variables import Integral
+from .grid import Grid
+from .time_grid import TimeGrid
+
+_VALUES_AT_ONCE = 2**16
+_GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+
+
+class Turn(NamedTuple):
+    """duration * rates: how far y moves at each node. Times p, it is the angle through which v turns."""
+
+    rates: np.ndarray  # (y variable, node); the same object for as long as the rates do not change
+    duration: float
+
+    def plus(self, other: "Turn", weight: float = 1.0) -> "Turn":
+        if other.rates is self.rates:
+            return Turn(self.rates, self.duration + weight * other.duration)
+        return Turn(self.duration * self.rates + weight * other.duration * other.rates, 1.0)
+
+    def same_as(self, other: "Turn") -> bool:
+        return self.rates is other.rates and self.duration == other.duration
+
+    def angles(self, wavenumbers: np.ndarray) -> np.ndarray:
+        """(wavenumber, node). Summed by hand: BLAS would round differently for different blocks."""
+        return sum(np.outer(self.duration * p, c) for p, c in zip(wavenumbers.T, self.rates, strict=True))
+
+
+class Rates:
+    def __init__(self, integrals: Sequence[Integral], grid: Grid) -> None:
+        self._rates, self._grid = [y.rate for y in integrals], grid
+        self.constant = not any("t" in rate.variables for rate in self._rates)
+
+    def at(self, t: float) -> np.ndarray:
+        """(y variable, node)."""
+        return self._over(np.array([t]))[0]
+
+    def half_steps(self, steps: TimeGrid) -> Iterator[tuple[Turn, Turn]]:
+        """For each step, the integrals over its two halves. A step's ends, where c may be singular, are not read."""
+        if self.constant:
+            rates = self.at(steps.t0)
+            yield from ((Turn(rates, size / 2),) * 2 for size in steps.sizes.tolist())
+            return
+        chunk = max(1, _VALUES_AT_ONCE // (4 * self._grid.size))
+        kept = np.full((len(self._rates), self._grid.size), np.nan)
+        for first in range(0, len(steps), chunk):
+            edges = steps.s[first : first + chunk + 1]
+            s = edges[:-1, None, None] + np.diff(edges)[:, None, None] * (np.arange(2)[:, None] + _GAUSS) / 2
+            values = self._over(steps.time(s).ravel()).reshape(*s.shape, *kept.shape)
+            weights = steps.speed(s) * np.diff(edges)[:, None, None] / 4
+            integrals = (weights[..., None, None] * values).sum(axis=2)
+            steady = (values == values[:, :1, :1]).all(axis=(1, 2, 3, 4))
+            for k, size in enumerate(steps.sizes[first : first + chunk].tolist()):
+                if steady[k]:
+                    kept = kept if np.array_equal(kept, values[k, 0, 0]) else values[k, 0, 0].copy()
+                    yield Turn(kept, size / 2), Turn(kept, size / 2)
+                else:
+                    yield Turn(integrals[k, 0], 1.0), Turn(integrals[k, 1], 1.0)
+
+    def _over(self, times: np.ndarray) -> np.ndarray:
+        """(time, y variable, node)."""
+        point, shape = self._grid.point(None), (len(times), *self._grid.shape)
+        values = [np.broadcast_to(rate.over_times(point, times), shape) for rate in self._rates]
+        return np.stack(values, axis=1).reshape(len(times), len(values), -1)

@@ -1,0 +1,60 @@
+"""The time steps: evenly spaced in a coordinate s, and landing on every output time and every break."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+_FEWEST_HALVED = 16
+
+
+class TimeGrid:
+    """t = t0 + (T - t0) (1 - (1 - s^a)^b).  With grading (a, b) above 1, steps shrink at the start or the end."""
+
+    def __init__(
+        self, t0: float, times: Sequence[float], steps: int, grading: tuple[float, float], breaks: Sequence[float] = ()
+    ) -> None:
+        self.t0, self.length, self.grading = t0, times[-1] - t0, grading
+        stops = np.array(sorted({t0, *times, *breaks}))
+        marks = self._coordinate(stops)
+        counts = _share_out(steps, np.diff(marks))
+        pieces = zip(marks, marks[1:], counts, strict=False)
+        self.s = np.concatenate([[0], *(np.linspace(low, high, count + 1)[1:] for low, high, count in pieces)])
+        self.edges = self.time(self.s)
+        last = np.cumsum(counts)
+        self.edges[last] = stops[1:]
+        self.sizes = np.diff(self.edges)
+        if grading == (1, 1):
+            # Steps that are equal but for rounding are made equal, so that they share a factorisation.
+            sizes = np.diff(stops) / counts
+            alike = np.abs(sizes[:, None] - sizes) <= 1e-12 * sizes
+            self.sizes = np.repeat(sizes[alike.argmax(axis=1)], counts)
+        self.outputs = set((last - 1)[np.isin(stops[1:], times)].tolist())  # the steps that end at an output
+        self.restarts = {0, *last[np.isin(stops[1:], breaks)].tolist()}  # the steps that begin at a break
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def time(self, s: Any) -> np.ndarray:
+        a, b = self.grading
+        return self.t0 + self.length * (1 - (1 - s**a) ** b)
+
+    def speed(self, s: Any) -> np.ndarray:
+        """dt/ds."""
+        a, b = self.grading
+        return self.length * a * b * s ** (a - 1) * (1 - s**a) ** (b - 1)
+
+    def _coordinate(self, t: np.ndarray) -> np.ndarray:
+        a, b = self.grading
+        return (1 - (1 - np.minimum((t - self.t0) / self.length, 1)) ** (1 / b)) ** (1 / a)
+
+
+def _share_out(steps: int, lengths: np.ndarray) -> np.ndarray:
+    """Steps per piece. Doubling `steps` doubles every count, as a convergence study needs."""
+    counts = np.rint(steps * lengths)
+    if np.allclose(counts, steps * lengths, rtol=1e-9, atol=0):
+        return counts.astype(int)
+    doublings = 1
+    while steps % 2 == 0 and steps >= _FEWEST_HALVED:
+        steps, doublings = steps // 2, 2 * doublings
+    return np.ceil(steps * lengths - 1e-9).clip(1).astype(int) * doublings

@@ -1,0 +1,82 @@
+"""The scheme, the output times, and the steps that lead to them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..discrete.grid import Grid
+from ..discrete.quadrature import refined_edges
+from ..discrete.time_grid import TimeGrid
+from ..errors import InputError
+from ..model.coefficient import Coefficient
+from ..model.problem import Problem
+from ..schemes import STEPPING
+from ..settings import Settings
+from .rounding import shortened
+
+_DEFAULT_STEPS = {1: 2000, 2: 200}  # by the scheme's order
+_PROBES = 12
+
+
+def choose_scheme(problem: Problem, given: Settings) -> str:
+    changing, steps_asked = problem.time_dependent, given.nt or given.grading
+    if given.scheme == "exponential" and changing:
+        raise InputError(
+            f"{changing[0].where} depends on t, which the exponential scheme cannot follow; use --scheme split or bdf2"
+        )
+    if given.scheme == "exponential" and steps_asked:
+        raise InputError("the exponential scheme takes no time steps; drop --nt and --grading, or use --scheme split")
+    return given.scheme or ("split" if changing or steps_asked else "exponential")
+
+
+def output_times(problem: Problem, given: Settings) -> tuple[float, ...]:
+    for time in given.times or ():
+        if not problem.t0 < time <= problem.T:
+            raise InputError(f"--times {time:g} must lie after t0 = {problem.t0:g}, and by T = {problem.T:g}")
+    if not all(problem.t0 < time < problem.T for time in given.breaks or ()):
+        raise InputError(f"--breaks must lie between t0 = {problem.t0:g} and T = {problem.T:g}")
+    return tuple(sorted({*(given.times or ()), problem.T}))
+
+
+def choose_steps(problem: Problem, settings: Settings, grid: Grid) -> Settings:
+    if settings.scheme not in STEPPING:
+        return settings
+    grading = settings.grading or (_grading_at(problem, grid, problem.t0), _grading_at(problem, grid, problem.T))
+    steps = settings.nt or _DEFAULT_STEPS[STEPPING[settings.scheme].order]
+    return replace(settings, nt=steps, grading=grading)
+
+
+def build_time_grid(problem: Problem, settings: Settings) -> TimeGrid:
+    """From settings that leave nothing open."""
+    assert settings.times and settings.nt and settings.grading
+    return TimeGrid(problem.t0, settings.times, settings.nt, settings.grading, settings.breaks or ())
+
+
+def _grading_at(problem: Problem, grid: Grid, end: float) -> float:
+    """Square-root grading at an end where a coefficient is singular."""
+    values = (coefficient.unchecked(grid.point(end)) for coefficient in problem.time_dependent)
+    return 1.0 if all(np.isfinite(value).all() for value in values) else 2.0
+
+
+def find_breaks(problem: Problem, settings: Settings, grid: Grid) -> tuple[float, ...]:
+    """The times at which a coefficient jumps or has a kink. A scheme keeps its order only if its steps land there."""
+    random, length = np.random.default_rng(0), problem.T - problem.t0
+    point = {axis.name: random.choice(axis.samples, _PROBES) for axis in grid.axes}
+    assert settings.grading and settings.times
+    first, last = (1e-9 if power == 1 else 0.02 for power in settings.grading)
+    found: list[float] = []
+    for coefficient in problem.time_dependent:
+
+        def values(shares: np.ndarray, coefficient: Coefficient = coefficient) -> np.ndarray:
+            times = problem.t0 + length * shares
+            return np.broadcast_to(coefficient.over_times(point, times, check=False), (len(shares), _PROBES))
+
+        # An odd count, so that a round time does not fall on an edge, where a kink would pass unseen.
+        edges = refined_edges(values, np.linspace(first, 1 - last, 252) ** 1.001)
+        widths = np.diff(edges)
+        for k in np.argsort(widths)[: np.count_nonzero(widths < 1e-5)]:
+            if all(abs(edges[k] - other) > 1e-4 for other in found):
+                found.append(edges[k] + widths[k] / 2)
+    taken = [0, *((np.array(settings.times) - problem.t0) / length)]
+    inside = [share for share in found if min(abs(share - other) for other in taken) > 1e-7]
+    return tuple(sorted(problem.t0 + shortened(length * share, 1e-8 * length) for share in inside))

@@ -1,0 +1,36 @@
+"""The paper's fully discrete schemes: implicit in L, and named for how they treat the term ipc.
+
+(v+ - v)/dt = L v+ + ipc v+   or   L v+ + ipc v,   with c the mean over the step
+"""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from ..discrete.rates import Turn
+from ..discrete.step import Step
+from ..errors import SolverError
+from .stepping import Stepping
+
+
+class EulerImplicit(Stepping):
+    order = 1
+    method: Literal["implicit", "explicit"] = "implicit"
+
+    def steps(self) -> Iterator[Step]:
+        grid, operator = self.time_grid, self.system.operator
+        for n, (size, turn) in enumerate(zip(grid.sizes.tolist(), self.whole_steps(), strict=True)):
+            output = Turn(turn.rates, 0) if n in grid.outputs else None
+            yield Step(self.method, operator.matrix(self.just_before(n)), size, turn, output=output)
+
+
+class EulerExplicit(EulerImplicit):
+    method = "explicit"
+    growth_allowed = 1.001
+
+    def evolve(self, wavenumbers: np.ndarray) -> np.ndarray:
+        try:
+            return super().evolve(wavenumbers)
+        except SolverError:  # p = 0 went well with the same matrices, so an engine's complaint is an overflow
+            raise self.unstable(wavenumbers[-1]) from None

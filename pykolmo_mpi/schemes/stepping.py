@@ -1,0 +1,94 @@
+"""What the time-stepping schemes share: they state their steps, and an engine takes them."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ..discrete.rates import Turn
+from ..discrete.step import Step
+from ..discrete.system import System
+from ..discrete.time_grid import TimeGrid
+from ..engines.base import Engine
+from ..errors import SolverError
+from .base import Scheme
+
+_BLOCK_VALUES = 2**21
+
+
+class Stepping(Scheme):
+    order: int
+    growth_allowed = 4.0  # no wavenumber can outweigh p = 0; this leaves room for a coarse grid's wiggles
+
+    def __init__(self, system: System, engine: Engine, times: np.ndarray, time_grid: TimeGrid) -> None:
+        super().__init__(system, engine, times)
+        self.time_grid = time_grid
+        self._constant = system.operator.constant and system.rates.constant
+        self._kept: list[Step] | None = None
+        # Large blocks share the work of evaluating coefficients; where there is none, small ones stay in cache.
+        fitting = _BLOCK_VALUES // system.grid.size // engine.lanes
+        alone = self._constant and time_grid.grading == (1, 1)
+        self.block = engine.lanes * (1 if alone else min(max(fitting, 1), 256 // engine.lanes))
+
+    @abstractmethod
+    def steps(self) -> Iterator[Step]:
+        """One for each step of the time grid."""
+
+    def evolve_zero(self) -> np.ndarray:
+        grid = self.system.grid
+        density = self._march(np.zeros((1, len(self.system.problem.y))))[:, 0].real
+        self._weights = grid.weights * grid.live
+        self._masses = np.abs(density) @ self._weights
+        return density
+
+    def evolve(self, wavenumbers: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore", invalid="ignore"):
+            states = self._march(wavenumbers)
+            masses = np.array([np.abs(block) @ self._weights for block in states])
+            stable = (masses <= self.growth_allowed * self._masses[:, None]).all(axis=0)
+        if not stable.all():
+            raise self.unstable(wavenumbers[~stable][0])
+        return states
+
+    def unstable(self, wavenumber: np.ndarray) -> SolverError:
+        return SolverError(
+            f"the run is unstable: the wavenumber {', '.join(f'{p:g}' for p in wavenumber)} has outgrown p = 0. "
+            f"Raise --nt (now {len(self.time_grid)}), lower --p-max, or use --scheme bdf2"
+        )
+
+    def whole_steps(self) -> Iterator[Turn]:
+        return (first.plus(second) for first, second in self.system.rates.half_steps(self.time_grid))
+
+    def just_before(self, n: int) -> float:
+        """The end of step n, seen from inside it, for a coefficient may jump there."""
+        return self.time_grid.edges[n + 1] - 1e-9 * self.time_grid.sizes[n]
+
+    def _march(self, wavenumbers: np.ndarray) -> np.ndarray:
+        if self._constant and self._kept is None:
+            self._kept = list(_merged(self.steps()))
+        march = self.engine.march(self.system, wavenumbers, self.system.start(wavenumbers))
+        states = np.empty((len(self.times), len(wavenumbers), self.system.grid.size), dtype=complex)
+        outputs = iter(states)
+        for step in self._kept or _merged(self.steps()):
+            march.advance(step)
+            if step.output is not None:
+                state = next(outputs)
+                state[:] = march.states()
+                if step.output.duration:
+                    for row, p in zip(state, wavenumbers, strict=True):
+                        row *= np.exp(1j * step.output.angles(p[None])[0])
+        return states
+
+
+def _merged(steps: Iterable[Step]) -> Iterator[Step]:
+    """Runs of equal steps as one, so that an engine can loop over them itself."""
+    run = None
+    for step in steps:
+        if run and run.output is None and step.same_as(run):
+            run.repeat, run.output = run.repeat + 1, step.output
+            continue
+        if run:
+            yield run
+        run = step
+    if run:
+        yield run
