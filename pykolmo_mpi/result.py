@@ -35,7 +35,8 @@ class Result:
     @property
     def density(self) -> np.ndarray:
         """With axes (t, x..., y...)."""
-        assert self._record.density is not None
+        if self._record.density is None:
+            raise InputError("this needs the joint density, but the result was solved with --marginal-only")
         return self._record.density
 
     @property
@@ -98,7 +99,9 @@ class Result:
         import xarray
 
         y_names = [window.name for window in self._record.windows]
-        arrays = {"density": (list(self.coords), self.density), "marginal": (["t", *y_names], self.marginal)}
+        arrays = {"marginal": (["t", *y_names], self.marginal)}
+        if self._record.joint:
+            arrays["density"] = (list(self.coords), self.density)
         return xarray.Dataset(arrays, self.coords, {"title": self.summary["title"]})
 
     def _law(self, variable: str | None = None, time: float | None = None, given: Given = None) -> Law:

@@ -9,7 +9,7 @@ from .errors import InputError, unknown
 
 SCHEMES = ("exponential", "euler-implicit", "euler-explicit", "bdf2", "split")
 Y_SETTINGS = ("p_max", "np", "ny", "y_center")  # those with an entry for each integrated variable
-ENGINES = ("auto", "petsc", "scipy")
+ENGINES = ("auto", "petsc", "scipy", "simd")
 
 Evaluate = Callable[..., float]  # (number or expression, where, infinite=...) -> its value
 Reader = Callable[[Any, str, Evaluate], Any]
@@ -32,6 +32,16 @@ def _whole(least: int) -> Reader:
         number = evaluate(value, where)
         if number != int(number) or number < least:
             raise InputError(f"{where} must be a whole number, {least} or more, not {number:g}")
+        return int(number)
+
+    return read
+
+
+def _among(*choices: int) -> Reader:
+    def read(value: Any, where: str, evaluate: Evaluate) -> int:
+        number = evaluate(int(value) if isinstance(value, bool) else value, where)
+        if number not in choices:
+            raise InputError(f"{where} must be one of {', '.join(map(str, choices))}, not {number:g}")
         return int(number)
 
     return read
@@ -101,6 +111,10 @@ class Settings:
     """None leaves the choice to the solver. A tuple has one entry per axis, or one for all."""
 
     nx: tuple[int, ...] | None = _setting(_each(_whole(2)), "N[,N]", "cells per x axis")
+    order: int | None = _setting(_among(2, 4, 6), "2|4|6", "the order in x")
+    richardson: tuple[int, ...] | None = _setting(
+        _each(_among(0, 1)), "0|1[,..]", "per x axis: reach that order by extrapolation (1) or wide stencils (0)"
+    )
     x_range: Pairs | None = _setting(_pairs, "LOW:HIGH[,..]", "where the grid of each x axis ends")
     stretch: Pairs | None = _setting(
         _pairs, "CENTER:WIDTH[,..]", "cells are smallest within WIDTH of CENTER; a WIDTH of inf is uniform"
@@ -111,15 +125,18 @@ class Settings:
     )
     ny: tuple[int, ...] | None = _setting(_each(_whole(2)), "N[,N]", "y points written (default: np)")
     y_center: tuple[float, ...] | None = _setting(_each(_real), "Y[,Y]", "the middle of the y window")
+    drop_below: float | None = _setting(_positive, "E", "skip wavenumbers that have decayed below this share")
     times: tuple[float, ...] | None = _setting(_each(_real), "A,B", "output times before T")
     scheme: str | None = _setting(_choice(SCHEMES), "NAME", ", ".join(SCHEMES))
     nt: int | None = _setting(_whole(1), "N", "time steps")
+    time_order: int | None = _setting(_among(1, 2, 3, 4), "K", "extrapolate runs of nt, 2 nt, ... steps to this order")
     grading: tuple[float, float] | None = _setting(
         _grading, "[START:]END", "powers that crowd the steps towards t0 and T; 2 suits a square-root singularity"
     )
     breaks: tuple[float, ...] | None = _setting(_each(_real), "A,B", "times at which a coefficient jumps")
     engine: str | None = _setting(_choice(ENGINES), "NAME", ", ".join(ENGINES))
     petsc_options: str | None = _setting(_of_type(str, "text"), '"..."', "PETSc's own options for the solves")
+    marginal_only: bool | None = _switch("skip the joint density")
     single_writer: bool | None = _switch("write from one rank, not through MPI-IO")
 
     @classmethod

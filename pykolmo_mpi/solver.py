@@ -14,12 +14,12 @@ from .model.reader import load
 from .parallel.launch import open_team
 from .parallel.team import Team
 from .parallel.threads import one_thread
-from .planning.plan import build_scheme, complete
+from .planning.plan import build_solver, complete
 from .planning.time_steps import choose_scheme
 from .planning.y_window import build_lattice
-from .progress import Progress
 from .result import Result
 from .settings import Settings
+from .solution import Solution
 from .spectrum import Spectrum
 from .storage import layout, writer
 from .storage.output import Output
@@ -56,40 +56,29 @@ def run(problem: Problem, given: Settings, team: Team, output: Output | None, qu
     with ExitStack() as stack:
         with team.together():
             given = replace(given, scheme=choose_scheme(problem, given))
-            engine = open_engine(given.engine, given.petsc_options, team)
+            engine = open_engine(given, len(problem.x), team)
             stack.callback(engine.close)
             stack.enter_context(one_thread())
         plan = team.on_root(lambda: complete(problem, given, engine))
         settings, solved = plan.settings, plan.reduce(problem)
         with team.together():
-            scheme, lattice = build_scheme(solved, settings, engine), build_lattice(solved, settings)
-            system, times = scheme.system, scheme.times
-            if output:
-                output.check_room(8 * len(times) * system.grid.size * math.prod(lattice.shape))
+            solver, lattice = build_solver(solved, settings, engine), build_lattice(solved, settings)
+            if output and not settings.marginal_only:
+                output.check_room(8 * len(solver.times) * solver.system.grid.size * math.prod(lattice.shape))
         engine.work.reset()
-        spectrum = Spectrum(team, scheme, lattice, Progress("solving", not quiet and team.rank == 0))
-    record = Record(
-        times=times,
-        axes=system.grid.axes,
-        windows=lattice.windows,
-        density=None,
-        marginal=spectrum.marginal,
-        wavenumbers=lattice.wavenumbers,
-        characteristic=spectrum.characteristic,
-        amplitudes=spectrum.amplitudes,
-        problem=problem.record(),
-        constants=problem.scope.constants,
-        summary={},
-    )
-    mpi_io = bool(output) and not settings.single_writer and writer.has_mpi_io(team)
+        spectrum = Spectrum(team, solver, not settings.marginal_only, quiet)
+        spectrum.cover(lattice, settings.drop_below)
+    solution = Solution(spectrum, lattice)
+    record = solution.record(problem)
+    mpi_io = bool(output) and not (settings.single_writer or settings.marginal_only) and writer.has_mpi_io(team)
 
     def summary() -> dict[str, Any]:
-        findings = check(scheme, lattice, spectrum.evidence())
-        return summarise(problem, plan, team, engine, findings, len(lattice), mpi_io, began)
+        findings = check(solver, lattice, solution.evidence())
+        return summarise(problem, plan, team, engine, findings, spectrum.count(lattice), mpi_io, began)
 
     if output is None:
-        density = writer.collect(team, record, spectrum.blocks())
+        density = writer.collect(team, record, solution.blocks()) if record.joint else None
         return replace(record, density=density, summary=summary())
-    writer.write(team, output, record, spectrum.blocks(), mpi_io, summary)
+    writer.write(team, output, record, solution.blocks(), mpi_io, summary)
     with team.together():
         return layout.read(output.path)

@@ -1,68 +1,115 @@
 """The transform of the density, shared among the ranks: solved by wavenumber, inverted by slab."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .analysis.checks import Evidence
 from .discrete.window import Lattice
 from .errors import SolverError
-from .parallel.gather import gather, merge
+from .parallel.gather import gather
 from .parallel.partition import deal
 from .parallel.team import Team
 from .progress import Progress
-from .schemes import Scheme
-from .storage.writer import Block
+from .schemes.richardson import Combination, Transforms
+
+_SIEVE_STRIDE = 4
+Restriction = Callable[[np.ndarray], np.ndarray]
 
 
 class Spectrum:
-    """Constructing it solves. It is collective, and so are its methods."""
+    """The wavenumbers solved so far on one grid. Its constructor and its methods are collective."""
 
-    def __init__(self, team: Team, scheme: Scheme, lattice: Lattice, progress: Progress) -> None:
-        self.team, self.lattice, self.grid = team, lattice, scheme.system.grid
-        wavenumbers = np.vstack([lattice.wavenumbers, lattice.probes])
-        shares = deal(len(wavenumbers), team.size)
-        with team.together(), progress:
-            self._x_density = scheme.evolve_zero()
-            self._own = self._solve(scheme, wavenumbers[shares[team.rank]], progress)
-            rows = np.moveaxis(self._own, 1, 0)
-            totals = np.array([(row * self.grid.weights).sum(axis=1) for row in rows]).reshape(rows.shape[:2])
-            peaks = np.array([np.abs(row).max(axis=1) for row in rows]).reshape(rows.shape[:2])
-            if not np.isfinite(totals).all():
-                raise SolverError("the solution overflowed; check the signs of killing and of operator.d")
-        count = len(lattice)
-        self.characteristic, self._probes = np.split(merge(team.allgather(totals), shares).T, [count], axis=1)
-        self.amplitudes = merge(team.allgather(peaks), shares).T[:, :count]
-        self.marginal = lattice.invert(self.characteristic.T)
-        self._shares = [share[share < count] for share in shares]
-        self._negative = np.zeros(len(self._own))
+    def __init__(self, team: Team, solver: Combination, keep_states: bool, quiet: bool) -> None:
+        self.team, self.solver, self.keep_states = team, solver, keep_states
+        self._shown = not quiet and team.rank == 0
+        with team.together():
+            self.x_density, zero = solver.evolve_zero()
+            _check_finite(zero)
+        self._rows = {_key(np.zeros(len(solver.system.problem.y))): 0}  # each wavenumber's place in the tables
+        self._owners: np.ndarray = np.zeros(1, dtype=int)
+        self._totals, self._amplitudes = zero.totals, np.abs(zero.states).max(axis=2)
+        self._states = {0: zero.states[:, 0]} if team.rank == 0 else {}  # by row, as (time, node)
 
-    def _solve(self, scheme: Scheme, wavenumbers: np.ndarray, progress: Progress) -> np.ndarray:
-        own = np.empty((len(scheme.times), len(wavenumbers), self.grid.size), dtype=complex)
-        begin = 0
-        if self.team.rank == 0:
-            own[:, 0], begin = self._x_density * self.grid.live, 1
-        for first in range(begin, len(wavenumbers), scheme.block):
-            block = slice(first, first + scheme.block)
-            own[:, block] = scheme.evolve(wavenumbers[block])
-            own[:, block] *= self.grid.live
-            progress.update(min(block.stop / len(wavenumbers), 1))
-        return own
+    def cover(self, lattice: Lattice, drop_below: float | None) -> None:
+        """Solves what the lattice needs and is not yet known.
 
-    def blocks(self) -> Iterator[Block]:
-        """This rank's slab of the density."""
-        lattice, own_count = self.lattice, len(self._shares[self.team.rank])
-        cell = math.prod(window.width / window.points for window in lattice.windows)
-        self._negative[:] = 0
-        for time, own in enumerate(self._own):
-            for nodes, transforms in gather(self.team, own[:own_count], self._shares, 8 * math.prod(lattice.shape)):
-                values = lattice.invert(transforms)
-                below = np.minimum(values, 0).sum(axis=tuple(range(1, values.ndim)))
-                self._negative[time] -= cell * (below @ self.grid.weights[nodes])
-                yield time, nodes, values
+        With `drop_below`, a sparse sublattice goes first, and the rest is solved only next to those
+        of its points that are above that share of p = 0. So the choice is free of the rank count.
+        """
+        wanted = np.ones(len(lattice), dtype=bool)
+        if drop_below:
+            self._solve(lattice.wavenumbers[lattice.sublattice(_SIEVE_STRIDE)])
+            sizes = self.amplitudes(lattice.wavenumbers)
+            wanted = lattice.around((sizes - drop_below * sizes[:, :1]).max(axis=0) > 0, _SIEVE_STRIDE)
+        self._solve(np.vstack([lattice.wavenumbers[wanted], lattice.probes]))
 
-    def evidence(self) -> Evidence:
-        """To be called once the blocks have been formed."""
-        negative = np.sum(self.team.allgather(self._negative), axis=0)
-        return Evidence(self._x_density, self.characteristic, self._probes, self.amplitudes, self.marginal, negative)
+    def count(self, lattice: Lattice) -> int:
+        return int((self._find(lattice.wavenumbers) >= 0).sum())
+
+    def characteristic(self, wavenumbers: np.ndarray) -> np.ndarray:
+        """(time, wavenumber); 0 for one that was dropped."""
+        rows = self._find(wavenumbers)
+        return self._totals[:, rows] * (rows >= 0)
+
+    def amplitudes(self, wavenumbers: np.ndarray) -> np.ndarray:
+        """(time, wavenumber): the largest |v| over x."""
+        rows = self._find(wavenumbers)
+        return self._amplitudes[:, rows] * (rows >= 0)
+
+    def blocks(self, lattice: Lattice, restrict: Restriction | None = None) -> Iterator[tuple[int, slice, np.ndarray]]:
+        """This rank's slab of the density, as (time index, nodes, values). `restrict` moves it to another grid."""
+        rows = self._find(lattice.wavenumbers)
+        owners = np.where(rows >= 0, self._owners[rows], -1)
+        shares = [np.flatnonzero(owners == rank) for rank in range(self.team.size)]
+        size = self.solver.system.grid.size
+        for time in range(len(self.solver.times)):
+            own = [self._states[row][time] for row in rows[shares[self.team.rank]]]
+            if restrict:
+                own = list(restrict(np.reshape(own, (len(own), self.solver.system.grid.size))))
+                size = restrict(np.zeros((1, self.solver.system.grid.size))).shape[1]
+            for nodes, transforms in gather(self.team, own, size, shares, len(lattice), 8 * math.prod(lattice.shape)):
+                yield time, nodes, lattice.invert(transforms)
+
+    def _find(self, wavenumbers: np.ndarray) -> np.ndarray:
+        return np.array([self._rows.get(key, -1) for key in _keys(wavenumbers)], dtype=int)
+
+    def _solve(self, wavenumbers: np.ndarray) -> None:
+        missing = wavenumbers[self._find(wavenumbers) < 0]
+        if not len(missing):
+            return
+        team, solver, known = self.team, self.solver, len(self._rows)
+        shares = deal(len(missing), team.size)
+        mine = shares[team.rank]
+        totals = np.zeros((len(solver.times), len(mine)), dtype=complex)
+        amplitudes = np.zeros(totals.shape)
+        with team.together(), Progress("solving", self._shown) as progress:
+            for first in range(0, len(mine), solver.block):
+                block = slice(first, first + solver.block)
+                solved = solver.evolve(missing[mine[block]])
+                _check_finite(solved)
+                totals[:, block] = solved.totals
+                amplitudes[:, block] = np.abs(solved.states).max(axis=2)
+                if self.keep_states:
+                    self._states.update(zip(known + mine[block], np.moveaxis(solved.states, 1, 0), strict=True))
+                progress.update(min(block.stop / len(mine), 1))
+        order = np.argsort(np.concatenate(shares))
+        self._totals = np.hstack([self._totals, np.hstack(team.allgather(totals))[:, order]])
+        self._amplitudes = np.hstack([self._amplitudes, np.hstack(team.allgather(amplitudes))[:, order]])
+        self._owners = np.append(self._owners, np.repeat(range(team.size), [len(share) for share in shares])[order])
+        self._rows.update(zip(_keys(missing), range(known, known + len(missing)), strict=True))
+
+
+def _check_finite(solved: Transforms) -> None:
+    if not np.isfinite(solved.totals).all():
+        raise SolverError("the solution overflowed; check the signs of killing and of operator.d")
+
+
+def _keys(wavenumbers: np.ndarray) -> list[tuple[float, ...]]:
+    """Rounded, for the same wavenumber may come from two lattices by different arithmetic."""
+    fraction, exponent = np.frexp(wavenumbers)
+    return list(map(tuple, np.ldexp(np.rint(fraction * 2.0**40), exponent - 40).tolist()))
+
+
+def _key(wavenumber: np.ndarray) -> tuple[float, ...]:
+    return _keys(wavenumber[None])[0]

@@ -23,7 +23,7 @@ def test_rates_x_and_tx_give_the_exact_gaussian():
 
 
 def test_the_wavenumber_grid_is_split_across_ranks():
-    changes = ["--set=y.z={rate='x^2'}", "--nx=40", "--np=8,6", "--ny=9,6", "--p-max=3,1"]
+    changes = ["--set=y.z={rate='x^2'}", "--nx=40", "--np=8,6", "--ny=9,6", "--p-max=3,1", "--drop-below=1e-300"]
     for ranks in (None, 3):
         assert pykolmo_json("solve", "kolmogorov", *changes, "-o", f"{ranks}.h5", ranks=ranks)["modes_solved"] == 32
     assert abs(pk.open_result("3.h5").density - pk.open_result("None.h5").density).max() < 1e-14

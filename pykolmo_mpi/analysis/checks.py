@@ -10,10 +10,12 @@ import numpy as np
 from ..discrete.system import System
 from ..discrete.window import PROBE_OFFSET, Lattice
 from ..schemes import Scheme, Stepping
+from ..schemes.richardson import Combination
 from .law import Law
 
 LIMIT = 1e-5  # on a share of the mass, or of the peak
 _ROUGHNESS_LIMIT = 1e-2
+_ERROR_CONSTANTS = {2: 12, 4: 45, 6: 190}  # a difference of that order, over this, is about the error
 _EDGE = 0.025  # each edge's share of the window
 
 
@@ -35,8 +37,8 @@ class Evidence:
     negative_mass: np.ndarray
 
 
-def check(scheme: Scheme, lattice: Lattice, evidence: Evidence) -> Findings:
-    system, times, findings = scheme.system, scheme.times, Findings()
+def check(solver: Combination, lattice: Lattice, evidence: Evidence) -> Findings:
+    system, times, findings = solver.system, solver.times, Findings()
     masses = evidence.characteristic[:, 0].real
     findings.diagnostics["mass"] = float(masses[-1])
     remaining = np.maximum(np.abs(masses), 1e-300)
@@ -45,7 +47,7 @@ def check(scheme: Scheme, lattice: Lattice, evidence: Evidence) -> Findings:
         _y_window(lattice, evidence, remaining, findings.diagnostics),
         _spectrum(lattice, evidence, findings.diagnostics),
         _x_resolution(system, times, evidence, findings.diagnostics),
-        _time_resolution(scheme, lattice, evidence, findings.diagnostics),
+        _time_resolution(solver.runs[-1][1], solver.system, lattice, evidence, findings.diagnostics),
     ):
         findings.warnings += warnings
     negative = findings.diagnostics["negative_mass"] = float((evidence.negative_mass / remaining).max())
@@ -137,11 +139,11 @@ def _x_resolution(system: System, times: np.ndarray, evidence: Evidence, diagnos
         worst = order[min(int(np.searchsorted(np.cumsum(masses[order]), 0.95)), grid.size - 1)]
         peclet = float(cell[worst])
         peaks = np.abs(densities).reshape(len(densities), -1).max(axis=1) + 1e-300
-        bends = np.abs(np.diff(densities, min(2, axis.size - 1), axis=k + 1)).reshape(len(densities), -1)
-        roughness = float((bends.max(axis=1) / peaks).max() / 12)
+        bends = np.abs(np.diff(densities, min(axis.order, axis.size - 1), axis=k + 1)).reshape(len(densities), -1)
+        roughness = float((bends.max(axis=1) / peaks).max() / _ERROR_CONSTANTS[axis.order])
         diagnostics["peclet"] = max(diagnostics["peclet"], peclet)
         diagnostics["roughness"] = max(diagnostics["roughness"], roughness)
-        if peclet > 2:
+        if peclet > 2 and axis.order == 2:
             needed = 2 * grid.field(spacings[k])[worst] / peclet
             yield (
                 f"drift swamps diffusion in {axis.name}: the cell Peclet number is {peclet:.3g} where there is "
@@ -155,12 +157,12 @@ def _x_resolution(system: System, times: np.ndarray, evidence: Evidence, diagnos
 
 
 def _time_resolution(
-    scheme: Scheme, lattice: Lattice, evidence: Evidence, diagnostics: dict[str, Any]
+    scheme: Scheme, system: System, lattice: Lattice, evidence: Evidence, diagnostics: dict[str, Any]
 ) -> Iterator[str]:
     """A step is coarse if it is a large part of the time, or moves y by a large part of its spread."""
     if not isinstance(scheme, Stepping):
         return
-    steps, system = scheme.time_grid, scheme.system
+    steps = scheme.time_grid
     weights = system.occupation(evidence.x_density)
     sampled = np.unique(np.linspace(0, len(steps) - 1, 16).astype(int))
     rates = np.array([system.rates.at(steps.edges[n] + steps.sizes[n] / 2) for n in sampled])

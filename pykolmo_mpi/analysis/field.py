@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..discrete.axis import Axis
-from ..discrete.quadrature import INTERPOLATION_POINTS, Integrand, loads
+from ..discrete.axis import INTERPOLATION_POINTS, Axis
+from ..discrete.quadrature import Integrand, loads
 from ..discrete.window import Window
 from ..errors import InputError, unknown
 
@@ -30,7 +30,7 @@ class Field:
             if name not in names:
                 raise unknown("x variable", name, names, "--given")
         weights: list[np.ndarray | None] = [
-            _cut(axis, given[axis.name]) if axis.name in given else None if axis.name in keep else axis.weights
+            _cut(axis, given[axis.name]) if axis.name in given else None if axis.name in keep else axis.quadrature
             for axis in self.axes
         ]
         weights += [None if w.name in keep else np.full(w.points, w.width / w.points) for w in self.windows]
@@ -61,7 +61,7 @@ class Field:
         finer = [replace(window, points=factor * window.count) for window in self.windows]
         y_axes = [Axis(w.name, w.low, w.low + w.width, w.points, ("periodic", "periodic")) for w in finer]
         # The scheme conserves the sum with its own weights, which on a stretched grid are not quite dx.
-        exact = (axis.metric[0] / axis.spacing(np.arange(axis.size)) for axis in self.axes)
+        exact = (np.ones(a.size) if a.richardson else a.metric[0] / a.spacing(np.arange(a.size)) for a in self.axes)
         correction = np.reshape(math.prod(np.ix_(*exact)), [axis.size for axis in self.axes] + [1] * len(finer))
         marginal = None if self.axes else _resampled(self.values, finer)
         total = 0.0

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from .. import __version__
 from ..errors import InputError
 from ..parallel.launch import launch, mpi_library, open_team
+from ..settings import Settings
 from .arguments import Parser
 from .console import answer, answer_json
 
@@ -33,6 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
         "launcher": _launcher,
         "hdf5": _hdf5,
         "petsc": _petsc,
+        "simd": _simd,
     }
     findings = {}
     for name, check in checks.items():
@@ -110,7 +112,7 @@ def _petsc() -> Finding:
     from ..engines.sparse import SparseEngine
     from ..parallel.team import Team
 
-    engine = open_engine("auto", None, Team())
+    engine = open_engine(Settings(scheme="exponential"), 1, Team())
     assert isinstance(engine, SparseEngine)
     try:
         engine.factor(sparse.csr_matrix([[2, 1j], [1, 2]]))
@@ -121,3 +123,12 @@ def _petsc() -> Finding:
         return Finding("ok", engine.description)
     fix = "apt install python3-petsc4py-complex, or conda install -c conda-forge petsc4py"
     return Finding("limited", "no petsc4py: the scipy engine runs in its place", fix)
+
+
+def _simd() -> Finding:
+    from ..engines import simd_obstacle
+
+    if obstacle := simd_obstacle("split", 1):
+        found, _, fix = obstacle.partition("; ")
+        return Finding("limited", f"{found}: time stepping is slow", fix)
+    return Finding("ok", "the kernel is built")

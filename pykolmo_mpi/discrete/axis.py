@@ -10,6 +10,8 @@ import scipy.sparse as sparse
 
 from . import stencils
 
+INTERPOLATION_POINTS = 8
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -23,6 +25,7 @@ class Axis:
     center: float = 0.0
     width: float = math.inf
     order: int = 2
+    richardson: bool = False  # whether the order comes from extrapolating second-order runs
 
     @property
     def periodic(self) -> bool:
@@ -31,6 +34,10 @@ class Axis:
     @property
     def size(self) -> int:
         return self.cells + (not self.periodic)
+
+    @property
+    def stencil_order(self) -> int:
+        return 2 if self.richardson else self.order
 
     def _straighten(self, x: Any) -> Any:
         return x if math.isinf(self.width) else np.arcsinh((x - self.center) / self.width)
@@ -71,15 +78,15 @@ class Axis:
 
     @cached_property
     def stencils(self) -> stencils.Stencils:
-        return stencils.build(self.size, self.order, self.periodic)
+        return stencils.build(self.size, self.stencil_order, self.periodic)
 
     @cached_property
     def metric(self) -> tuple[np.ndarray, np.ndarray]:
         """x'(s) and x''(s) by the grid's own differences, so that the mean of X moves exactly as it should."""
         if math.isinf(self.width):
             return self.spacing(np.arange(self.size)), np.zeros(self.size)
-        first, second = stencils.CENTRAL[self.order]
-        reach = self.order // 2
+        first, second = stencils.CENTRAL[self.stencil_order]
+        reach = self.stencil_order // 2
         around = self.position(np.arange(self.size)[:, None] + np.arange(-reach, reach + 1))
         around -= around[:, [reach]]
         return around @ first, around @ second
@@ -88,6 +95,16 @@ class Axis:
     def weights(self) -> np.ndarray:
         """Of the quadrature whose sum the operator conserves."""
         return self.metric[0] * self.stencils.weights
+
+    @cached_property
+    def quadrature(self) -> np.ndarray:
+        """The weights that integrate a result. An extrapolated one deserves better than the trapezium rule."""
+        if not self.richardson:
+            return self.weights
+        points, weights = np.polynomial.legendre.leggauss(INTERPOLATION_POINTS // 2 + 1)
+        index = (np.arange(self.cells)[:, None] + (points + 1) / 2).ravel()
+        lengths = np.tile(weights / 2, self.cells) * self.spacing(index)
+        return self.interpolation(index, INTERPOLATION_POINTS).T @ lengths
 
     @cached_property
     def first(self) -> sparse.csr_matrix:

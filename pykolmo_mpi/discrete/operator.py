@@ -4,7 +4,9 @@ No flux leaves the grid. At an absorbing end the node's column is zero instead: 
 from it, which is the condition u = 0, and what it collects is the mass lost there.
 """
 
+import math
 from collections.abc import Iterator
+from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -12,6 +14,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..model.forms import Form, OperatorForm
+from .axis import Axis
 from .grid import Grid
 
 Differences = tuple[tuple[int, str], ...]  # (axis, the name of one of its matrices)
@@ -95,32 +98,65 @@ def _slope(values: np.ndarray, grid: Grid, axis: int) -> np.ndarray:
 
 
 class _Pattern:
-    """Where each term's entries fall in the matrix; worked out once, and refilled as t changes."""
+    """Where each term's entries fall in the matrix; worked out once, and refilled as t changes.
+
+    Every term lies within the Kronecker product of the axes' own patterns, so places follow by arithmetic.
+    """
 
     def __init__(self, grid: Grid, differences: list[Differences]) -> None:
         self.grid, self.differences = grid, differences
-        self._entries = [_expand(grid, entry) for entry in differences]
-        keys = [rows.astype(np.int64) * grid.size + columns for rows, columns, _ in self._entries]
-        stored = np.unique(np.concatenate([np.arange(grid.size) * (grid.size + 1), *keys]))
-        self._places = [np.searchsorted(stored, key) for key in keys]
-        self._columns = stored % grid.size
-        self._row_starts = np.searchsorted(stored, np.arange(grid.size + 1) * grid.size)
+        self._neighbours = [_neighbours(axis) for axis in grid.axes]
+        self._bands = [
+            [_band(axis, dict(entry).get(k), self._neighbours[k]) for k, axis in enumerate(grid.axes)]
+            for entry in differences
+        ]
+        self._stored = self._outer([near == np.arange(len(near))[:, None] for near in self._neighbours], np.logical_and)
+        for bands in self._bands:
+            self._stored |= self._outer([band != 0 for band in bands], np.logical_and)
+        strides = [math.prod(grid.shape[k + 1 :]) for k in range(len(grid.axes))]
+        offsets = [(near * stride).astype(np.int32) for near, stride in zip(self._neighbours, strides, strict=True)]
+        self._columns = self._outer(offsets, np.add)[self._stored]
+        self._row_starts = np.append(0, np.cumsum(self._stored.reshape(grid.size, -1).sum(axis=1))).astype(np.int32)
 
     def fill(self, terms: list[Term]) -> sparse.csr_matrix:
-        data = np.zeros(len(self._columns))
-        for term, (rows, columns, values), places in zip(terms, self._entries, self._places, strict=True):
-            data[places] += values * self.grid.field(term.coefficient)[columns if term.inside else rows]
-        return sparse.csr_matrix((data, self._columns, self._row_starts), shape=(self.grid.size,) * 2)
+        count, data = len(self.grid.axes), np.zeros(self._stored.shape)
+        for term, bands in zip(terms, self._bands, strict=True):
+            values = term.coefficient.reshape(term.coefficient.shape or [1] * count)
+            if term.inside:  # read at each entry's column
+                index = [
+                    self._spread(near if values.shape[k] > 1 else near[:1, :1] * 0, k)
+                    for k, near in enumerate(self._neighbours)
+                ]
+                values = values[tuple(index)]
+            else:
+                values = values.reshape(*values.shape, *[1] * count)
+            data += math.prod((self._spread(band, k) for k, band in enumerate(bands)), start=values)
+        return sparse.csr_matrix((data[self._stored], self._columns, self._row_starts), shape=(self.grid.size,) * 2)
+
+    def _spread(self, table: np.ndarray, k: int) -> np.ndarray:
+        """One axis's (node, neighbour) table, shaped to broadcast over (nodes..., neighbours...)."""
+        count = len(self.grid.axes)
+        return np.expand_dims(table, [axis for axis in range(2 * count) if axis % count != k])
+
+    def _outer(self, tables: list[np.ndarray], combine: np.ufunc) -> np.ndarray:
+        return reduce(combine, (self._spread(table, k) for k, table in enumerate(tables)))
 
 
-def _expand(grid: Grid, differences: Differences) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows, columns and values of the Kronecker product over all axes."""
-    rows, columns, values = np.zeros(1, dtype=int), np.zeros(1, dtype=int), np.ones(1)
-    names = dict(differences)
-    for k, axis in enumerate(grid.axes):
-        factor = getattr(axis, names[k]).tocoo() if k in names else sparse.identity(axis.size, format="coo")
-        live = ~axis.absorbing[factor.col]
-        rows = np.add.outer(rows * axis.size, factor.row[live]).ravel()
-        columns = np.add.outer(columns * axis.size, factor.col[live]).ravel()
-        values = np.outer(values, factor.data[live]).ravel()
-    return rows, columns, values
+def _neighbours(axis: Axis) -> np.ndarray:
+    """For each node, in rising order, distinct nodes that include all that its stencils reach."""
+    width = min(axis.stencil_order + 1, axis.size)
+    first = np.arange(axis.size) - width // 2
+    if not axis.periodic:
+        first = np.clip(first, 0, axis.size - width)
+    return np.sort((first[:, None] + np.arange(width)) % axis.size, axis=1)
+
+
+def _band(axis: Axis, name: str | None, neighbours: np.ndarray) -> np.ndarray:
+    """The named matrix, or the identity, at those neighbours; without the columns of absorbing ends."""
+    if name is None:
+        band = 1.0 * (neighbours == np.arange(axis.size)[:, None])
+    else:
+        matrix, band = getattr(axis, name), np.zeros(neighbours.shape)
+        rows = np.repeat(np.arange(axis.size), np.diff(matrix.indptr))
+        band[rows, (neighbours[rows] < matrix.indices[:, None]).sum(axis=1)] = matrix.data
+    return band * ~axis.absorbing[neighbours]

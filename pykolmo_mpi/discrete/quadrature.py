@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .axis import Axis
+from .axis import INTERPOLATION_POINTS, Axis
 from .grid import apply_along
 
 Integrand = Callable[[Mapping[str, Any]], np.ndarray]
 
-INTERPOLATION_POINTS = 8
 _POINTS_IN_ALL = 4e6  # cells are split evenly up to this many points, for kinks that run obliquely
 _POINTS_AT_ONCE = 1e6
 _PROBES = 24

@@ -28,8 +28,8 @@ class Turn(NamedTuple):
         return self.rates is other.rates and self.duration == other.duration
 
     def angles(self, wavenumbers: np.ndarray) -> np.ndarray:
-        """(wavenumber, node). Summed by hand: BLAS would round differently for different blocks."""
-        return sum(np.outer(self.duration * p, c) for p, c in zip(wavenumbers.T, self.rates, strict=True))
+        """(wavenumber, node). Not by BLAS, which would round differently for different blocks."""
+        return np.einsum("ky,yn->kn", self.duration * wavenumbers, self.rates)
 
 
 class Rates:

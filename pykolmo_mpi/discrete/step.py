@@ -26,6 +26,7 @@ class Step:
     size: float
     turn: Turn
     history: tuple[float, float] = (1.0, 0.0)
+    remember: bool = False  # whether a later step will need v
     repeat: int = 1
     # Set if the step ends at an output time: the result there is exp(i p . output) v+.
     output: Turn | None = None

@@ -12,12 +12,18 @@ class TimeGrid:
     """t = t0 + (T - t0) (1 - (1 - s^a)^b).  With grading (a, b) above 1, steps shrink at the start or the end."""
 
     def __init__(
-        self, t0: float, times: Sequence[float], steps: int, grading: tuple[float, float], breaks: Sequence[float] = ()
+        self,
+        t0: float,
+        times: Sequence[float],
+        steps: int,
+        grading: tuple[float, float],
+        breaks: Sequence[float] = (),
+        refinement: int = 1,
     ) -> None:
         self.t0, self.length, self.grading = t0, times[-1] - t0, grading
         stops = np.array(sorted({t0, *times, *breaks}))
         marks = self._coordinate(stops)
-        counts = _share_out(steps, np.diff(marks))
+        counts = refinement * _share_out(steps, np.diff(marks))
         pieces = zip(marks, marks[1:], counts, strict=False)
         self.s = np.concatenate([[0], *(np.linspace(low, high, count + 1)[1:] for low, high, count in pieces)])
         self.edges = self.time(self.s)

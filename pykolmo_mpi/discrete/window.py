@@ -64,6 +64,19 @@ class Lattice:
         """Which wavenumbers are the last that are kept along one axis."""
         return np.abs(self.index[:, axis]) == self.windows[axis].count // 2
 
+    def sublattice(self, stride: int) -> np.ndarray:
+        """Which wavenumbers lie on a coarser lattice."""
+        return (self.index % stride == 0).all(axis=1)
+
+    def around(self, chosen: np.ndarray, distance: int) -> np.ndarray:
+        """Which wavenumbers are within `distance` steps of a chosen one, or of its negative."""
+        half = np.abs(self.index).max(axis=0) + distance
+        marked = np.zeros(2 * half + 1, dtype=bool)
+        marked[tuple((half + self.index[chosen]).T)] = marked[tuple((half - self.index[chosen]).T)] = True
+        for axis in range(marked.ndim):
+            marked = np.any([np.roll(marked, shift, axis) for shift in range(-distance, distance + 1)], axis=0)
+        return marked[tuple((half + self.index).T)]
+
     def invert(self, transforms: np.ndarray) -> np.ndarray:
         """From (wavenumber, column) to (column, y...)."""
         bins = (self._spread @ transforms).T.reshape(-1, *self.shape[:-1], self.shape[-1] // 2 + 1)

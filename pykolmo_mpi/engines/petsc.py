@@ -10,6 +10,9 @@ from .petsc_options import PREFIX, Options
 from .sparse import SparseEngine
 
 _BACKWARD_ERROR_LIMIT = 1e-7
+_PACKAGES = {"mumps": "mumps", "suitesparse": "umfpack"}
+# In nodes across a separator of the grid. The factors need about 30 times its square in entries.
+LARGEST_FOR_OWN_LU, LARGEST_FACTORED = 600, 3000
 
 
 class PetscEngine(SparseEngine):
@@ -50,18 +53,23 @@ class PetscEngine(SparseEngine):
         if rhs.ndim > 1:
             return np.array([self.solve(row) for row in rhs])
         self.work.solves += 1
-        self._rhs_values[:] = rhs
-        self._rhs.stateIncrease()
+        # PETSc works in NumPy's own memory; a real build sees each complex number as two reals.
+        solution = np.empty(len(rhs), dtype=complex)
+        self._rhs.placeArray(np.ascontiguousarray(rhs, dtype=complex).view(self._petsc.ScalarType))
+        self._solution.placeArray(solution.view(self._petsc.ScalarType))
         try:
             self._ksp.solve(self._rhs, self._solution)
         except self._petsc.Error as error:
             raise self._failure(error) from None
+        finally:
+            self._rhs.resetArray(force=True)
+            self._solution.resetArray(force=True)
         if (reason := self._ksp.getConvergedReason()) <= 0:
             names = {code: name for name, code in vars(self._petsc.KSP.ConvergedReason).items() if name.isupper()}
             raise SolverError(f"a PETSc solve failed with {names.get(reason, reason)}{self._advice}")
         if self._unverified is not None:
-            self._verify(self._unverified, rhs)
-        return self._solution_values.copy()
+            self._verify(self._unverified, rhs, solution)
+        return solution
 
     def close(self) -> None:
         self._destroy()
@@ -76,27 +84,32 @@ class PetscEngine(SparseEngine):
         )
         self._matrix = petsc.Mat().createAIJ(matrix.shape, csr=(self._row_starts, self._columns, values), comm=alone)
         self._matrix.setOptionsPrefix(PREFIX)
-        # The vectors live in NumPy's memory; real PETSc sees each complex number as two reals.
-        size = matrix.shape[0] if self._complex else matrix.shape[0] // 2
-        self._rhs_values, self._solution_values = np.zeros(size, dtype=complex), np.zeros(size, dtype=complex)
-        self._rhs, self._solution = (
-            petsc.Vec().createWithArray(array.view(petsc.ScalarType), comm=alone)
-            for array in (self._rhs_values, self._solution_values)
-        )
+        self._solution, self._rhs = self._matrix.createVecs()
         self._ksp = petsc.KSP().create(alone)
         self._objects = [self._ksp, self._rhs, self._solution, self._matrix]
         self._ksp.setOptionsPrefix(PREFIX)
         self._ksp.setOperators(self._matrix)
-        direct = self._options.given.get("pc_type", "lu") == "lu"
-        self._ksp.setType("preonly" if direct else "gmres")
-        self._ksp.setTolerances(rtol=1e-13, atol=1e-300)
-        self._ksp.getPC().setType("lu")
+        self._choose_solver(_separator(matrix))
         self._ksp.setFromOptions()
 
-    def _verify(self, matrix: sparse.csr_matrix, rhs: np.ndarray) -> None:
+    def _choose_solver(self, separator: int) -> None:
+        """The defaults, which the user's options then override."""
+        given, preconditioner = self._options.given, self._ksp.getPC()
+        too_large = separator > LARGEST_FACTORED and "pc_factor_mat_solver_type" not in given
+        kind = given.get("pc_type", "ilu" if too_large else "lu")
+        self._ksp.setType("preonly" if kind == "lu" else "bcgs" if too_large else "gmres")
+        self._ksp.setTolerances(rtol=1e-13, atol=1e-300)
+        preconditioner.setType("lu" if kind == "lu" else "ilu")
+        # PETSc's own LU has the fastest solves. Packages with dense kernels win once factoring dominates.
+        if kind == "lu" and separator > LARGEST_FOR_OWN_LU:
+            for package, solver in _PACKAGES.items():
+                if self._petsc.Sys.hasExternalPackage(package):
+                    preconditioner.setFactorSolverType(solver)
+                    break
+
+    def _verify(self, matrix: sparse.csr_matrix, rhs: np.ndarray, solution: np.ndarray) -> None:
         """PETSc reports success for any preconditioner applied once, so test a true residual."""
         self._unverified = None
-        solution = self._solution_values
         residual = np.abs(matrix @ solution - rhs).max()
         size = (abs(matrix) @ np.abs(solution)).max() + np.abs(rhs).max()
         if not residual <= _BACKWARD_ERROR_LIMIT * size:
@@ -121,6 +134,13 @@ class PetscEngine(SparseEngine):
         while self._objects:
             self._objects.pop().destroy()
         self._columns = np.zeros(0)
+
+
+def _separator(matrix: sparse.csr_matrix) -> int:
+    """The bandwidth in the middle of the grid, where no periodic end widens it."""
+    middle = matrix.shape[0] // 2
+    rows = np.arange(max(middle - 8, 0), min(middle + 8, matrix.shape[0]))
+    return int((matrix.indices[matrix.indptr[rows + 1] - 1] - rows).max())
 
 
 def _real_equivalent(matrix: sparse.csr_matrix) -> sparse.csr_matrix:

@@ -4,13 +4,12 @@ import numpy as np
 
 
 def deal(count: int, ranks: int) -> list[np.ndarray]:
-    """Each rank's wavenumbers, by position in the list.
+    """Each rank's wavenumbers, by position in a list that runs from small p to large.
 
-    Cost changes smoothly with p, so dealing to and fro evens the load. Every rank solves p = 0, for
-    it sets the scale of the errors; rank 0 keeps it, as an extra.
+    Cost changes smoothly with p, so dealing to and fro evens the load.
     """
-    turn = np.arange(count - 1) % (2 * ranks)
-    owner = np.append(0, np.where(turn < ranks, ranks - 1 - turn, turn - ranks))
+    turn = np.arange(count) % (2 * ranks)
+    owner = np.where(turn < ranks, turn, 2 * ranks - 1 - turn)
     return [np.flatnonzero(owner == rank) for rank in range(ranks)]
 
 

@@ -25,7 +25,7 @@ class Team:
 
     def exchange(self, outgoing: Sequence[np.ndarray], shapes: Sequence[tuple[int, ...]]) -> list[np.ndarray]:
         """Sends outgoing[r] to rank r, and returns the array of shapes[r] that rank r sent here."""
-        return list(outgoing)
+        return [outgoing[0].reshape(shapes[0])]
 
     def funnel(self, value: T) -> Iterator[T]:
         """On rank 0, every rank's value, one at a time; elsewhere, nothing."""

@@ -10,7 +10,8 @@ from ..engines.base import Engine
 from ..engines.sparse import SparseEngine
 from ..model.problem import Problem
 from ..model.relation import Relation
-from ..schemes import STEPPING, Exponential, Scheme
+from ..schemes import STEPPING, Exponential, Scheme, richardson
+from ..schemes.richardson import Combination
 from ..settings import Y_SETTINGS, Settings
 from .relation import find_relation
 from .survey import survey
@@ -43,16 +44,29 @@ def complete(problem: Problem, given: Settings, engine: Engine) -> Plan:
         firsts = {name: tuple(settings.per_axis(name, 2)[:1]) for name in Y_SETTINGS if getattr(settings, name)}
         settings = Settings(**{**settings.given(), **firsts})
     solved = Plan(settings, relation).reduce(problem)
-    pilot = cache(lambda: build_scheme(solved, _coarser(settings), engine))
+    pilot = cache(lambda: build_solver(solved, _coarser(settings), engine).runs[-1][1])
+    if len(solved.y) > 1:  # the spectrum fills only an ellipse within its box
+        settings = replace(settings, drop_below=settings.drop_below or 1e-9)
     return Plan(choose_window(solved, settings, look, pilot), relation)
 
 
-def build_scheme(problem: Problem, settings: Settings, engine: Engine) -> Scheme:
-    system, times = System(problem, build_grid(problem, settings)), np.array(settings.times)
-    if settings.scheme in STEPPING:
-        return STEPPING[settings.scheme](system, engine, times, build_time_grid(problem, settings))
-    assert isinstance(engine, SparseEngine)
-    return Exponential(system, engine, times)
+def build_solver(problem: Problem, settings: Settings, engine: Engine) -> Combination:
+    """From settings that leave nothing open."""
+    times = np.array(settings.times)
+    runs: list[tuple[float, Scheme]] = []
+    x_powers = range(2, settings.order or 2, 2) if any(settings.richardson or ()) else ()
+    for x_level, x_weight in enumerate(richardson.weights(x_powers)):
+        system = System(problem, build_grid(problem, settings, 2**x_level))
+        if settings.scheme not in STEPPING:
+            assert isinstance(engine, SparseEngine)
+            runs.append((x_weight, Exponential(system, engine, times)))
+            continue
+        scheme = STEPPING[settings.scheme]
+        for level, weight in enumerate(richardson.weights(range(scheme.order, settings.time_order or 0))):
+            runs.append(
+                (x_weight * weight, scheme(system, engine, times, build_time_grid(problem, settings, 2**level)))
+            )
+    return Combination(runs)
 
 
 def _coarser(settings: Settings) -> Settings:
@@ -61,4 +75,6 @@ def _coarser(settings: Settings) -> Settings:
     enough = 400 if len(settings.nx) == 1 else 64
     coarse = replace(settings, nx=tuple(min(cells, max(enough, cells // 3)) for cells in settings.nx))
     # Euler's own errors would pass for decay, or for its lack.
-    return replace(coarse, scheme="split", nt=min(max(settings.nt, 64), 400)) if settings.nt else coarse
+    return (
+        replace(coarse, scheme="split", nt=min(max(settings.nt, 64), 400), time_order=None) if settings.nt else coarse
+    )

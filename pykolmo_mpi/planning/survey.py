@@ -12,6 +12,7 @@ from ..model.problem import Problem
 _PATHS = 512  # at each of two heats
 _HEAT = 2.2
 _RARE = 2  # the path this far from the most extreme marks the reach: about 6 standard deviations
+_WALL_SCORE = 4.7
 _STEPS = (32, 2048)
 _SOUND_STIFFNESS = 0.3
 SCORES = np.arange(-2, 2.1, 0.5)  # normal scores at which the bulk of X is described
@@ -20,6 +21,7 @@ SCORES = np.arange(-2, 2.1, 0.5)  # normal scores at which the bulk of X is desc
 @dataclass(frozen=True)
 class Survey:
     x_reach: np.ndarray  # (x variable, low or high), over the whole run
+    walls_reached: np.ndarray  # (x variable): by more than a few millionths of the mass
     x_quantiles: np.ndarray  # (output time, x variable, score)
     y_reach: np.ndarray  # (y variable, low or high), over the output times
     y_mean: np.ndarray  # (output time, y variable)
@@ -62,6 +64,7 @@ def _simulate(problem: Problem, times: np.ndarray, steps: int) -> tuple[Survey, 
     y_high = np.maximum(np.sort(y)[..., -1 - _RARE], mean + 6 * deviation).max(axis=0)
     return Survey(
         x_reach=np.stack([np.sort(lowest)[:, _RARE], np.sort(highest)[:, -1 - _RARE]], axis=1),
+        walls_reached=paths.touched[:, hot].mean(axis=1) > math.erfc(_WALL_SCORE / _HEAT / math.sqrt(2)),
         x_quantiles=np.moveaxis(np.quantile(x[..., ~hot], levels, axis=-1), 0, -1),
         y_reach=np.stack([y_low, y_high], axis=1),
         y_mean=mean,

@@ -19,14 +19,16 @@ _PROBES = 12
 
 
 def choose_scheme(problem: Problem, given: Settings) -> str:
-    changing, steps_asked = problem.time_dependent, given.nt or given.grading
+    changing, steps_asked = problem.time_dependent, given.nt or given.grading or given.time_order
     if given.scheme == "exponential" and changing:
         raise InputError(
             f"{changing[0].where} depends on t, which the exponential scheme cannot follow; use --scheme split or bdf2"
         )
     if given.scheme == "exponential" and steps_asked:
-        raise InputError("the exponential scheme takes no time steps; drop --nt and --grading, or use --scheme split")
-    return given.scheme or ("split" if changing or steps_asked else "exponential")
+        raise InputError(
+            "the exponential scheme takes no time steps; drop --nt, --grading and --time-order, or use --scheme split"
+        )
+    return given.scheme or ("split" if changing or steps_asked or given.engine == "simd" else "exponential")
 
 
 def output_times(problem: Problem, given: Settings) -> tuple[float, ...]:
@@ -43,13 +45,15 @@ def choose_steps(problem: Problem, settings: Settings, grid: Grid) -> Settings:
         return settings
     grading = settings.grading or (_grading_at(problem, grid, problem.t0), _grading_at(problem, grid, problem.T))
     steps = settings.nt or _DEFAULT_STEPS[STEPPING[settings.scheme].order]
+    if (settings.time_order or 4) < STEPPING[settings.scheme].order:
+        raise InputError(f"--time-order {settings.time_order} is below the order of {settings.scheme} itself")
     return replace(settings, nt=steps, grading=grading)
 
 
-def build_time_grid(problem: Problem, settings: Settings) -> TimeGrid:
+def build_time_grid(problem: Problem, settings: Settings, refinement: int = 1) -> TimeGrid:
     """From settings that leave nothing open."""
     assert settings.times and settings.nt and settings.grading
-    return TimeGrid(problem.t0, settings.times, settings.nt, settings.grading, settings.breaks or ())
+    return TimeGrid(problem.t0, settings.times, settings.nt, settings.grading, settings.breaks or (), refinement)
 
 
 def _grading_at(problem: Problem, grid: Grid, end: float) -> float:

@@ -18,15 +18,26 @@ from .survey import SCORES, Survey
 DEFAULT_CELLS = {1: 800, 2: 96, 3: 24}
 
 
-def build_grid(problem: Problem, settings: Settings) -> Grid:
-    """From settings that leave nothing open."""
-    columns = [settings.per_axis(name, len(problem.x)) for name in ("x_range", "nx", "stretch")]
-    return Grid(
-        [
-            Axis(x.name, span[0], span[1], cells, x.boundary, center=stretch[0], width=stretch[1])
-            for x, span, cells, stretch in zip(problem.x, *columns, strict=True)
-        ]
-    )
+def build_grid(problem: Problem, settings: Settings, refinement: int = 1) -> Grid:
+    """From settings that leave nothing open. `refinement` applies to the axes that are extrapolated."""
+    columns = [settings.per_axis(name, len(problem.x)) for name in ("x_range", "nx", "stretch", "richardson")]
+    axes = []
+    for x, span, cells, stretch, richardson in zip(problem.x, *columns, strict=True):
+        cells *= refinement if richardson else 1
+        axes.append(
+            Axis(
+                x.name,
+                span[0],
+                span[1],
+                cells,
+                x.boundary,
+                stretch[0],
+                stretch[1],
+                settings.order or 2,
+                bool(richardson),
+            )
+        )
+    return Grid(axes)
 
 
 def choose_grid(problem: Problem, settings: Settings, look: Callable[[], Survey]) -> Settings:
@@ -41,7 +52,25 @@ def choose_grid(problem: Problem, settings: Settings, look: Callable[[], Survey]
         if stretches[k][1] <= 0 or (x.periodic and math.isfinite(stretches[k][1])):
             raise InputError(f"--stretch for {x.name} needs a positive width, and inf on a periodic axis")
         cells[k] = cells[k] or DEFAULT_CELLS.get(count, 10) // len(problem.y) ** 2
-    return replace(settings, nx=tuple(cells), x_range=tuple(spans), stretch=tuple(stretches))
+    order = settings.order or 2
+    if order > 2 and min(cells) < 2 * order:
+        raise InputError(f"--order {order} needs --nx {2 * order} or more")
+    richardson = _choose_richardson(problem, settings, look) if order > 2 else None
+    return replace(
+        settings, nx=tuple(cells), x_range=tuple(spans), stretch=tuple(stretches), order=order, richardson=richardson
+    )
+
+
+def _choose_richardson(problem: Problem, settings: Settings, look: Callable[[], Survey]) -> tuple[int, ...]:
+    """Wide stencils lose their order at a wall, so an axis whose walls matter is extrapolated instead."""
+    choices = settings.per_axis("richardson", len(problem.x))
+    for k, x in enumerate(problem.x):
+        if choices[k] == 0 and "reflecting" in x.boundary:
+            raise InputError(f"--richardson 0 cannot serve {x.name}: wide stencils do not fit a reflecting end")
+        if choices[k] is None:
+            walled = not x.periodic and any(map(math.isfinite, x.range))
+            choices[k] = int("reflecting" in x.boundary or (walled and look().walls_reached[k]))
+    return tuple(choices)
 
 
 def _checked_span(x: Diffusive, span: tuple[float, float]) -> tuple[float, float]:

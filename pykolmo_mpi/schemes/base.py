@@ -31,3 +31,6 @@ class Scheme(ABC):
     @abstractmethod
     def evolve(self, wavenumbers: np.ndarray) -> np.ndarray:
         """v as (time, wavenumber, node). Its values on absorbing ends are ignored."""
+
+    def check_spectrum(self, wavenumbers: np.ndarray, amplitudes: np.ndarray) -> None:  # noqa: B027 - optional
+        """Raises if the peaks of v, as (time, wavenumber) from small p to large, show that the run has failed."""

@@ -38,6 +38,7 @@ class Bdf2(Stepping):
                 sizes[n] * (1 + w) / (1 + 2 * w),
                 turn.plus(before, older) if before and w else turn,
                 history=(1 - older, older),
+                remember=True,
                 output=Turn(np.broadcast_to(travelled[:, None], turn.rates.shape), 1) if n in grid.outputs else None,
             )
             before = turn

@@ -27,10 +27,18 @@ class EulerImplicit(Stepping):
 
 class EulerExplicit(EulerImplicit):
     method = "explicit"
-    growth_allowed = 1.001
+    growth_allowed = 1.1
 
     def evolve(self, wavenumbers: np.ndarray) -> np.ndarray:
         try:
             return super().evolve(wavenumbers)
         except SolverError:  # p = 0 went well with the same matrices, so an engine's complaint is an overflow
             raise self.unstable(wavenumbers[-1]) from None
+
+    def check_spectrum(self, wavenumbers: np.ndarray, amplitudes: np.ndarray) -> None:
+        """A spectrum that has decayed and then climbs again is the instability at an earlier stage."""
+        if wavenumbers.shape[1] == 1:
+            lowest = np.minimum.accumulate(np.where(amplitudes > 0, amplitudes, np.inf), axis=1)
+            climbing = amplitudes > np.maximum(30 * lowest, 1e-3 * amplitudes[:, :1])
+            if climbing.any():
+                raise self.unstable(wavenumbers[climbing.max(axis=0)][0])

@@ -35,7 +35,9 @@ def create(path: os.PathLike[str], record: Record) -> None:
         _attach(marginal, [scales["t"], *(scales[window.name] for window in record.windows)])
         _write_characteristic(file.create_group("characteristic"), record, scales["t"])
         for axis in record.axes:
-            _attach(file.create_dataset(f"quadrature/{axis.name}_weights", data=axis.weights), [scales[axis.name]])
+            _attach(file.create_dataset(f"quadrature/{axis.name}_weights", data=axis.quadrature), [scales[axis.name]])
+        if not record.joint:
+            return
         # Space is set aside now, unfilled, so that ranks can write their slabs independently.
         properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
@@ -73,7 +75,8 @@ def _read_record(file: Any, path: os.PathLike[str] | str) -> Record:
         times=file["t"][:],
         axes=tuple(Axis(**axis) for axis in axes),
         windows=tuple(Window(**window) for window in grids["y"]),
-        density=_mapped(file["density"], path),
+        joint="density" in file,
+        density=_mapped(file["density"], path) if "density" in file else None,
         marginal=file["marginal"][:],
         wavenumbers=group["p"][:],
         characteristic=group["real"][:] + 1j * group["imag"][:],

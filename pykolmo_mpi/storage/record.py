@@ -14,6 +14,7 @@ class Record:
     times: np.ndarray
     axes: tuple[Axis, ...]
     windows: tuple[Window, ...]
+    joint: bool  # False if only the marginal was asked for
     density: np.ndarray | None  # (t, x..., y...); None until it is formed
     marginal: np.ndarray  # (t, y...)
     wavenumbers: np.ndarray  # (wavenumber, y variable)

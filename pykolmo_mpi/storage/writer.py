@@ -48,7 +48,7 @@ def write(
                 file = load_h5py().File(output.partial, "r+", driver="mpio", comm=team.comm)
             elif team.rank == 0:
                 file = open_file(output.partial, "r+")
-            dataset = file["density"] if file else None
+            dataset = file.get("density") if file else None
             for own in blocks:
                 for block in [own] if mpi_io else team.funnel(own):
                     _store(dataset, block, record.shape[1 : 1 + len(record.axes)])

@@ -62,3 +62,12 @@ def test_scipy_stands_in_where_petsc_is_absent():
         "print(pk.solve('kolmogorov', nx=20, np=4).summary['engine'])\npk.solve('kolmogorov', engine='petsc')"
     )
     assert done.stdout == "scipy\n" and "InputError: PETSc was asked for" in done.stderr
+
+
+@needs_petsc
+@pytest.mark.parametrize(("limit", "solver"), [("LARGEST_FOR_OWN_LU", "mumps"), ("LARGEST_FACTORED", "bcgs")])
+def test_large_grids_get_another_solver(monkeypatch, capfd, limit, solver):
+    default = pk.solve("kolmogorov-2d", **TINY)
+    monkeypatch.setattr(f"pykolmo_mpi.engines.petsc.{limit}", 5)
+    assert abs(pk.solve("kolmogorov-2d", petsc_options="-ksp_view", **TINY).density - default.density).max() < 1e-9
+    assert solver in capfd.readouterr().out

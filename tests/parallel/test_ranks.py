@@ -15,7 +15,7 @@ from pykolmo_mpi.parallel.partition import deal, slabs
 def test_work_is_dealt_once_and_evenly(count, ranks):
     shares = deal(count, ranks)
     assert sorted(np.concatenate(shares)) == list(range(count))
-    assert np.ptp([np.count_nonzero(share) for share in shares]) <= 1
+    assert np.ptp([len(share) for share in shares]) <= 1
     assert [node for slab in slabs(count, ranks) for node in slab] == list(range(count))
 
 

@@ -1,0 +1,76 @@
+"""L taken apart for the kernel: one matrix of lines for each axis, and the mixed terms that are left."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sparse
+
+from ..discrete.axis import Axis
+from ..discrete.grid import Grid
+from .kernel import Matrix
+
+
+class Lines:
+    """Made for one pattern of L, and used for every matrix with that pattern."""
+
+    def __init__(self, grid: Grid, operator: sparse.csr_matrix) -> None:
+        self.grid, self._starts, self._columns = grid, operator.indptr, operator.indices
+        rows = np.repeat(np.arange(grid.size, dtype=np.int32), np.diff(operator.indptr))
+        self._diagonal = np.flatnonzero(rows == self._columns)
+        self._mixed = np.ones(len(rows), dtype=bool)
+        self._axes = []
+        for k, axis in enumerate(grid.axes):
+            stride = math.prod(grid.shape[k + 1 :])
+            shift = self._columns // stride % axis.size - rows // stride % axis.size
+            source = np.flatnonzero(self._columns - rows == shift * stride)
+            self._mixed[source] = False
+            starts, diagonal, columns = _line_pattern(axis, stride, grid.size)
+            keys = np.repeat(np.arange(grid.size), np.diff(starts)) * grid.size + columns
+            target = np.searchsorted(keys, rows[source].astype(np.int64) * grid.size + self._columns[source])
+            self._axes.append((starts, diagonal, columns, source.astype(np.int32), target.astype(np.int32)))
+
+    def fits(self, grid: Grid, operator: sparse.csr_matrix) -> bool:
+        same = operator.indices is self._columns or np.array_equal(operator.indices, self._columns)
+        return grid is self.grid and same
+
+    def blend(self, operator: sparse.csr_matrix, parts: list[Matrix], whole: float, mixed: float) -> Matrix:
+        """A sum of the whole operator, and of its mixed terms: what is left without its `parts` along the axes."""
+        values = operator.data
+        if mixed:
+            values = values * np.where(self._mixed, whole + mixed, whole)
+            left = operator.data[self._diagonal] - sum(part.values[part.indices[1]] for part in parts)
+            values[self._diagonal] += mixed * left
+        return Matrix(self._starts, self._diagonal, self._columns, values)
+
+    def along_axes(self, operator: sparse.csr_matrix) -> list[Matrix]:
+        """With two axes, each gets the diagonal that makes it conserve mass, and half of the killing."""
+        weights, parts = self.grid.weights, []
+        growth = operator.T @ weights / 2 if len(self._axes) > 1 else None
+        for starts, diagonal, columns, source, target in self._axes:
+            values = np.zeros(len(columns))
+            values[target] = operator.data[source]
+            if growth is not None:
+                values[diagonal] = 0
+                outflow = np.bincount(columns, np.repeat(weights, np.diff(starts)) * values, self.grid.size)
+                values[diagonal] = (growth - outflow) / weights
+            parts.append(Matrix(starts, diagonal, columns, values))
+        return parts
+
+
+def _line_pattern(axis: Axis, stride: int, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The band of every line. A periodic line's factors also fill its last rows and columns."""
+    n, reach = axis.size, axis.stencil_order // 2
+    index = np.arange(n)
+    low, high = np.maximum(index - reach, 0), np.minimum(index + reach + 1, n)
+    border = np.zeros(n, dtype=int)
+    if axis.periodic:
+        low[-reach:] = 0
+        border = n - np.maximum(high, n - reach)
+    place = np.arange(size) // stride % n
+    counts = (high - low + border)[place]
+    starts = np.append(0, np.cumsum(counts))
+    row = np.repeat(np.arange(size), counts)
+    slot, here = np.arange(starts[-1]) - starts[row], place[row]
+    there = np.where(slot < (high - low)[here], low[here] + slot, n - counts[row] + slot)
+    columns = row + (there - here) * stride
+    return starts.astype(np.int32), np.flatnonzero(columns == row).astype(np.int32), columns.astype(np.int32)

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import gaussian_error, one_variable, orders
+
+import pykolmo_mpi as pk
+from pykolmo_mpi.engines import simd_obstacle
+from pykolmo_mpi.schemes import STEPPING
+
+pytestmark = pytest.mark.skipif(simd_obstacle("split", 1) is not None, reason="needs a C compiler")
+ENDS = st.sampled_from(["absorbing", "reflecting", "periodic"])
+
+
+@pytest.mark.parametrize("scheme", STEPPING)
+@given(
+    ENDS, st.sampled_from([2, 4, 6]), st.sampled_from(["1", "t"]), st.sampled_from(["1", "1 + t"]), st.integers(12, 30)
+)
+def test_simd_agrees_with_the_general_engine(scheme, boundary, order, pace, heat, nx):
+    x = {"drift": "sin(x)", "volatility": f"(1 + cos(x)/3)*({heat})", "range": [-3, 4], "boundary": boundary}
+    problem = one_variable(start=0.3, rate=f"x*{pace}", keys={"killing": "x^2/9"}, **x)
+    settings = {"scheme": scheme, "nx": nx, "order": order, "nt": 12, "np": 20, "p_max": 0.5, "y_center": 0, "times": 0.4}
+    settings["richardson"] = boundary == "reflecting"
+    fast, general = (pk.solve(problem, engine=engine, **settings).density for engine in ("simd", "scipy"))
+    assert abs(fast - general).max() < 1e-13
+
+
+def test_the_phase_is_right_over_many_turns():
+    problem = one_variable(start=1e4, range=[1e4 - 8, 1e4 + 8])
+    fast, general = (pk.solve(problem, engine=e, nx=40, nt=9, np=40, p_max=12).density for e in ("simd", "scipy"))
+    assert abs(fast - general).max() < 1e-10
+
+
+@pytest.mark.parametrize("rho", [0, 0.5, -0.9])
+def test_adi_is_second_order_from_a_point_start(rho):
+    problem = pk.load("kolmogorov-2d", rho=rho, gamma2=0.3)
+    settings = {"nx": 48, "np": 16, "p_max": 6}
+    exact = pk.solve(problem, scheme="exponential", **settings).density
+    errors = [abs(pk.solve(problem, engine="simd", nt=nt, **settings).density - exact).max() for nt in (32, 64, 128)]
+    assert orders(errors) == pytest.approx(2, abs=0.15)
+
+
+def test_adi_takes_long_steps_on_a_fine_grid():
+    problem = pk.load("kolmogorov-2d")
+    assert gaussian_error(problem, pk.solve(problem, nx=256, nt=12, np=30, p_max=10)) < 1e-2
+
+
+@pytest.mark.parametrize("ends", [("reflecting", "periodic"), ("periodic", "absorbing"), ("reflecting", "reflecting")])
+def test_adi_between_walls(ends):
+    x = {
+        name: {"start": 0.3, "drift": "sin(2*pi*a)", "volatility": 0.5, "range": [0, 1], "boundary": kind}
+        for name, kind in zip("ab", ends, strict=True)
+    }
+    problem = pk.Problem(T=0.5, x=x, y={"y": {"rate": "a*b"}}, correlation=0.8)
+    settings = {"nx": (14, 17), "np": 8, "p_max": 10}
+    fast, exact = pk.solve(problem, nt=400, **settings), pk.solve(problem, **settings)
+    assert fast.summary["engine"] == "simd" and abs(fast.density - exact.density).max() < 1e-4 * exact.density.max()
+    assert fast.mass() + fast.summary["diagnostics"]["mass_lost"] == pytest.approx(1, abs=1e-12)
+
+
+def test_subnormal_numbers_are_back_afterwards():
+    pk.solve("kolmogorov", nx=20, nt=4, np=4)
+    assert np.float64(1e-300) * 1e-10 > 0
+
+
+def test_auto_takes_simd_only_where_it_applies():
+    tiny = {"nx": 8, "np": 2, "p_max": 1, "nt": 2}
+    assert pk.solve("kolmogorov-2d", scheme="bdf2", **tiny).summary["engine"] != "simd"
+    with pytest.raises(pk.InputError, match="split for two"):
+        pk.solve("kolmogorov-2d", scheme="bdf2", engine="simd", **tiny)
