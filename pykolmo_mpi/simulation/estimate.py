@@ -1,0 +1,42 @@
+"""Error bars: the standard error by a jackknife over groups of paths, and the bias from the strides."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+GROUPS = 100
+_CLEAR = 4.0  # a difference of this many of its standard errors is not noise
+_SLOWEST_RATIO = 1.2  # of one stride's bias to the next finer one's; 2 is first order
+
+
+class Estimate(NamedTuple):
+    value: np.ndarray
+    standard_error: np.ndarray
+    bias: np.ndarray  # the value, less what infinitely many steps would give
+    biased: np.ndarray  # whether the bias is beyond doubt, and larger than the standard error
+
+    @property
+    def error(self) -> np.ndarray:
+        return np.hypot(self.standard_error, self.bias)
+
+
+def replicas(sums: np.ndarray) -> np.ndarray:
+    """From (group, ...): the total, and then the total without each group in turn."""
+    total = sums.sum(axis=0, keepdims=True)
+    return np.concatenate([total, total - sums])
+
+
+def estimate(figure: np.ndarray, least_error: float = 0.0) -> Estimate:
+    """From a figure computed for each (replica, stride, ...)."""
+    fine, half, quarter = np.moveaxis(figure, 1, 0)
+    change, next_change = half[0] - fine[0], quarter[0] - half[0]
+    clear = np.abs(change) > _CLEAR * _standard_error(half - fine)
+    # First order is the rule, but a singular coefficient or a degenerate wall makes convergence slower.
+    ratio = np.where(clear, next_change / np.where(clear, change, 1), 2)
+    bias = change / (np.clip(ratio, _SLOWEST_RATIO, 2) - 1)
+    standard_error = np.maximum(_standard_error(fine), least_error)
+    return Estimate(fine[0], standard_error, bias, clear & (np.abs(bias) > standard_error))
+
+
+def _standard_error(figure: np.ndarray) -> np.ndarray:
+    return np.sqrt(GROUPS - 1) * figure[1:].std(axis=0)

@@ -1,0 +1,77 @@
+"""The figures that a tally gives, by the conventions of `stats`, each with its error bar."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..errors import SolverError
+from .estimate import Estimate, estimate
+from .request import Request
+from .tally import Bins, Tally
+
+Figure = dict[str, Any]
+_ENOUGH_PATHS = 30  # with fewer behind it, a figure's own scatter says little of its error
+
+
+def figures(tally: Tally, request: Request) -> dict[str, Any]:
+    means, effective = tally.means(), tally.effective_paths
+    mass, first, second, *rest = np.moveaxis(means, -1, 0)
+    if not (mass > 0).all():
+        raise SolverError(f"too few paths survive to t = {tally.time:g} to describe their law; raise --paths")
+    offset, cdf_count = first / mass, len(request.cdf)
+    unseen = float(mass[0, 0]) / request.paths  # the chance of an event that no path met
+    return {
+        "time": tally.time,
+        "mass": _figure(estimate(mass, unseen), effective[0]),
+        "mean": _figure(estimate(tally.center + offset), effective[0]),
+        "std": _figure(estimate(np.sqrt(np.maximum(second / mass - offset**2, 0))), effective[0]),
+        "quantiles": [
+            _figure(estimate(_quantile(tally, level)), effective[0] * min(level, 1 - level))
+            for level in request.quantiles
+        ],
+        "cdf": [_figure(estimate(cdf, unseen), effective[0]) for cdf in rest[:cdf_count]],
+        "expectations": [
+            _figure(_expectation(payoff, request.paths), paths)
+            for payoff, paths in zip(rest[cdf_count:], effective[3 + cdf_count :], strict=True)
+        ],
+        "histograms": {name: _histogram(tally, bins) for name, bins in tally.histograms.items()},
+    }
+
+
+def labelled(output: dict[str, Any], request: Request) -> Iterator[tuple[str, Figure]]:
+    yield from ((name, output[name]) for name in ("mass", "mean", "std"))
+    yield from zip((f"quantile {level:g}" for level in request.quantiles), output["quantiles"], strict=True)
+    yield from zip((f"cdf {y:g}" for y in request.cdf), output["cdf"], strict=True)
+    yield from zip((f"E[{payoff}]" for payoff in request.expectations), output["expectations"], strict=True)
+
+
+def flagged(outputs: list[dict[str, Any]], request: Request, flag: str) -> str:
+    """The names of the figures whose `flag` is set, for a warning."""
+    names = (label for output in outputs for label, figure in labelled(output, request) if figure[flag])
+    return ", ".join(dict.fromkeys(names))
+
+
+def _figure(found: Estimate, paths: float) -> Figure:
+    numbers = {name: float(getattr(found, name)) for name in ("value", "standard_error", "bias", "error")}
+    return {**numbers, "needs_steps": bool(found.biased), "needs_paths": bool(paths < _ENOUGH_PATHS)}
+
+
+def _expectation(payoff: np.ndarray, paths: int) -> Estimate:
+    size = abs(float(payoff[0, 0]))
+    same_on_every_path = np.ptp(payoff[:, 0]) <= 1e-12 * size
+    return estimate(payoff, size / paths if same_on_every_path else 0.0)
+
+
+def _quantile(tally: Tally, level: float) -> np.ndarray:
+    assert tally.distribution is not None
+    cumulative = tally.means(tally.distribution).cumsum(axis=-1)
+    found = np.empty(cumulative.shape[:2])
+    for index in np.ndindex(found.shape):
+        found[index] = np.interp(level * cumulative[index][-1], cumulative[index][:-1], tally.distribution.edges)
+    return found
+
+
+def _histogram(tally: Tally, bins: Bins) -> dict[str, list[float]]:
+    found = estimate(tally.means(bins)[..., 1:-1] / np.diff(bins.edges))
+    return {"edges": bins.edges.tolist(), "density": found.value.tolist(), "error": found.error.tolist()}

@@ -1,0 +1,124 @@
+"""Weighted paths of (X, Y): Euler's steps for X, and the trapezoidal rule for Y and the killing."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import SolverError
+from ..model.coefficient import Point
+from ..model.forms import Matrix, OperatorForm
+from ..model.problem import Problem
+from . import walls
+from .clock import STRIDES, Clock, reading_times
+from .start import Start
+
+_RUNAWAY = 1e60
+
+
+class Sample(NamedTuple):
+    """A batch of paths at one output time."""
+
+    values: np.ndarray  # (variable, stride, path)
+    weights: np.ndarray  # (stride, path)
+
+
+def walk(problem: Problem, clock: Clock, start: Start, count: int, random: np.random.Generator) -> list[Sample]:
+    """A sample for each output time. The strides share their starts and their Brownian motions."""
+    values, weights = start.draw(count, random)
+    walkers = [_Walker(problem, clock.nodes[::stride], values, weights) for stride in STRIDES]
+    pending = np.zeros((len(STRIDES), len(problem.x), count))
+    samples = []
+    with np.errstate(over="ignore", invalid="ignore"):  # a walker reports what has overflowed
+        for step, dt in enumerate(np.diff(clock.nodes), start=1):
+            pending += np.sqrt(dt) * random.standard_normal(pending.shape[1:])
+            for walker, stride, increments in zip(walkers, STRIDES, pending, strict=True):
+                if step % stride == 0:
+                    walker.step(increments)
+                    increments[:] = 0
+            if step in clock.stops:
+                states = [np.vstack([walker.x, walker.y]) for walker in walkers]
+                samples.append(Sample(np.stack(states, axis=1), np.array([walker.weights for walker in walkers])))
+    return samples
+
+
+class _Walker:
+    def __init__(self, problem: Problem, nodes: np.ndarray, values: np.ndarray, weights: np.ndarray) -> None:
+        self.x, self.y, self.weights = values[: len(problem.x)], values[len(problem.x) :].copy(), weights
+        self._problem, self._lengths, self._times = problem, np.diff(nodes), reading_times(nodes)
+        self._steady = not any("t" in coefficient.variables for coefficient in problem.form.coefficients)
+        self._taken = 0
+        self._read()
+
+    def step(self, increments: np.ndarray) -> None:
+        problem, dt, before = self._problem, self._lengths[self._taken], self.x
+        drift, a, rates, loss = self._drift, self._a, self._rates, self._loss
+        self._taken += 1
+        if not self._steady:
+            # Both ends of the step, so that a jump in time cannot hide from the comparison of strides.
+            later_a, later_drift, _ = self._coefficients()
+            drift, a = _average(drift, later_drift), [_average(*rows) for rows in zip(a, later_a, strict=True)]
+        after = before + _shocks(a, increments)
+        for values, velocity in zip(after, drift, strict=True):
+            values += velocity * dt
+        if not np.abs(after).max() < _RUNAWAY:
+            raise self._runaway("paths", "the drift is too stiff for the steps, or the process explodes")
+        walls.confine(problem.x, after, a)
+        survival = walls.survival(problem.x, before, after, a, dt)
+        # An absorbed path weighs nothing, but must stay where the coefficients are defined.
+        self.x = after if survival.all() else np.where(survival > 0, after, before)
+        self._read()
+        for values, first, last in zip(self.y, rates, self._rates, strict=True):
+            values += (first + last) * (dt / 2)
+        self.weights = self.weights * survival * np.exp((loss + self._loss) * (-dt / 2))
+        if not self.weights.max() < _RUNAWAY:
+            raise self._runaway("weights", "mass is created too fast to simulate")
+
+    def _read(self) -> None:
+        point = self._problem.point(self.x, self._times[self._taken])
+        self._a, self._drift, self._loss = self._coefficients()
+        self._rates = [integral.rate(point) for integral in self._problem.y]
+
+    def _coefficients(self) -> tuple[Matrix, list[np.ndarray], np.ndarray]:
+        form, point = self._problem.form, self._problem.point(self.x, self._times[self._taken])
+        a = form.diffusion(point)
+        point, spans = self._stencil(point, a) if isinstance(form, OperatorForm) else (point, [])
+        return a, form.drift(point, spans), form.loss_rate(point, spans)
+
+    def _stencil(self, point: Point, a: Matrix) -> tuple[Point, list[np.ndarray]]:
+        """Where to difference coefficients, and over what lengths.
+
+        Lengths like a step's own let the paths feel a kink, and make the error part of the measured bias.
+        """
+        dt, middles, spans = self._lengths[max(self._taken - 1, 0)], {}, []
+        for i, (x, variable) in enumerate(zip(self.x, self._problem.x, strict=True)):
+            low, high = variable.range
+            reach = np.sqrt(a[i][i] * dt) / 2
+            least = min(1e-3 * reach.mean() or 1e-6 * (np.abs(x).max() or 1), 1e-4 * (high - low))
+            middle = middles[variable.name] = np.clip(x, low + 3 * least, high - 3 * least)
+            spans.append(np.clip(reach, least, np.minimum(middle - low, high - middle) / 2.5))
+        return {**point, **middles}, spans
+
+    def _runaway(self, what: str, cause: str) -> SolverError:
+        time = self._times[self._taken]
+        return SolverError(f"the simulated {what} overflow by t = {time:.3g}: {cause}; try more --steps")
+
+
+def _average(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> list[np.ndarray]:
+    return [(one + other) / 2 for one, other in zip(first, second, strict=True)]
+
+
+def _shocks(a: Matrix, increments: np.ndarray) -> np.ndarray:
+    """The increments times a Cholesky factor of 2a, which may be singular."""
+    factor: list[list[Any]] = []
+    shocks = np.zeros_like(increments)
+    for i in range(len(a)):
+        row: list[Any] = []
+        for j, above in enumerate(factor):
+            shared = 2 * a[i][j] - sum(row[k] * above[k] for k in range(j))
+            row.append(shared / np.where(above[j] > 0, above[j], np.inf))
+        left = 2 * a[i][i] - sum(entry**2 for entry in row)
+        factor.append([*row, np.sqrt(np.where(left > 1e-14 * a[i][i], left, 0) if row else left)])
+        for entry, increment in zip(factor[i], increments, strict=False):
+            shocks[i] += entry * increment
+    return shocks
