@@ -1,0 +1,122 @@
+"""Draw a result's densities and spectrum, or a convergence study."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from .arguments import Parser, number
+from .console import tell, warn
+from .simulate import SAMPLING, add_sampling, read_sampling
+
+if TYPE_CHECKING:
+    from ..parallel.team import Team
+    from ..plots.choice import Choice
+    from ..storage.output import Output
+
+_FOR_RESULTS = ("kind", "variable", "time", "slice", "simulation", "simulate")
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.add_argument("source", metavar="OUT.h5", help="a result; or a study's JSON file or folder")
+    parser.add_argument("-o", "--output", metavar="FIG.png", help="png, pdf, svg or jpg (default: the source's name)")
+    parser.add_argument("--kind", metavar="NAME", help="overview (the default), joint, marginal, spectrum")
+    for name, kind, metavar, text in (
+        ("variable", str, "NAME", "a variable to draw; twice for the axes of a joint density"),
+        ("time", number, "T", "an output time to draw (default: all)"),
+        ("slice", _cut, "NAME=VALUE", "cut a variable there, and do not integrate it out"),
+    ):
+        parser.add_argument(f"--{name}", action="append", default=[], type=kind, metavar=metavar, help=text)
+    parser.add_argument("--simulation", metavar="SIM.json", help="overlay the histograms of 'pykolmo simulate -o'")
+    parser.add_argument("--simulate", action="store_true", help="overlay a simulation made now")
+    add_sampling(parser)
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing picture")
+    parser.add_argument("--quiet", action="store_true", help="print warnings and errors only")
+
+
+def _cut(text: str) -> tuple[str, float]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    return name.strip(), number(value)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..parallel.launch import open_team
+
+    if arguments.simulate and arguments.simulation:
+        raise InputError("--simulate makes a simulation and --simulation reads one; give only one of them")
+    for name in SAMPLING:
+        if getattr(arguments, name) is not None and not arguments.simulate:
+            raise InputError(f"--{name} needs --simulate")
+    is_study = os.path.isdir(arguments.source) or arguments.source.lower().endswith(".json")
+    with open_team() as team:
+        output = team.on_root(lambda: _output(arguments))
+        if is_study:
+            team.on_root(lambda: _plot_study(arguments, output))
+        else:
+            _plot_result(arguments, output, team)
+    if not arguments.quiet:
+        tell(f"wrote {output.shown}")
+    return 0
+
+
+def _output(arguments: argparse.Namespace) -> "Output":
+    from ..plots.canvas import check_picture
+    from ..storage.output import Output
+
+    name = f"{Path(os.path.abspath(arguments.source)).stem}.png" if arguments.output is None else arguments.output
+    if os.path.realpath(name) == os.path.realpath(arguments.source):
+        raise InputError(f"the output {name} is also the input; choose another name")
+    output = Output(name, arguments.overwrite)
+    check_picture(output)
+    return output
+
+
+def _plot_study(arguments: argparse.Namespace, output: "Output") -> None:
+    from ..plots.convergence import draw_study
+
+    for name in _FOR_RESULTS:
+        if getattr(arguments, name):
+            raise InputError(f"--{name} is for a result, and {arguments.source} is read as a convergence study")
+    draw_study(arguments.source, output)
+
+
+def _plot_result(arguments: argparse.Namespace, output: "Output", team: "Team") -> None:
+    from ..plots.choice import Choice
+    from ..storage import layout
+
+    with team.together():
+        record = layout.read(arguments.source)
+        choice = Choice(record, arguments.kind or "overview", arguments.variable, arguments.time, arguments.slice)
+    report = _simulated(arguments, choice, team) if arguments.simulate else None
+    warn(record.summary["warnings"] + team.on_root(lambda: _draw(choice, output, report, arguments.simulation)))
+
+
+def _simulated(arguments: argparse.Namespace, choice: "Choice", team: "Team") -> dict[str, Any]:
+    from ..model.problem import Problem
+    from ..plots.overlay import check_overlay
+    from ..simulation.request import Request
+    from ..simulation.run import simulate
+
+    check_overlay(choice)
+    if "<callable " in str(choice.record.problem):
+        raise InputError("--simulate: the problem has Python callables, which a result does not keep")
+    problem = Problem(**choice.record.problem)
+    request = Request(**read_sampling(arguments), times=[min(time, problem.T) for time in choice.times])
+    return simulate(problem, request, team, arguments.quiet)
+
+
+def _draw(choice: "Choice", output: "Output", report: dict[str, Any] | None, saved_in: str | None) -> list[str]:
+    """Returns the simulation's warnings."""
+    from ..plots.overlay import Overlay
+    from ..plots.picture import draw_result
+    from ..simulation import comparison, saved
+
+    report = report if saved_in is None else saved.read(saved_in)
+    draw_result(choice, output, Overlay(report, choice) if report else None)
+    if not report:
+        return []
+    warnings = [f"in the simulation, {warning}" for warning in report["warnings"]]
+    return comparison.mismatch(report["problem"], choice.record.problem) + warnings

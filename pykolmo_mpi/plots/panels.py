@@ -1,0 +1,102 @@
+"""Each kind of panel, drawn on the axes that it is given."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.patches import Patch
+
+from .choice import Choice
+from .overlay import Overlay
+from .section import Span
+
+_NEGATIVE = 1e-4  # of the peak; anything lower is marked
+_RED = "#d62728"
+_DENSITY_COLOURS = LinearSegmentedColormap.from_list(
+    "density", ["white", *colormaps["YlGnBu"](np.linspace(0.12, 1, 11))]
+)
+_ROUND_OFF = 1e-17
+
+
+def draw_joint(axes: Any, choice: Choice, names: Sequence[str], spans: Sequence[Span]) -> Any:
+    """At the last time chosen. Returns what a colour bar describes."""
+    (across, up), density = choice.section.surface(names, choice.indices[-1], spans)
+    peak, lowest = np.abs(density).max() or 1.0, density.min()
+    image = axes.pcolormesh(
+        across, up, density.T, cmap=_DENSITY_COLOURS, vmin=0, vmax=peak, shading="gouraud", rasterized=True
+    )
+    if levels := [level for level in peak * np.array([0.01, 0.1, 0.5]) if lowest < level < density.max()]:
+        axes.contour(across, up, density.T, levels, colors="#33415c", linewidths=0.5, alpha=0.6)
+    if lowest < -_NEGATIVE * peak:
+        axes.contourf(across, up, density.T, [2 * lowest, -_NEGATIVE * peak], colors=_RED, alpha=0.35)
+        _legend(axes, [Patch(color=_RED, alpha=0.35, label=f"negative, down to {lowest:.1e}")])
+    axes.set(xlabel=names[0], ylabel=names[1], xlim=spans[0], ylim=spans[1])
+    return image
+
+
+def draw_marginal(
+    axes: Any, choice: Choice, name: str, span: Span, overlay: Overlay | None, upright: bool = False
+) -> list[Any]:
+    """A curve for each time; `upright` runs the variable up the page. Returns the legend's entries."""
+    order = slice(None, None, -1 if upright else 1)
+    fill = axes.fill_betweenx if upright else axes.fill_between
+    curves, bars, lowest = [], [], 0.0
+    for index, time, colour in zip(choice.indices, choice.times, _time_colours(choice), strict=True):
+        points, density = choice.section.curve(name, index, span)
+        curves += axes.plot(*(points, density)[order], color=colour, linewidth=1.5, label=f"t = {time:g}")
+        if len(choice.indices) == 1:
+            fill(points, np.maximum(density, 0), color=colour, alpha=0.1, linewidth=0)
+        if density.min() < -_NEGATIVE * density.max():
+            lowest = min(lowest, density.min())
+            axes.plot(*(points, np.where(density < 0, density, np.nan))[order], color=_RED, linewidth=1.8)
+        if overlay and index in overlay.histograms:
+            shade = colour if len(choice.indices) > 1 else "#e07b00"
+            bars = [_draw_histogram(axes, overlay.histograms[index][name], shade, overlay.label, order)]
+    (axes.axvline if upright else axes.axhline)(0, color="0.6", linewidth=0.6, zorder=0)
+    axes.set(**({"ylim": span} if upright else {"xlim": span}))
+    negative = [Patch(color=_RED, label=f"negative, down to {lowest:.1e}")] if lowest else []
+    return [*(curves if len(curves) > 1 else []), *bars, *negative]
+
+
+def draw_marginal_panel(axes: Any, choice: Choice, name: str, overlay: Overlay | None) -> None:
+    _legend(axes, draw_marginal(axes, choice, name, choice.section.span(name, choice.indices), overlay))
+    when = f" at t = {choice.times[0]:g}" if len(choice.times) == 1 else ""
+    axes.set(xlabel=name, ylabel="density", title=f"Density of {name}{when}")
+
+
+def draw_spectrum(axes: Any, choice: Choice) -> None:
+    """For each wavenumber of one y, the largest over x and over the other y's wavenumbers."""
+    record, windows = choice.record, choice.record.windows
+    for index, time, colour in zip(choice.indices, choice.times, _time_colours(choice), strict=True):
+        relative = record.amplitudes[index] / (record.amplitudes[index, 0] or 1)
+        for k, (window, style) in enumerate(zip(windows, ("-", "--"), strict=False)):
+            places = np.rint(np.abs(record.wavenumbers[:, k]) / window.step).astype(int)
+            envelope = np.full(places.max() + 1, _ROUND_OFF)
+            np.maximum.at(envelope, places, relative)
+            label = ", ".join([window.name] * (len(windows) > 1) + [f"t = {time:g}"] * (len(choice.times) > 1))
+            share = np.arange(len(envelope)) * window.step / (window.p_max if len(windows) > 1 else 1)
+            axes.semilogy(share, envelope, style, color=colour, marker="." if len(share) <= 80 else "", label=label)
+    limits = ", ".join(f"{window.p_max:g} for {window.name}" for window in windows)
+    across = f"wavenumber p of {windows[0].name}" if len(windows) == 1 else f"p / p-max ({limits})"
+    axes.set(xlabel=across, ylabel="largest |transform|, relative to p = 0", title="Decay of the spectrum")
+    axes.grid(alpha=0.25)
+    _legend(axes, list(axes.lines) if len(axes.lines) > 1 else [])
+
+
+def _draw_histogram(axes: Any, histogram: dict[str, Any], colour: Any, label: str, order: slice) -> Any:
+    edges = np.array(histogram["edges"])
+    # The bar along the variable is the bin, over which the point is an average.
+    along, error = (np.diff(edges) / 2, histogram["error"])[order]
+    points = ((edges[1:] + edges[:-1]) / 2, histogram["density"])[order]
+    return axes.errorbar(*points, error, along, "o", color=colour, markersize=2, linewidth=0.8, label=label, zorder=3)
+
+
+def _time_colours(choice: Choice) -> np.ndarray:
+    return colormaps["viridis"](np.linspace(0.22, 0.85, len(choice.indices)))[::-1]
+
+
+def _legend(axes: Any, entries: list[Any]) -> None:
+    if entries:
+        axes.legend(entries, [entry.get_label() for entry in entries], fontsize="small", framealpha=0.7, loc="best")
