@@ -25,7 +25,7 @@ def draw_joint(axes: Any, choice: Choice, names: Sequence[str], spans: Sequence[
     (across, up), density = choice.section.surface(names, choice.indices[-1], spans)
     peak, lowest = np.abs(density).max() or 1.0, density.min()
     image = axes.pcolormesh(
-        across, up, density.T, cmap=_DENSITY_COLOURS, vmin=0, vmax=peak, shading="gouraud", rasterized=True
+        across, up, density.T, cmap=_DENSITY_COLOURS, vmin=0, vmax=peak, shading="nearest", rasterized=True
     )
     if levels := [level for level in peak * np.array([0.01, 0.1, 0.5]) if lowest < level < density.max()]:
         axes.contour(across, up, density.T, levels, colors="#33415c", linewidths=0.5, alpha=0.6)
@@ -33,6 +33,7 @@ def draw_joint(axes: Any, choice: Choice, names: Sequence[str], spans: Sequence[
         axes.contourf(across, up, density.T, [2 * lowest, -_NEGATIVE * peak], colors=_RED, alpha=0.35)
         _legend(axes, [Patch(color=_RED, alpha=0.35, label=f"negative, down to {lowest:.1e}")])
     axes.set(xlabel=names[0], ylabel=names[1], xlim=spans[0], ylim=spans[1])
+    axes.locator_params(nbins=6)
     return image
 
 
@@ -64,6 +65,7 @@ def draw_marginal_panel(axes: Any, choice: Choice, name: str, overlay: Overlay |
     _legend(axes, draw_marginal(axes, choice, name, choice.section.span(name, choice.indices), overlay))
     when = f" at t = {choice.times[0]:g}" if len(choice.times) == 1 else ""
     axes.set(xlabel=name, ylabel="density", title=f"Density of {name}{when}")
+    axes.locator_params(nbins=6)
 
 
 def draw_spectrum(axes: Any, choice: Choice) -> None:
@@ -80,7 +82,7 @@ def draw_spectrum(axes: Any, choice: Choice) -> None:
             axes.semilogy(share, envelope, style, color=colour, marker="." if len(share) <= 80 else "", label=label)
     limits = ", ".join(f"{window.p_max:g} for {window.name}" for window in windows)
     across = f"wavenumber p of {windows[0].name}" if len(windows) == 1 else f"p / p-max ({limits})"
-    axes.set(xlabel=across, ylabel="largest |transform|, relative to p = 0", title="Decay of the spectrum")
+    axes.set(xlabel=across, ylabel="max |v(p)| / max |v(0)|", title="Decay of the spectrum")
     axes.grid(alpha=0.25)
     _legend(axes, list(axes.lines) if len(axes.lines) > 1 else [])
 

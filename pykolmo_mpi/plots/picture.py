@@ -29,7 +29,7 @@ def draw_result(choice: Choice, output: Output, overlay: Overlay | None = None) 
         places = (figure.add_subplot(rows, columns, place + 1) for place in range(count))
         for names, axes in zip(pairs, places, strict=False):
             spans = [choice.section.span(name, choice.indices[-1:]) for name in names]
-            figure.colorbar(panels.draw_joint(axes, choice, names, spans), ax=axes)
+            figure.colorbar(panels.draw_joint(axes, choice, names, spans), ax=axes, label="density")
             title = [f"Joint density at t = {choice.times[-1]:g}", _integrated(choice, names)]
             axes.set_title(", ".join(filter(None, title)))
         if spectrum:

@@ -13,10 +13,10 @@ from .sampling import Dimension, contract, evaluating, extent, integrating
 
 Span = tuple[float, float]
 
-_TAIL = 1e-3  # the share of |density| that a picture may leave out at each end
+_TAIL = 4e-3  # the share of |density| that a picture may leave out at each end
 _MARGIN = 0.1
 _CURVE_POINTS = 1200
-_SURFACE_POINTS = 300
+_SURFACE_POINTS = 400
 
 
 class Curve(NamedTuple):
@@ -70,7 +70,7 @@ class Section:
             points = np.linspace(low + inset, high - inset, _CURVE_POINTS)
             return Curve(points, Law(profile, dimension).pdf(points))
         # Even in the index, not in x, so that the fine cells of a stretched grid all show.
-        places = np.linspace(*dimension.index([low, high]), _CURVE_POINTS)
+        places = np.linspace(dimension.index(low), dimension.index(high), _CURVE_POINTS)
         return Curve(dimension.position(places), dimension.interpolation(places, dimension.order) @ profile)
 
     def span(self, name: str, indices: Sequence[int]) -> Span:
@@ -88,7 +88,7 @@ class Section:
     def _points(self, name: str, span: Span) -> np.ndarray:
         dimension = self._dimensions[name]
         if isinstance(dimension, Axis):
-            return dimension.position(np.linspace(*dimension.index(span), _SURFACE_POINTS))
+            return dimension.position(np.linspace(dimension.index(span[0]), dimension.index(span[1]), _SURFACE_POINTS))
         return np.linspace(*span, _SURFACE_POINTS)
 
     def _zoom(self, name: str, index: int) -> Span:

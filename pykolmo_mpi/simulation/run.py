@@ -22,7 +22,8 @@ _PILOT = 2_000
 def simulate(problem: Problem, request: Request, team: Team, quiet: bool = True) -> dict[str, Any]:
     """The report, as plain data, on every rank. docs/monte-carlo.md describes it."""
     with team.together():
-        variable, clock, start = request.variable_in(problem), Clock(problem, request.steps, request.times), Start(problem)
+        variable = request.variable_in(problem)
+        clock, start = Clock(problem, request.steps, request.times), Start(problem)
 
     def batch(number: int, count: int) -> list[Sample]:
         # A stream for each batch, not for each rank, so the rank count changes no digit.
