@@ -1,0 +1,98 @@
+"""Solve on finer and finer levels, and report errors, orders and extrapolated statistics."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+from ..settings import Settings
+from . import arguments as shared
+from .console import answer, answer_json, tell, warn
+from .solve import as_flags
+
+if TYPE_CHECKING:
+    from ..result import Result
+
+_MOST_LEVELS = 24
+
+
+def add_arguments(parser: shared.Parser) -> None:
+    shared.add_problem(parser)
+    parser.add_argument(
+        "--refine", action="append", metavar="NAME[,..]", help="what doubles: nx (the default), nt, np, p-max"
+    )
+    parser.add_argument("--levels", type=int, default=4, metavar="N", help="how many levels (default: 4)")
+    parser.add_argument("--level", type=int, metavar="K", help="solve just this level, from 0, as a task of a job array")
+    parser.add_argument("-o", "--output", metavar="PATH", help="the study's folder, or a .json, .csv or .png file")
+    for name, kind, metavar, text in (
+        ("quantile", shared.number, "Q", "the quantile at a level between 0 and 1"),
+        ("cdf", shared.number, "Y", "the distribution function at Y"),
+        ("expect", str, "EXPR", "the expectation of an expression"),
+    ):
+        parser.add_argument(
+            f"--{name}", action="append", default=[], type=kind, metavar=metavar, help=f"extrapolate {text}"
+        )
+    parser.add_argument("--variable", metavar="NAME", help="the y of --quantile and --cdf (default: the first)")
+    shared.add_settings(parser)
+    shared.add_reporting(parser)
+    parser.epilog = "The numerical settings give the coarsest level. The same command continues an unfinished study."
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..parallel.launch import open_team
+    from ..study.destination import Destination
+    from ..study.ladder import read_refine
+    from ..study.statistics import read_statistics
+    from ..study.study import Study
+    from ..study.tables import as_text
+
+    refine, levels, alone = read_refine(arguments.refine or ["nx"]), _levels(arguments), arguments.level is not None
+    default = "-".join([Path(arguments.problem).stem, *refine, "study"]).replace("p_max", "p-max")
+
+    def announce(level: int, result: "Result", kept: bool) -> None:
+        if not arguments.quiet:
+            settings = as_flags({name: result.summary["settings"][name] for name in study.ladder.varied})
+            tell(f"level {level}   {settings}: " + ("kept" if kept else f"solved in {result.summary['seconds']:.2f} s"))
+
+    with open_team() as team:
+        problem = shared.read_problem(arguments, team)
+        with team.together():
+            given = Settings.read(shared.read_settings(arguments), problem.scope.number).over(problem.numerics)
+            wanted = (arguments.variable, arguments.quantile, arguments.cdf, arguments.expect)
+            statistics = read_statistics(problem, *wanted)
+            destination = Destination(default if arguments.output is None else arguments.output)
+        if not alone:
+            team.on_root(lambda: destination.check(arguments.overwrite))
+        study = Study(problem, given, refine, arguments.levels, destination.folder, team)
+        # One task of an array must not clear away what the others are writing.
+        advice = "choose another -o, or " + ("remove it first" if alone else "pass --overwrite to delete it")
+        study.open(arguments.overwrite and not alone, advice)
+        if not arguments.quiet:
+            tell("\n".join(filter(None, [problem.title, f"coarsest  {as_flags(study.ladder.coarsest)}"])))
+        study.solve(levels, arguments.quiet, announce)
+        if alone:
+            summary = study.result(arguments.level).summary
+            if arguments.json:
+                answer_json({**summary, "level": arguments.level, "output": str(study.folder.level(arguments.level))})
+            warn(summary["warnings"])
+            return 0
+        report = study.measure(statistics)
+        written, warnings = team.on_root(lambda: destination.write(report))
+    if arguments.json:
+        answer_json(report)
+    elif not arguments.quiet:
+        answer(as_text(report))
+    if not arguments.quiet:
+        tell(f"wrote     {', '.join(map(str, written))}")
+    warn(report["warnings"] + warnings)
+    return 0
+
+
+def _levels(arguments: argparse.Namespace) -> list[int]:
+    """Those that this run is to solve."""
+    count, level = arguments.levels, arguments.level
+    if not 2 <= count <= _MOST_LEVELS:
+        raise InputError(f"--levels must lie between 2 and {_MOST_LEVELS}, not {count}")
+    if level is not None and not 0 <= level < count:
+        raise InputError(f"--level must lie between 0 and {count - 1}, for --levels is {count}; not {level}")
+    return list(range(count)) if level is None else [level]

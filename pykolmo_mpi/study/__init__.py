@@ -1,0 +1,1 @@
+"""Convergence studies: one problem, solved on finer and finer levels."""

@@ -1,0 +1,119 @@
+"""A study's folder: its plan, and one result file for each finished level.
+
+Several processes may fill one folder at once. The plan appears whole and only once, before any level.
+"""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..model.problem import Problem
+from ..settings import Settings, flag
+from ..storage import layout
+from ..storage.output import Output
+from .ladder import MEANS, Ladder
+
+_OWN_FILE = re.compile(r"level-\d+\.h5|study\.(json|csv|png|pdf|svg|jpg)")
+_NO_BEARING = ("title", "exact", "numerics")  # keys of a problem that cannot change a level's values
+
+
+class Folder:
+    def __init__(self, path: Path, problem: Problem, given: Settings, refine: tuple[str, ...]) -> None:
+        self.path, self._plan = path, path / "study-plan.json"
+        settings = {name: value for name, value in given.record().items() if name not in MEANS}
+        self._request = {"problem": _essence(problem.record()), "refine": list(refine), "given": settings}
+
+    def level(self, level: int) -> Path:
+        return self.path / f"level-{level}.h5"
+
+    def obstacle(self) -> str | None:
+        """What keeps this study from going on in the folder."""
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file; a study needs a folder")
+        files = self._own_files()  # listed first, for another process may be starting the study
+        if not self._plan.exists():
+            return f"{files[0]} belongs to no study" if files else None
+        try:
+            stored = json.loads(self._plan.read_text())
+            differences = _differences(stored, self._request)
+            dict(stored["coarsest"])
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            return f"{self._plan} is not the plan of a study, or is damaged"
+        return f"{self.path} holds a study with {differences[0]}" if differences else None
+
+    def ladder(self) -> Ladder | None:
+        if not self._plan.exists():
+            return None
+        stored = json.loads(self._plan.read_text())
+        return Ladder(tuple(stored["refine"]), stored["coarsest"])
+
+    def clear(self) -> None:
+        for path in [*self._own_files(), self._plan]:
+            path.unlink(missing_ok=True)
+
+    def adopt(self, ladder: Ladder) -> Ladder:
+        """Stores the plan, unless another process was first. Returns the one that holds."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the folder {self.path}: {error.strerror}") from None
+        output = Output(self._plan, overwrite=True)
+        try:
+            output.partial.write_text(json.dumps({**self._request, "coarsest": ladder.coarsest}, indent=1) + "\n")
+            os.link(output.partial, output.path)  # unlike a rename, this fails if the name is taken
+        except OSError:
+            if not output.path.exists():  # a file system with no hard links
+                output.publish()
+        finally:
+            output.discard()
+        return self.confirmed(self.ladder() or ladder)
+
+    def confirmed(self, ladder: Ladder) -> Ladder:
+        if obstacle := self.obstacle():
+            raise InputError(f"{obstacle}; choose another -o")
+        return ladder
+
+    def holds(self, level: int, ladder: Ladder) -> bool:
+        """Whether the level is finished. A file in its place that is not that level is an error."""
+        path = self.level(level)
+        if not path.exists():
+            return False
+        advice = "move it away, and the level is solved again"
+        try:
+            record = layout.read(path)
+        except InputError as error:
+            raise InputError(f"{error}; {advice}") from None
+        if _essence(record.problem) != self._request["problem"]:
+            raise InputError(f"{path} solves another problem; {advice}")
+        for name, value in ladder.settings(level).items():
+            if record.summary["settings"].get(name) != value:
+                raise InputError(f"{path} has another {flag(name)} than level {level} of this study; {advice}")
+        return True
+
+    def _own_files(self) -> list[Path]:
+        return sorted(path for path in self.path.glob("*") if _OWN_FILE.fullmatch(path.name))
+
+
+def _essence(problem: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in problem.items() if key not in _NO_BEARING}
+
+
+def _differences(stored: dict[str, Any], request: dict[str, Any]) -> list[str]:
+    found = [f"another problem ({key} differs)" for key in _unequal(stored["problem"], request["problem"])]
+    if stored["refine"] != request["refine"]:
+        found.append(f"--refine {','.join(stored['refine']).replace('_', '-')}")
+    return found + [f"another {flag(name)}" for name in _unequal(stored["given"], request["given"])]
+
+
+def _unequal(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
+    """The dotted keys under which they differ."""
+    keys = []
+    for key in {**one, **other}:
+        if isinstance(one.get(key), dict) and isinstance(other.get(key), dict):
+            keys += [f"{key}.{inner}" for inner in _unequal(one[key], other[key])]
+        elif one.get(key) != other.get(key):
+            keys.append(key)
+    return keys

@@ -1,0 +1,46 @@
+"""The exact solution against which a study measures, where there is one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..analysis.exact import Density, Gaussian, gaussian_solution
+from ..errors import InputError
+from ..model.problem import Problem
+
+_OUT_OF_REACH = 5.25  # standard deviations, at which a Gaussian is a millionth of its peak
+_TIMES_LOOKED_AT = 8
+
+
+@dataclass(frozen=True)
+class Reference:
+    kind: str  # "expression", "gaussian", or "levels" if there is no exact solution
+    description: str
+    density: Density | None = None
+
+
+def find_reference(problem: Problem, spans: list[tuple[float, float]]) -> Reference:
+    if (exact := problem.exact) is not None:
+        return Reference("expression", "the problem's exact solution", lambda point: exact({**point, "t": problem.T}))
+    times = np.linspace(problem.t0, problem.T, _TIMES_LOOKED_AT + 1)[1:]
+    law = None
+    for t in times:
+        try:
+            law = gaussian_solution(problem, t, spans)
+        except InputError:  # a coefficient is singular, as it may be at T
+            law = None
+        if law is None:
+            return Reference("levels", "no exact solution is known")
+        if wall := _wall_in_reach(problem, law):
+            return Reference("levels", f"the Gaussian solution does not hold, for mass reaches the wall at {wall}")
+    return Reference("gaussian", "the exact Gaussian", law)
+
+
+def _wall_in_reach(problem: Problem, law: Gaussian) -> str | None:
+    for k, x in enumerate(problem.x):
+        reach = _OUT_OF_REACH * math.sqrt(max(law.covariance[k, k], 0))
+        for wall, outward in zip(x.range, (-1, 1), strict=True):
+            if outward * (wall - law.mean[k]) < reach:
+                return f"{x.name} = {wall:g}"
+    return None

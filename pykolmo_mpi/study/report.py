@@ -1,0 +1,24 @@
+"""Reads a study's report back."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+FORMAT = "pykolmo convergence study 1"
+
+
+def read_report(path: os.PathLike[str] | str) -> dict[str, Any]:
+    """From its JSON file, or from the study's folder."""
+    file = Path(path) / "study.json" if os.path.isdir(path) else Path(path)
+    try:
+        report = json.loads(file.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}. 'pykolmo converge' writes it last") from None
+    except ValueError:
+        report = None
+    if not isinstance(report, dict) or report.get("format") != FORMAT:
+        raise InputError(f"{file} is not the report of a convergence study, or is damaged")
+    return report
