@@ -14,12 +14,13 @@ from ..model.problem import Problem
 from ..parallel.team import Team
 from ..parallel.threads import one_thread
 from ..planning.plan import complete
-from ..schemes import SCHEMES
+from ..planning.time_steps import choose_scheme
+from ..schemes import STEPPING
 from ..settings import Settings
 from .ladder import MEANS, RATIO, Ladder
 
 # By the number of x variables:
-_COARSE_CELLS = {1: 100, 2: 24, 3: 8}  # where a refined nx starts
+_COARSE_CELLS = {1: 100, 2: 20, 3: 6}  # where a refined nx starts
 _FINE_CELLS = {1: 3200, 2: 128, 3: 32}  # an nx that stays fixed
 _TRIAL_CELLS = {1: 800, 2: 96, 3: 24}  # enough for the spectrum to decay
 _COARSE_STEPS = 32
@@ -51,15 +52,16 @@ def choose_ladder(problem: Problem, given: Settings, refine: tuple[str, ...], le
 
 def _completed(problem: Problem, given: Settings, team: Team) -> dict[str, Any]:
     with team.together():
+        given = replace(given, scheme=choose_scheme(problem, given))
         engine = open_engine(given.engine, given.petsc_options, team)
     with closing(engine), one_thread():
-        chosen = team.on_root(lambda: complete(problem, given, engine))
+        chosen = team.on_root(lambda: complete(problem, given, engine).settings)
     return {name: value for name, value in chosen.record().items() if name not in MEANS}
 
 
 def _steps_to_match(cells: int, scheme: str) -> int:
     """Enough steps that their error lies below that of a second-order grid of so many cells."""
-    return min(math.ceil(cells ** (2 / SCHEMES[scheme].order)), _MOST_FIXED_STEPS)
+    return min(math.ceil(cells ** (2 / STEPPING[scheme].order)), _MOST_FIXED_STEPS)
 
 
 def _wavenumbers(settings: dict[str, Any], asked: dict[str, Any], refine: tuple[str, ...]) -> dict[str, Any]:

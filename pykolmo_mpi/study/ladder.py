@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, unknown
-from ..schemes import SCHEMES
+from ..schemes import STEPPING
 
 RATIO = 2
 # Orders refer to the first of these that is refined.
@@ -56,7 +56,7 @@ class Ladder:
         """None if only the wavenumbers are refined, for then a smooth density converges faster than any power."""
         orders = [self.coarsest.get("order", 2)] if "nx" in self.refine else []
         if "nt" in self.refine:
-            orders.append(SCHEMES[self.coarsest["scheme"]].order * (2 if "nx" in self.refine else 1))
+            orders.append(STEPPING[self.coarsest["scheme"]].order * (2 if "nx" in self.refine else 1))
         return min(orders, default=None)
 
 

@@ -1,6 +1,7 @@
 """The exact solution against which a study measures, where there is one."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,9 +21,13 @@ class Reference:
     density: Density | None = None
 
 
-def find_reference(problem: Problem, spans: list[tuple[float, float]]) -> Reference:
+def find_reference(problem: Problem, coords: Mapping[str, np.ndarray]) -> Reference:
+    """`coords` are those of a level, which lack a y that is a multiple of the other."""
     if (exact := problem.exact) is not None:
+        if absent := exact.variables.difference(coords):
+            return Reference("levels", f"`exact` uses {min(absent)}, which is no axis of the density")
         return Reference("expression", "the problem's exact solution", lambda point: exact({**point, "t": problem.T}))
+    spans = [(coords[x.name][0], coords[x.name][-1]) for x in problem.x]
     times = np.linspace(problem.t0, problem.T, _TIMES_LOOKED_AT + 1)[1:]
     law = None
     for t in times:

@@ -27,7 +27,8 @@ def as_text(report: dict[str, Any]) -> str:
         figures = [_figure(value, ".10g") for value in (statistic["values"][-1], statistic["extrapolated"])]
         figures += [_figure(statistic["uncertainty"], ".1e"), _figure(statistic["order"], ".2f")]
         limits.append([statistic["name"], *figures, statistic["method"]])
-    return "\n\n".join([_aligned(levels), _aligned(limits), conclusion(report)])
+    caveat = f"+- covers only the error from {', '.join(report['refine'])}"
+    return "\n\n".join([_aligned(levels), f"{_aligned(limits)}\n{caveat}", conclusion(report)])
 
 
 def conclusion(report: dict[str, Any]) -> str:
