@@ -22,7 +22,7 @@ def add_arguments(parser: shared.Parser) -> None:
         "--refine", action="append", metavar="NAME[,..]", help="what doubles: nx (the default), nt, np, p-max"
     )
     parser.add_argument("--levels", type=int, default=4, metavar="N", help="how many levels (default: 4)")
-    parser.add_argument("--level", type=int, metavar="K", help="solve just this level, from 0, as a task of a job array")
+    parser.add_argument("--level", type=int, metavar="K", help="solve just this level, from 0: for job arrays")
     parser.add_argument("-o", "--output", metavar="PATH", help="the study's folder, or a .json, .csv or .png file")
     for name, kind, metavar, text in (
         ("quantile", shared.number, "Q", "the quantile at a level between 0 and 1"),

@@ -21,7 +21,8 @@ def as_text(report: dict[str, Any]) -> str:
     levels = [["level", *report["varied"], *(word for title in shown.values() for word in (title, "order"))]]
     for row in report["levels"]:
         figures = [text for key in shown for text in (_figure(row[key], ".3e"), _figure(row[f"{key}_order"], ".2f"))]
-        levels.append([str(row["level"]), *(setting_text(row["settings"][name]) for name in report["varied"]), *figures])
+        settings = [setting_text(row["settings"][name]) for name in report["varied"]]
+        levels.append([str(row["level"]), *settings, *figures])
     limits = [["statistic", "finest level", "extrapolated", "+-", "order", "by"]]
     for statistic in report["statistics"]:
         figures = [_figure(value, ".10g") for value in (statistic["values"][-1], statistic["extrapolated"])]

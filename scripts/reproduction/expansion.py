@@ -36,7 +36,8 @@ def _theorem(left: Any, right: Any) -> list[Row]:
     rows = []
     for (at_x, at_y), constant in CONSTANTS.items():
         # The density at a node in x and any y, as the conditional density times that of x.
-        density = result.pdf(at_y, given={"x": at_x}) * result.density[-1, np.abs(x - at_x).argmin()].sum() * np.ptp(y[:2])
+        of_x = result.density[-1, np.abs(x - at_x).argmin()].sum() * (y[1] - y[0])
+        density = result.pdf(at_y, given={"x": at_x}) * of_x
         value, printed = (density - model.exact(at_x, at_y)) / dx**2, applied(PRINTED_THEOREM, at_x, at_y)
         rows.append(Row(f"Theorem 1: C({at_x}, {at_y}, 1)", value, constant, f"{printed:.3g}", within=2e-4))
     printed = f"{misfit(measured, fields[2]):.2f}"
@@ -44,12 +45,12 @@ def _theorem(left: Any, right: Any) -> list[Row]:
 
 
 def _two_diffusions(left: Any, right: Any) -> list[Row]:
-    cells = (160, 100)  # unequal, so that the two terms cannot stand in for each other
-    result = pk.solve(pk.load("kolmogorov-2d", rho=RHO), nx=cells, p_max=15, np=48, ny=192, y_center=0)
+    cells = (224, 180)  # unequal, so that the two terms cannot stand in for each other
+    result = pk.solve(pk.load("kolmogorov-2d", rho=RHO), nx=cells, x_range="-7:7", p_max=14, np=40, ny=120, y_center=0)
     x1, x2, y = np.ix_(*(result.coords[name] for name in ("x1", "x2", "y")))
 
     def predicted(terms: tuple[Terms, Terms]) -> np.ndarray:
-        return sum(applied(term, x1, y, x2, RHO) * (16 / count) ** 2 for term, count in zip(terms, cells, strict=True))
+        return sum(applied(term, x1, y, x2, RHO) * (14 / count) ** 2 for term, count in zip(terms, cells, strict=True))
 
     measured = result.density[-1] - applied({"": 1}, x1, y, x2, RHO)
     fields = measured, predicted(terms_2d(RHO)), predicted(printed_terms_2d(RHO))
