@@ -11,8 +11,8 @@ from .sparse import SparseEngine
 
 _BACKWARD_ERROR_LIMIT = 1e-7
 _PACKAGES = {"mumps": "mumps", "suitesparse": "umfpack"}
-# In nodes across a separator of the grid. The factors need about 30 times its square in entries.
-LARGEST_FOR_OWN_LU, LARGEST_FACTORED = 600, 3000
+LARGEST_FOR_OWN_LU = 3000  # nodes across a separator of the grid, times entries per row
+LARGEST_FACTORED = 3000  # nodes across a separator; the factors need about 30 times its square in entries
 
 
 class PetscEngine(SparseEngine):
@@ -89,10 +89,10 @@ class PetscEngine(SparseEngine):
         self._objects = [self._ksp, self._rhs, self._solution, self._matrix]
         self._ksp.setOptionsPrefix(PREFIX)
         self._ksp.setOperators(self._matrix)
-        self._choose_solver(_separator(matrix))
+        self._choose_solver(_separator(matrix), matrix.nnz / matrix.shape[0])
         self._ksp.setFromOptions()
 
-    def _choose_solver(self, separator: int) -> None:
+    def _choose_solver(self, separator: int, entries_per_row: float) -> None:
         """The defaults, which the user's options then override."""
         given, preconditioner = self._options.given, self._ksp.getPC()
         too_large = separator > LARGEST_FACTORED and "pc_factor_mat_solver_type" not in given
@@ -101,7 +101,7 @@ class PetscEngine(SparseEngine):
         self._ksp.setTolerances(rtol=1e-13, atol=1e-300)
         preconditioner.setType("lu" if kind == "lu" else "ilu")
         # PETSc's own LU has the fastest solves. Packages with dense kernels win once factoring dominates.
-        if kind == "lu" and separator > LARGEST_FOR_OWN_LU:
+        if kind == "lu" and separator * entries_per_row > LARGEST_FOR_OWN_LU:
             for package, solver in _PACKAGES.items():
                 if self._petsc.Sys.hasExternalPackage(package):
                     preconditioner.setFactorSolverType(solver)

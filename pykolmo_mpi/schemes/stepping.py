@@ -52,7 +52,7 @@ class Stepping(Scheme):
 
     def unstable(self, wavenumber: np.ndarray) -> SolverError:
         return SolverError(
-            f"the run is unstable: the wavenumber {', '.join(f'{p:g}' for p in wavenumber)} grows where it should decay. "
+            f"the run is unstable: p = {', '.join(f'{p:g}' for p in wavenumber)} grows where it should decay. "
             f"Raise --nt (now {len(self.time_grid)}), lower --p-max, or use --scheme bdf2"
         )
 

@@ -3,7 +3,7 @@ import os
 import tempfile
 from importlib import import_module
 
-BENCHMARKS = ("dense", "ranks")
+BENCHMARKS = ("peers", "dense", "kernel", "adi", "hedging", "ranks", "growth", "startup")
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark")
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"from {', '.join(BENCHMARKS)} (default: all)")

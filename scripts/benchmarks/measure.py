@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 SCRIPTS = Path(__file__).resolve().parent.parent
+OUTPUT = SCRIPTS.parent / "out"
 
 
 def best_of(repeats, task):

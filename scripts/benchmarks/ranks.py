@@ -2,7 +2,10 @@
 
 from .measure import report, solve_on
 
-CASES = {"kolmogorov-2d, 96 x 96, PETSc": ["kolmogorov-2d", "--nx=96", "--np=254", "--p-max=20"]}
+CASES = {
+    "kolmogorov-2d, 96 x 96, PETSc": ["kolmogorov-2d", "--nx=96", "--np=254", "--p-max=20"],
+    "kolmogorov-2d, 96 x 96, simd": ["kolmogorov-2d", "--nx=96", "--np=510", "--p-max=20", "--nt=3000"],
+}
 
 
 def run():

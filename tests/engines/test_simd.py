@@ -19,7 +19,16 @@ ENDS = st.sampled_from(["absorbing", "reflecting", "periodic"])
 def test_simd_agrees_with_the_general_engine(scheme, boundary, order, pace, heat, nx):
     x = {"drift": "sin(x)", "volatility": f"(1 + cos(x)/3)*({heat})", "range": [-3, 4], "boundary": boundary}
     problem = one_variable(start=0.3, rate=f"x*{pace}", keys={"killing": "x^2/9"}, **x)
-    settings = {"scheme": scheme, "nx": nx, "order": order, "nt": 12, "np": 20, "p_max": 0.5, "y_center": 0, "times": 0.4}
+    settings = {
+        "scheme": scheme,
+        "nx": nx,
+        "order": order,
+        "nt": 12,
+        "np": 20,
+        "p_max": 0.5,
+        "y_center": 0,
+        "times": 0.4,
+    }
     settings["richardson"] = boundary == "reflecting"
     fast, general = (pk.solve(problem, engine=engine, **settings).density for engine in ("simd", "scipy"))
     assert abs(fast - general).max() < 1e-13
