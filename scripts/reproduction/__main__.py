@@ -12,7 +12,7 @@ from . import central, euler, expansion, floors, hedging, marginal
 from .ledger import HEADER, Row, table
 
 EXPERIMENTS = {
-    module.__name__.rpartition(".")[2]: module for module in (central, expansion, floors, marginal, euler, hedging)
+    module.__name__.rpartition(".")[2]: module for module in (marginal, floors, central, expansion, euler, hedging)
 }
 
 
@@ -29,9 +29,10 @@ def main() -> int:
         parser.error(f"cannot make the folder {folder}: {error.strerror}")
     rows: list[Row] = []
     with ProcessPoolExecutor(min(len(names), os.cpu_count() or 1)) as pool:
-        running = {name: pool.submit(EXPERIMENTS[name].run, folder) for name in names}
-        for name, future in running.items():
-            found = future.result()
+        # The last are the longest, so they start first.
+        running = {name: pool.submit(EXPERIMENTS[name].run, folder) for name in reversed(names)}
+        for name in names:
+            found = running[name].result()
             print(f"{name}: {str(EXPERIMENTS[name].__doc__).splitlines()[0]}\n{table(found)}\n", flush=True)
             rows += found
     with open(folder / "paper.csv", "w", newline="") as file:

@@ -30,8 +30,9 @@ def run(folder: Path) -> list[Row]:
         rows.append(Row(f"{level:.0%} quantile", fine.quantile(level), value, "-4.58" * (level == 0.1), within=1e-3))
     return [
         *rows,
-        Row("10% quantile, Euler on the paper's grid", coarse[480].quantile(0.1), QUANTILES[0.1], "-4.58", 0.02),
-        Row("10% quantile, simulated hedge", np.quantile(errors, 0.1), QUANTILES[0.1], within=0.04),
+        Row("10% quantile, Euler, the paper's ranges", coarse[480].quantile(0.1), QUANTILES[0.1], "-4.58", 0.02),
+        # Its standard error is about 0.013, and hedging at only 100 times moves it by about 0.01.
+        Row("10% quantile, simulated hedge", np.quantile(errors, 0.1), QUANTILES[0.1], within=0.05),
         Row("mean, simulated hedge", errors.mean(), MEAN, within=4 * errors.std() / np.sqrt(len(errors))),
         Row("10% quantile with mu = 0", driftless.quantile(0.1), -4.56, within=0.01),
     ]
