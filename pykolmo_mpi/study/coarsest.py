@@ -15,12 +15,12 @@ from ..parallel.team import Team
 from ..parallel.threads import one_thread
 from ..planning.plan import complete
 from ..planning.time_steps import choose_scheme
-from ..schemes import STEPPING
 from ..settings import Settings
-from .ladder import MEANS, RATIO, Ladder
+from .ladder import MEANS, RATIO, Ladder, order_in_time
 
 # By the number of x variables:
-_COARSE_CELLS = {1: 100, 2: 20, 3: 6}  # where a refined nx starts
+# Where a refined nx starts, by the order. High orders would soon reach the solver's noise.
+_COARSE_CELLS = {2: {1: 100, 2: 20, 3: 6}, 4: {1: 50, 2: 20, 3: 8}, 6: {1: 32, 2: 16, 3: 12}}
 _FINE_CELLS = {1: 3200, 2: 128, 3: 32}  # an nx that stays fixed
 _TRIAL_CELLS = {1: 800, 2: 96, 3: 24}  # enough for the spectrum to decay
 _COARSE_STEPS = 32
@@ -35,10 +35,10 @@ def choose_ladder(problem: Problem, given: Settings, refine: tuple[str, ...], le
         if given.scheme == "exponential":
             raise InputError("--refine nt: the exponential scheme takes no time steps; use --scheme split or bdf2")
         given = replace(given, scheme=given.scheme or "split")
-    size = min(len(problem.x), 3)
-    default = (_COARSE_CELLS if "nx" in refine else _FINE_CELLS)[size]
+    size, order = min(len(problem.x), 3), given.order or 2
+    default = (_COARSE_CELLS[order] if "nx" in refine else _FINE_CELLS)[size]
     cells = [count or default for count in given.per_axis("nx", len(problem.x))]
-    trial = replace(given, nx=tuple(max(count, _TRIAL_CELLS[size]) for count in cells))
+    trial = replace(given, order=order, nx=tuple(max(count, _TRIAL_CELLS[size]) for count in cells))
     if "nt" in refine:
         trial = replace(trial, nt=None)
     settings = {**_completed(problem, trial, team), "nx": cells}
@@ -46,26 +46,26 @@ def choose_ladder(problem: Problem, given: Settings, refine: tuple[str, ...], le
         # An explicit drift is unstable on steps much longer than the solver's own.
         settings["nt"] = given.nt or (settings["nt"] if given.scheme == "euler-explicit" else _COARSE_STEPS)
     elif "nt" in settings and "nt" not in asked and "nx" in refine:
-        settings["nt"] = max(settings["nt"], _steps_to_match(max(cells) * RATIO ** (levels - 1), settings["scheme"]))
+        settings["nt"] = max(settings["nt"], _steps_to_match(max(cells) * RATIO ** (levels - 1), settings))
     return Ladder(refine, {**settings, **_wavenumbers(settings, asked, refine)})
 
 
 def _completed(problem: Problem, given: Settings, team: Team) -> dict[str, Any]:
     with team.together():
         given = replace(given, scheme=choose_scheme(problem, given))
-        engine = open_engine(given.engine, given.petsc_options, team)
+        engine = open_engine(given, len(problem.x), team)
     with closing(engine), one_thread():
         chosen = team.on_root(lambda: complete(problem, given, engine).settings)
     return {name: value for name, value in chosen.record().items() if name not in MEANS}
 
 
-def _steps_to_match(cells: int, scheme: str) -> int:
-    """Enough steps that their error lies below that of a second-order grid of so many cells."""
-    return min(math.ceil(cells ** (2 / STEPPING[scheme].order)), _MOST_FIXED_STEPS)
+def _steps_to_match(cells: int, settings: dict[str, Any]) -> int:
+    """Enough steps that their error lies below that of a grid of so many cells."""
+    return min(math.ceil(cells ** (settings["order"] / order_in_time(settings))), _MOST_FIXED_STEPS)
 
 
 def _wavenumbers(settings: dict[str, Any], asked: dict[str, Any], refine: tuple[str, ...]) -> dict[str, Any]:
-    margin = _MARGIN if settings.get("order", 2) > 2 and "nx" in refine else 1
+    margin = _MARGIN if settings["order"] > 2 and "nx" in refine else 1
     reach, width = (1 / _SHORTFALL if name in refine else margin for name in ("p_max", "np"))
     p_max, counts, points = settings["p_max"], settings["np"], settings["ny"]
     if "np" not in asked and "ny" not in asked:

@@ -34,6 +34,10 @@ def growth(refine: tuple[str, ...]) -> dict[str, int]:
     return factors
 
 
+def order_in_time(settings: dict[str, Any]) -> int:
+    return settings.get("time_order") or STEPPING[settings["scheme"]].order
+
+
 @dataclass(frozen=True)
 class Ladder:
     refine: tuple[str, ...]
@@ -54,9 +58,9 @@ class Ladder:
     @property
     def expected_order(self) -> float | None:
         """None if only the wavenumbers are refined, for then a smooth density converges faster than any power."""
-        orders = [self.coarsest.get("order", 2)] if "nx" in self.refine else []
+        orders = [self.coarsest["order"]] if "nx" in self.refine else []
         if "nt" in self.refine:
-            orders.append(STEPPING[self.coarsest["scheme"]].order * (2 if "nx" in self.refine else 1))
+            orders.append(order_in_time(self.coarsest) * (2 if "nx" in self.refine else 1))
         return min(orders, default=None)
 
 

@@ -1,7 +1,6 @@
 """The exact solution against which a study measures, where there is one."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ..analysis.exact import Density, Gaussian, gaussian_solution
 from ..errors import InputError
 from ..model.problem import Problem
+from ..result import Result
 
 _OUT_OF_REACH = 5.25  # standard deviations, at which a Gaussian is a millionth of its peak
 _TIMES_LOOKED_AT = 8
@@ -21,18 +21,17 @@ class Reference:
     density: Density | None = None
 
 
-def find_reference(problem: Problem, coords: Mapping[str, np.ndarray]) -> Reference:
-    """`coords` are those of a level, which lack a y that is a multiple of the other."""
-    if (exact := problem.exact) is not None:
-        if absent := exact.variables.difference(coords):
+def find_reference(problem: Problem, level: Result) -> Reference:
+    settings = level.summary["settings"]
+    if (exact := problem.exact) is not None and not settings.get("marginal_only"):
+        if absent := exact.variables.difference(level.coords):  # a y that is a multiple of the other
             return Reference("levels", f"`exact` uses {min(absent)}, which is no axis of the density")
         return Reference("expression", "the problem's exact solution", lambda point: exact({**point, "t": problem.T}))
-    spans = [(coords[x.name][0], coords[x.name][-1]) for x in problem.x]
     times = np.linspace(problem.t0, problem.T, _TIMES_LOOKED_AT + 1)[1:]
     law = None
     for t in times:
         try:
-            law = gaussian_solution(problem, t, spans)
+            law = gaussian_solution(problem, t, settings["x_range"])
         except InputError:  # a coefficient is singular, as it may be at T
             law = None
         if law is None:

@@ -71,7 +71,7 @@ class Study:
         problem, team, ladder = self._problem, self._team, self.ladder
         results = [self.result(level) for level in range(self._levels)]
         with team.together():
-            reference = find_reference(problem, results[-1].coords)
+            reference = find_reference(problem, results[-1])
         rows = self._rows(results, reference)
         limits = team.on_root(lambda: [follow(statistic, results, ladder.expected_order) for statistic in statistics])
         verdict = judge(ladder, rows[-1], limits)

@@ -28,7 +28,7 @@ def as_text(report: dict[str, Any]) -> str:
         figures = [_figure(value, ".10g") for value in (statistic["values"][-1], statistic["extrapolated"])]
         figures += [_figure(statistic["uncertainty"], ".1e"), _figure(statistic["order"], ".2f")]
         limits.append([statistic["name"], *figures, statistic["method"]])
-    caveat = f"+- covers only the error from {', '.join(report['refine'])}"
+    caveat = f"+- covers only the error from {', '.join(report['refine'])}; not that of the other settings"
     return "\n\n".join([_aligned(levels), f"{_aligned(limits)}\n{caveat}", conclusion(report)])
 
 

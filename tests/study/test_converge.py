@@ -69,7 +69,7 @@ def test_norms_in_blocks_are_those_of_the_whole_field(monkeypatch):
 
 
 def test_two_ranks_find_order_2_in_two_variables(converge):
-    words = ["kolmogorov-2d", "--nx", "32,12", "--p-max", "12", "--np", "32", "--levels", "3"]
+    words = ["kolmogorov-2d", "--nx", "20,10", "--p-max", "10", "--np", "24", "--levels", "3"]
     report = pykolmo_json("converge", *words, ranks=2)
     assert report["ranks"] == 2
     assert report["order_l1"] == pytest.approx(2, abs=0.1)
@@ -83,6 +83,20 @@ def test_nx_and_nt_together_hold_dt_over_dx_squared(converge):
     report = converge(*MODEL, "--refine", "nt,nx", "--nt", "40", "--scheme", "euler-implicit")
     assert (column(report, "nx"), column(report, "nt")) == ([[100], [200], [400]], [40, 160, 640])
     assert report["order"] == pytest.approx(2, abs=0.1)
+
+
+def test_a_higher_order_is_expected_and_found(converge):
+    report = converge("kolmogorov", "--order", "4", "--levels", "3")
+    assert (report["expected_order"], report["warnings"]) == (4, [])
+    assert report["order"] == pytest.approx(4, abs=0.1)
+
+
+def test_the_marginal_alone(converge):
+    report = converge(*MODEL, "--marginal-only")
+    finest = pk.open_result("kolmogorov-nx-study/level-2.h5")
+    gap = finest.marginal[-1] - [Y.pdf(y) for y in finest.coords["y"]]
+    assert column(report, "error_max")[-1] == pytest.approx(np.abs(gap).max())
+    assert report["order"] == pytest.approx(2, abs=0.02)
 
 
 def test_a_floor_from_a_fixed_setting_is_named(converge):
