@@ -11,7 +11,7 @@ from ..model.problem import Problem
 from ..result import Result
 
 _OUT_OF_REACH = 5.25  # standard deviations, at which a Gaussian is a millionth of its peak
-_TIMES_LOOKED_AT = 8
+_TIMES_LOOKED_AT = 4  # mass may near a wall and leave it again before T
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,8 @@ def find_reference(problem: Problem, level: Result) -> Reference:
         if absent := exact.variables.difference(level.coords):  # a y that is a multiple of the other
             return Reference("levels", f"`exact` uses {min(absent)}, which is no axis of the density")
         return Reference("expression", "the problem's exact solution", lambda point: exact({**point, "t": problem.T}))
-    times = np.linspace(problem.t0, problem.T, _TIMES_LOOKED_AT + 1)[1:]
+    walled = np.isfinite([x.range for x in problem.x]).any()
+    times = np.linspace(problem.t0, problem.T, _TIMES_LOOKED_AT + 1 if walled else 2)[1:]
     law = None
     for t in times:
         try:
