@@ -6,17 +6,19 @@ from typing import TYPE_CHECKING
 from .errors import InputError, SolverError
 
 if TYPE_CHECKING:
+    from .listed import characteristic
     from .model.problem import Problem
     from .model.reader import load
     from .result import Result, open_result
     from .solver import solve
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Problem", "Result", "SolverError", "load", "open_result", "solve"]
+__all__ = ["InputError", "Problem", "Result", "SolverError", "characteristic", "load", "open_result", "solve"]
 
 # Loaded on first use, so that the command line starts without NumPy.
 _HOMES = {
     "Problem": ".model.problem",
+    "characteristic": ".listed",
     "load": ".model.reader",
     "Result": ".result",
     "open_result": ".result",

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .analysis.error_bars import ErrorBars
 from .analysis.field import Field
 from .analysis.law import Law
+from .discrete.quadrature import Integrand
 from .errors import InputError, unknown
 from .model.coefficient import Scope
 from .model.relation import Relation
@@ -15,6 +17,7 @@ from .storage import layout
 from .storage.record import Record
 
 Given = Mapping[str, float] | None
+_STATISTICS = ("mass", "mean", "std", "pdf", "cdf", "quantile", "shortfall", "expect")
 
 
 class Result:
@@ -81,18 +84,24 @@ class Result:
 
     def expect(self, payoff: str | Callable[..., Any], *, time: float | None = None, given: Given = None) -> float:
         """The integral of `payoff` against the density. It may use every variable and parameter."""
-        record, index = self._record, self._time_index(time)
-        # A parameter that was a callable is not stored, and so is unknown here.
-        stored = record.problem.get("parameters", {})
-        definitions = {name: value for name, value in stored.items() if not str(value).startswith("<callable")}
-        names = [[axis.name for axis in record.axes], [window.name for window in record.windows]]
-        if relation := self._relation:
-            definitions[relation.variable] = relation.formula(index)
-        scope = Scope(names[0], names[1], {**definitions, **record.constants})
-        function = scope.coefficient(payoff, "the payoff", allow_y=True)
-        fixed = {**(given or {}), "t": record.times[index]}
-        field = self._field(function.variables, index, given or {})
-        return field.integral(lambda point: function.unchecked({**point, **fixed}), f"the payoff {function.text}")
+        field, function = self._payoff(payoff, time, given or {})
+        return field.integral(function, f"the payoff {getattr(payoff, '__name__', payoff)}")
+
+    def error_bar(self, statistic: str, argument: Any = None, **where: Any) -> float | None:
+        """Of a statistic, named as its method is: error_bar("quantile", 0.1). None unless solved with `tol`."""
+        if statistic not in _STATISTICS:
+            raise unknown("statistic", statistic, _STATISTICS)
+        if self.summary["error_estimate"] is None:
+            return None
+        given, index = where.get("given") or {}, self._time_index(where.get("time"))
+        dilution = 1 / self._relative_density(index, given) if given else None
+        stray = self.summary["diagnostics"]["wrapped_mass"] + self.summary["error_sources"]["x_range"]
+        if statistic != "expect":
+            bars = ErrorBars(self.summary["error_norms"], stray, dilution)
+            return float(bars.of_law(self._law(**where), statistic, argument))
+        field, function = self._payoff(argument, where.get("time"), given)
+        bars = ErrorBars(self.summary["error_norms"], stray, dilution or (1 if field.axes else None))
+        return float(bars.of_expectation(*field.spread(function)))
 
     def to_xarray(self) -> Any:
         """An xarray.Dataset of `density` and `marginal`."""
@@ -103,6 +112,20 @@ class Result:
         if self._record.joint:
             arrays["density"] = (list(self.coords), self.density)
         return xarray.Dataset(arrays, self.coords, {"title": self.summary["title"]})
+
+    def _payoff(self, payoff: Any, time: float | None, given: Mapping[str, float]) -> tuple[Field, Integrand]:
+        """The density of the variables that the payoff uses, and the payoff as a function of them."""
+        record, index = self._record, self._time_index(time)
+        # A parameter that was a callable is not stored, and so is unknown here.
+        stored = record.problem.get("parameters", {})
+        definitions = {name: value for name, value in stored.items() if not str(value).startswith("<callable")}
+        if relation := self._relation:
+            definitions[relation.variable] = relation.formula(index)
+        x_names, y_names = [axis.name for axis in record.axes], [window.name for window in record.windows]
+        scope = Scope(x_names, y_names, {**definitions, **record.constants})
+        function = scope.coefficient(payoff, "the payoff", allow_y=True)
+        fixed = {**given, "t": record.times[index]}
+        return self._field(function.variables, index, given), lambda point: function.unchecked({**point, **fixed})
 
     def _law(self, variable: str | None = None, time: float | None = None, given: Given = None) -> Law:
         names = [window.name for window in self._record.windows]
@@ -128,10 +151,14 @@ class Result:
         field = joint.reduced(keep, given)
         if not given:
             return field
-        weight = float(field.reduced((), {}).values)
-        if weight <= 1e-9 * joint.reduced(given, {}).values.max():
-            raise InputError(f"--given: the density there is {weight:.1e}, too small to condition on")
-        return Field(field.values / weight, field.axes, field.windows)
+        if self._relative_density(index, given) <= 1e-9:
+            raise InputError("--given: the density there is too small to condition on")
+        return Field(field.values / field.reduced((), {}).values, field.axes, field.windows)
+
+    def _relative_density(self, index: int, given: Mapping[str, float]) -> float:
+        """Of the given x variables at their values, as a share of its peak."""
+        density = Field(self.density[index], self._record.axes, self._record.windows).reduced(given, {})
+        return float(density.reduced((), given).values / density.values.max())
 
     def _time_index(self, time: float | None) -> int:
         times = self._record.times

@@ -10,10 +10,15 @@ from .errors import InputError, unknown
 SCHEMES = ("exponential", "euler-implicit", "euler-explicit", "bdf2", "split")
 Y_SETTINGS = ("p_max", "np", "ny", "y_center")  # those with an entry for each integrated variable
 ENGINES = ("auto", "petsc", "scipy", "simd")
+DEFAULT_TOLERANCE = 1e-4
+# These say how a result is computed and not what it is, so they may change when a run is taken up again.
+MEANS = ("engine", "petsc_options", "ranks_per_mode", "single_writer")
+_NOT_NUMERICAL = {*MEANS, "times", "marginal_only", "budget", "memory_budget"}
 
 Evaluate = Callable[..., float]  # (number or expression, where, infinite=...) -> its value
 Reader = Callable[[Any, str, Evaluate], Any]
 Pairs = tuple[tuple[float, float], ...]
+Foci = tuple[tuple[str, float, float], ...]
 
 
 def _real(value: Any, where: str, evaluate: Evaluate) -> float:
@@ -24,6 +29,13 @@ def _positive(value: Any, where: str, evaluate: Evaluate) -> float:
     number = evaluate(value, where)
     if number <= 0:
         raise InputError(f"{where} must be positive, not {number:g}")
+    return number
+
+
+def _tolerance(value: Any, where: str, evaluate: Evaluate) -> float:
+    number = evaluate(value, where)
+    if not 0 < number < 1:
+        raise InputError(f"{where} is a fraction of the density's peak, between 0 and 1; not {number:g}")
     return number
 
 
@@ -47,7 +59,7 @@ def _among(*choices: int) -> Reader:
     return read
 
 
-def _items(value: Any, separator: str) -> list[Any]:
+def split_items(value: Any, separator: str) -> list[Any]:
     if not isinstance(value, str):
         return list(value) if isinstance(value, Iterable) else [value]
     items, depth = [""], 0
@@ -61,11 +73,11 @@ def _items(value: Any, separator: str) -> list[Any]:
 
 
 def _each(read: Reader) -> Reader:
-    return lambda value, where, evaluate: tuple(read(item, where, evaluate) for item in _items(value, ","))
+    return lambda value, where, evaluate: tuple(read(item, where, evaluate) for item in split_items(value, ","))
 
 
 def _pairs(value: Any, where: str, evaluate: Evaluate) -> Pairs:
-    pairs = [_items(item, ":") for item in _items(value, ",")]
+    pairs = [split_items(item, ":") for item in split_items(value, ",")]
     if not isinstance(value, str) and [len(pair) for pair in pairs] == [1, 1]:
         pairs = [pairs[0] + pairs[1]]  # one bare pair
     if any(len(pair) != 2 for pair in pairs):
@@ -73,8 +85,17 @@ def _pairs(value: Any, where: str, evaluate: Evaluate) -> Pairs:
     return tuple((evaluate(a, where), evaluate(b, where, infinite=True)) for a, b in pairs)
 
 
+def _foci(value: Any, where: str, evaluate: Evaluate) -> Foci:
+    triples = [split_items(item, ":") for item in split_items(value, ",")]
+    if any(len(triple) != 3 for triple in triples):
+        raise InputError(f"{where} takes NAME:PLACE:WIDTH for each focus, not {value!r}")
+    return tuple(
+        (str(name).strip(), evaluate(at, where), _positive(size, where, evaluate)) for name, at, size in triples
+    )
+
+
 def _grading(value: Any, where: str, evaluate: Evaluate) -> tuple[float, float]:
-    powers = [evaluate(item, where) for item in _items(value, ":")]
+    powers = [evaluate(item, where) for item in split_items(value, ":")]
     if len(powers) not in (1, 2) or not all(1 <= power <= 4 for power in powers):
         raise InputError(f"{where} takes END or START:END, each from 1 (even steps) to 4, not {value!r}")
     return (powers[0] if len(powers) == 2 else 1.0), powers[-1]
@@ -110,6 +131,9 @@ def _switch(text: str) -> Any:
 class Settings:
     """None leaves the choice to the solver. A tuple has one entry per axis, or one for all."""
 
+    tol: float | None = _setting(_tolerance, "E", "the error wanted in the density, as a fraction of its peak")
+    budget: float | None = _setting(_positive, "SECONDS", "of one core, that --tol may spend (default: 120)")
+    memory_budget: float | None = _setting(_positive, "GB", "over all ranks, that --tol may fill (default: 4)")
     nx: tuple[int, ...] | None = _setting(_each(_whole(2)), "N[,N]", "cells per x axis")
     order: int | None = _setting(_among(2, 4, 6), "2|4|6", "the order in x")
     richardson: tuple[int, ...] | None = _setting(
@@ -119,6 +143,7 @@ class Settings:
     stretch: Pairs | None = _setting(
         _pairs, "CENTER:WIDTH[,..]", "cells are smallest within WIDTH of CENTER; a WIDTH of inf is uniform"
     )
+    focus: Foci | None = _setting(_foci, "NAME:PLACE:WIDTH[,..]", "cells shrink towards a kink at PLACE, down to WIDTH")
     p_max: tuple[float, ...] | None = _setting(_each(_positive), "P[,P]", "wavenumbers span [-P, P]")
     np: tuple[int, ...] | None = _setting(
         _each(_whole(2)), "N[,N]", "the wavenumber step is 2P/N, so the y window is pi N/P wide"
@@ -136,6 +161,7 @@ class Settings:
     breaks: tuple[float, ...] | None = _setting(_each(_real), "A,B", "times at which a coefficient jumps")
     engine: str | None = _setting(_choice(ENGINES), "NAME", ", ".join(ENGINES))
     petsc_options: str | None = _setting(_of_type(str, "text"), '"..."', "PETSc's own options for the solves")
+    ranks_per_mode: int | None = _setting(_whole(1), "N", "ranks that share one wavenumber's systems in PETSc")
     marginal_only: bool | None = _switch("skip the joint density")
     single_writer: bool | None = _switch("write from one rank, not through MPI-IO")
 
@@ -153,6 +179,14 @@ class Settings:
 
     def over(self, weaker: "Settings") -> "Settings":
         return replace(weaker, **self.given())
+
+    def or_default(self) -> "Settings":
+        """With no numerical setting at all, the default tolerance."""
+        if self.tol is None and self.given().keys() <= _NOT_NUMERICAL:
+            return replace(self, tol=DEFAULT_TOLERANCE)
+        if self.tol is None and (self.budget or self.memory_budget):
+            raise InputError("--budget and --memory-budget limit what --tol may spend; give --tol too, or drop them")
+        return self
 
     def per_axis(self, name: str, count: int) -> list[Any]:
         values = getattr(self, name) or (None,)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,13 @@ from .progress import Progress
 from .schemes.richardson import Combination, Transforms
 
 _SIEVE_STRIDE = 4
-Restriction = Callable[[np.ndarray], np.ndarray]
+
+
+class Restriction(NamedTuple):
+    """Moves a field to another grid, of `size` nodes."""
+
+    apply: Callable[[np.ndarray], np.ndarray]
+    size: int
 
 
 class Spectrum:
@@ -39,10 +46,10 @@ class Spectrum:
         """
         wanted = np.ones(len(lattice), dtype=bool)
         if drop_below:
-            self._solve(lattice.wavenumbers[lattice.sublattice(_SIEVE_STRIDE)])
+            self.solve(lattice.wavenumbers[lattice.sublattice(_SIEVE_STRIDE)])
             sizes = self.amplitudes(lattice.wavenumbers)
             wanted = lattice.around((sizes - drop_below * sizes[:, :1]).max(axis=0) > 0, _SIEVE_STRIDE)
-        self._solve(np.vstack([lattice.wavenumbers[wanted], lattice.probes]))
+        self.solve(np.vstack([lattice.wavenumbers[wanted], lattice.probes]))
 
     def count(self, lattice: Lattice) -> int:
         return int((self._find(lattice.wavenumbers) >= 0).sum())
@@ -62,19 +69,18 @@ class Spectrum:
         rows = self._find(lattice.wavenumbers)
         owners = np.where(rows >= 0, self._owners[rows], -1)
         shares = [np.flatnonzero(owners == rank) for rank in range(self.team.size)]
-        size = self.solver.system.grid.size
+        size = restrict.size if restrict else self.solver.system.grid.size
         for time in range(len(self.solver.times)):
             own = [self._states[row][time] for row in rows[shares[self.team.rank]]]
-            if restrict:
-                own = list(restrict(np.reshape(own, (len(own), self.solver.system.grid.size))))
-                size = restrict(np.zeros((1, self.solver.system.grid.size))).shape[1]
+            own = list(map(restrict.apply, own)) if restrict else own
             for nodes, transforms in gather(self.team, own, size, shares, len(lattice), 8 * math.prod(lattice.shape)):
                 yield time, nodes, lattice.invert(transforms)
 
     def _find(self, wavenumbers: np.ndarray) -> np.ndarray:
         return np.array([self._rows.get(key, -1) for key in _keys(wavenumbers)], dtype=int)
 
-    def _solve(self, wavenumbers: np.ndarray) -> None:
+    def solve(self, wavenumbers: np.ndarray) -> None:
+        """Those that are not yet known."""
         missing = wavenumbers[self._find(wavenumbers) < 0]
         if not len(missing):
             return

@@ -7,25 +7,23 @@ from dataclasses import asdict
 from typing import Any
 
 from . import __version__
+from .accuracy.estimate import Estimate
 from .analysis.checks import Findings
-from .engines.base import Engine
-from .model.problem import Problem
 from .parallel.launch import mpi_library
-from .parallel.team import Team
-from .planning.plan import Plan
+from .session import Session
+from .settings import Settings
 
 
 def summarise(
-    problem: Problem,
-    plan: Plan,
-    team: Team,
-    engine: Engine,
+    session: Session,
+    settings: Settings,
     findings: Findings,
+    estimate: Estimate | None,
     modes: int,
-    mpi_io: bool,
-    began: float,
+    mpi_io: bool = False,
 ) -> dict[str, Any]:
-    settings, relation = plan.settings, plan.relation
+    """It is collective."""
+    problem, team, engine, relation = session.problem, session.team, session.engine, session.plan.relation
     work = team.allgather(engine.work)
     return {
         "title": problem.title,
@@ -37,14 +35,14 @@ def summarise(
         "parallel_hdf5": mpi_io,
         "modes_solved": modes,
         "modes_resumed": 0,
-        "error_estimate": None,
+        **(estimate.record() if estimate else {"error_estimate": None}),
         "warnings": ([relation.notice()] if relation else []) + findings.warnings,
         "relation": asdict(relation) if relation else None,
         "diagnostics": findings.diagnostics,
         "settings": settings.record(),
         "factorisations": sum(share.factorisations for share in work),
         "solves": sum(share.solves for share in work),
-        "seconds": team.broadcast(time.perf_counter() - began),
+        "seconds": team.broadcast(time.perf_counter() - session.began),
         "versions": _versions(),
     }
 

@@ -37,29 +37,45 @@ class Evidence:
     negative_mass: np.ndarray
 
 
-def check(solver: Combination, lattice: Lattice, evidence: Evidence) -> Findings:
-    system, times, findings = solver.system, solver.times, Findings()
-    masses = evidence.characteristic[:, 0].real
-    findings.diagnostics["mass"] = float(masses[-1])
+def check(solver: Combination, lattice: Lattice, evidence: Evidence, settings_trusted: bool) -> Findings:
+    """Where an error estimate answers for the settings, these are recorded, and only a real wall draws a warning."""
+    findings = Findings()
+    check_x_grid(solver, evidence.x_density, findings, settings_trusted)
+    diagnostics, masses = findings.diagnostics, evidence.characteristic[:, 0].real
+    diagnostics["mass"] = float(masses[-1])
     remaining = np.maximum(np.abs(masses), 1e-300)
-    for warnings in (
-        _x_ends(system, evidence, findings.diagnostics),
-        _y_window(lattice, evidence, remaining, findings.diagnostics),
-        _spectrum(lattice, evidence, findings.diagnostics),
-        _x_resolution(system, times, evidence, findings.diagnostics),
-        _time_resolution(solver.runs[-1][1], solver.system, lattice, evidence, findings.diagnostics),
-    ):
-        findings.warnings += warnings
-    negative = findings.diagnostics["negative_mass"] = float((evidence.negative_mass / remaining).max())
+    warnings = [
+        *_y_window(lattice, evidence, remaining, diagnostics),
+        *_spectrum(lattice, evidence, diagnostics),
+        *_time_resolution(solver.runs[-1][1], solver.system, lattice, evidence, diagnostics),
+    ]
+    negative = diagnostics["negative_mass"] = float((evidence.negative_mass / remaining).max())
     if negative > LIMIT:
-        flag = "--p-max and --np together" if findings.diagnostics["last_mode"] > LIMIT else "--nx"
-        findings.warnings.append(f"the density has a negative mass of {negative:.1e}; raise {flag}")
+        flag = "--p-max and --np together" if diagnostics["last_mode"] > LIMIT else "--nx"
+        warnings.append(f"the density has a negative mass of {negative:.1e}; raise {flag}")
+    findings.warnings += [] if settings_trusted else warnings
     return findings
 
 
-def _x_ends(system: System, evidence: Evidence, diagnostics: dict[str, Any]) -> Iterator[str]:
+def check_x_grid(solver: Combination, x_density: np.ndarray, findings: Findings, trust_grid: bool) -> None:
+    findings.warnings += _x_ends(solver.system, x_density, findings.diagnostics, trust_grid)
+    coarse = list(_x_resolution(solver.system, solver.times, x_density, findings.diagnostics))
+    findings.warnings += [] if trust_grid else coarse
+
+
+def wrapped_mass(lattice: Lattice, marginals: np.ndarray, probes: np.ndarray, axis: int) -> float:
+    """Off the lattice, mass that has wrapped round the window shows with the wrong phase."""
+    laws = [Law.along(marginal, lattice.windows, axis) for marginal in marginals]
+    shares = [
+        abs(law.transform(lattice.probes[axis, axis]) - probe) / max(abs(law.mass), 1e-300)
+        for law, probe in zip(laws, probes[:, axis], strict=True)
+    ]
+    return float(max(shares)) / (2 * math.sin(math.pi * PROBE_OFFSET))
+
+
+def _x_ends(system: System, x_density: np.ndarray, diagnostics: dict[str, Any], trust_grid: bool) -> Iterator[str]:
     grid = system.grid
-    masses = (evidence.x_density * grid.weights).reshape(-1, *grid.shape)
+    masses = (x_density * grid.weights).reshape(-1, *grid.shape)
     diagnostics["mass_lost"] = float(masses[-1].ravel() @ ~grid.live)
     by_end = diagnostics["mass_lost_by_end"] = {}
     for k, (axis, x) in enumerate(zip(grid.axes, system.problem.x, strict=True)):
@@ -70,6 +86,8 @@ def _x_ends(system: System, evidence: Evidence, diagnostics: dict[str, Any]) -> 
             lost, inward = by_end[x.name][side], profile[:, ::-1] if side else profile
             piled = np.abs(inward[:, : axis.size // 50 + 1].sum(axis=1)).max()
             wider = f"widen --x-range, which is {axis.low:g}:{axis.high:g} for {x.name}"
+            if truncated and trust_grid:
+                continue
             if abs(lost) > LIMIT * system.start.mass:
                 wall = f"unless that end is a real absorbing wall, widen it with --set x.{x.name}.range=[LOW,HIGH]"
                 yield f"a mass of {lost:.1e} was lost at {place}; {wider if truncated else wall}"
@@ -89,14 +107,11 @@ def _outside(box: tuple[float, float], axis: Any) -> bool:
 def _y_window(lattice: Lattice, evidence: Evidence, masses: np.ndarray, diagnostics: dict[str, Any]) -> Iterator[str]:
     diagnostics["edge_mass"] = diagnostics["wrapped_mass"] = 0.0
     for k, window in enumerate(lattice.windows):
-        edge = wrapped = 0.0
-        for marginal, probe, mass in zip(evidence.marginal, evidence.probes[:, k], masses, strict=True):
+        edge, wrapped = 0.0, wrapped_mass(lattice, evidence.marginal, evidence.probes, k)
+        for marginal, mass in zip(evidence.marginal, masses, strict=True):
             law = Law.along(marginal, lattice.windows, k)
             inner = law.cdf(window.low + window.width * np.array([_EDGE, 1 - _EDGE]))
             edge = max(edge, abs(law.mass - (inner[1] - inner[0])) / mass)
-            # Off the lattice, mass that has wrapped round the window shows with the wrong phase.
-            mismatch = abs(law.transform(lattice.probes[k, k]) - probe)
-            wrapped = max(wrapped, mismatch / (2 * math.sin(math.pi * PROBE_OFFSET)) / mass)
         diagnostics["edge_mass"] = max(diagnostics["edge_mass"], float(edge))
         diagnostics["wrapped_mass"] = max(diagnostics["wrapped_mass"], float(wrapped))
         # A spectrum that is cut short rings at the edges too; that has a warning of its own.
@@ -122,9 +137,11 @@ def _spectrum(lattice: Lattice, evidence: Evidence, diagnostics: dict[str, Any])
             )
 
 
-def _x_resolution(system: System, times: np.ndarray, evidence: Evidence, diagnostics: dict[str, Any]) -> Iterator[str]:
+def _x_resolution(
+    system: System, times: np.ndarray, x_density: np.ndarray, diagnostics: dict[str, Any]
+) -> Iterator[str]:
     grid, form = system.grid, system.problem.form
-    densities = (evidence.x_density * grid.live).reshape(-1, *grid.shape)
+    densities = (x_density * grid.live).reshape(-1, *grid.shape)
     masses = np.abs(densities).sum(axis=0).ravel() * grid.weights
     masses /= max(masses.sum(), 1e-300)
     point = grid.point((system.problem.t0 + times[-1]) / 2)
@@ -165,7 +182,7 @@ def _time_resolution(
     steps = scheme.time_grid
     weights = system.occupation(evidence.x_density)
     sampled = np.unique(np.linspace(0, len(steps) - 1, 16).astype(int))
-    rates = np.array([system.rates.at(steps.edges[n] + steps.sizes[n] / 2) for n in sampled])
+    rates = np.array([system.rates.at(float(steps.inside(steps.edges[n] + steps.sizes[n] / 2))) for n in sampled])
     if scheme.order > 1:  # these follow a phase that all nodes share exactly
         rates -= (rates @ weights)[..., None]
     blur = len(steps) * (steps.sizes[sampled, None] ** 2 * (rates**2 @ weights)).mean(axis=0)

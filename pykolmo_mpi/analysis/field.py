@@ -56,6 +56,19 @@ class Field:
                 raise InputError(f"{what} is not finite on a share {abs(share):.1e} of the mass")
         return total
 
+    def spread(self, function: Integrand) -> tuple[float, float, float, float]:
+        """The mass, and roughly the function's mean, its standard deviation, and the span of its values."""
+        lines: list[Axis | Window] = [*self.axes, *self.windows]
+        strides = [max(1, len(line.nodes) // int(_VALUES_AT_ONCE ** (1 / len(lines)))) for line in lines]
+        nodes = [line.nodes[::stride] for line, stride in zip(lines, strides, strict=True)]
+        point = {line.name: values for line, values in zip(lines, np.ix_(*nodes), strict=True)}
+        density = self.values[tuple(slice(None, None, stride) for stride in strides)]
+        weights = np.abs(density) * math.prod(np.ix_(*map(np.gradient, nodes)))
+        values = np.nan_to_num(np.broadcast_to(function(point), weights.shape), posinf=0, neginf=0)
+        mean = float(np.average(values, weights=weights))
+        deviation = math.sqrt(np.average((values - mean) ** 2, weights=weights))
+        return float(weights.sum()), mean, deviation, float(np.ptp(values))
+
     def _integral(self, function: Integrand) -> float:
         factor = _OVERSAMPLING if len(self.windows) == 1 else _OVERSAMPLING // 2
         finer = [replace(window, points=factor * window.count) for window in self.windows]

@@ -24,6 +24,7 @@ class Law:
         if len(samples) == window.count and window.count % 2 == 0:
             self._series[-1] /= 2
         self._p = window.step * np.arange(1, len(self._series) + 1)
+        self.peak = float(samples.max())
         self.mass = float(samples.mean() * self.width)
 
     @classmethod
@@ -107,4 +108,4 @@ class Law:
         return self.low + self.width * fractions, self.mass * fractions + np.append(waves - waves[0], 0)
 
     def _sum(self, series: np.ndarray, z: np.ndarray) -> np.ndarray:
-        return np.polynomial.polynomial.polyval(np.exp(1j * self._p[0] * z), np.append(0, series)).real
+        return np.reshape([(np.exp(1j * self._p * at) @ series).real for at in np.ravel(z)], np.shape(z))

@@ -82,8 +82,9 @@ def add_settings(parser: Parser) -> None:
         parser.add_argument(flag(entry.name), help=entry.metadata["help"], **style)
 
 
-def add_reporting(parser: Parser) -> None:
-    parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
+def add_reporting(parser: Parser, overwrite: bool = True) -> None:
+    if overwrite:
+        parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
     parser.add_argument("--quiet", action="store_true", help="print warnings and errors only")
     parser.add_argument("--json", action="store_true", help="print the summary as one JSON object")
 

@@ -58,6 +58,8 @@ def run(arguments: argparse.Namespace) -> int:
         problem = shared.read_problem(arguments, team)
         with team.together():
             given = Settings.read(shared.read_settings(arguments), problem.scope.number).over(problem.numerics)
+            if arguments.tol:
+                raise InputError("--tol has no place in a study, which sets its own grids; use it with solve")
             wanted = (arguments.variable, arguments.quantile, arguments.cdf, arguments.expect)
             statistics = read_statistics(problem, *wanted)
             destination = Destination(default if arguments.output is None else arguments.output)

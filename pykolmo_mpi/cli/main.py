@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from .. import __version__
 from ..errors import describe, exit_status
 from ..parallel.launch import default_to_one_thread, launch
-from . import converge, doctor, examples, plot, simulate, solve, stats
+from . import characteristic, converge, doctor, examples, plot, simulate, solve, stats
 from .arguments import Parser
 from .console import speaks
 
-_COMMANDS = (solve, stats, plot, converge, simulate, examples, doctor)
+_COMMANDS = (solve, stats, plot, converge, simulate, characteristic, examples, doctor)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -11,6 +11,14 @@ from ..settings import flag
 from . import arguments as shared
 from .console import answer_json, tell, warn
 
+_CHECKS = {
+    "mass": "mass {:.10g}",
+    "mass_lost": "lost at the x ends {:.1e}",
+    "edge_mass": "at the y edges {:.1e}",
+    "last_mode": "last wavenumber {:.1e}",
+    "negative_mass": "negative {:.1e}",
+}
+
 
 def add_arguments(parser: shared.Parser) -> None:
     shared.add_problem(parser)
@@ -31,26 +39,31 @@ def run(arguments: argparse.Namespace) -> int:
     settings = shared.read_settings(arguments)
     summary = solve(problem, output=output, overwrite=arguments.overwrite, quiet=arguments.quiet, **settings).summary
     if not arguments.quiet:
-        tell(_report(summary, output))
+        route = "through MPI-IO" if summary["parallel_hdf5"] else "by a single writer"
+        tell(f"{report(summary)}\nwrote     {output} {route}")
     warn(summary["warnings"])
     if arguments.json:
         answer_json({**summary, "output": output})
-    return 0
+    return exit_status(summary)
 
 
-def _report(summary: dict[str, Any], output: str) -> str:
+def exit_status(summary: dict[str, Any]) -> int:
+    return 0 if summary.get("tolerance_met", True) else 3
+
+
+def report(summary: dict[str, Any]) -> str:
     checks, ranks = summary["diagnostics"], summary["ranks"]
-    route = "through MPI-IO" if summary["parallel_hdf5"] else "by a single writer"
     lines = [
         *filter(None, [summary["title"]]),
         *(f"  {line}" for line in summary["equation"]),
         f"settings  {as_flags(summary['settings'])}",
         f"solved    {summary['modes_solved']} wavenumbers on {ranks} rank{'s' * (ranks > 1)} in "
         f"{summary['seconds']:.2f} s; engine {summary['engine']} ({summary['engine_build']})",
-        f"checks    mass {checks['mass']:.10g}; lost at the x ends {checks['mass_lost']:.1e}; at the y edges "
-        f"{checks['edge_mass']:.1e}; last wavenumber {checks['last_mode']:.1e}; negative {checks['negative_mass']:.1e}",
-        f"wrote     {output} {route}",
+        "checks    " + "; ".join(text.format(checks[name]) for name, text in _CHECKS.items() if name in checks),
     ]
+    if summary["error_estimate"] is not None:
+        parts = ", ".join(f"{name.replace('_', ' ')} {error:.0e}" for name, error in summary["error_sources"].items())
+        lines.append(f"error     {summary['error_estimate']:.1e}, for --tol {summary['tolerance']:g}: {parts}")
     return "\n".join(lines)
 
 
@@ -60,5 +73,9 @@ def as_flags(settings: dict[str, Any]) -> str:
             return separators[0].join(text(entry, separators[1:]) for entry in value)
         return str(value).removesuffix(".0")
 
-    flags = [[flag(name)] if value is True else [flag(name), text(value)] for name, value in settings.items() if value]
+    flags = [
+        [flag(name)] if value is True else [flag(name), text(value, ":" if name == "grading" else ",:")]
+        for name, value in settings.items()
+        if value
+    ]
     return shlex.join(sum(flags, []))

@@ -49,18 +49,24 @@ def run(arguments: argparse.Namespace) -> int:
     result = open_result(arguments.result)
     when = {"time": arguments.time, "given": dict(arguments.given)}
     where = {**when, "variable": arguments.variable}
-    figures: dict[str, Any] = {name: getattr(result, name)(**where) for name in ("mass", "mean", "std")}
-    rows = list(figures.items())
-    for name, (key, method, _, _) in _REQUESTS.items():
+    figures: dict[str, Any] = {}
+    bars: dict[str, Any] = {}
+    rows = []
+    for name in ("mass", "mean", "std"):
+        figures[name], bars[name] = getattr(result, name)(**where), result.error_bar(name, **where)
+        rows.append((name, figures[name], bars[name]))
+    requests = [(name, key, method, where) for name, (key, method, _, _) in _REQUESTS.items()]
+    for name, key, method, place in [*requests, ("expect", "expectations", "expect", when)]:
         asked = getattr(arguments, name)
-        figures[key] = [float(getattr(result, method)(value, **where)) for value in asked]
-        rows += zip([f"{name} {value:g}" for value in asked], figures[key], strict=True)
-    figures["expectations"] = [result.expect(payoff, **when) for payoff in arguments.expect]
-    rows += zip([f"E[{payoff}]" for payoff in arguments.expect], figures["expectations"], strict=True)
+        figures[key] = [float(getattr(result, method)(value, **place)) for value in asked]
+        bars[key] = [result.error_bar(method, value, **place) for value in asked]
+        labels = [f"E[{value}]" if name == "expect" else f"{name} {value:g}" for value in asked]
+        rows += zip(labels, figures[key], bars[key], strict=True)
     warn(result.warnings)
     if arguments.json:
-        answer_json({**figures, "warnings": result.warnings})
+        answer_json({**figures, "errors": None if bars["mass"] is None else bars, "warnings": result.warnings})
     else:
-        width = max(len(label) for label, _ in rows)
-        answer("\n".join(f"{label:{width}}  {value:.10g}" for label, value in rows))
+        width = max(len(label) for label, _, _ in rows)
+        for label, value, bar in rows:
+            answer(f"{label:{width}}  {value:.10g}" + ("" if bar is None else f" +- {bar:.1e}"))
     return 0

@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
+from numpy.lib.stride_tricks import sliding_window_view
 
 from . import stencils
+from .stretch import Stretch
 
 INTERPOLATION_POINTS = 8
 
 
 @dataclass(frozen=True)
 class Axis:
-    """Uniform, or x = center + width sinh(linear in s), which has its smallest cells at `center`."""
+    """`center`, `width` and `foci` are those of its Stretch."""
 
     name: str
     low: float
@@ -26,6 +28,7 @@ class Axis:
     width: float = math.inf
     order: int = 2
     richardson: bool = False  # whether the order comes from extrapolating second-order runs
+    foci: tuple[tuple[float, float], ...] = ()
 
     @property
     def periodic(self) -> bool:
@@ -39,24 +42,26 @@ class Axis:
     def stencil_order(self) -> int:
         return 2 if self.richardson else self.order
 
-    def _straighten(self, x: Any) -> Any:
-        return x if math.isinf(self.width) else np.arcsinh((x - self.center) / self.width)
+    @cached_property
+    def stretch(self) -> Stretch:
+        return Stretch(self.low, self.high, self.center, self.width, self.foci)
+
+    @cached_property
+    def _span(self) -> tuple[float, float]:
+        first, last = self.stretch.straighten(np.array([self.low, self.high]))
+        return first, last - first
 
     def position(self, index: Any) -> np.ndarray:
-        first, last = self._straighten(self.low), self._straighten(self.high)
-        straight = first + (last - first) * np.asarray(index) / self.cells
-        return straight if math.isinf(self.width) else self.center + self.width * np.sinh(straight)
+        if self.stretch.uniform:
+            return self.low + (self.high - self.low) * np.asarray(index) / self.cells
+        return self.stretch.invert(self._span[0] + self._span[1] * np.asarray(index) / self.cells)
 
     def index(self, x: Any) -> np.ndarray:
-        first, last = self._straighten(self.low), self._straighten(self.high)
-        return self.cells * (self._straighten(np.asarray(x, dtype=float)) - first) / (last - first)
+        return self.cells * (self.stretch.straighten(np.asarray(x, dtype=float)) - self._span[0]) / self._span[1]
 
     def spacing(self, index: Any) -> np.ndarray:
         """dx/ds."""
-        step = (self._straighten(self.high) - self._straighten(self.low)) / self.cells
-        if math.isinf(self.width):
-            return np.full(np.shape(index), step)
-        return step * np.hypot(self.width, self.position(index) - self.center)
+        return self._span[1] / self.cells / self.stretch.slope(self.position(index))
 
     @cached_property
     def nodes(self) -> np.ndarray:
@@ -83,12 +88,12 @@ class Axis:
     @cached_property
     def metric(self) -> tuple[np.ndarray, np.ndarray]:
         """x'(s) and x''(s) by the grid's own differences, so that the mean of X moves exactly as it should."""
-        if math.isinf(self.width):
+        if self.stretch.uniform:
             return self.spacing(np.arange(self.size)), np.zeros(self.size)
         first, second = stencils.CENTRAL[self.stencil_order]
         reach = self.stencil_order // 2
-        around = self.position(np.arange(self.size)[:, None] + np.arange(-reach, reach + 1))
-        around -= around[:, [reach]]
+        around = sliding_window_view(self.position(np.arange(-reach, self.size + reach)), 2 * reach + 1)
+        around = around - around[:, [reach]]
         return around @ first, around @ second
 
     @cached_property

@@ -1,11 +1,12 @@
 """The rates c(x, t) on the grid, and their integrals over time steps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model.variables import Integral
+from ..model.problem import Problem
+from .breaks import breaks_along, hat_rule
 from .grid import Grid
 from .time_grid import TimeGrid
 
@@ -33,9 +34,18 @@ class Turn(NamedTuple):
 
 
 class Rates:
-    def __init__(self, integrals: Sequence[Integral], grid: Grid) -> None:
-        self._rates, self._grid = [y.rate for y in integrals], grid
+    def __init__(self, problem: Problem, grid: Grid) -> None:
+        self._rates, self._grid = [y.rate for y in problem.y], grid
         self.constant = not any("t" in rate.variables for rate in self._rates)
+        self._point = grid.point(None)
+        self._hats = []
+        for k, axis in enumerate(grid.axes):
+            # At order 2 the scheme is the paper's, which reads c at the nodes.
+            found = [breaks_along(c, axis, grid.axes, problem.t0, problem.T) for c in self._rates if axis.order > 2]
+            if any(map(len, found)):
+                nodes, points, weights = hat_rule(axis, np.concatenate(found))
+                self._point[axis.name] = grid.along(k, np.append(axis.samples, points))
+                self._hats.append((k, nodes, weights))
 
     def at(self, t: float) -> np.ndarray:
         """(y variable, node)."""
@@ -52,7 +62,7 @@ class Rates:
         for first in range(0, len(steps), chunk):
             edges = steps.s[first : first + chunk + 1]
             s = edges[:-1, None, None] + np.diff(edges)[:, None, None] * (np.arange(2)[:, None] + _GAUSS) / 2
-            values = self._over(steps.time(s).ravel()).reshape(*s.shape, *kept.shape)
+            values = self._over(steps.inside(steps.time(s).ravel())).reshape(*s.shape, *kept.shape)
             weights = steps.speed(s) * np.diff(edges)[:, None, None] / 4
             integrals = (weights[..., None, None] * values).sum(axis=2)
             steady = (values == values[:, :1, :1]).all(axis=(1, 2, 3, 4))
@@ -65,6 +75,10 @@ class Rates:
 
     def _over(self, times: np.ndarray) -> np.ndarray:
         """(time, y variable, node)."""
-        point, shape = self._grid.point(None), (len(times), *self._grid.shape)
-        values = [np.broadcast_to(rate.over_times(point, times), shape) for rate in self._rates]
-        return np.stack(values, axis=1).reshape(len(times), len(values), -1)
+        shape = (len(times), *(np.size(self._point[axis.name]) for axis in self._grid.axes))
+        values = np.stack([np.broadcast_to(c.over_times(self._point, times), shape) for c in self._rates], axis=1)
+        for k, nodes, weights in self._hats:
+            at_nodes, between = np.split(np.moveaxis(values, k + 2, -1), [self._grid.shape[k]], axis=-1)
+            at_nodes[..., nodes] = between @ weights.T
+            values = np.moveaxis(at_nodes, -1, k + 2)
+        return values.reshape(len(times), len(self._rates), -1)

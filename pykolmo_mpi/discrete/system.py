@@ -14,7 +14,7 @@ class System:
         self.problem, self.grid = problem, grid
         self.operator = Operator(problem.form, grid)
         self.start = Start(problem, grid)
-        self.rates = Rates(problem.y, grid)
+        self.rates = Rates(problem, grid)
 
     def occupation(self, densities: np.ndarray) -> np.ndarray:
         """Weights that sum to 1 and show roughly where x spends its time, from its start and its outputs."""

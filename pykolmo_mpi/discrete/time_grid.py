@@ -29,7 +29,7 @@ class TimeGrid:
         self.edges = self.time(self.s)
         last = np.cumsum(counts)
         self.edges[last] = stops[1:]
-        self.sizes = np.diff(self.edges)
+        self.sizes = np.maximum(np.diff(self.edges), 1e-30 * self.length)
         if grading == (1, 1):
             # Steps that are equal but for rounding are made equal, so that they share a factorisation.
             sizes = np.diff(stops) / counts
@@ -44,6 +44,11 @@ class TimeGrid:
     def time(self, s: Any) -> np.ndarray:
         a, b = self.grading
         return self.t0 + self.length * (1 - (1 - s**a) ** b)
+
+    def inside(self, t: Any) -> np.ndarray:
+        """Kept from rounding to t0 or to T, where a coefficient may be singular."""
+        margin = 4 * np.spacing(np.abs(self.edges[[0, -1]]))
+        return np.clip(t, self.edges[0] + margin[0], self.edges[-1] - margin[1])
 
     def speed(self, s: Any) -> np.ndarray:
         """dt/ds."""

@@ -5,7 +5,7 @@ from ..parallel.team import Team
 from ..settings import Settings
 from .base import Engine
 from .kernel import load_kernel
-from .petsc_library import load_petsc
+from .petsc_library import import_petsc4py, load_petsc
 
 
 def simd_obstacle(scheme: str | None, x_count: int) -> str | None:
@@ -19,31 +19,51 @@ def simd_obstacle(scheme: str | None, x_count: int) -> str | None:
     return None
 
 
-def open_engine(settings: Settings, x_count: int, team: Team) -> Engine:
-    """All ranks call this together. "auto" takes simd where it applies, else PETSc, else SciPy."""
-    name, options = settings.engine or "auto", settings.petsc_options or ""
-    if options and name in ("scipy", "simd"):
-        raise InputError(f"--petsc-options has no effect with --engine {name}; drop one of them")
+def choose_engine(settings: Settings, x_count: int) -> str:
+    """ "auto" takes simd where it applies, else PETSc, else SciPy."""
+    name = settings.engine or "auto"
+    for_petsc = (
+        "--petsc-options" if settings.petsc_options else "--ranks-per-mode" * ((settings.ranks_per_mode or 1) > 1)
+    )
+    if for_petsc and name in ("scipy", "simd"):
+        raise InputError(f"{for_petsc} has no effect with --engine {name}; drop one of them")
     obstacle = simd_obstacle(settings.scheme, x_count)
     if name == "simd" and obstacle:
         raise InputError(f"--engine simd cannot run this: {obstacle}")
-    if name in ("simd", "auto") and not obstacle and not options and (kernel := load_kernel()):
+    if name in ("simd", "auto") and not obstacle and not for_petsc:
+        return "simd"
+    if name == "scipy":
+        return name
+    try:
+        import_petsc4py()
+    except ImportError as error:
+        if name == "petsc" or for_petsc:
+            raise _no_petsc(error) from None
+        return "scipy"
+    return "petsc"
+
+
+def open_engine(settings: Settings, x_count: int, team: Team) -> Engine:
+    """All ranks call this together."""
+    name = choose_engine(settings, x_count)
+    if name == "simd" and (kernel := load_kernel()):
         from .simd import SimdEngine
 
         return SimdEngine(kernel)
-    if name != "scipy":
-        try:
-            library = load_petsc(options, team)
-        except ImportError as error:
-            if name == "petsc" or options:
-                raise InputError(
-                    f"PETSc was asked for, but petsc4py cannot be imported ({error}). "
-                    "Use --engine scipy, or run 'pykolmo doctor' for the fix"
-                ) from None
-        else:
-            from .petsc import PetscEngine
+    if name == "petsc":
+        from .petsc import PetscEngine
 
-            return PetscEngine(library, options)
+        try:
+            return PetscEngine(load_petsc(settings.petsc_options or "", team), settings.petsc_options or "")
+        except ImportError as error:
+            raise _no_petsc(error) from None
     from .scipy import ScipyEngine
 
     return ScipyEngine()
+
+
+def _no_petsc(error: ImportError) -> InputError:
+    return InputError(
+        f"PETSc was asked for, but petsc4py cannot be imported ({error}). "
+        "Use --engine scipy, or run 'pykolmo doctor' for the fix"
+    )

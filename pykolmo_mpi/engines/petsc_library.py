@@ -10,16 +10,20 @@ from ..parallel.team import Team
 from .petsc_options import split_options
 
 
-def load_petsc(options: str, team: Team) -> Any:
-    """The module petsc4py.PETSc, or ImportError. PETSc never sees the program's own flags."""
+def import_petsc4py() -> Any:
+    """The package, or ImportError. It starts neither PETSc nor MPI."""
     if "petsc4py" not in sys.modules and (folder := _packaged_folder()):
         sys.path.insert(0, str(folder))
         try:
             importlib.import_module("petsc4py")
         finally:
             sys.path.remove(str(folder))
-    import petsc4py
+    return importlib.import_module("petsc4py")
 
+
+def load_petsc(options: str, team: Team) -> Any:
+    """The module petsc4py.PETSc. PETSc never sees the program's own flags."""
+    petsc4py = import_petsc4py()
     if "petsc4py.PETSc" not in sys.modules:
         for_library, _ = split_options(options)
         # PETSc's own signal handler would answer a scheduler's SIGTERM with a crash report.

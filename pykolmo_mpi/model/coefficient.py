@@ -36,6 +36,7 @@ class _Callable:
             for argument in arguments
             if argument.kind in by_name and argument.default is inspect.Parameter.empty
         )
+        self.switches = self.names  # it may have a kink anywhere
 
     def evaluate(self, values: Point) -> Any:
         with np.errstate(all="ignore"):
@@ -55,7 +56,10 @@ class Coefficient:
         self.where, self.text = where, formula.text
         self._formula, self._constants = formula, scope.constants
         self._steps = scope.needed_by(formula)
-        self._takes_many_times = all(isinstance(f, Expression) for f in (formula, *self._steps.values()))
+        formulas = [formula, *self._steps.values()]
+        self.opaque = any(isinstance(part, _Callable) for part in formulas)
+        # The variables in which it may have a kink or a jump.
+        self.switches = scope.variables_in(frozenset().union(*(part.switches for part in formulas)))
         self.variables = scope.variables_in(formula.names)
 
     @property
@@ -81,7 +85,7 @@ class Coefficient:
         """The values at each of `times`, along a new first axis. A callable is given one time at once."""
         evaluate = self if check else self.unchecked
         shape = np.broadcast_shapes(*(np.shape(values) for values in point.values()))
-        if self._takes_many_times or "t" not in self.variables:
+        if not self.opaque or "t" not in self.variables:
             return evaluate({**point, "t": times.reshape(-1, *[1] * len(shape))})
         return np.array([np.broadcast_to(evaluate({**point, "t": t}), shape) for t in times.tolist()])
 

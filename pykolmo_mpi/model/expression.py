@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, unknown
-from .functions import ARITHMETIC, COMPARISONS, CONSTANTS, FUNCTIONS, NEGATE, Function
+from .functions import ARITHMETIC, COMPARISONS, CONSTANTS, FUNCTIONS, NEGATE, PIECEWISE, Function
 
 MAX_NESTING = 60
 
@@ -44,6 +44,7 @@ class Expression:
         self.text = text
         self._program = _Parser(text, where).parse()
         self.names = frozenset(step for step in self._program if isinstance(step, str))
+        self.switches = self._find_switches()
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         stack: list[Any] = []
@@ -54,6 +55,18 @@ class Expression:
                 else:
                     stack.append(values[step] if isinstance(step, str) else step)
         return stack[0]
+
+    def _find_switches(self) -> frozenset[str]:
+        """The names that decide where its kinks and jumps lie."""
+        stack: list[frozenset[str]] = []
+        switches: frozenset[str] = frozenset()
+        for step in self._program:
+            if isinstance(step, _Call):
+                stack[-step.arity :] = [frozenset().union(*stack[-step.arity :])]
+                switches |= stack[-1] if step.function in PIECEWISE else frozenset()
+            else:
+                stack.append(frozenset([step] if isinstance(step, str) else []))
+        return switches
 
 
 class _Parser:

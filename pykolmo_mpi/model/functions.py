@@ -53,7 +53,7 @@ COMPARISONS = {
     "!=": _comparison(np.not_equal),
 }
 
-FUNCTIONS = {
+FUNCTIONS: dict[str, Function] = {
     **{
         name: Function(getattr(np, name), 1)
         for name in ("exp", "log", "sqrt", "abs", "sign", "sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -65,3 +65,5 @@ FUNCTIONS = {
     "max": Function(lambda *values: reduce(np.maximum, values), None),
     "where": Function(_where, 3),
 }
+
+PIECEWISE = {*COMPARISONS.values(), *(FUNCTIONS[name] for name in ("abs", "sign", "min", "max"))}

@@ -29,6 +29,7 @@ class Paths:
         self.x = np.array([starts[variable.name] for variable in problem.x])
         self.y = np.array([starts[variable.name] for variable in problem.y])
         self.stiffness = 0.0  # the most that a step has changed the coefficients; below 0.3 or so is sound
+        self.mixing = np.zeros(len(problem.x))  # roughly how many times each x has forgotten its past
         self.touched = np.zeros(self.x.shape, dtype=bool)  # whether each path has met a wall
         self._spread = np.zeros(len(problem.x))
 
@@ -49,6 +50,7 @@ class Paths:
             bend = slope**2 * dt / np.maximum(diffusion[i][i], 1e-300)
             crossing = 4 * np.abs(shock) / (variable.range[1] - variable.range[0])
             self.stiffness = max(self.stiffness, _typical(np.abs(pull) + np.minimum(bend, 3) * 4 + crossing**2))
+            self.mixing[i] += _typical(np.abs(pull) + crossing**2)
             self._spread[i] = max(self._spread[i], _typical(np.abs(after[i] - before[i])))
         ends = np.array([variable.range for variable in problem.x])
         self.touched |= (after <= ends[:, :1]) | (after >= ends[:, 1:])

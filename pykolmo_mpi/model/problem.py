@@ -64,6 +64,7 @@ class Problem:
         self.exact = scope.coefficient(keys["exact"], "exact", allow_y=True) if "exact" in keys else None
         self.x = tuple(read_diffusive(name, x[name], scope, self.initial is None) for name in x)
         self.y = tuple(read_integral(name, y[name], scope) for name in y)
+        self._stated_y = self.y
         self.variables: tuple[Diffusive | Integral, ...] = (*self.x, *self.y)
         self.form = _read_form(keys, x, scope)
         self.numerics = Settings.read(tables.table(keys.get("numerics", {}), "numerics"), scope.number)
@@ -76,8 +77,11 @@ class Problem:
     @property
     def time_dependent(self) -> list[Coefficient]:
         """The coefficients, in L and in c, that depend on t."""
-        coefficients = [*self.form.coefficients, *(variable.rate for variable in self.y)]
-        return [coefficient for coefficient in coefficients if "t" in coefficient.variables]
+        return [coefficient for coefficient in self.coefficients if "t" in coefficient.variables]
+
+    @property
+    def coefficients(self) -> list[Coefficient]:
+        return [*self.form.coefficients, *(variable.rate for variable in self.y)]
 
     @cached_property
     def support(self) -> Support:
@@ -98,7 +102,7 @@ class Problem:
     def describe(self) -> list[str]:
         """The equation as it is solved, with its boundaries and its start."""
         lines = self.form.describe()
-        lines += [f"d{y.name} = ({y.rate.text}) dt" for y in self.y]
+        lines += [f"d{y.name} = ({y.rate.text}) dt" for y in self._stated_y]
         if not self.form.killing.is_zero:
             lines.append(f"killing at the rate {self.form.killing.text}")
         for x in self.x:

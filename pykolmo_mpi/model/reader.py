@@ -15,8 +15,10 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
+Source = str | os.PathLike[str]
 
-def load(source: str | os.PathLike[str], /, **changes: Any) -> Problem:
+
+def load(source: Source, /, **changes: Any) -> Problem:
     """The problem in a TOML file, or the built-in problem of that name.
 
     Each keyword replaces a parameter, `T`, or a dotted key: `load("asian", sigma=0.3, **{"x.S.start": 2.1})`.
@@ -34,7 +36,7 @@ def load(source: str | os.PathLike[str], /, **changes: Any) -> Problem:
         raise InputError(f"{source}: {error}") from None
 
 
-def read_text(source: str | os.PathLike[str]) -> str:
+def read_text(source: Source) -> str:
     path = Path(source)
     if not path.is_file() and str(source) in examples.names():
         return examples.text(str(source))

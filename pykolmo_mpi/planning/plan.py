@@ -1,80 +1,107 @@
 """Fills in every setting that the user left open, the same way on any number of ranks."""
 
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from ..discrete.system import System
-from ..engines.base import Engine
-from ..engines.sparse import SparseEngine
+from ..engines import choose_engine, open_engine, simd_obstacle
 from ..model.problem import Problem
 from ..model.relation import Relation
-from ..schemes import STEPPING, Exponential, Scheme, richardson
-from ..schemes.richardson import Combination
+from ..parallel.team import Team
 from ..settings import Y_SETTINGS, Settings
+from . import first_guess
+from .build import build_grid, build_solver
+from .foci import find_foci
 from .relation import find_relation
-from .survey import survey
-from .time_steps import build_time_grid, choose_steps, find_breaks, output_times
-from .x_grid import build_grid, choose_grid
-from .y_window import choose_window
+from .survey import USUAL_REACH, Survey, survey
+from .time_steps import choose_scheme, choose_steps, find_breaks, output_times
+from .x_grid import choose_grid
+from .y_window import choose_window, decay_point, within_bounds
+
+_TRIAL_CELLS = {1: (400, 4000), 2: (64, 128), 3: (16, 16)}  # the least and the most, by the number of x variables
+_TRIAL_STEPS = (256, 48)  # for one x variable, and for more
 
 
 @dataclass(frozen=True)
 class Plan:
-    settings: Settings  # with nothing left open
-    relation: Relation | None
+    settings: Settings  # with nothing left open; under a tolerance, the first guess
+    relation: Relation | None = None
 
     def reduce(self, problem: Problem) -> Problem:
         """The problem that is solved."""
         return problem.without(self.relation.variable) if self.relation else problem
 
 
-def complete(problem: Problem, given: Settings, engine: Engine) -> Plan:
-    """`given` has its scheme already, for the engine depends on it."""
+def complete(problem: Problem, given: Settings, window: bool = True) -> Plan:
+    """It runs on one rank. Without `window`, the wavenumbers are left open."""
     times = output_times(problem, given)
-    look = cache(lambda: survey(problem, np.array(times)))
-    settings = choose_grid(problem, replace(given, times=times, engine=engine.name), look)
-    grid = build_grid(problem, settings)
-    settings = choose_steps(problem, settings, grid)
-    if problem.time_dependent and settings.breaks is None:
-        settings = replace(settings, breaks=find_breaks(problem, settings, grid) or None)
+    reach = first_guess.reach_for(given.tol) if given.tol else USUAL_REACH
+    look = cache(lambda: survey(problem, np.array(times), reach))
+    settings = _choose_discretisation(problem, replace(given, times=times), look)
+    settings = replace(settings, engine=choose_engine(settings, len(problem.x)))
+    if not window:
+        return Plan(settings)
+    grid = build_grid(problem, _coarser(settings))
     relation = find_relation(problem, grid, times)
     if relation:
         firsts = {name: tuple(settings.per_axis(name, 2)[:1]) for name in Y_SETTINGS if getattr(settings, name)}
         settings = Settings(**{**settings.given(), **firsts})
     solved = Plan(settings, relation).reduce(problem)
-    pilot = cache(lambda: build_solver(solved, _coarser(settings), engine).runs[-1][1])
-    if len(solved.y) > 1:  # the spectrum fills only an ellipse within its box
-        settings = replace(settings, drop_below=settings.drop_below or 1e-9)
-    return Plan(choose_window(solved, settings, look, pilot), relation)
+    # With two y's the spectrum fills only an ellipse within its box; and a user's own p_max may be generous.
+    if len(solved.y) > 1 or (given.tol and given.p_max):
+        settings = replace(settings, drop_below=settings.drop_below or (given.tol or 1e-6) / 1000)
+    bounded = cache(lambda: within_bounds(look(), solved, grid, times))
+
+    def p_max(k: int, limit: float) -> float:
+        if given.tol:
+            return min(first_guess.p_max_for(look(), settings, k, len(solved.y)), limit)
+        trial = _for_trials(problem, settings, look())
+        with closing(open_engine(trial, len(problem.x), Team())) as engine:
+            return decay_point(build_solver(solved, trial, engine).runs[-1][1], look(), k, limit)
+
+    return Plan(choose_window(solved, settings, bounded, p_max), relation)
 
 
-def build_solver(problem: Problem, settings: Settings, engine: Engine) -> Combination:
-    """From settings that leave nothing open."""
-    times = np.array(settings.times)
-    runs: list[tuple[float, Scheme]] = []
-    x_powers = range(2, settings.order or 2, 2) if any(settings.richardson or ()) else ()
-    for x_level, x_weight in enumerate(richardson.weights(x_powers)):
-        system = System(problem, build_grid(problem, settings, 2**x_level))
-        if settings.scheme not in STEPPING:
-            assert isinstance(engine, SparseEngine)
-            runs.append((x_weight, Exponential(system, engine, times)))
-            continue
-        scheme = STEPPING[settings.scheme]
-        for level, weight in enumerate(richardson.weights(range(scheme.order, settings.time_order or 0))):
-            runs.append(
-                (x_weight * weight, scheme(system, engine, times, build_time_grid(problem, settings, 2**level)))
-            )
-    return Combination(runs)
+def _choose_discretisation(problem: Problem, given: Settings, look: Callable[[], Survey]) -> Settings:
+    if given.tol:
+        scheme, order = first_guess.scheme_for(problem, given, look()), first_guess.order_for(problem, given, look())
+        given = replace(given, scheme=scheme, order=order)
+    settings = choose_grid(problem, replace(given, scheme=choose_scheme(problem, given)), look)
+    grid = build_grid(problem, _coarser(settings))
+    if given.tol:
+        if not (given.focus or given.stretch) and (foci := find_foci(problem, settings, grid, look())):
+            settings = replace(settings, focus=foci)
+            grid = build_grid(problem, _coarser(settings))
+        quantiles = look().x_quantiles
+        cells = [first_guess.cells_for(axis, quantiles[:, k], given.tol) for k, axis in enumerate(grid.axes)]
+        cells = [min(count, int(4e4 ** (1 / len(cells)))) for count in cells]
+        settings = first_guess.steps_for(problem, settings if given.nx else replace(settings, nx=tuple(cells)), look())
+    settings = choose_steps(problem, settings, grid)
+    if problem.time_dependent and settings.breaks is None:
+        settings = replace(settings, breaks=find_breaks(problem, settings, grid) or None)
+    return settings
 
 
 def _coarser(settings: Settings) -> Settings:
-    """For trial solves: cheaper than the real thing, yet fine enough for the spectrum to decay."""
+    """For a look at the coefficients."""
     assert settings.nx
-    enough = 400 if len(settings.nx) == 1 else 64
-    coarse = replace(settings, nx=tuple(min(cells, max(enough, cells // 3)) for cells in settings.nx))
-    # Euler's own errors would pass for decay, or for its lack.
-    return (
-        replace(coarse, scheme="split", nt=min(max(settings.nt, 64), 400), time_order=None) if settings.nt else coarse
+    return replace(settings, nx=tuple(min(count, int(1e5 ** (1 / len(settings.nx)))) for count in settings.nx))
+
+
+def _for_trials(problem: Problem, settings: Settings, survey: Survey) -> Settings:
+    """Cheap, yet fine enough for the spectrum to decay, whatever the real grid and scheme may be."""
+    assert settings.nx
+    least, most = _TRIAL_CELLS.get(len(settings.nx), (8, 8))
+    cells = tuple(int(np.clip(count // 3, least, most)) for count in settings.nx)
+    trial = replace(settings, nx=cells, time_order=None, ranks_per_mode=None, petsc_options=None)
+    trial = replace(trial, order=2, richardson=None) if any(settings.richardson or ()) or len(cells) > 2 else trial
+    fast = not simd_obstacle("split", len(cells))
+    if not fast and not problem.time_dependent:
+        return replace(trial, scheme="exponential", engine="scipy")  # not PETSc, which all ranks must start together
+    steps = max(_TRIAL_STEPS[len(cells) > 1], int(survey.mixing * (16 if len(cells) == 1 else 4)))
+    return replace(
+        trial, scheme="split", nt=steps, grading=settings.grading or (1, 1), engine="simd" if fast else "scipy"
     )

@@ -10,31 +10,32 @@ from ..model.paths import Paths
 from ..model.problem import Problem
 
 _PATHS = 512  # at each of two heats
-_HEAT = 2.2
-_RARE = 2  # the path this far from the most extreme marks the reach: about 6 standard deviations
+USUAL_REACH = 6.0  # in standard deviations
+_RARE, _RARE_SCORE = 2, 2.7  # the path this far from the most extreme marks the reach, and has about this score
 _WALL_SCORE = 4.7
-_STEPS = (32, 2048)
+_STEPS = (32, 512)
 _SOUND_STIFFNESS = 0.3
 SCORES = np.arange(-2, 2.1, 0.5)  # normal scores at which the bulk of X is described
 
 
 @dataclass(frozen=True)
 class Survey:
+    mixing: float  # roughly how many times x forgets its past
     x_reach: np.ndarray  # (x variable, low or high), over the whole run
     walls_reached: np.ndarray  # (x variable): by more than a few millionths of the mass
-    x_quantiles: np.ndarray  # (output time, x variable, score)
+    x_quantiles: np.ndarray  # (output time or waypoint, x variable, score)
     y_reach: np.ndarray  # (y variable, low or high), over the output times
     y_mean: np.ndarray  # (output time, y variable)
     y_covariance: np.ndarray  # (output time, y variable, y variable)
     y_residual_covariance: np.ndarray  # the same, of what a linear fit to X's end value leaves
 
 
-def survey(problem: Problem, times: np.ndarray) -> Survey:
+def survey(problem: Problem, times: np.ndarray, reach: float) -> Survey:
     steps = _STEPS[0]
     while True:
         try:
             with np.errstate(over="raise", invalid="raise"):
-                found, stiffness = _simulate(problem, times, steps)
+                found, stiffness = _simulate(problem, times, steps, reach)
         except FloatingPointError:
             raise InputError(
                 "paths of x run off to infinity before T; check the drift and the volatility, or give a finite range"
@@ -44,28 +45,31 @@ def survey(problem: Problem, times: np.ndarray) -> Survey:
         steps = min(_STEPS[1], steps * 2 ** math.ceil(math.log2(stiffness / _SOUND_STIFFNESS)))
 
 
-def _simulate(problem: Problem, times: np.ndarray, steps: int) -> tuple[Survey, float]:
+def _simulate(problem: Problem, times: np.ndarray, steps: int, reach: float) -> tuple[Survey, float]:
+    heat = reach / _RARE_SCORE
     hot = np.arange(2 * _PATHS) % 2 == 1
-    paths = Paths(problem, np.where(hot, _HEAT, 1.0), np.random.default_rng(1934))
+    paths = Paths(problem, np.where(hot, heat, 1.0), np.random.default_rng(1934))
     lowest, highest = paths.x.copy(), paths.x.copy()
-    xs, ys = [], []
+    xs, ys, route = [], [], [paths.x[:, ~hot].mean(axis=1)]
     for begin, end in zip([problem.t0, *times], times, strict=False):
         count = max(8, math.ceil(steps * (end - begin) / (problem.T - problem.t0)))
         for t in np.linspace(begin, end, count, endpoint=False):
             paths.step(t, (end - begin) / count)
             lowest, highest = np.minimum(lowest, paths.x), np.maximum(highest, paths.x)
+            route.append(paths.x[:, ~hot].mean(axis=1))
         xs.append(paths.x.copy())
         ys.append(paths.y.copy())
     x, y = np.array(xs), np.array(ys)
     levels = [(1 + math.erf(score / math.sqrt(2))) / 2 for score in SCORES]
     mean, deviation = y[..., ~hot].mean(axis=-1), y[..., ~hot].std(axis=-1)
     # Heat speeds up mixing between walls, and so narrows Y. There the central limit theorem takes over.
-    y_low = np.minimum(np.sort(y)[..., _RARE], mean - 6 * deviation).min(axis=0)
-    y_high = np.maximum(np.sort(y)[..., -1 - _RARE], mean + 6 * deviation).max(axis=0)
+    y_low = np.minimum(np.sort(y)[..., _RARE], mean - reach * deviation).min(axis=0)
+    y_high = np.maximum(np.sort(y)[..., -1 - _RARE], mean + reach * deviation).max(axis=0)
     return Survey(
+        mixing=float(paths.mixing.max()),
         x_reach=np.stack([np.sort(lowest)[:, _RARE], np.sort(highest)[:, -1 - _RARE]], axis=1),
-        walls_reached=paths.touched[:, hot].mean(axis=1) > math.erfc(_WALL_SCORE / _HEAT / math.sqrt(2)),
-        x_quantiles=np.moveaxis(np.quantile(x[..., ~hot], levels, axis=-1), 0, -1),
+        walls_reached=paths.touched[:, hot].mean(axis=1) > math.erfc(_WALL_SCORE / heat / math.sqrt(2)),
+        x_quantiles=_with_waypoints(np.moveaxis(np.quantile(x[..., ~hot], levels, axis=-1), 0, -1), np.array(route)),
         y_reach=np.stack([y_low, y_high], axis=1),
         y_mean=mean,
         y_covariance=np.array([np.atleast_2d(np.cov(values[:, ~hot])) for values in y]),
@@ -78,3 +82,12 @@ def _residual(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     x = x / np.maximum(x.std(axis=0), 1e-300)
     left = y - x @ np.linalg.lstsq(x, y, rcond=None)[0]
     return left.T @ left / len(left)
+
+
+def _with_waypoints(quantiles: np.ndarray, route: np.ndarray) -> np.ndarray:
+    """The last law, set down along the way: detail that survives to the end must be resolved all along it."""
+    last = quantiles[-1]
+    middle, spread = last[:, len(SCORES) // 2], np.ptp(last, axis=1)
+    places = np.linspace(route.min(axis=0), route.max(axis=0), 5)
+    moved = np.where(np.ptp(route, axis=0) > spread, places - middle, 0)
+    return np.concatenate([quantiles, last + moved[:, :, None]]) if moved.any() else quantiles

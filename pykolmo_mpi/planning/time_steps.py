@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..discrete.breaks import PROBES, locate_breaks
 from ..discrete.grid import Grid
-from ..discrete.quadrature import refined_edges
-from ..discrete.time_grid import TimeGrid
 from ..errors import InputError
 from ..model.coefficient import Coefficient
 from ..model.problem import Problem
@@ -15,7 +14,6 @@ from ..settings import Settings
 from .rounding import shortened
 
 _DEFAULT_STEPS = {1: 2000, 2: 200}  # by the scheme's order
-_PROBES = 12
 
 
 def choose_scheme(problem: Problem, given: Settings) -> str:
@@ -43,44 +41,34 @@ def output_times(problem: Problem, given: Settings) -> tuple[float, ...]:
 def choose_steps(problem: Problem, settings: Settings, grid: Grid) -> Settings:
     if settings.scheme not in STEPPING:
         return settings
-    grading = settings.grading or (_grading_at(problem, grid, problem.t0), _grading_at(problem, grid, problem.T))
+    # Square-root grading suits the marginal. The joint density is kinked at T, and a tolerance on it needs more.
+    at_end = 4.0 if settings.tol and not settings.marginal_only else 2.0
+    singular = [_singular_at(problem, grid, end) for end in (problem.t0, problem.T)]
+    grading = settings.grading or (2.0 if singular[0] else 1.0, at_end if singular[1] else 1.0)
     steps = settings.nt or _DEFAULT_STEPS[STEPPING[settings.scheme].order]
     if (settings.time_order or 4) < STEPPING[settings.scheme].order:
         raise InputError(f"--time-order {settings.time_order} is below the order of {settings.scheme} itself")
     return replace(settings, nt=steps, grading=grading)
 
 
-def build_time_grid(problem: Problem, settings: Settings, refinement: int = 1) -> TimeGrid:
-    """From settings that leave nothing open."""
-    assert settings.times and settings.nt and settings.grading
-    return TimeGrid(problem.t0, settings.times, settings.nt, settings.grading, settings.breaks or (), refinement)
-
-
-def _grading_at(problem: Problem, grid: Grid, end: float) -> float:
-    """Square-root grading at an end where a coefficient is singular."""
-    values = (coefficient.unchecked(grid.point(end)) for coefficient in problem.time_dependent)
-    return 1.0 if all(np.isfinite(value).all() for value in values) else 2.0
+def _singular_at(problem: Problem, grid: Grid, t: float) -> bool:
+    return not all(np.isfinite(coefficient.unchecked(grid.point(t))).all() for coefficient in problem.time_dependent)
 
 
 def find_breaks(problem: Problem, settings: Settings, grid: Grid) -> tuple[float, ...]:
     """The times at which a coefficient jumps or has a kink. A scheme keeps its order only if its steps land there."""
     random, length = np.random.default_rng(0), problem.T - problem.t0
-    point = {axis.name: random.choice(axis.samples, _PROBES) for axis in grid.axes}
+    point = {axis.name: random.choice(axis.samples, PROBES) for axis in grid.axes}
     assert settings.grading and settings.times
     first, last = (1e-9 if power == 1 else 0.02 for power in settings.grading)
     found: list[float] = []
-    for coefficient in problem.time_dependent:
+    for coefficient in (entry for entry in problem.time_dependent if "t" in entry.switches):
 
         def values(shares: np.ndarray, coefficient: Coefficient = coefficient) -> np.ndarray:
             times = problem.t0 + length * shares
-            return np.broadcast_to(coefficient.over_times(point, times, check=False), (len(shares), _PROBES))
+            return np.broadcast_to(coefficient.over_times(point, times, check=False), (len(shares), PROBES))
 
-        # An odd count, so that a round time does not fall on an edge, where a kink would pass unseen.
-        edges = refined_edges(values, np.linspace(first, 1 - last, 252) ** 1.001)
-        widths = np.diff(edges)
-        for k in np.argsort(widths)[: np.count_nonzero(widths < 1e-5)]:
-            if all(abs(edges[k] - other) > 1e-4 for other in found):
-                found.append(edges[k] + widths[k] / 2)
+        found += [at for at in locate_breaks(values, first, 1 - last) if all(abs(at - old) > 1e-4 for old in found)]
     taken = [0, *((np.array(settings.times) - problem.t0) / length)]
     inside = [share for share in found if min(abs(share - other) for other in taken) > 1e-7]
     return tuple(sorted(problem.t0 + shortened(length * share, 1e-8 * length) for share in inside))

@@ -6,9 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..discrete.axis import Axis
-from ..discrete.grid import Grid
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..model.problem import Problem
 from ..model.variables import Diffusive
 from ..settings import Settings
@@ -18,34 +16,16 @@ from .survey import SCORES, Survey
 DEFAULT_CELLS = {1: 800, 2: 96, 3: 24}
 
 
-def build_grid(problem: Problem, settings: Settings, refinement: int = 1) -> Grid:
-    """From settings that leave nothing open. `refinement` applies to the axes that are extrapolated."""
-    columns = [settings.per_axis(name, len(problem.x)) for name in ("x_range", "nx", "stretch", "richardson")]
-    axes = []
-    for x, span, cells, stretch, richardson in zip(problem.x, *columns, strict=True):
-        cells *= refinement if richardson else 1
-        axes.append(
-            Axis(
-                x.name,
-                span[0],
-                span[1],
-                cells,
-                x.boundary,
-                stretch[0],
-                stretch[1],
-                settings.order or 2,
-                bool(richardson),
-            )
-        )
-    return Grid(axes)
-
-
 def choose_grid(problem: Problem, settings: Settings, look: Callable[[], Survey]) -> Settings:
     count = len(problem.x)
+    for name, _, _ in settings.focus or ():
+        if name not in (stretchable := [x.name for x in problem.x if not x.periodic]):
+            raise unknown("x variable with ends", name, stretchable, "--focus")
     cells, spans, stretches = (settings.per_axis(name, count) for name in ("nx", "x_range", "stretch"))
     for k, x in enumerate(problem.x):
-        as_in_the_paper = cells[k] and (spans[k] or x.bounded)
-        spans[k] = _checked_span(x, spans[k] or (x.range if x.bounded else _truncated(x, look(), k)))
+        as_in_the_paper = cells[k] and (spans[k] or x.bounded) and not settings.tol
+        whole = x.periodic or (x.bounded and not (settings.tol and _far_too_wide(x, look(), k)))
+        spans[k] = _checked_span(x, spans[k] or (x.range if whole else _truncated(x, look(), k)))
         if stretches[k] is None:
             uniform = as_in_the_paper or x.periodic
             stretches[k] = (0.0, math.inf) if uniform else _fit_stretch(spans[k], look().x_quantiles[:, k])
@@ -84,6 +64,10 @@ def _checked_span(x: Diffusive, span: tuple[float, float]) -> tuple[float, float
     if x.start is not None and not (low < x.start < high or x.start in set(span) & set(x.range)):
         raise InputError(f"--x-range {low:g}:{high:g} leaves out x.{x.name}.start = {x.start:g}")
     return span
+
+
+def _far_too_wide(x: Diffusive, survey: Survey, k: int) -> bool:
+    return x.range[1] - x.range[0] > 4 * np.ptp(survey.x_reach[k])
 
 
 def _truncated(x: Diffusive, survey: Survey, k: int) -> tuple[float, float]:

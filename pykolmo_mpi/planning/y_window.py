@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..discrete.window import Lattice, Window
+from ..discrete.grid import Grid
 from ..errors import InputError
 from ..model.problem import Problem
 from ..schemes.base import Scheme
@@ -19,15 +19,22 @@ _MOST_WAVENUMBERS = {2: 4096, 3: 512}  # the cap on np, by the number of variabl
 _GROWTH = 1.5
 
 
-def build_lattice(problem: Problem, settings: Settings) -> Lattice:
-    """From settings that leave nothing open."""
-    columns = [settings.per_axis(name, len(problem.y)) for name in Y_SETTINGS]
-    return Lattice([Window(y.name, *values) for y, *values in zip(problem.y, *columns, strict=True)])
+def within_bounds(survey: Survey, problem: Problem, grid: Grid, times: tuple[float, ...]) -> Survey:
+    """A bounded rate keeps y within hard limits, and the window need not go far beyond them."""
+    reach, elapsed = survey.y_reach.copy(), np.array(times) - problem.t0
+    for k, y in enumerate(problem.y):
+        if "t" not in y.rate.variables and not (problem.initial and y.name in problem.initial.variables):
+            rates = y.rate(grid.point(problem.t0))
+            limits = y.start + np.outer([rates.min(), rates.max()], elapsed)
+            margin = min(0.05 * np.ptp(limits), 0.03 * np.ptp(reach[k]))
+            reach[k] = np.clip(reach[k], limits.min() - margin, limits.max() + margin)
+    return replace(survey, y_reach=reach)
 
 
 def choose_window(
-    problem: Problem, settings: Settings, look: Callable[[], Survey], pilot: Callable[[], Scheme]
+    problem: Problem, settings: Settings, look: Callable[[], Survey], find_p_max: Callable[[int, float], float]
 ) -> Settings:
+    """`find_p_max` takes a y variable's index and a limit."""
     p_max, counts, points, centers = (settings.per_axis(name, len(problem.y)) for name in Y_SETTINGS)
     for k, y in enumerate(problem.y):
         if None in (p_max[k], counts[k], centers[k]):
@@ -36,7 +43,7 @@ def choose_window(
         if p_max[k] is None:
             most = counts[k] or points[k] or _MOST_WAVENUMBERS.get(len(problem.variables), 128)
             p = math.pi * most / (high - low) * 0.995
-            p = p if counts[k] else _decay_point(pilot(), look(), k, p)
+            p = p if counts[k] else find_p_max(k, p)
             p_max[k] = shortened(p, p)
         counts[k] = counts[k] or min(2 * math.ceil(p_max[k] * (high - low) / (2 * math.pi)), points[k] or 2**62)
         points[k] = points[k] or counts[k]
@@ -64,7 +71,7 @@ def _center(survey: Survey, k: int, p_max: float, count: int) -> float:
     return float(spacing * round(center / spacing))
 
 
-def _decay_point(scheme: Scheme, survey: Survey, k: int, limit: float) -> float:
+def decay_point(scheme: Scheme, survey: Survey, k: int, limit: float) -> float:
     """The wavenumber at which the transform has decayed at every node and every output time."""
     live = scheme.system.grid.live
     peaks = np.abs(scheme.evolve_zero()[:, live]).max(axis=1) + 1e-300

@@ -14,7 +14,7 @@ class Split(Stepping):
 
     def steps(self) -> Iterator[Step]:
         grid, system = self.time_grid, self.system
-        middles, sizes = ((grid.edges[:-1] + grid.edges[1:]) / 2).tolist(), grid.sizes.tolist()
+        middles, sizes = grid.inside((grid.edges[:-1] + grid.edges[1:]) / 2).tolist(), grid.sizes.tolist()
         pending = None
         for n, (first, second) in enumerate(system.rates.half_steps(grid)):
             turn = first.plus(pending) if pending else first

@@ -61,7 +61,8 @@ class Stepping(Scheme):
 
     def just_before(self, n: int) -> float:
         """The end of step n, seen from inside it, for a coefficient may jump there."""
-        return self.time_grid.edges[n + 1] - 1e-9 * self.time_grid.sizes[n]
+        grid = self.time_grid
+        return float(grid.edges[n + 1] - max(1e-9 * grid.sizes[n], 4 * np.spacing(abs(grid.edges[n + 1]))))
 
     def _march(self, wavenumbers: np.ndarray) -> np.ndarray:
         if self._constant and self._kept is None:

@@ -70,10 +70,9 @@ def read(path: os.PathLike[str] | str) -> Record:
 
 def _read_record(file: Any, path: os.PathLike[str] | str) -> Record:
     grids, group = json.loads(file.attrs["grids"]), file["characteristic"]
-    axes = [{**axis, "boundary": tuple(axis["boundary"]), "width": float(axis["width"])} for axis in grids["x"]]
     return Record(
         times=file["t"][:],
-        axes=tuple(Axis(**axis) for axis in axes),
+        axes=tuple(map(_read_axis, grids["x"])),
         windows=tuple(Window(**window) for window in grids["y"]),
         joint="density" in file,
         density=_mapped(file["density"], path) if "density" in file else None,
@@ -85,6 +84,15 @@ def _read_record(file: Any, path: os.PathLike[str] | str) -> Record:
         constants={name: float(value) for name, value in json.loads(file.attrs["constants"]).items()},
         summary=json.loads(file.attrs["summary"]),
     )
+
+
+def _read_axis(entries: dict[str, Any]) -> Axis:
+    typed = {
+        "boundary": tuple(entries["boundary"]),
+        "width": float(entries["width"]),
+        "foci": tuple(map(tuple, entries["foci"])),
+    }
+    return Axis(**{**entries, **typed})
 
 
 def _mapped(dataset: Any, path: os.PathLike[str] | str) -> np.ndarray:

@@ -4,19 +4,15 @@ The shared ones are chosen on a fine grid. On a coarse one the spectrum does not
 """
 
 import math
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
-from ..engines import open_engine
 from ..errors import InputError
 from ..model.problem import Problem
 from ..parallel.team import Team
-from ..parallel.threads import one_thread
-from ..planning.plan import complete
-from ..planning.time_steps import choose_scheme
-from ..settings import Settings
-from .ladder import MEANS, RATIO, Ladder, order_in_time
+from ..session import make_plan
+from ..settings import MEANS, Settings
+from .ladder import RATIO, Ladder, order_in_time
 
 # By the number of x variables:
 # Where a refined nx starts, by the order. High orders would soon reach the solver's noise.
@@ -30,6 +26,7 @@ _MARGIN = 1.25  # on p_max and on the window, for orders that soon pass the solv
 
 
 def choose_ladder(problem: Problem, given: Settings, refine: tuple[str, ...], levels: int, team: Team) -> Ladder:
+    given = replace(given, tol=None, budget=None, memory_budget=None)  # a study sets its own grids
     asked = given.record()
     if "nt" in refine:
         if given.scheme == "exponential":
@@ -51,11 +48,7 @@ def choose_ladder(problem: Problem, given: Settings, refine: tuple[str, ...], le
 
 
 def _completed(problem: Problem, given: Settings, team: Team) -> dict[str, Any]:
-    with team.together():
-        given = replace(given, scheme=choose_scheme(problem, given))
-        engine = open_engine(given, len(problem.x), team)
-    with closing(engine), one_thread():
-        chosen = team.on_root(lambda: complete(problem, given, engine).settings)
+    chosen = make_plan(problem, given, team).settings
     return {name: value for name, value in chosen.record().items() if name not in MEANS}
 
 

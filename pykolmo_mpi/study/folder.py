@@ -11,10 +11,10 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.problem import Problem
-from ..settings import Settings, flag
+from ..settings import MEANS, Settings, flag
 from ..storage import layout
 from ..storage.output import Output
-from .ladder import MEANS, Ladder
+from .ladder import Ladder
 
 _OWN_FILE = re.compile(r"level-\d+\.h5|study\.(json|csv|png|pdf|svg|jpg)")
 _NO_BEARING = ("title", "exact", "numerics")  # keys of a problem that cannot change a level's values

@@ -10,8 +10,6 @@ from ..schemes import STEPPING
 RATIO = 2
 # Orders refer to the first of these that is refined.
 REFINABLE = {"nx": "dx", "nt": "dt", "p_max": "1/p_max", "np": "dp"}
-# These say how a level is computed, not what it is, so they may change while a study goes on.
-MEANS = ("engine", "petsc_options", "single_writer")
 
 
 def read_refine(words: Iterable[str]) -> tuple[str, ...]:

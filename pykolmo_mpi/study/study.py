@@ -1,6 +1,7 @@
 """A study's pipeline: plan or resume, solve the missing levels, measure them, judge."""
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,12 @@ from ..errors import InputError, SolverError
 from ..model.problem import Problem
 from ..parallel.team import Team
 from ..result import Result, open_result
-from ..settings import Settings
+from ..settings import MEANS, Settings
 from ..solver import solve
 from .coarsest import choose_ladder
 from .extrapolation import order_between
 from .folder import Folder
-from .ladder import MEANS, REFINABLE, Ladder
+from .ladder import REFINABLE, Ladder
 from .norms import NORMS, change_norms, error_norms
 from .reference import Reference, find_reference
 from .report import FORMAT
@@ -27,6 +28,8 @@ class Study:
     def __init__(
         self, problem: Problem, given: Settings, refine: tuple[str, ...], levels: int, path: Path, team: Team
     ) -> None:
+        problem = copy(problem)
+        problem.numerics = Settings()  # `given` has them already, and a tolerance must not reach the levels
         self._problem, self._given, self._refine, self._levels, self._team = problem, given, refine, levels, team
         self.folder = Folder(path, problem, given, refine)
         self._solved: list[int] = []

@@ -25,6 +25,6 @@ def run():
     for name, sizes in CASES.items():
         small, large = (json.loads(launch(1, sys.executable, "-c", _PROGRAM, name, str(nx))) for nx in sizes)
         report(
-            f"{name}, nx {sizes[0]} to {sizes[1]}: {small[0]:.2f} s to {large[0]:.2f} s, {large[0] / small[0]:.1f} times; "
+            f"{name}, nx {sizes}: {small[0]:.2f} s to {large[0]:.2f} s, {large[0] / small[0]:.1f} times; "
             f"{small[1]:.0f} MB to {large[1]:.0f} MB, {large[1] / small[1]:.1f} times"
         )

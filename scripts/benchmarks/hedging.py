@@ -28,7 +28,7 @@ def simulate():
 
 
 def run():
-    settings = {"nx": 100, "order": 4, "nt": 64, "np": 160, "p_max": 20, "marginal_only": True}
+    settings = {"nx": 100, "order": 4, "nt": 90, "np": 160, "p_max": 20, "marginal_only": True}
     ours, result = best_of(5, lambda: pk.solve("hedging", **settings))
     sample, simulated = best_of(1, simulate)
     quantile = result.quantile(0.1)

@@ -18,7 +18,7 @@ TARGETS = {"kolmogorov": 6e-7, "kolmogorov-2d": 1.5e-5}
 # (nx, nt, np, p_max, the grid's reach)
 OURS = {
     "kolmogorov": [(24, 4, 22, 9, 6), (40, 8, 30, 11, 7), (80, 14, 38, 13, 7.5), (128, 24, 46, 14.5, 8.5)],
-    "kolmogorov-2d": [(20, 4, 14, 7, 5.5), (28, 6, 22, 9, 6), (44, 8, 30, 11.5, 6.5), (72, 14, 38, 13, 7.5)],
+    "kolmogorov-2d": [(20, 4, 14, 7, 5.5), (28, 6, 22, 9, 6), (46, 8, 30, 11.5, 6.5), (72, 14, 38, 13, 7.5)],
 }
 # name: (module, script, its settings for each problem)
 PEERS = {
@@ -60,7 +60,7 @@ def theirs(peer, name):
 
 
 def fastest(runs, error):
-    """The quickest run that meets the error, give or take the rounding of the target; else the most accurate."""
+    """The quickest run that meets the error; else the most accurate."""
     meeting = [run for run in runs if run["error"] <= error]
     return min(meeting, key=lambda run: run["seconds"]) if meeting else min(runs, key=lambda run: run["error"])
 
@@ -72,13 +72,18 @@ def run():
             ours(name, nx=nx, nt=nt, np=count, p_max=p_max, x_range=(-reach, reach), stretch="0:2.5", **HIGH)
             for nx, nt, count, p_max, reach in OURS[name]
         ]
-        curves[name] = {"pykolmo": tuned} | {peer: runs for peer in PEERS if (runs := theirs(peer, name))}
+        peak = error_of(name, pk.solve(name, tol=1e-3))[1]
+        asked = [ours(name, tol=factor * target / peak) for factor in (100, 10, 1)]
+        curves[name] = {"pykolmo": tuned, "pykolmo --tol": asked} | {
+            peer: runs for peer in PEERS if (runs := theirs(peer, name))
+        }
         for label, runs in curves[name].items():
             # A peer's error may round to the target; ours must be under it.
-            best = fastest(runs, target * (1.1 if label in PEERS else 1))
+            best = asked[-1] if runs is asked else fastest(runs, target * (1.1 if label in PEERS else 1))
             imports = f", after {best['import']:.1f} s of imports" if "import" in best else ""
-            ratio = best["seconds"] / fastest(tuned, target)["seconds"]
-            report(f"{name}: {label}: error {best['error']:.1e} in {best['seconds']:.4f} s{imports}; ratio {ratio:.1f}")
+            ratios = [best["seconds"] / run["seconds"] for run in (fastest(tuned, target), asked[-1])]
+            slower = f"; {ratios[0]:.0f} times ours, {ratios[1]:.0f} times ours with --tol" if label in PEERS else ""
+            report(f"{name}: {label}: error {best['error']:.1e} in {best['seconds']:.4f} s{imports}{slower}")
     draw(curves)
 
 

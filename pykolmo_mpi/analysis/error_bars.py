@@ -1,0 +1,46 @@
+"""Error bars on statistics, from the estimate of a run with --tol. They lean to the wide side."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .law import Law
+
+# A smooth error of size e in the distribution function moves E f by up to about this many e std(f).
+_WEAK = 8
+
+
+class ErrorBars:
+    def __init__(self, norms: Mapping[str, float], stray: float, dilution: float | None) -> None:
+        """`stray` is mass that may lie anywhere in the window.
+
+        `dilution` is given where the joint density is used: how far below its peak the part in use lies.
+        """
+        self._stray, self._mass = stray, norms["mass"]
+        self._density, self._cdf = norms["marginal"], norms["cdf"]
+        if dilution is not None:
+            self._density = self._cdf = norms["joint"] * dilution
+            self._stray *= dilution
+
+    def of_expectation(self, mass: float, mean: float, deviation: float, span: float) -> float:
+        """For a function with that mean and deviation, whose values in the window lie within `span`."""
+        return abs(mass) * (_WEAK * self._cdf * deviation + self._mass * abs(mean) + self._stray * span)
+
+    def of_law(self, law: Law, statistic: str, argument: float | None) -> float:
+        spread = law.std if np.isfinite(law.std) else law.width
+        if statistic == "mass":
+            return self._mass * abs(law.mass)
+        if statistic == "mean":
+            return self.of_expectation(1, 0, spread, law.width)
+        if statistic == "std":
+            return self.of_expectation(1, 0, spread, law.width**2 / (2 * spread))
+        if statistic == "cdf":
+            return self._cdf * abs(law.mass)
+        if statistic == "pdf":
+            return self._density * law.peak
+        assert argument is not None
+        if statistic == "shortfall":
+            return self.of_expectation(1, 0, spread / 4, law.width) / min(argument, 1 - argument)
+        low, high = (np.clip(argument + side * self._cdf, 1e-15, 1 - 1e-15) for side in (-1, 1))
+        quantile = law.quantile(argument)
+        return max(quantile - law.quantile(low), law.quantile(high) - quantile)

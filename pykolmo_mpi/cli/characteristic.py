@@ -1,0 +1,41 @@
+"""Print the characteristic function of Y at listed wavenumbers, with no inversion."""
+
+import argparse
+
+from . import arguments as shared
+from .console import answer, answer_json, tell, warn
+from .solve import exit_status, report
+
+
+def add_arguments(parser: shared.Parser) -> None:
+    shared.add_problem(parser)
+    parser.add_argument(
+        "--p", required=True, action="append", metavar="P[,..]", help="wavenumbers; P:P for two integrated variables"
+    )
+    shared.add_settings(parser)
+    shared.add_reporting(parser, overwrite=False)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..listed import characteristic
+    from ..parallel.launch import open_team
+    from ..settings import split_items
+
+    with open_team() as team:
+        problem = shared.read_problem(arguments, team)
+    items = split_items(",".join(arguments.p), ",")
+    p = [[problem.scope.number(part, "--p") for part in split_items(item, ":")] for item in items]
+    found = characteristic(problem, p, quiet=arguments.quiet, **shared.read_settings(arguments))
+    if not arguments.quiet:
+        tell(report(found.summary))
+    warn(found.summary["warnings"])
+    if arguments.json:
+        parts = {"real": found.values.real.tolist(), "imag": found.values.imag.tolist()}
+        answer_json({**found.summary, "t": found.times.tolist(), "p": p, **parts})
+    else:
+        answer(f"{'t':>12} {'p':>16} {'real':>18} {'imag':>18}")
+        for t, values in zip(found.times, found.values, strict=True):
+            for parts_of_p, value in zip(p, values, strict=True):
+                label = ":".join(f"{part:.10g}" for part in parts_of_p)
+                answer(f"{t:12.6g} {label:>16} {value.real:18.10g} {value.imag:18.10g}")
+    return exit_status(found.summary)
