@@ -88,7 +88,8 @@ class Refinement:
         del before
         # The other differences were taken on a solution that has now changed in kind, not just in degree.
         rough = isinstance(source, Resolution) and source.history.order()[norm] < 2.5 < source.history.nominal
-        if was[norm] > (0.05 if isinstance(source, Resolution) and not rough else 10 * tolerance):
+        stalled = isinstance(source, Resolution) and source.history.order()[norm] < 1
+        if stalled or was[norm] > (0.05 if isinstance(source, Resolution) and not rough else 10 * tolerance):
             for other in self.resolutions:
                 other.stale = other is not source
         self._measure()

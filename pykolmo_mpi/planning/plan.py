@@ -75,8 +75,7 @@ def _choose_discretisation(problem: Problem, given: Settings, look: Callable[[],
         if not (given.focus or given.stretch) and (foci := find_foci(problem, settings, grid, look())):
             settings = replace(settings, focus=foci)
             grid = build_grid(problem, _coarser(settings))
-        quantiles = look().x_quantiles
-        cells = [first_guess.cells_for(axis, quantiles[:, k], given.tol) for k, axis in enumerate(grid.axes)]
+        cells = [first_guess.cells_for(axis, look(), k, given.tol) for k, axis in enumerate(grid.axes)]
         cells = [min(count, int(4e4 ** (1 / len(cells)))) for count in cells]
         settings = first_guess.steps_for(problem, settings if given.nx else replace(settings, nx=tuple(cells)), look())
     settings = choose_steps(problem, settings, grid)
@@ -101,7 +100,7 @@ def _for_trials(problem: Problem, settings: Settings, survey: Survey) -> Setting
     fast = not simd_obstacle("split", len(cells))
     if not fast and not problem.time_dependent:
         return replace(trial, scheme="exponential", engine="scipy")  # not PETSc, which all ranks must start together
-    steps = max(_TRIAL_STEPS[len(cells) > 1], int(survey.mixing * (16 if len(cells) == 1 else 4)))
+    steps = max(_TRIAL_STEPS[len(cells) > 1], int((survey.mixing + 2 * survey.travel) * (16 if len(cells) == 1 else 4)))
     return replace(
         trial, scheme="split", nt=steps, grading=settings.grading or (1, 1), engine="simd" if fast else "scipy"
     )

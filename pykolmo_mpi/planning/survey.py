@@ -21,6 +21,8 @@ SCORES = np.arange(-2, 2.1, 0.5)  # normal scores at which the bulk of X is desc
 @dataclass(frozen=True)
 class Survey:
     mixing: float  # roughly how many times x forgets its past
+    travel: float  # how many of its final standard deviations x drifts
+    correlation: float  # the strongest between two x variables, in size
     x_reach: np.ndarray  # (x variable, low or high), over the whole run
     walls_reached: np.ndarray  # (x variable): by more than a few millionths of the mass
     x_quantiles: np.ndarray  # (output time or waypoint, x variable, score)
@@ -67,6 +69,8 @@ def _simulate(problem: Problem, times: np.ndarray, steps: int, reach: float) -> 
     y_high = np.maximum(np.sort(y)[..., -1 - _RARE], mean + reach * deviation).max(axis=0)
     return Survey(
         mixing=float(paths.mixing.max()),
+        travel=float((np.ptp(route, axis=0) / (x[-1][:, ~hot].std(axis=1) + 1e-300)).max()),
+        correlation=_strongest_correlation(x[-1][:, ~hot]),
         x_reach=np.stack([np.sort(lowest)[:, _RARE], np.sort(highest)[:, -1 - _RARE]], axis=1),
         walls_reached=paths.touched[:, hot].mean(axis=1) > math.erfc(_WALL_SCORE / heat / math.sqrt(2)),
         x_quantiles=_with_waypoints(np.moveaxis(np.quantile(x[..., ~hot], levels, axis=-1), 0, -1), np.array(route)),
@@ -91,3 +95,8 @@ def _with_waypoints(quantiles: np.ndarray, route: np.ndarray) -> np.ndarray:
     places = np.linspace(route.min(axis=0), route.max(axis=0), 5)
     moved = np.where(np.ptp(route, axis=0) > spread, places - middle, 0)
     return np.concatenate([quantiles, last + moved[:, :, None]]) if moved.any() else quantiles
+
+
+def _strongest_correlation(x: np.ndarray) -> float:
+    scores = (x - x.mean(axis=1, keepdims=True)) / (x.std(axis=1, keepdims=True) + 1e-300)
+    return min(float(np.abs(np.triu(scores @ scores.T, 1)).max()) / x.shape[1], 0.98)

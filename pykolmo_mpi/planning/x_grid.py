@@ -78,9 +78,10 @@ def _truncated(x: Diffusive, survey: Survey, k: int) -> tuple[float, float]:
     for wall, far, outward in zip(x.range, reach, (-1, 1), strict=True):
         if abs(wall - far) <= 0.25 * abs(far - middle):
             ends.append(wall)
-        else:  # where drift carries all mass away from the start, leave room for the start's own stencil
-            margin = 0.02 * np.ptp(reach) if abs(far - (x.start or 0)) < 0.02 * np.ptp(reach) else 0
-            far += outward * min(margin, abs(far) / 2 or margin)
+        else:  # where drift carries all mass away from the start, the grid's own errors still need room there
+            room = np.ptp(survey.x_quantiles[-1, k])
+            margin = max(room - abs(far - x.start), 0) if x.start is not None and survey.travel > 3 else 0
+            far += outward * min(margin, abs(wall - far) / 2)
             ends.append(float(np.clip(shortened(far, min(np.ptp(reach), abs(far) or 1)), *x.range)))
     return ends[0], ends[1]
 

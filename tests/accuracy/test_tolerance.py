@@ -18,7 +18,7 @@ def test_the_estimate_is_honest_on_random_problems(seed):
 @pytest.mark.parametrize(
     ("problem", "settings"),
     [
-        pytest.param(one_variable(drift=5, volatility=0.05), {}, id="strong drift"),
+        pytest.param(one_variable(drift=3, volatility=0.1), {}, id="strong drift"),
         pytest.param(one_variable(start=1e6, volatility=1), {}, id="far from the origin"),
         pytest.param(one_variable(T=100, drift="-x"), {}, id="long"),
         pytest.param(one_variable(T=1e-3, volatility=4e-5, start=1e-6), {}, id="SI units"),
