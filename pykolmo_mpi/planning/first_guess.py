@@ -13,7 +13,7 @@ from ..settings import Settings
 from .rounding import shortened
 from .survey import Survey
 
-_STIFF_MIXING, _FAR_TRAVEL = 60, 20
+_STIFF_MIXING = 60
 
 
 def reach_for(tolerance: float) -> float:
@@ -22,9 +22,9 @@ def reach_for(tolerance: float) -> float:
 
 
 def scheme_for(problem: Problem, given: Settings, survey: Survey) -> str | None:
-    """Splitting on simd is the fastest, unless x mixes so often, or drifts so far, that it would need very many steps."""
+    """Splitting on simd is the fastest, unless x mixes so often that it would need very many steps."""
     on_simd = given.engine in (None, "auto") and not given.petsc_options and (given.ranks_per_mode or 1) == 1
-    stiff = (survey.mixing >= _STIFF_MIXING or survey.travel >= _FAR_TRAVEL) and len(problem.x) == 1
+    stiff = survey.mixing >= _STIFF_MIXING and len(problem.x) == 1
     return given.scheme or ("split" if on_simd and not stiff and not simd_obstacle("split", len(problem.x)) else None)
 
 
@@ -54,7 +54,7 @@ def steps_for(problem: Problem, settings: Settings, survey: Survey) -> Settings:
     if settings.scheme not in STEPPING:
         return settings
     order = settings.time_order or (4 if STEPPING[settings.scheme].order == 2 and not settings.nt else 0)
-    wanted = max(0.5 * settings.tol ** (-1 / 4), survey.mixing / 2, 4 * survey.travel, 16 if problem.time_dependent else 8)
+    wanted = max(0.5 * settings.tol ** (-1 / 4), survey.mixing / 2, 10 * survey.travel, 16 if problem.time_dependent else 8)
     # ADI damps the rough modes along a correlation's ridge only by about 1 - rho in a step.
     wanted = max(wanted, 0.35 * math.log(1 / settings.tol) / (1 - survey.correlation))
     first_share = (min(settings.times or ()) - problem.t0) / (problem.T - problem.t0)
