@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from .errors import InputError, SolverError
+from .errors import InputError, SolverError, Stopped
 
 if TYPE_CHECKING:
     from .listed import characteristic
@@ -13,7 +13,17 @@ if TYPE_CHECKING:
     from .solver import solve
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Problem", "Result", "SolverError", "characteristic", "load", "open_result", "solve"]
+__all__ = [
+    "InputError",
+    "Problem",
+    "Result",
+    "SolverError",
+    "Stopped",
+    "characteristic",
+    "load",
+    "open_result",
+    "solve",
+]
 
 # Loaded on first use, so that the command line starts without NumPy.
 _HOMES = {

@@ -12,7 +12,13 @@ class SolverError(RuntimeError):
     """The computation failed, and there is no result. Exit status 1."""
 
 
+class Stopped(RuntimeError):
+    """A signal or the wall time ended the run early, and it can be resumed. Exit status 75."""
+
+
 def exit_status(error: BaseException) -> int:
+    if isinstance(error, Stopped):
+        return 75
     if isinstance(error, KeyboardInterrupt):
         return 130
     return 2 if isinstance(error, InputError) else 1
@@ -21,8 +27,10 @@ def exit_status(error: BaseException) -> int:
 def describe(error: BaseException) -> str:
     if isinstance(error, KeyboardInterrupt):
         return "interrupted"
-    if isinstance(error, InputError | SolverError):
+    if isinstance(error, InputError | SolverError | Stopped):
         return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; lower --nx or --np, or run fewer ranks on a node"
     return f"{type(error).__name__}: {error}"
 
 

@@ -11,7 +11,7 @@ from .errors import InputError
 from .model.problem import Problem
 from .model.reader import Source
 from .parallel.launch import open_team
-from .session import open_session, read_request
+from .session import Conduct, open_session, read_request
 from .settings import Y_SETTINGS, flag
 from .summary import summarise
 
@@ -33,12 +33,12 @@ def characteristic(
         if idle := [name for name in Y_SETTINGS if settings.get(name) is not None]:
             raise InputError(f"{flag(idle[0])} has no effect where the wavenumbers are listed; drop it")
         view = Listed(wavenumbers)
-        with open_session(problem, replace(given, marginal_only=True), team, quiet, window=False) as session:
+        with open_session(problem, replace(given, marginal_only=True), team, Conduct(quiet, window=False)) as session:
             spectrum, chosen, estimate = session.solve(view)
         findings = Findings()
         check_x_grid(spectrum.solver, spectrum.x_density, findings, trust_grid=estimate is not None)
         findings.warnings += estimate.warnings("the characteristic function") if estimate else []
-        summary = summarise(session, chosen, findings, estimate, len(view.wavenumbers))
+        summary = summarise(session, chosen, findings, estimate, spectrum.count(view.wavenumbers))
         return Characteristic(spectrum.characteristic(wavenumbers), spectrum.solver.times, summary)
 
 

@@ -1,9 +1,10 @@
 """One call of the solver: its team, its plan and its engine, and the spectra that it solves with them."""
 
+import platform
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .accuracy.estimate import Estimate
@@ -11,14 +12,21 @@ from .accuracy.refinement import Refinement
 from .accuracy.views import View
 from .engines import open_engine
 from .engines.base import Engine
+from .errors import InputError
 from .model.problem import Problem
 from .model.reader import Source, load
 from .parallel.team import Team
 from .parallel.threads import one_thread
+from .planning import resources
 from .planning.build import build_solver
 from .planning.plan import Plan, complete
-from .settings import Settings
-from .spectrum import Spectrum
+from .settings import MEANS, Y_SETTINGS, Settings
+from .spectrum import Spectrum, Workplace
+from .stopping import Deadline
+from .storage.checkpoint import Checkpoint
+from .storage.output import Output
+
+_STEERING = ("tol", "budget", "memory_budget")
 
 
 def read_request(problem: Problem | Source, settings: Mapping[str, Any], team: Team) -> tuple[Problem, Settings]:
@@ -33,14 +41,31 @@ def make_plan(problem: Problem, given: Settings, team: Team, window: bool = True
         return team.on_root(lambda: complete(problem, given, window))
 
 
+def open_checkpoint(path: Source, problem: Problem, given: Settings, team: Team) -> Checkpoint:
+    settings = {name: value for name, value in given.record().items() if name not in MEANS}
+    return team.on_root(lambda: Checkpoint(path, {"problem": problem.identity(), "settings": settings}))
+
+
+@dataclass(frozen=True)
+class Conduct:
+    """How a run is carried out, as apart from what it computes."""
+
+    quiet: bool = True
+    output: Output | None = None
+    checkpoint: Checkpoint | None = None
+    deadline: Deadline = field(default_factory=lambda: Deadline(None))
+    window: bool = True  # False where the wavenumbers are listed
+
+
 @dataclass
 class Session:
     problem: Problem  # as it is solved, which may be with one integral fewer than was stated
     given: Settings
     plan: Plan
     team: Team
+    group: Team
     engine: Engine
-    quiet: bool
+    conduct: Conduct
     began: float
 
     def solve(self, view: View) -> tuple[Spectrum, Settings, Estimate | None]:
@@ -53,19 +78,60 @@ class Session:
         else:
             spectrum = self._begin(settings)
             view.cover(spectrum, settings)
-        return spectrum, replace(settings, tol=None, budget=None, memory_budget=None), estimate
+        return spectrum, replace(settings, tol=None, budget=None, memory_budget=None, ranks_per_mode=None), estimate
+
+    def poll(self) -> None:
+        """Called often during long work: raises if it is time to stop, or another rank has failed."""
+        if self.group.size == 1:
+            self.conduct.deadline.check()
+            self.team.heed()
+            return
+        with self.group.together():  # its ranks must leave PETSc's collectives at the same point
+            self.conduct.deadline.check()
+            self.team.heed()
 
     def _begin(self, settings: Settings) -> Spectrum:
+        conduct = self.conduct
         with self.team.together():
             solver = build_solver(self.problem, settings, self.engine)
-        return Spectrum(self.team, solver, not settings.marginal_only, self.quiet)
+        # What one wavenumber's solution depends on. With two x variables, simd's step is a method of its own.
+        idle = (*MEANS, *Y_SETTINGS, *_STEERING, "drop_below")
+        run = {name: value for name, value in settings.record().items() if name not in idle}
+        run["adi"] = settings.engine == "simd" and len(self.problem.x) > 1
+        pieces = conduct.checkpoint.pieces(run) if conduct.checkpoint else None
+        scratch = conduct.output.path.parent if conduct.output else None
+        place = Workplace(self.team, self.group, pieces, scratch, conduct.quiet)
+        return Spectrum(place, solver, not settings.marginal_only)
 
 
 @contextmanager
-def open_session(problem: Problem, given: Settings, team: Team, quiet: bool, window: bool = True) -> Iterator[Session]:
+def open_session(problem: Problem, given: Settings, team: Team, conduct: Conduct) -> Iterator[Session]:
     began = time.perf_counter()
-    plan = make_plan(problem, given, team, window)
+    plan = make_plan(problem, given, team, conduct.window)
+    solved = plan.reduce(problem)
+    wanted = resources.needs(solved, plan.settings, team.size, conduct.output is not None)
+    refuse_if_too_large(wanted, team, conduct.output)
+    size = resources.ranks_per_mode(solved, plan.settings, wanted, team.size)
+    if size > team.size:
+        raise InputError(f"--ranks-per-mode {size} needs that many ranks, but there are {team.size}")
+    with closing(team.split(size)) as group:
+        with team.together():
+            engine = open_engine(plan.settings, len(problem.x), team, group)
+        with closing(engine), one_thread():
+            session = Session(solved, given, plan, team, group, engine, conduct, began)
+            engine.poll = session.poll
+            yield session
+
+
+def refuse_if_too_large(wanted: resources.Needs, team: Team, output: Output | None) -> None:
+    """It is collective."""
+    ranks_here = team.allgather(platform.node()).count(platform.node())
     with team.together():
-        engine = open_engine(plan.settings, len(problem.x), team)
-    with closing(engine), one_thread():
-        yield Session(plan.reduce(problem), given, plan, team, engine, quiet, began)
+        if wanted.bytes_per_rank > (available := resources.memory_for_rank(ranks_here)):
+            raise InputError(
+                f"this run needs about {resources.readable(wanted.bytes_per_rank)} of memory on each rank, and "
+                f"{resources.readable(available)} is free. Lower --nx or --np, or run fewer ranks on a node"
+                + ("" if output else "; with output=, the density stays on disk")
+            )
+        if output and team.rank == 0:
+            output.check_room(wanted.file_bytes, wanted.scratch_bytes)

@@ -1,18 +1,22 @@
 """The pipeline: plan, discretise, solve the wavenumbers, gather, invert, check, write."""
 
 import math
+import os
 from dataclasses import replace
 from typing import Any
 
 from .accuracy.views import Density
 from .analysis.checks import check
+from .errors import InputError
 from .model.problem import Problem
 from .model.reader import Source
 from .parallel.launch import open_team
 from .result import Result
-from .session import Session, open_session, read_request
+from .session import Conduct, Session, open_checkpoint, open_session, read_request
 from .solution import Solution
+from .stopping import Deadline, listening
 from .storage import layout, writer
+from .storage.checkpoint import fingerprint
 from .storage.output import Output
 from .storage.record import Record
 from .summary import summarise
@@ -25,6 +29,8 @@ def solve(
     comm: Any = None,
     overwrite: bool = False,
     quiet: bool = True,
+    checkpoint: Source | None = None,
+    walltime: str | float | Deadline | None = None,
     **settings: Any,
 ) -> Result:
     """Solves a problem. The settings are the flags of `pykolmo solve`, with underscores.
@@ -32,10 +38,15 @@ def solve(
     All ranks of `comm` (by default, all that were launched) call this, and all get the result. With
     `output` it is read from that file as needed; without, every rank holds the whole density.
     """
-    with open_team(comm) as team:
+    deadline = Deadline(walltime)
+    if walltime is not None and checkpoint is None:
+        raise InputError("--walltime needs --checkpoint DIR, or the work would be lost when the time is up")
+    with listening(checkpoint is not None), open_team(comm) as team:
         problem, given = read_request(problem, settings, team)
-        target = None if output is None else team.on_root(lambda: Output(output, overwrite))
-        with open_session(problem, given, team, quiet) as session:
+        tag = None if checkpoint is None else fingerprint(os.path.realpath(checkpoint))
+        target = None if output is None else team.on_root(lambda: Output(output, overwrite, tag))
+        saved = None if checkpoint is None else open_checkpoint(checkpoint, problem, given, team)
+        with open_session(problem, given, team, Conduct(quiet, target, saved, deadline)) as session:
             return Result(_run(session, target))
 
 
@@ -51,7 +62,7 @@ def _run(session: Session, output: Output | None) -> Record:
     def summary() -> dict[str, Any]:
         findings = check(spectrum.solver, lattice, solution.evidence(), settings_trusted=estimate is not None)
         findings.warnings += estimate.warnings() if estimate else []
-        return summarise(session, settings, findings, estimate, spectrum.count(lattice), mpi_io)
+        return summarise(session, settings, findings, estimate, spectrum.count(lattice.wavenumbers), mpi_io)
 
     if output is None:
         density = writer.collect(team, record, solution.blocks()) if record.joint else None

@@ -1,7 +1,8 @@
 """The transform of the density, shared among the ranks: solved by wavenumber, inverted by slab."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,11 @@ from .parallel.partition import deal
 from .parallel.team import Team
 from .progress import Progress
 from .schemes.richardson import Combination, Transforms
+from .storage.checkpoint import Arrays, Pieces
+from .storage.spill import Nodal, Spill
 
 _SIEVE_STRIDE = 4
+_CHECKPOINT_BLOCK = 32  # the most wavenumbers whose work an interruption can cost a rank
 
 
 class Restriction(NamedTuple):
@@ -24,19 +28,47 @@ class Restriction(NamedTuple):
     size: int
 
 
-class Spectrum:
-    """The wavenumbers solved so far on one grid. Its constructor and its methods are collective."""
+class Workplace(NamedTuple):
+    team: Team
+    group: Team  # the ranks that solve the same wavenumbers as this one, together
+    pieces: Pieces | None  # the checkpoint
+    scratch: Path | None  # where to keep what does not fit in memory
+    quiet: bool
 
-    def __init__(self, team: Team, solver: Combination, keep_states: bool, quiet: bool) -> None:
-        self.team, self.solver, self.keep_states = team, solver, keep_states
-        self._shown = not quiet and team.rank == 0
+
+class _Solved(NamedTuple):
+    """What every rank is told of a wavenumber."""
+
+    totals: np.ndarray  # by time
+    amplitudes: np.ndarray  # by time: the largest |v| over x
+    owner: int  # the rank that holds its field
+    resumed: bool
+
+
+Key = tuple[float, ...]
+
+
+class Spectrum:
+    """The wavenumbers solved so far on one grid. Its constructor, `cover`, `solve` and `blocks` are collective."""
+
+    def __init__(self, place: Workplace, solver: Combination, keep_states: bool) -> None:
+        self.team, self.solver, self.keep_states, self._place = place.team, solver, keep_states, place
+        self._spill = Spill(place.scratch)
+        self._known: dict[Key, _Solved] = {}
+        self._states: dict[Key, Sequence[Nodal]] = {}  # of this rank's own wavenumbers, by time
+        team, pieces = place.team, place.pieces
+        saved = (
+            team.on_root(lambda: next(filter(None, map(pieces.load, pieces.names("zero"))), None)) if pieces else None
+        )
         with team.together():
-            self.x_density, zero = solver.evolve_zero()
+            arrays = saved or solver.solve_zero()
+            self.x_density, zero = solver.adopt_zero(arrays)
             _check_finite(zero)
-        self._rows = {_key(np.zeros(len(solver.system.problem.y))): 0}  # each wavenumber's place in the tables
-        self._owners: np.ndarray = np.zeros(1, dtype=int)
-        self._totals, self._amplitudes = zero.totals, np.abs(zero.states).max(axis=2)
-        self._states = {0: zero.states[:, 0]} if team.rank == 0 else {}  # by row, as (time, node)
+            if pieces and not saved and team.rank == 0:
+                pieces.save("zero", arrays)
+            origin = np.zeros((1, len(solver.system.problem.y)))
+            found = self._keep(self._piece(origin, zero), [0] if team.rank == 0 else [], resumed=bool(saved))
+        self._share(found)
 
     def cover(self, lattice: Lattice, drop_below: float | None) -> None:
         """Solves what the lattice needs and is not yet known.
@@ -51,71 +83,94 @@ class Spectrum:
             wanted = lattice.around((sizes - drop_below * sizes[:, :1]).max(axis=0) > 0, _SIEVE_STRIDE)
         self.solve(np.vstack([lattice.wavenumbers[wanted], lattice.probes]))
 
-    def count(self, lattice: Lattice) -> int:
-        return int((self._find(lattice.wavenumbers) >= 0).sum())
+    def count(self, wavenumbers: np.ndarray) -> tuple[int, int]:
+        """How many of these were solved in this run, and how many came from the checkpoint."""
+        resumed = [self._known[key].resumed for key in _keys(wavenumbers) if key in self._known]
+        return len(resumed) - sum(resumed), sum(resumed)
 
     def characteristic(self, wavenumbers: np.ndarray) -> np.ndarray:
         """(time, wavenumber); 0 for one that was dropped."""
-        rows = self._find(wavenumbers)
-        return self._totals[:, rows] * (rows >= 0)
+        return np.array([solved.totals for solved in self._look_up(wavenumbers)], dtype=complex).T
 
     def amplitudes(self, wavenumbers: np.ndarray) -> np.ndarray:
-        """(time, wavenumber): the largest |v| over x."""
-        rows = self._find(wavenumbers)
-        return self._amplitudes[:, rows] * (rows >= 0)
+        return np.array([solved.amplitudes for solved in self._look_up(wavenumbers)]).T
 
     def blocks(self, lattice: Lattice, restrict: Restriction | None = None) -> Iterator[tuple[int, slice, np.ndarray]]:
         """This rank's slab of the density, as (time index, nodes, values). `restrict` moves it to another grid."""
-        rows = self._find(lattice.wavenumbers)
-        owners = np.where(rows >= 0, self._owners[rows], -1)
+        keys = _keys(lattice.wavenumbers)
+        owners = np.array([solved.owner for solved in self._look_up(lattice.wavenumbers)])
         shares = [np.flatnonzero(owners == rank) for rank in range(self.team.size)]
         size = restrict.size if restrict else self.solver.system.grid.size
         for time in range(len(self.solver.times)):
-            own = [self._states[row][time] for row in rows[shares[self.team.rank]]]
-            own = list(map(restrict.apply, own)) if restrict else own
+            own = [self._states[keys[k]][time] for k in shares[self.team.rank]]
+            own = [restrict.apply(field[:]) for field in own] if restrict else own
             for nodes, transforms in gather(self.team, own, size, shares, len(lattice), 8 * math.prod(lattice.shape)):
                 yield time, nodes, lattice.invert(transforms)
 
-    def _find(self, wavenumbers: np.ndarray) -> np.ndarray:
-        return np.array([self._rows.get(key, -1) for key in _keys(wavenumbers)], dtype=int)
-
     def solve(self, wavenumbers: np.ndarray) -> None:
-        """Those that are not yet known."""
-        missing = wavenumbers[self._find(wavenumbers) < 0]
+        """Those that are neither known nor in the checkpoint."""
+        if self._place.pieces:
+            self._resume(self._place.pieces, set(_keys(wavenumbers)) - self._known.keys())
+        missing = wavenumbers[[key not in self._known for key in _keys(wavenumbers)]]
         if not len(missing):
             return
-        team, solver, known = self.team, self.solver, len(self._rows)
-        shares = deal(len(missing), team.size)
-        mine = shares[team.rank]
-        totals = np.zeros((len(solver.times), len(mine)), dtype=complex)
-        amplitudes = np.zeros(totals.shape)
-        with team.together(), Progress("solving", self._shown) as progress:
-            for first in range(0, len(mine), solver.block):
-                block = slice(first, first + solver.block)
-                solved = solver.evolve(missing[mine[block]])
-                _check_finite(solved)
-                totals[:, block] = solved.totals
-                amplitudes[:, block] = np.abs(solved.states).max(axis=2)
-                if self.keep_states:
-                    self._states.update(zip(known + mine[block], np.moveaxis(solved.states, 1, 0), strict=True))
-                progress.update(min(block.stop / len(mine), 1))
-        order = np.argsort(np.concatenate(shares))
-        self._totals = np.hstack([self._totals, np.hstack(team.allgather(totals))[:, order]])
-        self._amplitudes = np.hstack([self._amplitudes, np.hstack(team.allgather(amplitudes))[:, order]])
-        self._owners = np.append(self._owners, np.repeat(range(team.size), [len(share) for share in shares])[order])
-        self._rows.update(zip(_keys(missing), range(known, known + len(missing)), strict=True))
+        team, group, pieces, _, quiet = self._place
+        leaders = sorted(set(team.allgather(team.rank - group.rank)))
+        mine = missing[deal(len(missing), len(leaders))[leaders.index(team.rank - group.rank)]]
+        size = min(self.solver.block, _CHECKPOINT_BLOCK) if pieces else self.solver.block
+        found: dict[Key, _Solved] = {}
+        with team.together(), Progress("solving", not quiet and team.rank == 0) as progress:
+            for first in range(0, len(mine), size):
+                block = mine[first : first + size]
+                piece = self._piece(block, _check_finite(self.solver.evolve(block)))
+                if pieces and group.rank == 0:
+                    pieces.save("modes", piece)
+                # The ranks of a group take turns to hold what they have all computed.
+                found |= self._keep(piece, [k for k in range(len(block)) if (first + k) % group.size == group.rank])
+                del piece
+                progress.update((first + len(block)) / len(mine))
+        self._share(found)
+
+    def _resume(self, pieces: Pieces, wanted: set[Key]) -> None:
+        team, found = self.team, {}
+        names = team.on_root(lambda: pieces.names("modes")) if wanted else []
+        with team.together():
+            for name in names[team.rank :: team.size]:
+                heading = pieces.load(name, only="wavenumbers")
+                if heading and wanted.intersection(_keys(heading["wavenumbers"])) and (piece := pieces.load(name)):
+                    useful = [k for k, key in enumerate(_keys(piece["wavenumbers"])) if key in wanted]
+                    found |= self._keep(piece, useful, resumed=True)
+        self._share(found)
+
+    def _piece(self, wavenumbers: np.ndarray, solved: Transforms) -> Arrays:
+        amplitudes = np.array([[np.abs(field).max() for field in block] for block in solved.states])
+        states = {"states": solved.states} if self.keep_states else {}
+        return {"wavenumbers": wavenumbers, "totals": solved.totals, "amplitudes": amplitudes, **states}
+
+    def _keep(self, piece: Arrays, chosen: Sequence[int], resumed: bool = False) -> dict[Key, _Solved]:
+        keys = _keys(piece["wavenumbers"])
+        if self.keep_states:
+            self._states.update({keys[k]: self._spill.keep(piece["states"][:, k]) for k in chosen})
+        return {
+            keys[k]: _Solved(piece["totals"][:, k], piece["amplitudes"][:, k], self.team.rank, resumed) for k in chosen
+        }
+
+    def _share(self, found: dict[Key, _Solved]) -> None:
+        for part in self.team.allgather(found):
+            self._known |= part
+
+    def _look_up(self, wavenumbers: np.ndarray) -> list[_Solved]:
+        dropped = _Solved(np.zeros(len(self.solver.times)), np.zeros(len(self.solver.times)), -1, False)
+        return [self._known.get(key, dropped) for key in _keys(wavenumbers)]
 
 
-def _check_finite(solved: Transforms) -> None:
+def _check_finite(solved: Transforms) -> Transforms:
     if not np.isfinite(solved.totals).all():
         raise SolverError("the solution overflowed; check the signs of killing and of operator.d")
+    return solved
 
 
-def _keys(wavenumbers: np.ndarray) -> list[tuple[float, ...]]:
+def _keys(wavenumbers: np.ndarray) -> list[Key]:
     """Rounded, for the same wavenumber may come from two lattices by different arithmetic."""
     fraction, exponent = np.frexp(wavenumbers)
     return list(map(tuple, np.ldexp(np.rint(fraction * 2.0**40), exponent - 40).tolist()))
-
-
-def _key(wavenumber: np.ndarray) -> tuple[float, ...]:
-    return _keys(wavenumber[None])[0]

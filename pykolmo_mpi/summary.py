@@ -19,7 +19,7 @@ def summarise(
     settings: Settings,
     findings: Findings,
     estimate: Estimate | None,
-    modes: int,
+    modes: tuple[int, int],
     mpi_io: bool = False,
 ) -> dict[str, Any]:
     """It is collective."""
@@ -32,9 +32,10 @@ def summarise(
         "engine_build": engine.description,
         "scheme": settings.scheme,
         "ranks": team.size,
+        "ranks_per_mode": team.broadcast(session.group.size),
         "parallel_hdf5": mpi_io,
-        "modes_solved": modes,
-        "modes_resumed": 0,
+        "modes_solved": modes[0],
+        "modes_resumed": modes[1],
         **(estimate.record() if estimate else {"error_estimate": None}),
         "warnings": ([relation.notice()] if relation else []) + findings.warnings,
         "relation": asdict(relation) if relation else None,

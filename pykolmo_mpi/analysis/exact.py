@@ -46,7 +46,9 @@ def gaussian_solution(problem: Problem, t: float, spans: list[tuple[float, float
 
     start = np.concatenate([[variable.start for variable in variables], np.zeros(size * size + 1)])
     try:
-        rough = solve_ivp(moments, (problem.t0, t), start, "Radau", rtol=1e-3, atol=1e100, max_step=(t - problem.t0) / 16)
+        rough = solve_ivp(
+            moments, (problem.t0, t), start, "Radau", rtol=1e-3, atol=1e100, max_step=(t - problem.t0) / 16
+        )
         deviations = np.sqrt(np.abs(np.diag(rough.y[size:-1, -1].reshape(size, size)))) + 1e-150
         scales = np.concatenate([deviations, np.outer(deviations, deviations).ravel(), [1]])
         end = solve_ivp(moments, (problem.t0, t), start, "DOP853", rtol=1e-13, atol=1e-14 * scales).y[:, -1]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..errors import InputError, unknown
 from ..settings import Settings, flag
+from ..stopping import Deadline, listen_from_now_on
 from .console import speaks
 
 if TYPE_CHECKING:
@@ -80,6 +81,18 @@ def add_settings(parser: Parser) -> None:
         metavar = entry.metadata["metavar"]
         style: dict[str, Any] = {"metavar": metavar} if metavar else {"action": "store_true", "default": None}
         parser.add_argument(flag(entry.name), help=entry.metadata["help"], **style)
+
+
+def add_resuming(parser: Parser) -> None:
+    parser.add_argument("--checkpoint", metavar="DIR", help="save finished wavenumbers there, and resume from them")
+    parser.add_argument("--walltime", metavar="H:M:S", help="stop cleanly, with status 75, before this time is up")
+
+
+def begin_resumable(arguments: argparse.Namespace) -> Deadline | None:
+    """To be called before the heavy imports: the clock is running, and a signal may come."""
+    if arguments.checkpoint or arguments.walltime:
+        listen_from_now_on()
+    return None if arguments.walltime is None else Deadline(arguments.walltime)
 
 
 def add_reporting(parser: Parser, overwrite: bool = True) -> None:

@@ -2,10 +2,12 @@
 
 import json
 import math
+import shlex
 import sys
 from typing import Any
 
 from ..parallel.launch import launch
+from ..settings import flag
 
 
 def speaks() -> bool:
@@ -41,3 +43,17 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list):
         return [_finite(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_flags(settings: dict[str, Any]) -> str:
+    def text(value: Any, separators: str = ",:") -> str:
+        if isinstance(value, list):
+            return separators[0].join(text(entry, separators[1:]) for entry in value)
+        return str(value).removesuffix(".0")
+
+    flags = [
+        [flag(name)] if value is True else [flag(name), text(value, ":" if name == "grading" else ",:")]
+        for name, value in settings.items()
+        if value
+    ]
+    return shlex.join(sum(flags, []))

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 from ..errors import InputError
 from ..settings import Settings
 from . import arguments as shared
-from .console import answer, answer_json, tell, warn
-from .solve import as_flags
+from .console import answer, answer_json, as_flags, tell, warn
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -34,11 +33,13 @@ def add_arguments(parser: shared.Parser) -> None:
         )
     parser.add_argument("--variable", metavar="NAME", help="the y of --quantile and --cdf (default: the first)")
     shared.add_settings(parser)
+    shared.add_resuming(parser)
     shared.add_reporting(parser)
     parser.epilog = "The numerical settings give the coarsest level. The same command continues an unfinished study."
 
 
 def run(arguments: argparse.Namespace) -> int:
+    deadline = shared.begin_resumable(arguments)
     from ..parallel.launch import open_team
     from ..study.destination import Destination
     from ..study.ladder import read_refine
@@ -71,7 +72,8 @@ def run(arguments: argparse.Namespace) -> int:
         study.open(arguments.overwrite and not alone, advice)
         if not arguments.quiet:
             tell("\n".join(filter(None, [problem.title, f"coarsest  {as_flags(study.ladder.coarsest)}"])))
-        study.solve(levels, arguments.quiet, announce)
+        checkpoint = arguments.checkpoint or (deadline and destination.folder / "checkpoint")
+        study.solve(levels, announce, checkpoint, quiet=arguments.quiet, walltime=deadline)
         if alone:
             summary = study.result(arguments.level).summary
             if arguments.json:

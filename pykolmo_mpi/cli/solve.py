@@ -2,14 +2,12 @@
 
 import argparse
 import os
-import shlex
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..settings import flag
 from . import arguments as shared
-from .console import answer_json, tell, warn
+from .console import answer_json, as_flags, tell, warn
 
 _CHECKS = {
     "mass": "mass {:.10g}",
@@ -24,20 +22,27 @@ def add_arguments(parser: shared.Parser) -> None:
     shared.add_problem(parser)
     parser.add_argument("-o", "--output", metavar="OUT.h5", help="the result (default: the problem's name, with .h5)")
     shared.add_settings(parser)
+    shared.add_resuming(parser)
+    parser.add_argument("--dry-run", action="store_true", help="print the plan and what it needs, and solve nothing")
     shared.add_reporting(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    deadline = shared.begin_resumable(arguments)
     from ..parallel.launch import open_team
     from ..solver import solve
+    from .dry_run import dry_run
 
+    output = f"{Path(arguments.problem).stem}.h5" if arguments.output is None else arguments.output
+    settings = shared.read_settings(arguments)
     with open_team() as team:
         problem = shared.read_problem(arguments, team)
-    output = f"{Path(arguments.problem).stem}.h5" if arguments.output is None else arguments.output
-    if os.path.realpath(output) == os.path.realpath(arguments.problem):
-        raise InputError(f"the output {output} is the problem file; choose another name")
-    settings = shared.read_settings(arguments)
-    summary = solve(problem, output=output, overwrite=arguments.overwrite, quiet=arguments.quiet, **settings).summary
+        if os.path.realpath(output) == os.path.realpath(arguments.problem):
+            raise InputError(f"the output {output} is the problem file; choose another name")
+        if arguments.dry_run:
+            return dry_run(problem, settings, output, arguments, team)
+    conduct = {name: getattr(arguments, name) for name in ("overwrite", "quiet", "checkpoint")}
+    summary = solve(problem, output=output, walltime=deadline, **conduct, **settings).summary
     if not arguments.quiet:
         route = "through MPI-IO" if summary["parallel_hdf5"] else "by a single writer"
         tell(f"{report(summary)}\nwrote     {output} {route}")
@@ -53,11 +58,12 @@ def exit_status(summary: dict[str, Any]) -> int:
 
 def report(summary: dict[str, Any]) -> str:
     checks, ranks = summary["diagnostics"], summary["ranks"]
+    resumed = f" (and resumed {summary['modes_resumed']})" * bool(summary["modes_resumed"])
     lines = [
         *filter(None, [summary["title"]]),
         *(f"  {line}" for line in summary["equation"]),
         f"settings  {as_flags(summary['settings'])}",
-        f"solved    {summary['modes_solved']} wavenumbers on {ranks} rank{'s' * (ranks > 1)} in "
+        f"solved    {summary['modes_solved']} wavenumbers{resumed} on {ranks} rank{'s' * (ranks > 1)} in "
         f"{summary['seconds']:.2f} s; engine {summary['engine']} ({summary['engine_build']})",
         "checks    " + "; ".join(text.format(checks[name]) for name, text in _CHECKS.items() if name in checks),
     ]
@@ -65,17 +71,3 @@ def report(summary: dict[str, Any]) -> str:
         parts = ", ".join(f"{name.replace('_', ' ')} {error:.0e}" for name, error in summary["error_sources"].items())
         lines.append(f"error     {summary['error_estimate']:.1e}, for --tol {summary['tolerance']:g}: {parts}")
     return "\n".join(lines)
-
-
-def as_flags(settings: dict[str, Any]) -> str:
-    def text(value: Any, separators: str = ",:") -> str:
-        if isinstance(value, list):
-            return separators[0].join(text(entry, separators[1:]) for entry in value)
-        return str(value).removesuffix(".0")
-
-    flags = [
-        [flag(name)] if value is True else [flag(name), text(value, ":" if name == "grading" else ",:")]
-        for name, value in settings.items()
-        if value
-    ]
-    return shlex.join(sum(flags, []))

@@ -43,9 +43,9 @@ def choose_engine(settings: Settings, x_count: int) -> str:
     return "petsc"
 
 
-def open_engine(settings: Settings, x_count: int, team: Team) -> Engine:
-    """All ranks call this together."""
-    name = choose_engine(settings, x_count)
+def open_engine(settings: Settings, x_count: int, team: Team, group: Team | None = None) -> Engine:
+    """All ranks call this together. Those of a `group` then share each system."""
+    name, options = choose_engine(settings, x_count), settings.petsc_options or ""
     if name == "simd" and (kernel := load_kernel()):
         from .simd import SimdEngine
 
@@ -54,7 +54,7 @@ def open_engine(settings: Settings, x_count: int, team: Team) -> Engine:
         from .petsc import PetscEngine
 
         try:
-            return PetscEngine(load_petsc(settings.petsc_options or "", team), settings.petsc_options or "")
+            return PetscEngine(load_petsc(options, team), options, group or Team())
         except ImportError as error:
             raise _no_petsc(error) from None
     from .scipy import ScipyEngine

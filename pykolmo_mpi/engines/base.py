@@ -1,6 +1,7 @@
 """What a scheme may ask of an engine."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +15,6 @@ class Work:
     factorisations: int = 0
     solves: int = 0
 
-    def reset(self) -> None:
-        self.factorisations = self.solves = 0
-
 
 class March(ABC):
     """A block of wavenumbers on its way through time."""
@@ -26,8 +24,8 @@ class March(ABC):
         """Takes the step, `step.repeat` times. A matrix that has not changed is not factored again."""
 
     @abstractmethod
-    def states(self) -> np.ndarray:
-        """A copy of the present state, as (wavenumber, node)."""
+    def read(self, states: np.ndarray) -> None:
+        """Copies the present state into `states`, (wavenumber, node)."""
 
 
 class Engine(ABC):
@@ -39,6 +37,7 @@ class Engine(ABC):
 
     def __init__(self) -> None:
         self.work = Work()
+        self.poll: Callable[[], None] = lambda: None  # called at least every second or so; it may raise
 
     @abstractmethod
     def march(self, system: System, wavenumbers: np.ndarray, start: np.ndarray) -> March:

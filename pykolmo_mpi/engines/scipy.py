@@ -20,5 +20,6 @@ class ScipyEngine(SparseEngine):
             raise SolverError(f"SciPy could not factor a matrix: {error}") from None
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
+        self.poll()
         self.work.solves += len(rhs) if rhs.ndim > 1 else 1
         return self._factors.solve(rhs.T).T

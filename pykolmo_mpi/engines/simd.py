@@ -22,6 +22,7 @@ from .lines import Lines
 _THETA = 1 / 3
 # ADI alone would keep a point start's roughest modes, so the first step is taken as this many damped ones.
 _DAMPING_STEPS = 4
+_NODE_STEPS_PER_CALL = 4_000_000  # well under a second, so that a run can be stopped
 
 
 class SimdEngine(Engine):
@@ -91,22 +92,27 @@ class _LaneMarch(March):
         self._before: Lanes | None = None
         self._last: Step | None = None
 
-    def states(self) -> np.ndarray:
-        states = np.empty((self._blocks, LANES, self._grid.size), dtype=complex)
-        states.real, states.imag = self._states.values.transpose(2, 0, 3, 1)
-        return states.reshape(-1, self._grid.size)[: self._count]
+    def read(self, states: np.ndarray) -> None:
+        for block, (real, imag) in enumerate(self._states.values.transpose(0, 2, 3, 1)):
+            rows = states[block * LANES : (block + 1) * LANES]
+            rows.real, rows.imag = real[: len(rows)], imag[: len(rows)]
 
     def advance(self, step: Step) -> None:
+        left = step.repeat
+        while left:
+            self._engine.poll()
+            damping = self._last is None and len(self._grid.axes) > 1
+            count = 1 if damping else min(left, max(1, _NODE_STEPS_PER_CALL // (self._blocks * self._grid.size)))
+            self._take(step if count == step.repeat else replace(step, repeat=count))
+            left -= count
+
+    def _take(self, step: Step) -> None:
         np.multiply(self._p.values, step.turn.duration, out=self._scaled_p.values)
         marching = (self._blocks, step.repeat, self._states, self._scaled_p, Rates(step.turn.rates))
         if step.method == "implicit":
             self._implicit(step, marching)
         elif len(self._grid.axes) == 1:
             self._shared(step, marching)
-        elif self._last is None and step.repeat > 1:
-            self.advance(replace(step, repeat=1))
-            self.advance(replace(step, repeat=step.repeat - 1))
-            return
         else:
             self._alternating(step, marching)
         self._engine.work.solves += self._count * step.repeat * (2 if step.method == "split" else 1)

@@ -37,8 +37,8 @@ class _SparseMarch(March):
         self._shifted: Shifted | None = None
         self._last: Step | None = None
 
-    def states(self) -> np.ndarray:
-        return self._now.copy()
+    def read(self, states: np.ndarray) -> None:
+        states[:] = self._now
 
     def advance(self, step: Step) -> None:
         if self._shifted is None or self._shifted.operator is not step.operator:

@@ -113,6 +113,19 @@ class Problem:
         starts += [f"{y.name} = {y.start:g}" for y in self.y if y.name not in spread]
         return [*lines, f"from {', '.join(starts)} at t = {self.t0:g} to T = {self.T:g}"]
 
+    def identity(self) -> dict[str, Any]:
+        """Equal for problems with the same solution. A callable is known by a few of its values."""
+        stated = {key: value for key, value in self.record().items() if key not in ("title", "exact", "numerics")}
+        stated["order"] = [variable.name for variable in self.variables]
+        shares = np.arange(1, 8) / 8.3
+        point = {v.name: (v.start or 0) + (abs(v.start or 0) or 1) * (2 * shares - 0.9) for v in self.variables}
+        point |= {x.name: x.range[0] + np.ptp(x.range) * shares for x in self.x if x.bounded}
+        for k, coefficient in enumerate([*self.coefficients, self.initial]):
+            if coefficient and coefficient.opaque:
+                values = coefficient.over_times(point, self.t0 + (self.T - self.t0) * shares, check=False)
+                stated[f"callable {k}"] = " ".join(f"{value:.10g}" for value in values.ravel())
+        return stated
+
     def record(self) -> dict[str, Any]:
         """The problem as plain data. A callable cannot be stored, and leaves only its name."""
         return _plain(self.document)

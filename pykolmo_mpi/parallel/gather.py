@@ -1,6 +1,7 @@
 """From each rank having some wavenumbers at all nodes, to each having all wavenumbers at some."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ BLOCK_BYTES = 8 * 2**20
 
 
 def gather(
-    team: Team, own: Sequence[np.ndarray], size: int, shares: Sequence[np.ndarray], count: int, bytes_per_node: int
+    team: Team, own: Sequence[Any], size: int, shares: Sequence[np.ndarray], count: int, bytes_per_node: int
 ) -> Iterator[tuple[slice, np.ndarray]]:
     """Yields this rank's slab of `size` nodes in blocks, as (nodes, transforms by wavenumber and node).
 

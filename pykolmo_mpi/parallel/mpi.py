@@ -1,6 +1,5 @@
 """A team of MPI ranks."""
 
-import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -10,12 +9,17 @@ from typing import Any, TypeVar
 import numpy as np
 from mpi4py import MPI
 
-from ..errors import InputError, SolverError, describe, exit_status
+from ..errors import InputError, SolverError, Stopped, describe, exit_status
 from .team import Team
 
 T = TypeVar("T")
 
 _GRACE_SECONDS = 3.0  # how long a failed rank waits for the others before it ends the job
+_STOP_GRACE_SECONDS = 30.0  # nothing is wrong then: the others may be in a long factorisation
+
+
+class _Elsewhere(Exception):
+    """Another rank has failed, and will say why."""
 
 
 class MpiTeam(Team):
@@ -48,23 +52,52 @@ class MpiTeam(Team):
         for source in range(1, self.size):
             yield self.comm.recv(source=source)
 
+    def concatenate(self, part: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
+        whole = np.empty(sum(sizes), dtype=part.dtype)
+        self.comm.Allgatherv(part, [whole, list(sizes)])
+        return whole
+
+    def split(self, size: int) -> Team:
+        if size == 1:
+            return Team()
+        comm = self.comm.Split(min(self.rank // size, self.size // size - 1), self.rank)
+        group = MpiTeam(comm)
+        comm.Free()
+        return group
+
+    def heed(self) -> None:
+        if self._alarm.Iprobe():
+            raise _Elsewhere
+
     @contextmanager
     def together(self, on_abort: Callable[[], None] | None = None) -> Iterator[None]:
+        error = None
         try:
             yield
-        except BaseException as error:
-            self._await_others(error, on_abort)
-            self._alarm.allgather(_portable(error, self.rank))
-            raise
-        self._alarm.Ibarrier().Wait()
-        for failure in self._alarm.allgather(None):
-            if failure is not None:
-                raise failure
-
-    def _await_others(self, error: BaseException, on_abort: Callable[[], None] | None) -> None:
+        except BaseException as raised:
+            error = raised
+        # Each rank that leaves early tells a few others, who pass it on: all hear within log(size) hops.
+        hops = [2**k for k in range((self.size - 1).bit_length())]
+        told = [self._alarm.isend(None, (self.rank + hop) % self.size) for hop in hops] if error else []
         arrived = self._alarm.Ibarrier()
+        if error is None or isinstance(error, _Elsewhere):
+            arrived.Wait()
+        else:
+            self._wait_or_abort(arrived, error, on_abort)
+        failures = self._alarm.allgather(error and _portable(error, self.rank))
+        for source in ((self.rank - hop) % self.size for hop in hops):
+            if failures[source]:
+                self._alarm.recv(source=source)
+        MPI.Request.waitall(told)
+        # A failure counts for more than a stop, and a stop for more than the mere news of one.
+        ranked = sorted(filter(None, failures), key=lambda e: (isinstance(e, _Elsewhere), isinstance(e, Stopped)))
+        if ranked:
+            raise error if error and not isinstance(error, _Elsewhere | Stopped) else ranked[0]
+
+    def _wait_or_abort(self, arrived: Any, error: BaseException, on_abort: Callable[[], None] | None) -> None:
+        grace = _STOP_GRACE_SECONDS if isinstance(error, Stopped) else _GRACE_SECONDS
         # Staggered, so that of several failed ranks only the lowest speaks.
-        deadline = time.monotonic() + _GRACE_SECONDS + 0.5 * min(self.rank, 8)
+        deadline = time.monotonic() + grace + 0.5 * min(self.rank, 8)
         while not arrived.Test():
             if time.monotonic() > deadline:
                 if on_abort:
@@ -84,6 +117,6 @@ class MpiTeam(Team):
 
 def _portable(error: BaseException, rank: int) -> BaseException:
     """The error as the other ranks should raise it."""
-    if isinstance(error, InputError | KeyboardInterrupt):
-        return pickle.loads(pickle.dumps(error))
+    if isinstance(error, InputError | Stopped | KeyboardInterrupt | _Elsewhere):
+        return error
     return SolverError(f"on rank {rank}: {describe(error)}")

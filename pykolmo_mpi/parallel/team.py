@@ -36,6 +36,17 @@ class Team:
         """If the block raises on any rank, it raises on all. If the others cannot be told, all are ended."""
         yield
 
+    def heed(self) -> None:
+        """Not collective. Within `together`, raises if word has come that another rank has failed."""
+
+    def split(self, size: int) -> "Team":
+        """This rank's group of `size` neighbours; the last group takes any that are left over."""
+        return Team()
+
+    def concatenate(self, part: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
+        """Every rank's part, end to end."""
+        return part
+
     def on_root(self, task: Callable[[], T]) -> T:
         """Runs `task` on rank 0 alone. All ranks get its value, or its error."""
         value: Any = None

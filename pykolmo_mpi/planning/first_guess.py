@@ -54,7 +54,9 @@ def steps_for(problem: Problem, settings: Settings, survey: Survey) -> Settings:
     if settings.scheme not in STEPPING:
         return settings
     order = settings.time_order or (4 if STEPPING[settings.scheme].order == 2 and not settings.nt else 0)
-    wanted = max(0.5 * settings.tol ** (-1 / 4), survey.mixing / 2, 10 * survey.travel, 16 if problem.time_dependent else 8)
+    wanted = max(
+        0.5 * settings.tol ** (-1 / 4), survey.mixing / 2, 10 * survey.travel, 16 if problem.time_dependent else 8
+    )
     # ADI damps the rough modes along a correlation's ridge only by about 1 - rho in a step.
     wanted = max(wanted, 0.35 * math.log(1 / settings.tol) / (1 - survey.correlation))
     first_share = (min(settings.times or ()) - problem.t0) / (problem.T - problem.t0)

@@ -1,11 +1,17 @@
 """What the solver may ask of a scheme."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
 from ..discrete.system import System
 from ..engines.base import Engine
+
+
+class Zero(NamedTuple):
+    density: np.ndarray  # of x, as (time, node); the nodes of absorbing ends hold the mass lost there
+    hints: np.ndarray  # whatever else the scheme learnt, and needs for the other wavenumbers
 
 
 class Scheme(ABC):
@@ -22,11 +28,17 @@ class Scheme(ABC):
         self.system, self.engine, self.times = system, engine, times
 
     @abstractmethod
-    def evolve_zero(self) -> np.ndarray:
-        """The density of x, as (time, node). The nodes of absorbing ends hold the mass lost there.
+    def solve_zero(self) -> Zero:
+        """The wavenumber 0."""
 
-        It is called first, on every rank.
-        """
+    @abstractmethod
+    def adopt_zero(self, zero: Zero) -> None:
+        """Learns from p = 0, solved now or in an earlier run. It is called before `evolve`, on every rank."""
+
+    def evolve_zero(self) -> np.ndarray:
+        zero = self.solve_zero()
+        self.adopt_zero(zero)
+        return zero.density
 
     @abstractmethod
     def evolve(self, wavenumbers: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..discrete.rates import Turn
 from ..discrete.step import Step
+from .base import Zero
 from .stepping import Stepping
 
 _LARGEST_RATIO = 5  # after a much shorter step, start afresh with a step of Euler's
@@ -20,10 +21,9 @@ class Bdf2(Stepping):
     order = 2
     _occupation: np.ndarray | None = None
 
-    def evolve_zero(self) -> np.ndarray:
-        density = super().evolve_zero()
-        self._occupation, self._kept = self.system.occupation(density), None
-        return density
+    def adopt_zero(self, zero: Zero) -> None:
+        super().adopt_zero(zero)
+        self._occupation, self._kept = self.system.occupation(zero.density), None
 
     def steps(self) -> Iterator[Step]:
         grid, operator = self.time_grid, self.system.operator

@@ -11,7 +11,7 @@ from ..discrete.step import Shifted
 from ..discrete.system import System
 from ..engines.sparse import SparseEngine
 from ..errors import SolverError
-from .base import Scheme
+from .base import Scheme, Zero
 from .krylov import propagate
 
 TOLERANCE = 1e-10  # of each wavenumber's 2-norm, as a fraction of that of p = 0
@@ -38,7 +38,7 @@ class Exponential(Scheme):
         self._intervals = np.diff(times, prepend=t0)
         self._steps = np.ones(len(times), dtype=int)  # per interval; more only where Arnoldi needs them
 
-    def evolve_zero(self) -> np.ndarray:
+    def solve_zero(self) -> Zero:
         grid, start = self.system.grid, self.system.start.density.astype(complex)
         density = self._march_conserving(start)
         masses = density * grid.weights
@@ -46,10 +46,13 @@ class Exponential(Scheme):
             # Beside so much absorbed mass, what is left needs a solve of its own.
             alone = self._march(start * grid.live, lambda shift: self._factor(shift, 0.0))
             density = np.where(grid.live, alone.real, density)
+        return Zero(density, self._steps)
+
+    def adopt_zero(self, zero: Zero) -> None:
+        grid, density, self._steps = self.system.grid, zero.density, zero.hints
         self._tolerances = TOLERANCE * np.linalg.norm(density * grid.live * self._scale, axis=1)
         # Arnoldi converges best if the phase stands still where the mass is.
         self._mean_rates = self._rates @ self.system.occupation(density)
-        return density
 
     def evolve(self, wavenumbers: np.ndarray) -> np.ndarray:
         live, elapsed = self.system.grid.live, np.cumsum(self._intervals)

@@ -1,13 +1,13 @@
 """Richardson's extrapolation: runs on finer and finer grids, combined so that their leading errors cancel."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..discrete.grid import Grid
-from .base import Scheme
+from .base import Scheme, Zero
 
 
 class Transforms(NamedTuple):
@@ -32,9 +32,19 @@ class Combination:
         if len(self.runs) > 1:  # an engine keeps one run's matrices at a time, so stay with each for longer
             self.block *= max(1, min(8, 2**20 // (self.block * self.runs[-1][1].system.grid.size)))
 
-    def evolve_zero(self) -> tuple[np.ndarray, Transforms]:
-        """Also the density of x with the mass lost, as `Scheme.evolve_zero` gives it."""
-        density, totals = self._sum(lambda scheme: scheme.evolve_zero()[:, None])
+    def solve_zero(self) -> dict[str, np.ndarray]:
+        """Every run's wavenumber 0, in a form fit for a checkpoint."""
+        zeros = [scheme.solve_zero()._asdict() for _, scheme in self.runs]
+        return {f"{name}_{k}": values for k, zero in enumerate(zeros) for name, values in zero.items()}
+
+    def adopt_zero(self, arrays: Mapping[str, np.ndarray]) -> tuple[np.ndarray, Transforms]:
+        """Returns the density of x with the mass lost, as in `Zero`; and p = 0 as `evolve` would give it."""
+        zeros = {
+            scheme: Zero(*(arrays[f"{name}_{k}"] for name in Zero._fields)) for k, (_, scheme) in enumerate(self.runs)
+        }
+        for scheme, zero in zeros.items():
+            scheme.adopt_zero(zero)
+        density, totals = self._sum(lambda scheme: zeros[scheme].density[:, None].copy())
         return density[:, 0], Transforms(density * self.system.grid.live + 0j, totals + 0j)
 
     def evolve(self, wavenumbers: np.ndarray) -> Transforms:

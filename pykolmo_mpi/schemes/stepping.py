@@ -11,7 +11,7 @@ from ..discrete.system import System
 from ..discrete.time_grid import TimeGrid
 from ..engines.base import Engine
 from ..errors import SolverError
-from .base import Scheme
+from .base import Scheme, Zero
 
 _BLOCK_VALUES = 2**21
 
@@ -34,17 +34,17 @@ class Stepping(Scheme):
     def steps(self) -> Iterator[Step]:
         """One for each step of the time grid."""
 
-    def evolve_zero(self) -> np.ndarray:
-        grid = self.system.grid
-        density = self._march(np.zeros((1, len(self.system.problem.y))))[:, 0].real
-        self._weights = grid.weights * grid.live
-        self._masses = np.abs(density) @ self._weights
-        return density
+    def solve_zero(self) -> Zero:
+        return Zero(self._march(np.zeros((1, len(self.system.problem.y))))[:, 0].real.copy(), np.zeros(0))
+
+    def adopt_zero(self, zero: Zero) -> None:
+        self._weights = self.system.grid.weights * self.system.grid.live
+        self._masses = np.abs(zero.density) @ self._weights
 
     def evolve(self, wavenumbers: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
             states = self._march(wavenumbers)
-            masses = np.array([np.abs(block) @ self._weights for block in states])
+            masses = np.array([[np.abs(field) @ self._weights for field in block] for block in states])
             stable = (masses <= self.growth_allowed * self._masses[:, None]).all(axis=0)
         if not stable.all():
             raise self.unstable(wavenumbers[~stable][0])
@@ -74,7 +74,7 @@ class Stepping(Scheme):
             march.advance(step)
             if step.output is not None:
                 state = next(outputs)
-                state[:] = march.states()
+                march.read(state)
                 if step.output.duration:
                     for row, p in zip(state, wavenumbers, strict=True):
                         row *= np.exp(1j * step.output.angles(p[None])[0])

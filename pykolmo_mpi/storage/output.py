@@ -1,5 +1,6 @@
 """The output's name: tried before computing, and given to the file only when that is whole."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -9,13 +10,14 @@ from ..errors import InputError, SolverError
 
 
 class Output:
-    def __init__(self, path: os.PathLike[str] | str, overwrite: bool) -> None:
+    def __init__(self, path: os.PathLike[str] | str, overwrite: bool, tag: str | None = None) -> None:
+        """A `tag` fixes the unfinished file's name, so that a resumed run clears up after a killed one."""
         self.shown, self.overwrite = os.fspath(path), overwrite
         self.path = Path(os.path.realpath(path))
-        self.partial = self.path.with_name(f".{self.path.name[:200]}.{secrets.token_hex(4)}.partial")
+        self.partial = self.path.with_name(f".{self.path.name[:200]}.{tag or secrets.token_hex(4)}.partial")
         try:
             self._check_name()
-            self.partial.touch(exist_ok=False)
+            self.partial.touch()
             self.discard()
         except OSError as error:
             raise InputError(f"cannot write {self.shown}: {error.strerror}") from None
@@ -28,12 +30,28 @@ class Output:
         if self.path.exists() and not self.overwrite:
             raise InputError(f"{self.shown} exists; choose another name, or pass --overwrite")
 
-    def check_room(self, size: int) -> None:
+    def check_room(self, size: float, scratch: float = 0) -> None:
         free = shutil.disk_usage(self.path.parent).free
-        if size > free:
-            raise InputError(
-                f"cannot write {self.shown}: it needs {size / 1e6:,.1f} MB, and the disk has {free / 1e6:,.1f} MB free"
-            )
+        need = f"cannot write {self.shown}: it needs {(size + scratch) / 1e6:,.1f} MB"
+        if size + scratch > free:
+            raise InputError(f"{need}, and there is no space for that: the disk has {free / 1e6:,.1f} MB free")
+        try:
+            with open(self.partial, "wb") as file:
+                file.truncate(int(size))  # meets any limit on a file's size
+        except OSError as error:
+            raise InputError(f"{need}: {error.strerror}") from None
+        finally:
+            self.discard()
+
+    def reserve(self) -> None:
+        """Claims the file's blocks, for MPI-IO may not report a disk that fills as it writes."""
+        with open(self.partial, "r+b") as file:
+            try:
+                if hasattr(os, "posix_fallocate"):
+                    os.posix_fallocate(file.fileno(), 0, os.fstat(file.fileno()).st_size + 2**16)
+            except OSError as error:
+                if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
+                    raise
 
     def publish(self) -> None:
         with open(self.partial, "rb") as file:

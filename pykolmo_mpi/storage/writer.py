@@ -1,11 +1,13 @@
 """Where the blocks of the density go: through MPI-IO, through one writer, or into memory."""
 
 import math
+import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
+from ..errors import SolverError
 from ..parallel.team import Team
 from . import layout
 from .hdf5 import load_h5py, open_file
@@ -42,6 +44,7 @@ def write(
     """`summarise` is called on all ranks, once the blocks are written."""
     try:
         team.on_root(lambda: layout.create(output.partial, record))
+        team.on_root(output.reserve)
         file = None
         with team.together(output.discard):
             if mpi_io:
@@ -60,6 +63,10 @@ def write(
             summary = summarise()
         team.on_root(lambda: layout.add_summary(output.partial, summary))
         team.on_root(output.publish)
+    except OSError as error:
+        raise SolverError(
+            f"cannot write {output.shown}: {os.strerror(error.errno) if error.errno else error}"
+        ) from None
     finally:
         if team.rank == 0:
             output.discard()

@@ -50,16 +50,23 @@ class Study:
             team.on_root(folder.clear)
         self.ladder = team.on_root(lambda: folder.adopt(ladder))
 
-    def solve(self, levels: Iterable[int], quiet: bool, announce: Callable[[int, Result, bool], None]) -> None:
+    def solve(
+        self,
+        levels: Iterable[int],
+        announce: Callable[[int, Result, bool], None],
+        checkpoint: Path | None,
+        **conduct: Any,
+    ) -> None:
         """`announce` is told each level, its result, and whether it was kept from an earlier run."""
         team, ladder = self._team, self.ladder
         kept = team.on_root(lambda: {level: self.folder.holds(level, ladder) for level in levels})
         means = {name: getattr(self._given, name) for name in MEANS}
         for level, found in kept.items():
             if not found:
-                settings = {**ladder.settings(level), **means}
+                settings = {**ladder.settings(level), **means, **conduct}
+                saved = Path(checkpoint, f"level-{level}") if checkpoint else None
                 try:
-                    solve(self._problem, output=self.folder.level(level), comm=team.comm, quiet=quiet, **settings)
+                    solve(self._problem, output=self.folder.level(level), comm=team.comm, checkpoint=saved, **settings)
                 except (InputError, SolverError) as error:
                     raise type(error)(f"level {level}: {error}") from None
                 self._solved.append(level)

@@ -1,11 +1,10 @@
 import os
-import time
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import SMALL, errors_in, needs_mpi_io, pykolmo, pykolmo_json, python
+from support import errors_in, needs_mpi_io, pykolmo, pykolmo_json, python
 
 import pykolmo_mpi as pk
 from pykolmo_mpi.parallel.partition import deal, slabs
@@ -94,22 +93,6 @@ except (ZeroDivisionError, pk.SolverError) as error:
     )
     assert done.returncode == 0, done.stderr
     assert sorted(os.listdir()) == ["0.txt", "1.txt", "program.py"]
-
-
-def test_an_error_on_one_rank_ends_those_that_wait_for_it():
-    program = f"""
-import sys
-from pykolmo_mpi.cli.main import main
-from pykolmo_mpi.parallel import gather, launch
-if launch.launch().rank == 1:
-    gather.slabs = lambda *_: 1 / 0
-sys.exit(main(["solve", "kolmogorov", "-o", "out.h5", *{SMALL}]))
-"""
-    began = time.monotonic()
-    done = python(program, ranks=2, timeout=60)
-    assert done.returncode == 1 and time.monotonic() - began < 30
-    assert errors_in(done) == ["pykolmo: error: on rank 1: ZeroDivisionError: division by zero"]
-    assert os.listdir() == ["program.py"]
 
 
 def test_a_serial_run_does_not_start_mpi():

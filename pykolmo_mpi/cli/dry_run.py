@@ -1,0 +1,41 @@
+"""solve --dry-run: the plan, and what it needs."""
+
+import argparse
+from dataclasses import asdict
+from typing import Any
+
+from ..errors import InputError
+from ..model.problem import Problem
+from ..parallel.team import Team
+from ..planning import resources
+from ..session import make_plan, read_request, refuse_if_too_large
+from ..storage.output import Output
+from .console import answer, answer_json, as_flags, warn
+
+
+def dry_run(problem: Problem, settings: dict[str, Any], output: str, arguments: argparse.Namespace, team: Team) -> int:
+    problem, given = read_request(problem, settings, team)
+    plan = make_plan(problem, given, team)
+    wanted = resources.needs(plan.reduce(problem), plan.settings, team.size, to_file=True)
+    warnings = ["this is the first guess of --tol, which may refine it"] if given.tol else []
+    try:
+        refuse_if_too_large(wanted, team, team.on_root(lambda: Output(output, arguments.overwrite)))
+    except InputError as error:  # only a warning, for the real run may be on another machine
+        warnings.append(f"here the run would be refused: {error}")
+    if arguments.json:
+        figures = {"ranks": team.size, "settings": plan.settings.record(), **asdict(wanted), "warnings": warnings}
+        answer_json(figures)
+    else:
+        scratch = f", and {resources.readable(wanted.scratch_bytes)} beside it meanwhile" * bool(wanted.scratch_bytes)
+        rows = {
+            "settings": as_flags(plan.settings.record()),
+            "unknowns": f"{wanted.unknowns:,}: {wanted.nodes:,} nodes for each wavenumber",
+            "wavenumbers": f"{wanted.wavenumbers:,}",
+            "memory per rank": f"about {resources.readable(wanted.bytes_per_rank)}, on {team.size} rank(s)",
+            "file size": resources.readable(wanted.file_bytes) + scratch,
+            "time": f"about {wanted.core_seconds:.2g} s on one core",
+            "useful ranks": f"up to {wanted.useful_ranks}",
+        }
+        answer("\n".join(f"{name:17}{text}" for name, text in rows.items()))
+    warn(warnings)
+    return 0

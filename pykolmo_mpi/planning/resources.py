@@ -1,0 +1,88 @@
+"""What a plan needs of the machine: memory, disk and ranks."""
+
+import math
+import resource
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..engines.kernel import LANES
+from ..model.problem import Problem
+from ..parallel.gather import BLOCK_BYTES
+from ..settings import Settings
+from ..storage.spill import HELD_BYTES
+from .cost import estimate_cost
+
+_LEAST_SHARED_NODES = 4096  # below this, sharing a system costs more in messages than it saves
+_BYTES_PER_WAVENUMBER = 500  # in the tables that every rank keeps
+
+
+@dataclass(frozen=True)
+class Needs:
+    nodes: int
+    wavenumbers: int
+    unknowns: int
+    core_seconds: float
+    bytes_per_rank: float
+    file_bytes: float
+    scratch_bytes: float  # beside the file, while the run lasts
+    useful_ranks: int
+
+
+def needs(problem: Problem, settings: Settings, ranks: int, to_file: bool) -> Needs:
+    """By arithmetic alone, so that a run too large to begin can still be sized."""
+    halves = [count // 2 for count in settings.np or ()]
+    modes = (math.prod(2 * half + 1 for half in halves[:-1]) + 1) // 2 + math.prod(
+        2 * h + 1 for h in halves[:-1]
+    ) * sum(halves[-1:])
+    cost, times, points = (
+        estimate_cost(problem, settings, modes),
+        len(settings.times or ()),
+        math.prod(settings.ny or ()),
+    )
+    density = 8.0 * times * points * (1 + (0 if settings.marginal_only else cost.nodes))
+    share = cost.field_bytes / min(ranks, modes)
+    held = min(share, HELD_BYTES) if to_file else share + density
+    tables = _BYTES_PER_WAVENUMBER * modes + 48.0 * times * points + 60.0 * (settings.nt or 0)
+    packs = math.ceil(modes / (LANES if settings.engine == "simd" else 1))
+    return Needs(
+        nodes=cost.nodes,
+        wavenumbers=modes,
+        unknowns=cost.nodes * modes,
+        core_seconds=cost.seconds,
+        bytes_per_rank=cost.work_bytes + held + tables + min(6 * BLOCK_BYTES, 6 * density),
+        file_bytes=density + 40.0 * times * modes + 5e4,
+        scratch_bytes=(share - min(share, HELD_BYTES)) * min(ranks, modes),
+        # Every rank also solves p = 0, so with four packs each it spends four fifths of its time well.
+        useful_ranks=max(1, min(packs // 4, math.ceil(cost.seconds))),
+    )
+
+
+def ranks_per_mode(problem: Problem, settings: Settings, wanted: Needs, ranks: int) -> int:
+    """Groups are formed unasked only where ranks would stand idle."""
+    worthwhile = settings.engine == "petsc" and len(problem.x) > 1 and wanted.nodes >= _LEAST_SHARED_NODES
+    return settings.ranks_per_mode or (max(1, ranks // (wanted.wavenumbers + 1)) if worthwhile and settings.np else 1)
+
+
+def memory_for_rank(ranks_here: int) -> float:
+    """What this process may use: its share of the node's, or its job's, free memory."""
+    limits = [math.inf]
+    try:
+        limits += [1024 * int(line.split()[1]) for line in _lines("/proc/meminfo") if line.startswith("MemAvailable")]
+        for _, controllers, group in (line.split(":", 2) for line in _lines("/proc/self/cgroup")):
+            top, name = ("memory", "memory.limit_in_bytes") if "memory" in controllers else ("", "memory.max")
+            folder = Path("/sys/fs/cgroup", top, group.lstrip("/"))
+            files = [parent / name for parent in (folder, *folder.parents) if (parent / name).is_file()]
+            limits += [int(text) for file in files if (text := file.read_text().strip()).isdigit()]
+    except OSError:
+        pass  # not Linux
+    own = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return min(min(limits) / ranks_here, math.inf if own == resource.RLIM_INFINITY else own)
+
+
+def _lines(path: str) -> list[str]:
+    return Path(path).read_text().splitlines()
+
+
+def readable(size: float) -> str:
+    power = min(max(int(math.log10(max(size, 1)) // 3), 1), 5)
+    return f"{size / 1000**power:.3g} {' kMGTP'[power]}B"

@@ -1,0 +1,54 @@
+"""Solved wavenumbers that wait for the gather: in memory up to a bound, and beyond it in a nameless file."""
+
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO, Protocol
+
+import numpy as np
+
+from ..errors import SolverError
+
+HELD_BYTES = 48 * 2**20
+_ITEM = np.dtype(complex).itemsize
+
+
+class Nodal(Protocol):
+    """Complex values by node, read by slices."""
+
+    def __getitem__(self, nodes: slice, /) -> np.ndarray: ...
+
+
+class Spill:
+    def __init__(self, folder: Path | None) -> None:
+        """Without a folder, all stays in memory."""
+        self._folder, self._held = folder, 0
+        self._file: IO[bytes] | None = None
+
+    def keep(self, states: np.ndarray) -> Sequence[Nodal]:
+        """One wavenumber's (time, node) array, as a field for each time."""
+        if self._folder is None or self._held + states.nbytes <= HELD_BYTES:
+            self._held += states.nbytes
+            return list(states.copy())
+        try:
+            self._file = self._file or tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115 - lives with its fields
+            fields = []
+            for values in states:
+                fields.append(_OnDisk(self._file, self._file.tell(), len(values)))
+                self._file.write(np.ascontiguousarray(values).data)
+            self._file.flush()
+        except OSError as error:
+            raise SolverError(f"cannot write working data in {self._folder}: {error.strerror}") from None
+        return fields
+
+
+class _OnDisk:
+    def __init__(self, file: IO[bytes], offset: int, size: int) -> None:
+        self._file, self._offset, self._size = file, offset, size
+
+    def __getitem__(self, nodes: slice) -> np.ndarray:
+        first, stop, _ = nodes.indices(self._size)
+        return np.frombuffer(
+            os.pread(self._file.fileno(), (stop - first) * _ITEM, self._offset + first * _ITEM), complex
+        )

@@ -1,0 +1,41 @@
+import pytest
+from support import PETSC_BUILDS, SMALL, needs_petsc, pykolmo, pykolmo_json
+
+import pykolmo_mpi as pk
+
+PROBLEM = ["kolmogorov-2d", "--nx=17,14", "--np=10", "--p-max=5"]
+
+
+@needs_petsc
+@pytest.mark.parametrize(
+    ("scalars", "ranks", "flags"),
+    [
+        ("complex", 4, []),
+        ("real", 4, []),
+        ("complex", 5, ["--scheme=bdf2", "--nt=5", "--petsc-options=-pc_type bjacobi"]),
+    ],
+)
+def test_groups_of_ranks_match_one_rank(scalars, ranks, flags):
+    build = {"PETSC_DIR": PETSC_BUILDS[scalars]}
+    pykolmo_json("solve", *PROBLEM, *flags, "-o", "one.h5", env=build)
+    summary = pykolmo_json("solve", *PROBLEM, *flags, "--ranks-per-mode=2", "-o", "groups.h5", ranks=ranks, env=build)
+    assert summary["ranks_per_mode"] == 2 and scalars in summary["engine_build"]
+    assert abs(pk.open_result("groups.h5").density - pk.open_result("one.h5").density).max() < 1e-9
+
+
+@needs_petsc
+def test_groups_form_when_ranks_outnumber_wavenumbers():
+    summary = pykolmo_json("solve", "kolmogorov-2d", "--nx=64", "--np=2", "--p-max=1", ranks=6)
+    alone = pk.solve("kolmogorov-2d", nx=64, np=2, p_max=1)
+    assert summary["ranks_per_mode"] == 2
+    assert abs(pk.open_result("kolmogorov-2d.h5").density - alone.density).max() < 1e-9
+
+
+def test_a_group_cannot_be_larger_than_the_team():
+    assert pykolmo("solve", *PROBLEM, "--ranks-per-mode=2").returncode == 2
+
+
+def test_32_ranks():
+    assert pykolmo_json("solve", "kolmogorov", *SMALL, ranks=32)["ranks"] == 32
+    alone = pk.solve("kolmogorov", nx=100, np=48, p_max=14)
+    assert abs(pk.open_result("kolmogorov.h5").density - alone.density).max() < 1e-13

@@ -1,0 +1,106 @@
+import json
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from benchmarks import kills
+from support import PYKOLMO, ROOT, errors_in, one_variable, pykolmo, pykolmo_json
+
+import pykolmo_mpi as pk
+from pykolmo_mpi.stopping import _seconds
+
+SETTINGS = {"nx": 60, "np": 20, "p_max": 10}
+LONG = ["kolmogorov", "--nx=2000", "--np=800", "--p-max=14", "--nt=3000", "--checkpoint=saved"]
+
+
+def contents():
+    return {path: path.read_bytes() for path in Path("saved").rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize(
+    "settings", [SETTINGS, {**SETTINGS, "scheme": "bdf2", "order": 4, "richardson": 1}, {"tol": 1e-4}]
+)
+def test_a_second_run_takes_everything_from_the_checkpoint(settings):
+    first, second = (pk.solve("asian", checkpoint="saved", times=0.5, **settings) for _ in range(2))
+    assert (second.summary["modes_resumed"], second.summary["solves"]) == (first.summary["modes_solved"], 0)
+    assert np.array_equal(first.density, second.density)
+
+
+def test_damaged_pieces_are_solved_again(capsys):
+    first = pk.solve("kolmogorov", checkpoint="saved", **SETTINGS)
+    flipped, cut, emptied = sorted(Path("saved").glob("*/modes-*"))[:3]
+    for path in (flipped, *Path("saved").glob("*/zero-*")):
+        data = bytearray(path.read_bytes())
+        data[-len(data) // 3] ^= 1
+        path.write_bytes(data)
+    cut.write_bytes(cut.read_bytes()[:300])
+    emptied.write_bytes(b"")
+    Path("saved/checkpoint.json").write_text("{")
+    second = pk.solve("kolmogorov", checkpoint="saved", **SETTINGS)
+    assert np.array_equal(first.density, second.density)
+    assert capsys.readouterr().err.count("is damaged") == second.summary["factorisations"] == 4
+
+
+@pytest.mark.parametrize(
+    ("problem", "settings"),
+    [
+        (one_variable(rate=lambda x: 2 * x), {}),
+        (one_variable(T=2, rate=lambda x: x), {}),
+        (one_variable(rate=lambda x: x), {"nx": 61}),
+    ],
+)
+def test_the_checkpoint_of_another_problem_is_refused_and_left_alone(problem, settings):
+    pk.solve(one_variable(rate=lambda x: x), checkpoint="saved", **SETTINGS)
+    before = contents()
+    with pytest.raises(pk.InputError, match="another problem"):
+        pk.solve(problem, checkpoint="saved", **{**SETTINGS, **settings})
+    assert contents() == before
+
+
+@pytest.mark.parametrize(
+    ("number", "whom"), [(signal.SIGUSR1, 0), (signal.SIGTERM, -1)], ids=["the launcher", "one rank"]
+)
+def test_a_signal_stops_all_ranks_with_status_75(number, whom):
+    command = [ROOT / "scripts/mpirun", "-n", "2", PYKOLMO, "solve", *LONG]
+    with subprocess.Popen(command, env=os.environ, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as run:
+        while run.poll() is None and not list(Path("saved").glob("*/modes-*")):
+            time.sleep(0.02)
+        os.kill(kills.descendants(run.pid)[whom], number)
+        _, err = run.communicate(timeout=60)
+    assert run.returncode == 75 and err.count(f"stopped on {number.name}") == 1 and os.listdir() == ["saved"]
+
+
+def test_the_wall_time_stops_a_run_that_then_resumes_on_other_ranks():
+    stopped = pykolmo(
+        "solve", "kolmogorov", "--nx=999", "--np=8", "--checkpoint=x", "--walltime=0:0:0.001", "--nt=9999", ranks=2
+    )
+    assert stopped.returncode == 75 and len(errors_in(stopped)) == 1
+    arguments = ["solve", "kolmogorov", "--nx=60", "--np=20", "--p-max=10", "--checkpoint=saved", "--overwrite"]
+    pykolmo_json(*arguments, ranks=2)
+    for piece in sorted(Path("saved").glob("*/modes-*"))[:5]:
+        piece.unlink()
+    summary = pykolmo_json(*arguments, ranks=3)
+    assert summary["modes_solved"] + summary["modes_resumed"] == 11 and summary["modes_solved"] in (4, 5)
+    assert np.array_equal(pk.open_result("kolmogorov.h5").density, pk.solve("kolmogorov", **SETTINGS).density)
+
+
+def test_a_study_stops_and_resumes():
+    study = ["converge", "kolmogorov", "--levels=2", "--checkpoint=saved"]
+    assert pykolmo(*study, "--walltime=0:0:0.001").returncode == 75
+    assert pykolmo(*study, "--walltime=1:00:00").returncode == 0
+    assert json.loads(Path("saved/level-1/checkpoint.json").read_text())["settings"]["nx"] == [200]
+
+
+def test_killed_runs_resume_to_the_same_result():
+    random, reference = np.random.default_rng(1), kills.uninterrupted()
+    assert [kills.kill_and_resume(random, reference, writing)[0] < 1e-13 for writing in (False, True)] == [True] * 2
+
+
+def test_wall_times_read_as_slurms_do():
+    assert [_seconds(text) for text in ("1:02:03", "2:03", "5", "1-2", "1-0:0:7")] == [3723, 123, 300, 93600, 86407]
+    with pytest.raises(pk.InputError, match="H:M:S"):
+        pk.solve("kolmogorov", checkpoint="saved", walltime="1h")
