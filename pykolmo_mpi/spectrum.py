@@ -132,7 +132,8 @@ class Spectrum:
         self._share(found)
 
     def _resume(self, pieces: Pieces, wanted: set[Key]) -> None:
-        team, found = self.team, {}
+        team = self.team
+        found: dict[Key, _Solved] = {}
         names = team.on_root(lambda: pieces.names("modes")) if wanted else []
         with team.together():
             for name in names[team.rank :: team.size]:

@@ -72,7 +72,7 @@ class Refinement:
                 return True
         growth = source.growth(norm, max(source.error[norm] / (_SHARE * tolerance), 1))
         finer = self.settings if source.fixed else source.improved(self.settings, growth)
-        if obstacle := self._obstacle(source, finer, growth if norm != CDF else 1):
+        if obstacle := self._obstacle(source, finer, norm, growth if norm != CDF else 1):
             self._obstacles.append(obstacle)
             return False
         before, was, earlier = self.spectrum, source.error, self.settings
@@ -95,7 +95,7 @@ class Refinement:
         self._measure()
         return True
 
-    def _obstacle(self, source: Source, finer: Settings, growth: float) -> str | None:
+    def _obstacle(self, source: Source, finer: Settings, norm: int, growth: float) -> str | None:
         if finer == self.settings:
             return f"{source.flag} is held by the settings given; raise it, or leave it out."
         cost = estimate_cost(self._problem, finer, self._view.count(finer))
@@ -109,8 +109,10 @@ class Refinement:
         cause = ""
         if isinstance(source, Reach) and growth > 8:
             cause = "The spectrum barely decays, as when y has an atom or a singular density. "
-        elif slow and isinstance(source, Cells):
+        elif slow and isinstance(source, Cells) and "reflecting" in self._problem.x[source.axis].boundary:
             cause = "A finer grid barely helps, as when the density is singular at a wall. "
+            if norm == JOINT and source.error[norm] > 0.05 and self.settings.focus:
+                return cause + "With --marginal-only, --tol speaks of the marginal."
         if 2 * cost.field_bytes > gigabytes * 1e9:
             return f"{cause}Raising {source.flag} would pass the --memory-budget of {gigabytes:g} GB."
         if next_step or whole_way:

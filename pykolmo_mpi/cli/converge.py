@@ -72,7 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
         study.open(arguments.overwrite and not alone, advice)
         if not arguments.quiet:
             tell("\n".join(filter(None, [problem.title, f"coarsest  {as_flags(study.ladder.coarsest)}"])))
-        checkpoint = arguments.checkpoint or (deadline and destination.folder / "checkpoint")
+        checkpoint = arguments.checkpoint or (destination.folder / "checkpoint" if deadline else None)
         study.solve(levels, announce, checkpoint, quiet=arguments.quiet, walltime=deadline)
         if alone:
             summary = study.result(arguments.level).summary

@@ -30,7 +30,9 @@ class Lines:
             self._axes.append((starts, diagonal, columns, source.astype(np.int32), target.astype(np.int32)))
 
     def fits(self, grid: Grid, operator: sparse.csr_matrix) -> bool:
-        same = operator.indices is self._columns or np.array_equal(operator.indices, self._columns)
+        same = operator.indices.ctypes.data == self._columns.ctypes.data or np.array_equal(
+            operator.indices, self._columns
+        )
         return grid is self.grid and same
 
     def blend(self, operator: sparse.csr_matrix, parts: list[Matrix], whole: float, mixed: float) -> Matrix:

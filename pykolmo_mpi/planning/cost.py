@@ -43,13 +43,13 @@ def _coefficient_seconds(problem: Problem, size: int, entries: int) -> float:
     """Of evaluating the coefficients for one step."""
     in_operator = any("t" in coefficient.variables for coefficient in problem.form.coefficients)
     in_rates = any("t" in y.rate.variables for y in problem.y)
-    return in_operator * (3e-4 + 3e-8 * size * entries) + in_rates * (4e-5 + 6e-8 * size)
+    return in_operator * (3e-4 + 1e-8 * size * entries) + in_rates * (4e-5 + 6e-8 * size)
 
 
 def _on_simd(problem: Problem, settings: Settings, size: int, widths: list[int], modes: int) -> tuple[float, float]:
     entries, lanes = math.prod(widths), LANES * (math.ceil(modes / LANES) + 1)
     per_unknown = 1e-9 * (1 + 0.35 * entries if len(widths) == 1 else 4 + 0.25 * entries)
-    passes = 1 + math.ceil(modes / min(256, max(LANES, 2**21 // size)))
+    passes = 1 + math.ceil(modes / min(256, max(LANES, 2**22 // size)))
     step = per_unknown * size * lanes + passes * _coefficient_seconds(problem, size, entries)
     return _steps(settings) * step, size * (16.0 * LANES * (3 + len(settings.times or ())) + 44 * entries)
 
@@ -67,4 +67,4 @@ def _on_sparse(problem: Problem, settings: Settings, size: int, widths: list[int
     changing = _coefficient_seconds(problem, size, entries)
     factors = (modes if settings.scheme in ("euler-implicit", "bdf2") else 1) * bool(changing)
     step = modes * solve * (2 if settings.scheme == "split" else 1) + factors * factor + 2 * changing
-    return _steps(settings) * step, memory + 16 * 6 * min(2**21, size * modes)
+    return _steps(settings) * step, memory + 16 * 6 * min(2**22, size * modes)

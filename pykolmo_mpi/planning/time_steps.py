@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..discrete.breaks import PROBES, locate_breaks
+from ..discrete.breaks import PROBES, breaks_along, locate_breaks
 from ..discrete.grid import Grid
 from ..errors import InputError
 from ..model.coefficient import Coefficient
@@ -44,7 +44,11 @@ def choose_steps(problem: Problem, settings: Settings, grid: Grid) -> Settings:
     # Square-root grading suits the marginal. The joint density is kinked at T, and a tolerance on it needs more.
     at_end = 4.0 if settings.tol and not settings.marginal_only else 2.0
     singular = [_singular_at(problem, grid, end) for end in (problem.t0, problem.T)]
-    grading = settings.grading or (2.0 if singular[0] else 1.0, at_end if singular[1] else 1.0)
+    # Splitting leaves its last half step's phase unsmoothed, so a rate with a kink in x wants that step short.
+    kinked = settings.tol and any(
+        len(breaks_along(y.rate, axis, grid.axes, problem.t0, problem.T)) for y in problem.y for axis in grid.axes
+    )
+    grading = settings.grading or (2.0 if singular[0] else 1.0, at_end if singular[1] else 2.0 if kinked else 1.0)
     steps = settings.nt or _DEFAULT_STEPS[STEPPING[settings.scheme].order]
     if (settings.time_order or 4) < STEPPING[settings.scheme].order:
         raise InputError(f"--time-order {settings.time_order} is below the order of {settings.scheme} itself")

@@ -13,7 +13,7 @@ from ..engines.base import Engine
 from ..errors import SolverError
 from .base import Scheme, Zero
 
-_BLOCK_VALUES = 2**21
+_BLOCK_VALUES = 2**22
 
 
 class Stepping(Scheme):

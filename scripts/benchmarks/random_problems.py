@@ -73,7 +73,7 @@ def square_root_error(problem, result):
 
 def trial(seed, tightest=-7):
     random = np.random.default_rng(seed)
-    kind = ("linear", "linear", "linear", "linear, 2-D", "square root")[seed % 5]
+    kind = "linear, 2-D" if seed % 10 == 3 else "square root" if seed % 5 == 4 else "linear"
     tolerance = 10 ** random.uniform(tightest, -3)
     if kind == "square root":
         problem, error = square_root_problem(random), square_root_error

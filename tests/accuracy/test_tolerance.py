@@ -11,7 +11,7 @@ import pykolmo_mpi as pk
 
 @pytest.mark.parametrize("seed", range(15))
 def test_the_estimate_is_honest_on_random_problems(seed):
-    outcome = trial(seed, tightest=-4 if seed % 5 == 3 else -7)
+    outcome = trial(seed, tightest=-4 if seed % 10 == 3 else -7)
     assert outcome.met and outcome.error <= outcome.estimate <= outcome.tolerance
 
 

@@ -72,7 +72,8 @@ saving = ["--checkpoint=disk/saved"] if {when!r} == "Spectrum.cover" else []
 sys.exit(main(["solve", "kolmogorov", "-o", "disk/out.h5", "--overwrite", "--ny=999", *{SMALL}, *saving]))
 """
     )
-    script = 'mount -t tmpfs -o size=4m none disk && echo earlier >disk/out.h5 && "$@"; s=$?; cat disk/out.h5; ls -A disk; exit $s'
+    script = "mount -t tmpfs -o size=4m none disk && echo earlier >disk/out.h5 && "
+    script += '"$@"; status=$?; cat disk/out.h5; ls -A disk; exit $status'
     done = launch(
         ["unshare", "--mount", "sh", "-c", script, "sh", ROOT / "scripts/mpirun", "-n", 2, sys.executable, "program.py"]
     )
