@@ -165,7 +165,9 @@ def make_sources(system: System, given: Settings, first: Settings, view: View) -
     resolutions: list[Resolution] = []
     for k, axis in enumerate(axes):
         broken = any(len(breaks_along(c, axis, axes, problem.t0, problem.T)) for c in problem.coefficients)
-        resolutions.append(Cells(k, bool(given.nx), 2 if broken else axis.order))
+        # Where the density is singular at a wall, coarse grids show a higher order than fine ones keep.
+        singular = any(place in (axis.low, axis.high) for place, _ in axis.foci)
+        resolutions.append(Cells(k, bool(given.nx), 1.5 if singular else 2 if broken else axis.order))
     if first.scheme in STEPPING:
         resolutions.append(Steps(0, bool(given.nt), first.time_order or STEPPING[first.scheme].order))
     cutoffs: list[Cutoff] = [Range(k, bool(given.x_range or given.nx)) for k in range(len(axes))]

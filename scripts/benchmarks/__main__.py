@@ -3,7 +3,20 @@ import os
 import tempfile
 from importlib import import_module
 
-BENCHMARKS = ("peers", "dense", "kernel", "adi", "hedging", "ranks", "growth", "startup", "tolerance")
+BENCHMARKS = (
+    "peers",
+    "dense",
+    "kernel",
+    "adi",
+    "hedging",
+    "ranks",
+    "growth",
+    "startup",
+    "tolerance",
+    "kills",
+    "memory",
+    "scaling",
+)
 
 
 def main():

@@ -1,0 +1,74 @@
+"""The balance of load from measured costs, and a prediction of scaling to 4,096 ranks."""
+
+import math
+import time
+
+import numpy as np
+
+import pykolmo_mpi as pk
+from pykolmo_mpi.discrete.window import Lattice, Window
+from pykolmo_mpi.engines import open_engine
+from pykolmo_mpi.parallel.gather import BLOCK_BYTES
+from pykolmo_mpi.parallel.partition import deal
+from pykolmo_mpi.parallel.team import Team
+from pykolmo_mpi.planning.build import build_solver
+from pykolmo_mpi.planning.plan import complete
+from pykolmo_mpi.settings import Settings
+
+from .measure import best_of, report
+
+P_MAX = 20
+PREDICTED_CELLS, PREDICTED_WAVENUMBERS = 512, 4096
+# One machine cannot measure these, so they are assumed: an ordinary cluster's network and file system.
+LATENCY, BANDWIDTH, DISK_BANDWIDTH = 2e-6, 1e9, 5e9
+
+
+def measured_costs(cells, count):
+    """Seconds to set up and solve p = 0, and for each of `count` wavenumbers up to P_MAX."""
+    problem = pk.load("kolmogorov-2d")
+    settings = complete(problem, Settings(nx=(cells,), np=(2,), p_max=(1,), y_center=(0,))).settings
+    engine, began = open_engine(settings, 2, Team()), time.perf_counter()
+    solver = build_solver(problem, settings, engine)
+    solver.adopt_zero(solver.solve_zero())
+    shared = time.perf_counter() - began
+    wavenumbers = np.linspace(0, P_MAX, count + 1)[1:, None, None]
+    costs = np.array([best_of(2, lambda p=p: solver.evolve(p))[0] for p in wavenumbers])
+    engine.close()
+    return shared, costs
+
+
+def busiest(costs, ranks):
+    return max(costs[share].sum() for share in deal(len(costs), ranks))
+
+
+def run():
+    _, costs = measured_costs(40, 128)
+    report(
+        f"128 wavenumbers, 16 ranks: the busiest has {busiest(costs, 16) / (costs.sum() / 16):.3f} times the mean load"
+    )
+
+    sizes = (48, 96, 144)
+    samples = [measured_costs(cells, 4) for cells in sizes]
+    power, scale = np.polyfit(np.log(sizes), np.log([each.mean() for _, each in samples]), 1)
+    mean = math.exp(scale) * PREDICTED_CELLS**power
+    shared = mean * samples[-1][0] / samples[-1][1].mean()
+    costs = mean / costs.mean() * np.interp(np.linspace(0, 1, PREDICTED_WAVENUMBERS), np.linspace(0, 1, 128), costs)
+    lattice = Lattice([Window("y", P_MAX, 2 * PREDICTED_WAVENUMBERS, 2 * PREDICTED_WAVENUMBERS, 0)])
+    per_node = best_of(3, lambda: lattice.invert(np.ones((len(lattice), 128), dtype=complex)))[0] / 128
+    nodes = (PREDICTED_CELLS + 1) ** 2
+    field = 16 * nodes * PREDICTED_WAVENUMBERS
+    report(f"a wavenumber costs as cells^{power:.2f}: {mean:.1f} s at {PREDICTED_CELLS}^2")
+    report(f"predicted, for {PREDICTED_WAVENUMBERS} wavenumbers:")
+    report("ranks  solve/s  gather/s  FFT/s  write/s  speed-up")
+    totals = []
+    for ranks in (1, 16, 256, 1024, 4096):
+        messages = math.ceil(field / ranks / BLOCK_BYTES) * (ranks - 1)
+        gather = messages * LATENCY + field / ranks * (1 - 1 / ranks) / BANDWIDTH
+        parts = [
+            shared + busiest(costs, ranks),
+            gather,
+            per_node * nodes / ranks,
+            field / min(ranks * BANDWIDTH, DISK_BANDWIDTH),
+        ]
+        totals.append(sum(parts))
+        report(f"{ranks:5} " + " ".join(f"{part:8.3g}" for part in parts) + f" {totals[0] / totals[-1]:9.0f}")
