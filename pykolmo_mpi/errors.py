@@ -1,6 +1,8 @@
 """The errors that pykolmo raises, and their exit statuses."""
 
 import difflib
+import os
+import reprlib
 from collections.abc import Iterable
 
 
@@ -34,9 +36,15 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
 
 
+def brief(value: object) -> str:
+    """The user's value, short enough for a message."""
+    return reprlib.repr(value)
+
+
 def unknown(kind: str, name: object, choices: Iterable[str], where: str = "") -> InputError:
     """The error for a name that is not among `choices`, with the nearest choice if one is close."""
-    known = list(choices)
+    known = list(choices)[:200]
+    name = repr(str(name)[:80])[1:-1] if isinstance(name, str | os.PathLike) else brief(name)
     folded = {choice.lower(): choice for choice in known}
     close = difflib.get_close_matches(str(name).lower(), folded, n=1, cutoff=0.65)
     hint = f"did you mean '{folded[close[0]]}'?" if close else f"known: {', '.join(known) or 'none'}"

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from .errors import InputError, unknown
+from .errors import InputError, brief, unknown
 
 SCHEMES = ("exponential", "euler-implicit", "euler-explicit", "bdf2", "split")
 Y_SETTINGS = ("p_max", "np", "ny", "y_center")  # those with an entry for each integrated variable
 ENGINES = ("auto", "petsc", "scipy", "simd")
+MAX_COUNT = 1e12
 DEFAULT_TOLERANCE = 1e-4
 # These say how a result is computed and not what it is, so they may change when a run is taken up again.
 MEANS = ("engine", "petsc_options", "ranks_per_mode", "single_writer")
@@ -42,8 +43,8 @@ def _tolerance(value: Any, where: str, evaluate: Evaluate) -> float:
 def _whole(least: int) -> Reader:
     def read(value: Any, where: str, evaluate: Evaluate) -> int:
         number = evaluate(value, where)
-        if number != int(number) or number < least:
-            raise InputError(f"{where} must be a whole number, {least} or more, not {number:g}")
+        if number != int(number) or not least <= number <= MAX_COUNT:
+            raise InputError(f"{where} must be a whole number from {least} to {MAX_COUNT:g}, not {number:g}")
         return int(number)
 
     return read
@@ -64,7 +65,7 @@ def split_items(value: Any, separator: str) -> list[Any]:
         return list(value) if isinstance(value, Iterable) else [value]
     items, depth = [""], 0
     for character in value:
-        depth += (character == "(") - (character == ")")
+        depth += (character in "([") - (character in ")]")
         if character == separator and depth == 0:
             items.append("")
         else:
@@ -73,7 +74,11 @@ def split_items(value: Any, separator: str) -> list[Any]:
 
 
 def _each(read: Reader) -> Reader:
-    return lambda value, where, evaluate: tuple(read(item, where, evaluate) for item in split_items(value, ","))
+    def read_each(value: Any, where: str, evaluate: Evaluate) -> tuple[Any, ...]:
+        items = split_items(value.strip().removeprefix("[").removesuffix("]") if isinstance(value, str) else value, ",")
+        return tuple(read(item, where, evaluate) for item in items)
+
+    return read_each
 
 
 def _pairs(value: Any, where: str, evaluate: Evaluate) -> Pairs:
@@ -81,14 +86,14 @@ def _pairs(value: Any, where: str, evaluate: Evaluate) -> Pairs:
     if not isinstance(value, str) and [len(pair) for pair in pairs] == [1, 1]:
         pairs = [pairs[0] + pairs[1]]  # one bare pair
     if any(len(pair) != 2 for pair in pairs):
-        raise InputError(f"{where} takes one pair A:B for each x variable, not {value!r}")
+        raise InputError(f"{where} takes one pair A:B for each x variable, not {brief(value)}")
     return tuple((evaluate(a, where), evaluate(b, where, infinite=True)) for a, b in pairs)
 
 
 def _foci(value: Any, where: str, evaluate: Evaluate) -> Foci:
     triples = [split_items(item, ":") for item in split_items(value, ",")]
     if any(len(triple) != 3 for triple in triples):
-        raise InputError(f"{where} takes NAME:PLACE:WIDTH for each focus, not {value!r}")
+        raise InputError(f"{where} takes NAME:PLACE:WIDTH for each focus, not {brief(value)}")
     return tuple(
         (str(name).strip(), evaluate(at, where), _positive(size, where, evaluate)) for name, at, size in triples
     )
@@ -97,12 +102,13 @@ def _foci(value: Any, where: str, evaluate: Evaluate) -> Foci:
 def _grading(value: Any, where: str, evaluate: Evaluate) -> tuple[float, float]:
     powers = [evaluate(item, where) for item in split_items(value, ":")]
     if len(powers) not in (1, 2) or not all(1 <= power <= 4 for power in powers):
-        raise InputError(f"{where} takes END or START:END, each from 1 (even steps) to 4, not {value!r}")
+        raise InputError(f"{where} takes END or START:END, each from 1 (even steps) to 4, not {brief(value)}")
     return (powers[0] if len(powers) == 2 else 1.0), powers[-1]
 
 
 def _choice(choices: tuple[str, ...]) -> Reader:
     def read(value: Any, where: str, evaluate: Evaluate) -> str:
+        value = value.strip().lower().replace("_", "-") if isinstance(value, str) else value
         if value not in choices:
             raise unknown("value", value, choices, where)
         return value
@@ -112,8 +118,10 @@ def _choice(choices: tuple[str, ...]) -> Reader:
 
 def _of_type(kind: type, wanted: str) -> Reader:
     def read(value: Any, where: str, evaluate: Evaluate) -> Any:
+        if kind is bool and isinstance(value, str):
+            value = {"true": True, "false": False}.get(value.strip().lower(), value)
         if not isinstance(value, kind):
-            raise InputError(f"{where} must be {wanted}, not {value!r}")
+            raise InputError(f"{where} must be {wanted}, not {brief(value)}")
         return value
 
     return read

@@ -54,7 +54,7 @@ class Solution:
             characteristic=self.characteristic,
             amplitudes=self.amplitudes,
             problem=problem.record(),
-            constants=problem.scope.constants,
+            constants=problem.constants,
             summary={},
         )
 

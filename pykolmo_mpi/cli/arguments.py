@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from ..errors import InputError, unknown
 from ..settings import Settings, flag
 from ..stopping import Deadline, listen_from_now_on
-from .console import speaks
+from .console import speaks, tell
 
 if TYPE_CHECKING:
     from ..model.problem import Problem
@@ -106,7 +106,10 @@ def read_problem(arguments: argparse.Namespace, team: "Team") -> "Problem":
     from ..model.reader import load, parse_change
 
     with team.together():
-        return load(arguments.problem, **dict(map(parse_change, arguments.set)))
+        problem = load(arguments.problem, **dict(map(parse_change, arguments.set)))
+    for note in problem.notes:
+        tell(f"note: {note}")
+    return problem
 
 
 def read_settings(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError, brief, unknown
 from .expression import Expression
+from .functions import OTHER_SPELLINGS
 
 Point = Mapping[str, Any]  # the variables' values, as arrays that broadcast together
 
@@ -54,9 +55,11 @@ class Coefficient:
 
     def __init__(self, formula: Formula, where: str, scope: "Scope") -> None:
         self.where, self.text = where, formula.text
-        self._formula, self._constants = formula, scope.constants
-        self._steps = scope.needed_by(formula)
+        self._formula, self._steps = formula, scope.needed_by(formula)
         formulas = [formula, *self._steps.values()]
+        self._constants = {
+            name: scope.constants[name] for part in formulas for name in part.names if name in scope.constants
+        }
         self.opaque = any(isinstance(part, _Callable) for part in formulas)
         # The variables in which it may have a kink or a jump.
         self.switches = scope.variables_in(frozenset().union(*(part.switches for part in formulas)))
@@ -105,9 +108,12 @@ class Scope:
         self._variables = [*x_names, *y_names, "t"]
         self._y_names = frozenset(y_names)
         self._known = [*self._variables, *definitions]
-        self.constants: dict[str, float] = {}
+        self.constants = {name: value for name, value in OTHER_SPELLINGS.items() if name not in self._known}
         self._varying: dict[str, Formula] = {}  # in an order fit for evaluation
-        self._depends = {name: frozenset([name]) for name in self._variables}
+        self._depends = {name: frozenset([name]) for name in self._variables} | dict.fromkeys(
+            self.constants, frozenset[str]()
+        )
+        self._names = {*self._known, *self.constants}
         places = {name: name if name in ("T", "t0") else f"parameters.{name}" for name in definitions}
         formulas = {name: self._formula(value, places[name]) for name, value in definitions.items()}
         for name in _evaluation_order(formulas):
@@ -139,6 +145,8 @@ class Scope:
         return frozenset().union(*(self._depends[name] for name in names))
 
     def needed_by(self, formula: Formula) -> dict[str, Formula]:
+        if not any(name in self._varying for name in formula.names):
+            return {}
         needed = set(formula.names)
         for name in reversed(self._varying):
             if name in needed:
@@ -154,12 +162,18 @@ class Scope:
         elif isinstance(value, numbers.Real) and not isinstance(value, bool):
             if value != value:
                 raise InputError(f"{where} is not a finite number")
-            formula = Expression(str(value) if isinstance(value, int) else repr(float(value)), where)
+            formula = Expression(_numeral(value), where)
         else:
-            raise InputError(f"{where} must be a number or an expression in quotes, not {value!r}")
-        if strangers := formula.names.difference(self._known):
+            raise InputError(f"{where} must be a number or an expression in quotes, not {brief(value)}")
+        if strangers := formula.names - self._names:
             raise unknown("name", min(strangers), self._known, where)
         return formula
+
+
+def _numeral(value: Any) -> str:
+    if isinstance(value, int):
+        return str(value) if value.bit_length() < 1000 else "inf" if value > 0 else "-inf"
+    return repr(float(value))
 
 
 def _evaluation_order(formulas: Mapping[str, Formula]) -> list[str]:

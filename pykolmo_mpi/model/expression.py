@@ -14,13 +14,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, unknown
-from .functions import ARITHMETIC, COMPARISONS, CONSTANTS, FUNCTIONS, NEGATE, PIECEWISE, Function
+from .functions import ARITHMETIC, COMPARISONS, CONSTANTS, FUNCTIONS, NEGATE, PIECEWISE, SYNONYMS, Function
+from .text import canonical
 
-MAX_NESTING = 60
+MAX_LENGTH, MAX_NESTING = 20_000, 60
+NAME = r"[^\W\d⁰¹²³⁴-⁹][^\W⁰¹²³⁴-⁹]*"
+
+# What typesetting makes of the operators.
+_TYPESET = {"-": "−–‐‑", "*": "×·⋅∗", "/": "÷∕⁄", "<=": "≤", ">=": "≥", "!=": "≠", " inf": "∞", "^": "ˆ", "": "\u200b"}
+_PLAIN = {ord(mark): plain for plain, marks in _TYPESET.items() for mark in marks}
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*)"
+    rf"|(?:(?:np|numpy|math)\.)?(?P<name>{NAME})"
     r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^<>(),])"
     r"|(?P<other>\S)"
 )
@@ -41,7 +48,7 @@ class Expression:
     """A parsed formula. `where` names its place in the user's input, for messages."""
 
     def __init__(self, text: str, where: str) -> None:
-        self.text = text
+        self.text = " ".join(text.split())
         self._program = _Parser(text, where).parse()
         self.names = frozenset(step for step in self._program if isinstance(step, str))
         self.switches = self._find_switches()
@@ -72,7 +79,12 @@ class Expression:
 class _Parser:
     def __init__(self, text: str, where: str) -> None:
         self.text, self.where = text, where
-        self.tokens = [_Token(str(m.lastgroup), m.group(), m.start() + 1) for m in _TOKEN.finditer(text)]
+        if len(text) > MAX_LENGTH:
+            raise self._fault(f"longer than {MAX_LENGTH} characters")
+        text = re.sub(
+            "⁻?[⁰¹²³⁴-⁹]+", lambda power: "^" + power[0].translate(_RAISED), canonical(text).translate(_PLAIN)
+        )
+        self.tokens = [_Token(str(m.lastgroup), m[m.lastgroup or 0], m.start() + 1) for m in _TOKEN.finditer(text)]
         self.tokens.append(_Token("end", "", len(text) + 1))
         self.position = 0
         self.depth = 0
@@ -102,7 +114,15 @@ class _Parser:
     def _unexpected(self, wanted: str) -> InputError:
         token = self._next
         found = "the end" if token.kind == "end" else f"{token.text!r} at column {token.column}"
-        return self._fault(f"expected {wanted} but found {found}")
+        before, after = self.tokens[self.position - 1], self.tokens[min(self.position + 1, len(self.tokens) - 1)]
+        fix = {"=": "write == to compare", "%": "write a fraction, as in 0.05 for 5%", "√": "write sqrt(...)"}.get(
+            token.text
+        )
+        if token.text == "," and before.kind == after.kind == "number":
+            fix = f"a comma is ambiguous here; if it is a decimal one, write {before.text}.{after.text}"
+        elif wanted.startswith("an operator") and (token.kind in ("name", "number") or token.text == "("):
+            fix = f"if it is a product, write {before.text}*{token.text}"
+        return self._fault(f"expected {wanted} but found {found}" + (f" ({fix})" if fix else ""))
 
     def _comparison(self) -> None:
         self._sum()
@@ -163,8 +183,11 @@ class _Parser:
             raise self._unexpected("a number, a name or '('")
 
     def _call(self, name: str) -> None:
+        written, name = name, SYNONYMS.get(name.lower(), name.lower())
         if name not in FUNCTIONS:
-            raise unknown("function", name, FUNCTIONS, self.where)
+            raise InputError(
+                f"{unknown('function', written, FUNCTIONS, self.where)} (for a product, write {written[:80]}*(...))"
+            )
         function, count = FUNCTIONS[name], 1
         self._comparison()
         while self._take(","):

@@ -55,7 +55,7 @@ class FluxForm(Form):
             scope.coefficient(tables.required(x[name], "volatility", f"[x.{name}]"), f"x.{name}.volatility")
             for name in x
         ]
-        size = len(x)
+        size, correlation = len(x), tables.list_from_text(correlation)
         self._correlated = correlation is not None
         if correlation is None:
             correlation = np.eye(size)

@@ -32,6 +32,11 @@ def _where(condition: Any, yes: Any, no: Any) -> Any:
 
 
 CONSTANTS = {"pi": math.pi, "inf": math.inf}
+# These yield to a parameter of the same name.
+OTHER_SPELLINGS = {
+    **dict.fromkeys(("π", "Pi", "PI"), math.pi),
+    **dict.fromkeys(("Inf", "INF", "Infinity", "infinity"), math.inf),
+}
 
 NEGATE = Function(np.negative, 1)
 
@@ -67,3 +72,5 @@ FUNCTIONS: dict[str, Function] = {
 }
 
 PIECEWISE = {*COMPARISONS.values(), *(FUNCTIONS[name] for name in ("abs", "sign", "min", "max"))}
+
+SYNONYMS = {"ln": "log", "maximum": "max", "minimum": "min", "fabs": "abs", "absolute": "abs"}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError, brief, unknown
 from ..settings import Settings
 from . import tables
 from .coefficient import Coefficient, Point, Scope
@@ -30,6 +30,7 @@ KEYS = (
     "operator",
     "numerics",
 )
+MAX_X_VARIABLES = 6
 
 
 class Problem:
@@ -41,20 +42,26 @@ class Problem:
     variables and parameters that it uses, `t` among them.
     """
 
-    def __init__(self, **keys: Any) -> None:
+    def __init__(self, /, **keys: Any) -> None:
         keys = {key: value for key, value in keys.items() if value is not None}
         for key in keys:
             if key not in KEYS:
                 raise unknown("key", key, KEYS)
         self.document = keys
-        self.title = str(keys.get("title", ""))
+        self.notes: list[str] = []  # on how its file was read
+        if not isinstance(keys.get("title", ""), str | int | float):
+            raise InputError(f"title must be text in quotes, not {brief(keys['title'])}")
+        self.title = " ".join("".join(c if c.isprintable() else " " for c in str(keys.get("title", ""))).split())
         x, y = _variable_tables(keys, "x", X_KEYS), _variable_tables(keys, "y", Y_KEYS)
         if len(y) > 2:
             raise InputError(f"a problem has one or two integrated variables, not {len(y)}")
+        if len(x) > MAX_X_VARIABLES:
+            raise InputError(f"a problem has at most {MAX_X_VARIABLES} x variables, not {len(x)}")
         parameters = tables.table(keys.get("parameters", {}), "parameters")
         check_names([*x, *y], list(parameters))
         times = {"T": tables.required(keys, "T", "the problem"), "t0": keys.get("t0", 0)}
         self.scope = scope = Scope(list(x), list(y), {**times, **parameters})
+        self.constants = {name: scope.constants[name] for name in (*times, *parameters) if name in scope.constants}
         self.t0, self.T = scope.number(times["t0"], "t0"), scope.number(times["T"], "T")
         if not self.t0 < self.T:
             raise InputError(f"T = {self.T:g} must be later than t0 = {self.t0:g}")

@@ -1,20 +1,17 @@
 """Problem files, and changes made to them on the way in."""
 
 import os
-import sys
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, unknown
 from . import examples
 from .problem import KEYS, Problem
+from .spelling import respelt, with_usual_keys
+from .tables import list_from_text
+from .text import canonical, decode, parse_toml
 
-if sys.version_info >= (3, 11):
-    import tomllib
-else:
-    import tomli as tomllib
-
+MAX_FILE_BYTES = 200_000
 Source = str | os.PathLike[str]
 
 
@@ -23,31 +20,38 @@ def load(source: Source, /, **changes: Any) -> Problem:
 
     Each keyword replaces a parameter, `T`, or a dotted key: `load("asian", sigma=0.3, **{"x.S.start": 2.1})`.
     """
-    text = read_text(source)
+    data = read_bytes(source)
     try:
-        document = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source} is not valid TOML: {error}. An expression needs quotes") from None
-    for name, value in changes.items():
-        _replace(document, name, value)
-    try:
-        return Problem(**document)
+        text, guessed = decode(data)
+        document = with_usual_keys(parse_toml(text), [])
+        for name, value in changes.items():
+            _replace(document, canonical(name), value)
+        problem = Problem(**document)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    if guessed:
+        problem.notes.append(
+            f"{source} is not UTF-8, and is read as {guessed}; if a name looks wrong, save it as UTF-8"
+        )
+    return problem
 
 
-def read_text(source: Source) -> str:
-    path = Path(source)
-    if not path.is_file() and str(source) in examples.names():
-        return examples.text(str(source))
-    if not path.exists() and not path.suffix and len(path.parts) == 1:
-        raise unknown("file or built-in problem", source, examples.names())
+def read_bytes(source: Source) -> bytes:
     try:
-        return path.read_bytes().decode("utf-8-sig")
+        path = Path(source)
+        if not path.is_file() and str(source) in examples.names():
+            return examples.text(str(source)).encode()
+        if not path.exists() and not path.suffix and len(path.parts) == 1:
+            raise unknown("file or built-in problem", source, examples.names())
+        with open(path, "rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{source} is not UTF-8 text; save it as UTF-8") from None
+    if data.startswith(b"\x89HDF"):
+        raise InputError(f"{source} is a result, not a problem file; 'pykolmo stats' reads it")
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{source} is larger than the {MAX_FILE_BYTES // 1000} kB that a problem file may be")
+    return data
 
 
 def parse_change(assignment: str) -> tuple[str, Any]:
@@ -59,26 +63,20 @@ def parse_change(assignment: str) -> tuple[str, Any]:
 
 
 def _parse_value(text: str) -> Any:
-    text = text.strip()
+    text = canonical(text.strip())
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        if not (text.startswith("[") and text.endswith("]")):
-            return text
-    items, depth = [""], 0
-    for character in text[1:-1]:
-        depth += (character in "([") - (character in ")]")
-        if character == "," and depth == 0:
-            items.append("")
-        else:
-            items[-1] += character
-    return [_parse_value(item) for item in items]
+        return parse_toml(f"value = {text}")["value"]
+    except InputError:
+        return list_from_text(text)
 
 
 def _replace(document: dict[str, Any], name: str, value: Any) -> None:
     parameters = document.get("parameters")
     parameters = parameters if isinstance(parameters, dict) else {}
-    *path, key = ["parameters", name] if name in parameters else name.split(".")
+    path: list[str] = []
+    for step in ["parameters", name] if name in parameters else name.split("."):
+        path.append(respelt(step, path))
+    key = path.pop()
     if not path and key not in KEYS:
         raise unknown("parameter", name, [*parameters, "T"], "cannot set it")
     entries = document
@@ -86,6 +84,6 @@ def _replace(document: dict[str, Any], name: str, value: Any) -> None:
         if step not in entries and (depth or step not in KEYS):
             raise unknown("table", step, entries, f"cannot set {name}")
         entries = entries.setdefault(step, {})
-        if not isinstance(entries, Mapping):
+        if not isinstance(entries, dict):
             raise InputError(f"cannot set {name}: {step} is not a table")
     entries[key] = value

@@ -1,16 +1,18 @@
 """Checks on the shape of a problem's tables and lists."""
 
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError, brief, unknown
+from ..settings import split_items
 
 
 def table(value: Any, where: str, keys: Collection[str] | None = None) -> Mapping[str, Any]:
     if not isinstance(value, Mapping):
-        raise InputError(f"{where} must be a table, as in [{where}], not {value!r}")
+        raise InputError(f"{where} must be a table, as in [{where}], not {brief(value)}")
     for key in value:
         if keys is not None and key not in keys:
             raise unknown("key", key, keys, where)
@@ -27,15 +29,27 @@ def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
+def list_from_text(value: Any, depth: int = 2) -> Any:
+    """A list that is written as text, as in "[0, 2*pi]"; anything else as it is."""
+    if not (isinstance(value, str) and depth and re.fullmatch(r"(?s)\s*\[.*\]\s*", value)):
+        return value
+    return [list_from_text(item.strip().strip("'\""), depth - 1) for item in split_items(value.strip()[1:-1], ",")]
+
+
 def vector(value: Any, size: int, where: str) -> list[Any]:
+    value = list_from_text(value)
     entries = list(value) if is_list(value) else [value]
     if len(entries) != size:
-        raise InputError(f"{where} must be a list of {size}, not {value!r}")
+        raise InputError(
+            f"{where} must be a list of {size}, not {brief(value)}"
+            + ("; is a comma a decimal one?" * (len(entries) > size))
+        )
     return entries
 
 
 def matrix(value: Any, size: int, where: str) -> list[list[Any]]:
+    value = list_from_text(value)
     rows = [list(row) if is_list(row) else [row] for row in (value if is_list(value) else [value])]
     if len(rows) != size or any(len(row) != size for row in rows):
-        raise InputError(f"{where} must be a {size} by {size} matrix, a list of rows, not {value!r}")
+        raise InputError(f"{where} must be a {size} by {size} matrix, a list of rows, not {brief(value)}")
     return rows

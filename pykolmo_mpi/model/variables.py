@@ -2,19 +2,22 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError, unknown
+from ..errors import InputError, brief, unknown
 from . import tables
 from .coefficient import Coefficient, Scope
+from .expression import NAME
 from .functions import CONSTANTS
 
 X_KEYS = ("start", "drift", "volatility", "range", "boundary")
 Y_KEYS = ("rate", "start")
 BOUNDARIES = ("absorbing", "reflecting", "periodic")
 _RESERVED = ("t", "T", "t0", *CONSTANTS)
+_TOP_LEVEL = ("correlation", "killing", "initial")  # written below [parameters], these would be silently idle
 _RESULT_ENTRIES = ("density", "marginal", "characteristic", "quadrature")
 
 
@@ -42,16 +45,18 @@ class Integral:
 
 
 def check_names(variables: Sequence[str], parameters: Sequence[str]) -> None:
-    names = [*variables, *parameters]
+    names = Counter([*variables, *parameters])
     for name in names:
-        if not (isinstance(name, str) and re.fullmatch(r"[^\W\d]\w*", name)):
-            raise InputError(f"{name!r} cannot be a name: use letters, digits and _, with no digit first")
+        if not (isinstance(name, str) and re.fullmatch(NAME, name) and len(name) <= 200):
+            raise InputError(f"{brief(name)} cannot be a name: use letters, digits and _, with no digit first")
         if name in _RESERVED:
             place = f"; set {name} at the top of the file, before any table" if name in ("T", "t0") else ""
             raise InputError(f"'{name}' is reserved, and cannot name a variable or a parameter{place}")
+        if name in _TOP_LEVEL and name in parameters:
+            raise InputError(f"parameters.{name}: the key {name} belongs at the top of the file, before any table")
         if name in _RESULT_ENTRIES and name in variables:
             raise InputError(f"'{name}' names a part of the result file; give the variable another name")
-        if names.count(name) > 1:
+        if names[name] > 1:
             raise InputError(f"'{name}' names two things; variables and parameters need names of their own")
 
 
@@ -78,7 +83,9 @@ def read_diffusive(name: str, entries: Mapping[str, Any], scope: Scope, point_st
 
 
 def _read_boundary(value: Any, where: str) -> tuple[str, str]:
-    low, high = tables.vector(value, 2, where) if tables.is_list(value) else (value, value)
+    value = tables.list_from_text(value)
+    kinds = tables.vector(value, 2, where) if tables.is_list(value) else (value, value)
+    low, high = (kind.strip().lower() if isinstance(kind, str) else kind for kind in kinds)
     for kind in (low, high):
         if kind not in BOUNDARIES:
             raise unknown("boundary", kind, BOUNDARIES, where)

@@ -53,7 +53,8 @@ def open_team(comm: Any = None) -> Iterator["Team"]:
 
     team = MpiTeam(comm)
     try:
-        yield team
+        with team.together():  # so that no failure, wherever it happens, leaves a rank waiting
+            yield team
     finally:
         team.close()
 

@@ -29,6 +29,7 @@ class MpiTeam(Team):
         self.comm = comm.Dup()
         # Failures travel on a communicator of their own: the others may be inside a collective on `comm`.
         self._alarm = comm.Dup()
+        self._agreed: BaseException | None = None
 
     def allgather(self, value: T) -> list[T]:
         return self.comm.allgather(value)
@@ -75,6 +76,8 @@ class MpiTeam(Team):
         try:
             yield
         except BaseException as raised:
+            if self._is_agreed(raised):
+                raise
             error = raised
         # Each rank that leaves early tells a few others, who pass it on: all hear within log(size) hops.
         hops = [2**k for k in range((self.size - 1).bit_length())]
@@ -92,7 +95,14 @@ class MpiTeam(Team):
         # A failure counts for more than a stop, and a stop for more than the mere news of one.
         ranked = sorted(filter(None, failures), key=lambda e: (isinstance(e, _Elsewhere), isinstance(e, Stopped)))
         if ranked:
-            raise error if error and not isinstance(error, _Elsewhere | Stopped) else ranked[0]
+            self._agreed = error if error and not isinstance(error, _Elsewhere | Stopped) else ranked[0]
+            raise self._agreed
+
+    def _is_agreed(self, error: BaseException | None) -> bool:
+        """Whether all ranks are raising this already, from an inner block, perhaps in other words."""
+        while error is not None and error is not self._agreed:
+            error = error.__context__
+        return error is not None
 
     def _wait_or_abort(self, arrived: Any, error: BaseException, on_abort: Callable[[], None] | None) -> None:
         grace = _STOP_GRACE_SECONDS if isinstance(error, Stopped) else _GRACE_SECONDS

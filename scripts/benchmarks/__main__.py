@@ -16,6 +16,7 @@ BENCHMARKS = (
     "kills",
     "memory",
     "scaling",
+    "fuzz",
 )
 
 

@@ -13,7 +13,7 @@ import pykolmo_mpi as pk
 
 OTHER_MPIEXEC = ROOT / ".venv/other-mpi/bin/mpiexec"
 PHASES = {
-    "reading": (1, "model.reader.read_text"),
+    "reading": (1, "model.reader.read_bytes"),
     "planning": (0, "session.complete"),
     "discretising": (1, "session.build_solver"),
     "solving": (1, "schemes.richardson.Combination.evolve"),
