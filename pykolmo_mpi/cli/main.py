@@ -7,17 +7,20 @@ from collections.abc import Sequence
 from .. import __version__
 from ..errors import describe, exit_status
 from ..parallel.launch import default_to_one_thread, launch
-from . import characteristic, converge, doctor, examples, plot, simulate, solve, stats
+from . import characteristic, converge, doctor, examples, job, plot, simulate, solve, stats
 from .arguments import Parser
 from .console import speaks
 
-_COMMANDS = (solve, stats, plot, converge, simulate, characteristic, examples, doctor)
+_COMMANDS = (solve, stats, plot, converge, simulate, characteristic, job, examples, doctor)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     default_to_one_thread()
     try:
-        arguments = _parser().parse_command(sys.argv[1:] if argv is None else argv)
+        words = list(sys.argv[1:] if argv is None else argv)
+        if words[:1] == ["job"]:
+            words[1:] = job.gather_command(words[1:])
+        arguments = _parser().parse_command(words)
         return int(arguments.run(arguments))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -50,8 +53,8 @@ def _parser() -> Parser:
     parser.add_argument("--version", action="version", version=f"pykolmo {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True, parser_class=Parser)
     for module in _COMMANDS:
-        name, job = module.__name__.rpartition(".")[2], str(module.__doc__).splitlines()[0]
-        command = commands.add_parser(name, help=job[0].lower() + job[1:-1], description=job)
+        name, task = module.__name__.rpartition(".")[2], str(module.__doc__).splitlines()[0]
+        command = commands.add_parser(name, help=task[0].lower() + task[1:-1], description=task)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
         parser.commands[name] = command
