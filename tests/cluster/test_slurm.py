@@ -1,0 +1,150 @@
+"""The job scripts, under the real SLURM of scripts/with-slurm."""
+
+import json
+import os
+import re
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, SMALL, launch, needs_mpi_io, pykolmo, pykolmo_json
+
+import pykolmo_mpi as pk
+
+pytestmark = needs_mpi_io
+JOBS = ROOT / "jobs"
+# Seconds of work in many small pieces, so that a signal lands in the middle.
+SLOW = ["kolmogorov-2d", "--nx", "48", "--np", "140", "--p-max", "20"]
+
+
+class Cluster:
+    def __init__(self, pid, environment):
+        spaces = f"/proc/{pid}/ns"
+        self.enter = ["nsenter", f"--net={spaces}/net", f"--mount={spaces}/mnt", f"--pid={spaces}/pid_for_children"]
+        self.environment = environment
+
+    def run(self, *command):
+        done = launch([*self.enter, "env", "--chdir", os.getcwd(), *command], env=self.environment, timeout=20)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def submit(self, *command):
+        return self.run(*command).split()[-1]
+
+    def finish(self):
+        """Waits for all jobs, and returns their logs."""
+        wait_for(lambda: not self.run("squeue", "--noheader"))
+        return logs()
+
+    def field(self, job, name):
+        return re.search(rf"\b{name}=(\S*)", self.run("scontrol", "show", "job", job))[1]
+
+
+@pytest.fixture(scope="module")
+def running_cluster():
+    hold = 'echo "$SLURM_CONF"; read -r'
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    with subprocess.Popen([ROOT / "scripts/with-slurm", "bash", "-c", hold], text=True, **pipes) as process:
+        configuration = process.stdout.readline().strip()
+        if not configuration:
+            (pytest.skip if process.wait() == 2 else pytest.fail)(process.stderr.read().strip())
+        unshare = int(Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text())
+        yield Cluster(unshare, {"SLURM_CONF": configuration, "OMPI_MCA_mpi_yield_when_idle": "1"})
+
+
+@pytest.fixture
+def slurm(running_cluster):
+    yield running_cluster
+    running_cluster.run("scancel", "--user=root")
+
+
+@pytest.fixture(scope="module")
+def slow_result(running_cluster, tmp_path_factory):
+    path = tmp_path_factory.mktemp("serial") / "slow.h5"
+    pykolmo_json("solve", *SLOW, "-o", path)
+    return path
+
+
+def logs():
+    return "".join(path.read_text() for path in sorted(Path().glob("pykolmo-*.out")))
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline, logs()
+        time.sleep(0.05)
+
+
+def wait_for_saved_work(job):
+    wait_for(lambda: len([*Path(f"pykolmo-{job}.checkpoint").rglob("*.npz")]) >= 2)
+
+
+def assert_same(path, serial_path):
+    """Returns the summary of the job's result."""
+    assert Path(path).exists(), logs()
+    result, serial = pk.open_result(path), pk.open_result(serial_path)
+    np.testing.assert_allclose(result.density[-1], serial.density[-1], rtol=0, atol=1e-12 * serial.density[-1].max())
+    assert result.summary["parallel_hdf5"] and result.summary["ranks"] > 1
+    return result.summary
+
+
+def test_solve_with_no_arguments_from_a_relative_path(slurm):
+    job = slurm.submit("sbatch", os.path.relpath(JOBS / "solve.sbatch"))
+    pykolmo_json("solve", "asian", "-o", "serial.h5")
+    log = slurm.finish()
+    assert slurm.field(job, "JobState") == "COMPLETED", log
+    assert_same("asian.h5", "serial.h5")
+    assert not list(Path().glob("*.checkpoint"))
+
+
+def test_scaling_study(slurm):
+    job = slurm.submit(JOBS / "scaling.sbatch", "--ntasks=3", "--", "kolmogorov", *SMALL)
+    pykolmo_json("solve", "kolmogorov", *SMALL, "-o", "serial.h5")
+    slurm.finish()
+    summary = assert_same(f"scaling-{job}/result.h5", "serial.h5")
+    rows = [line.split() for line in Path(f"scaling-{job}/times.txt").read_text().splitlines()[1:]]
+    assert [row[0] for row in rows] == ["1", "2", "3"] and rows[0][2] == "1.00"
+    assert float(rows[2][1]) == pytest.approx(summary["seconds"], abs=1e-3)
+
+
+def test_study_as_an_array_is_collected_even_after_a_requeue(slurm):
+    study = ["kolmogorov-2d", "--nx", "24", "--np", "100", "--p-max", "20", "--levels", "2"]
+    array = slurm.submit(JOBS / "converge.sbatch", *study, "-o", "my study")
+    wait_for_saved_work(f"{array}_1")
+    slurm.run("scancel", "--signal=USR1", f"{array}_1")  # to the ranks, and not to the batch shell
+    serial = pykolmo_json("converge", *study, "-o", "serial")
+    log = slurm.finish()
+    assert log.count("requeue 1 of") == 1 and log.count(": kept") == 2, log
+    assert not assert_same("my study/level-0.h5", "serial/level-0.h5")["modes_resumed"]
+    assert assert_same("my study/level-1.h5", "serial/level-1.h5")["modes_resumed"]
+    assert json.loads(Path("my study/study.json").read_text())["order"] == pytest.approx(serial["order"])
+
+
+def test_written_job_is_requeued_when_only_its_shell_is_signalled(slurm, slow_result):
+    name = "it's `a` $b\n.h5"
+    assert pykolmo("job", "-n", "2", "--name", "my run", "-o", "run.sh", "solve", *SLOW, "-o", name).returncode == 0
+    job = slurm.submit("sbatch", "run.sh")
+    wait_for_saved_work(job)
+    slurm.run("scancel", "--batch", "--signal=USR1", job)
+    log = slurm.finish()
+    assert (slurm.field(job, "JobState"), slurm.field(job, "Restarts")) == ("COMPLETED", "1"), log
+    assert "requeue 1 of" in log and "through MPI-IO" in log
+    summary = assert_same(name, slow_result)
+    assert summary["modes_resumed"] and summary["modes_solved"]
+
+
+def test_no_requeue_after_scancel_or_bad_input_or_the_limit(slurm):
+    pykolmo("job", "--requeues", "0", "-o", "run.sh", "solve", *SLOW, "--walltime", "0:00:00.2")
+    limited = slurm.submit("sbatch", "run.sh")
+    bad = slurm.submit(JOBS / "solve.sbatch", "-n1", "--", "missing.toml")
+    cancelled = slurm.submit(JOBS / "solve.sbatch", *SLOW)
+    wait_for_saved_work(cancelled)
+    slurm.run("scancel", cancelled)
+    log = slurm.finish()
+    assert [slurm.field(job, "Restarts") for job in (limited, bad, cancelled)] == ["0"] * 3, log
+    assert [slurm.field(job, "ExitCode") for job in (limited, bad)] == ["75:0", "2:0"], log
+    assert slurm.field(cancelled, "JobState") == "CANCELLED"
+    assert Path(f"pykolmo-{cancelled}.checkpoint").is_dir() and not list(Path().glob("*.h5"))
