@@ -42,7 +42,7 @@ def test_job_flags_become_directives(script):
     [
         "--ranks 4 -- solve asian --nx 50 -o a.h5",
         "solve asian --nx 50 --ranks=4 -o a.h5",
-        "--nx 50 -n4 pykolmo solve -o a.h5 asian".split(),
+        "--nx 50 -n4 pykolmo solve -o a.h5 asian",
         "-n 4 'solve asian --nx 50 -o a.h5'",
     ],
 )

@@ -60,13 +60,6 @@ def slurm(running_cluster):
     running_cluster.run("scancel", "--user=root")
 
 
-@pytest.fixture(scope="module")
-def slow_result(running_cluster, tmp_path_factory):
-    path = tmp_path_factory.mktemp("serial") / "slow.h5"
-    pykolmo_json("solve", *SLOW, "-o", path)
-    return path
-
-
 def logs():
     return "".join(path.read_text() for path in sorted(Path().glob("pykolmo-*.out")))
 
@@ -123,16 +116,17 @@ def test_study_as_an_array_is_collected_even_after_a_requeue(slurm):
     assert json.loads(Path("my study/study.json").read_text())["order"] == pytest.approx(serial["order"])
 
 
-def test_written_job_is_requeued_when_only_its_shell_is_signalled(slurm, slow_result):
+def test_written_job_is_requeued_when_only_its_shell_is_signalled(slurm):
     name = "it's `a` $b\n.h5"
     assert pykolmo("job", "-n", "2", "--name", "my run", "-o", "run.sh", "solve", *SLOW, "-o", name).returncode == 0
     job = slurm.submit("sbatch", "run.sh")
     wait_for_saved_work(job)
     slurm.run("scancel", "--batch", "--signal=USR1", job)
+    pykolmo_json("solve", *SLOW, "-o", "serial.h5")
     log = slurm.finish()
     assert (slurm.field(job, "JobState"), slurm.field(job, "Restarts")) == ("COMPLETED", "1"), log
     assert "requeue 1 of" in log and "through MPI-IO" in log
-    summary = assert_same(name, slow_result)
+    summary = assert_same(name, "serial.h5")
     assert summary["modes_resumed"] and summary["modes_solved"]
 
 
