@@ -36,6 +36,10 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
 
 
+def message(error: BaseException, place: str = "") -> str:
+    return f"pykolmo: {'' if isinstance(error, Stopped) else 'error: '}{place}{describe(error)}"
+
+
 def brief(value: object) -> str:
     """The user's value, short enough for a message."""
     return reprlib.repr(value)

@@ -48,7 +48,7 @@ class Deadline:
         if isinstance(walltime, Deadline):
             self._at: float = walltime._at
         else:
-            seconds = float("inf") if walltime is None else _seconds(walltime)
+            seconds = float("inf") if walltime is None else read_duration(walltime, "--walltime")
             self._at = time.monotonic() + seconds - min(0.1 * seconds, 120)
 
     def check(self) -> None:
@@ -57,7 +57,7 @@ class Deadline:
             raise Stopped(f"stopped {cause}. Finished work is saved; the same command resumes it")
 
 
-def _seconds(walltime: str | float) -> float:
+def read_duration(walltime: str | float, flag: str) -> float:
     """Text as SLURM reads it; a number is in seconds."""
     if not isinstance(walltime, str):
         seconds = float(walltime)
@@ -68,5 +68,5 @@ def _seconds(walltime: str | float) -> float:
     else:
         seconds = 0
     if not seconds > 0:
-        raise InputError(f"--walltime must be a time such as 1:30:00 (H:M:S) or 2-12:00:00, not {walltime!r}")
+        raise InputError(f"{flag} must be a time such as 1:30:00 (H:M:S) or 2-12:00:00, not {walltime!r}")
     return seconds

@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..study.study import Study
     from ..study.tables import as_text
 
-    refine, levels, alone = read_refine(arguments.refine or ["nx"]), _levels(arguments), arguments.level is not None
+    refine, levels, alone = read_refine(arguments.refine or ["nx"]), read_levels(arguments), arguments.level is not None
     default = "-".join([Path(arguments.problem).stem, *refine, "study"]).replace("p_max", "p-max")
 
     def announce(level: int, result: "Result", kept: bool) -> None:
@@ -59,8 +59,6 @@ def run(arguments: argparse.Namespace) -> int:
         problem = shared.read_problem(arguments, team)
         with team.together():
             given = Settings.read(shared.read_settings(arguments), problem.scope.number).over(problem.numerics)
-            if arguments.tol:
-                raise InputError("--tol has no place in a study, which sets its own grids; use it with solve")
             wanted = (arguments.variable, arguments.quantile, arguments.cdf, arguments.expect)
             statistics = read_statistics(problem, *wanted)
             destination = Destination(default if arguments.output is None else arguments.output)
@@ -92,8 +90,10 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _levels(arguments: argparse.Namespace) -> list[int]:
+def read_levels(arguments: argparse.Namespace) -> list[int]:
     """Those that this run is to solve."""
+    if arguments.tol:
+        raise InputError("--tol has no place in a study, which sets its own grids; use it with solve")
     count, level = arguments.levels, arguments.level
     if not 2 <= count <= _MOST_LEVELS:
         raise InputError(f"--levels must lie between 2 and {_MOST_LEVELS}, not {count}")

@@ -128,7 +128,5 @@ def _checked(command: list[str]) -> argparse.Namespace:
     Settings.read(shared.read_settings(arguments), problem.scope.number)
     if command[0] == "converge":
         read_refine(arguments.refine or ["nx"])
-        converge._levels(arguments)
-        if arguments.tol:
-            raise InputError("--tol has no place in a study, which sets its own grids; use it with solve")
+        converge.read_levels(arguments)
     return arguments

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
-from ..errors import describe, exit_status
+from ..errors import exit_status, message
 from ..parallel.launch import default_to_one_thread, launch
 from . import characteristic, converge, doctor, examples, job, plot, simulate, solve, stats
 from .arguments import Parser
@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if os.environ.get("PYKOLMO_TRACEBACK"):
             raise
         if speaks():
-            print(f"pykolmo: error: {describe(error)}", file=sys.stderr, flush=True)
+            print(message(error), file=sys.stderr, flush=True)
         elif launch().size > 1:
             _let_rank_zero_speak()
         return exit_status(error)

@@ -75,7 +75,7 @@ def _output(arguments: argparse.Namespace) -> "Output":
 
 
 def _plot_study(arguments: argparse.Namespace, output: "Output") -> None:
-    from ..plots.convergence import draw_study
+    from ..study.picture import draw_study
 
     for name in _FOR_RESULTS:
         if getattr(arguments, name):

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from mpi4py import MPI
 
-from ..errors import InputError, SolverError, Stopped, describe, exit_status
+from ..errors import InputError, SolverError, Stopped, describe, exit_status, message
 from .team import Team
 
 T = TypeVar("T")
@@ -112,7 +112,7 @@ class MpiTeam(Team):
             if time.monotonic() > deadline:
                 if on_abort:
                     on_abort()
-                print(f"pykolmo: error: on rank {self.rank}: {describe(error)}", file=sys.stderr, flush=True)
+                print(message(error, f"on rank {self.rank}: "), file=sys.stderr, flush=True)
                 MPI.COMM_WORLD.Abort(exit_status(error))
             time.sleep(0.002)
 

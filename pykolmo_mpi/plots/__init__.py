@@ -1,1 +1,1 @@
-"""Pictures of results and of studies. Only this folder imports matplotlib."""
+"""Pictures of results, and the canvas for all pictures. Only this folder imports matplotlib."""

@@ -1,5 +1,6 @@
 """A batch script that needs no other file."""
 
+import math
 import os
 import re
 import shlex
@@ -9,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
+from ..stopping import read_duration
 
-_TIME = re.compile(r"(?:([0-9]+)-)?([0-9]+(?::[0-9]+){0,2})")
 _LONGEST_WARNING = 120  # seconds before the time limit
 # sbatch reads its lines by rules of its own, so what would need an escape is refused.
 _WORD = r"[\w.,+@:/-]+"
@@ -75,21 +76,11 @@ class Job:
             "time": self.time,
             "account": self.account,
             "partition": self.partition,
-            "signal": f"B:USR1@{min(_LONGEST_WARNING, _seconds(self.time) // 10)}",
+            "signal": f"B:USR1@{min(_LONGEST_WARNING, math.ceil(read_duration(self.time, '--time')) // 10)}",
             "output": "pykolmo-%j.out",
             "open-mode": "append",
         }
         return [*(f"--{name}={value}" for name, value in values.items() if value), "--requeue", *self.options]
-
-
-def _seconds(time: str) -> int:
-    """Of a time limit as sbatch reads it: M, M:S, H:M:S, D-H, D-H:M or D-H:M:S."""
-    if match := _TIME.fullmatch(time):
-        parts = [int(part) for part in match[2].split(":")]
-        units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)
-        if total := 86400 * int(match[1] or 0) + sum(part * unit for part, unit in zip(parts, units, strict=False)):
-            return total
-    raise InputError(f"--time takes a positive time as minutes, H:M:S or D-H:M:S; not {time!r}")
 
 
 def _this_program() -> list[str]:

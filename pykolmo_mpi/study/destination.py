@@ -8,8 +8,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..plots.canvas import FORMATS, check_picture
-from ..plots.convergence import draw_study
 from ..storage.output import Output
+from .picture import draw_study
 from .tables import as_csv
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from benchmarks import kills
-from support import PYKOLMO, ROOT, errors_in, one_variable, pykolmo, pykolmo_json
+from support import PYKOLMO, ROOT, one_variable, pykolmo, pykolmo_json
 
 import pykolmo_mpi as pk
-from pykolmo_mpi.stopping import _seconds
+from pykolmo_mpi.stopping import read_duration
 
 SETTINGS = {"nx": 60, "np": 20, "p_max": 10}
 LONG = ["kolmogorov", "--nx=2000", "--np=800", "--p-max=14", "--nt=3000", "--checkpoint=saved"]
@@ -78,7 +78,7 @@ def test_the_wall_time_stops_a_run_that_then_resumes_on_other_ranks():
     stopped = pykolmo(
         "solve", "kolmogorov", "--nx=999", "--np=8", "--checkpoint=x", "--walltime=0:0:0.001", "--nt=9999", ranks=2
     )
-    assert stopped.returncode == 75 and len(errors_in(stopped)) == 1
+    assert stopped.returncode == 75 and stopped.stderr.count("pykolmo: stopped before the --walltime") == 1
     arguments = ["solve", "kolmogorov", "--nx=60", "--np=20", "--p-max=10", "--checkpoint=saved", "--overwrite"]
     pykolmo_json(*arguments, ranks=2)
     for piece in sorted(Path("saved").glob("*/modes-*"))[:5]:
@@ -101,6 +101,12 @@ def test_killed_runs_resume_to_the_same_result():
 
 
 def test_wall_times_read_as_slurms_do():
-    assert [_seconds(text) for text in ("1:02:03", "2:03", "5", "1-2", "1-0:0:7")] == [3723, 123, 300, 93600, 86407]
+    assert [read_duration(text, "") for text in ("1:02:03", "2:03", "5", "1-2", "1-0:0:7")] == [
+        3723,
+        123,
+        300,
+        93600,
+        86407,
+    ]
     with pytest.raises(pk.InputError, match="H:M:S"):
         pk.solve("kolmogorov", checkpoint="saved", walltime="1h")

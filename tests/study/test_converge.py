@@ -13,9 +13,9 @@ from support import SMALL, errors_in, mesh, model_solution, pykolmo, pykolmo_jso
 import pykolmo_mpi as pk
 from pykolmo_mpi.cli.main import main
 from pykolmo_mpi.parallel.team import Team
-from pykolmo_mpi.plots.convergence import draw_study
 from pykolmo_mpi.storage.output import Output
 from pykolmo_mpi.study import norms
+from pykolmo_mpi.study.picture import draw_study
 
 MODEL = ["kolmogorov", *SMALL, "--levels", "3"]
 Y = NormalDist(0, math.sqrt(2 / 3))

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..plots.canvas import canvas, plain
 from ..storage.output import Output
-from ..study.report import read_report
-from ..study.tables import conclusion, measures, setting_text
-from .canvas import canvas, plain
+from .report import read_report
+from .tables import conclusion, measures, setting_text
 
 _NOISE = 1e-12  # a change this far below the largest value is rounding, and would only stretch the axis
 
