@@ -15,6 +15,7 @@ from .model.coefficient import Scope
 from .model.relation import Relation
 from .storage import layout
 from .storage.record import Record
+from .storage.stored_array import StoredArray
 
 Given = Mapping[str, float] | None
 _STATISTICS = ("mass", "mean", "std", "pdf", "cdf", "quantile", "shortfall", "expect")
@@ -38,6 +39,10 @@ class Result:
     @property
     def density(self) -> np.ndarray:
         """With axes (t, x..., y...)."""
+        return self._joint.mapped if isinstance(self._joint, StoredArray) else self._joint
+
+    @property
+    def _joint(self) -> np.ndarray | StoredArray:
         if self._record.density is None:
             raise InputError("this needs the joint density, but the result was solved with --marginal-only")
         return self._record.density
@@ -147,7 +152,7 @@ class Result:
         record = self._record
         if not given and not any(axis.name in keep for axis in record.axes):
             return Field(record.marginal[index], (), record.windows).reduced(keep, {})
-        joint = Field(self.density[index], record.axes, record.windows)
+        joint = Field(self._joint[index], record.axes, record.windows)
         field = joint.reduced(keep, given)
         if not given:
             return field
@@ -157,7 +162,7 @@ class Result:
 
     def _relative_density(self, index: int, given: Mapping[str, float]) -> float:
         """Of the given x variables at their values, as a share of its peak."""
-        density = Field(self.density[index], self._record.axes, self._record.windows).reduced(given, {})
+        density = Field(self._joint[index], self._record.axes, self._record.windows).reduced(given, {})
         return float(density.reduced((), given).values / density.values.max())
 
     def _time_index(self, time: float | None) -> int:

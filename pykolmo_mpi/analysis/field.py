@@ -79,8 +79,15 @@ class Field:
         marginal = None if self.axes else _resampled(self.values, finer)
         total = 0.0
         for rows, piece in loads(function, [*self.axes, *y_axes]):
-            block = _resampled(self.values[rows] * correction[rows], finer) if marginal is None else marginal[rows]
-            total += float(np.vdot(piece, block))
+            if marginal is not None:
+                total += float(np.vdot(piece, marginal[rows]))
+                continue
+            step = max(1, _VALUES_AT_ONCE // math.prod(self.values.shape[1:]))
+            for first in range(0, len(piece), step):
+                some = slice(rows.start + first, min(rows.start + first + step, rows.stop))
+                total += float(
+                    np.vdot(piece[first : first + step], _resampled(self.values[some] * correction[some], finer))
+                )
         return total
 
 

@@ -46,7 +46,7 @@ class Options:
 
     def _used(self, name: str) -> bool:
         if hasattr(self._database, "used"):
-            return self._database.used(name)
+            return self._database.used(PREFIX + name)  # unlike the other methods, it adds no prefix
         used = ctypes.c_int(0)  # older petsc4py does not wrap this call
         ctypes.CDLL(self._petsc.__file__).PetscOptionsUsed(None, (PREFIX + name).encode(), ctypes.byref(used))
         return bool(used.value)

@@ -21,6 +21,7 @@ def load(source: Source, /, **changes: Any) -> Problem:
     Each keyword replaces a parameter, `T`, or a dotted key: `load("asian", sigma=0.3, **{"x.S.start": 2.1})`.
     """
     data = read_bytes(source)
+    guessed = None
     try:
         text, guessed = decode(data)
         document = with_usual_keys(parse_toml(text), [])
@@ -28,7 +29,7 @@ def load(source: Source, /, **changes: Any) -> Problem:
             _replace(document, canonical(name), value)
         problem = Problem(**document)
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise InputError(f"{source}: {error}" + (". It is not UTF-8; try saving it so" if guessed else "")) from None
     if guessed:
         problem.notes.append(
             f"{source} is not UTF-8, and is read as {guessed}; if a name looks wrong, save it as UTF-8"

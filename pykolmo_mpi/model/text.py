@@ -87,6 +87,8 @@ def _explained(error: ValueError, text: str) -> str:
         fix = "it is given twice; keep one"
     elif re.fullmatch(r"[-+−]?\d+(,\d+)+(e[-+]?\d+)?", value, re.IGNORECASE):
         fix = f"a comma is ambiguous here; if it is a decimal one, write {key} = {value.replace(',', '.')}"
+    elif line.startswith("```"):
+        fix = "remove the Markdown fences"
     elif value.endswith("%"):
         fix = "write a fraction, as in 0.05 for 5%"
     elif not equals and ":" in line:

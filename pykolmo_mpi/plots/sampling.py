@@ -33,14 +33,14 @@ def evaluating(dimension: Dimension, at: np.ndarray) -> np.ndarray:
 def contract(values: np.ndarray, matrices: Sequence[np.ndarray | None]) -> np.ndarray:
     """Applies a matrix along each axis; None keeps an axis as it is. Nodes with no weight are not read."""
     used = [slice(None) if matrix is None else _weighted(matrix) for matrix in matrices]
-    values = values[tuple(used)]
+    wanted = range(len(values))[used[0]]
     matrices = [None if matrix is None else matrix[:, nodes] for matrix, nodes in zip(matrices, used, strict=True)]
     shape = [size if matrix is None else len(matrix) for size, matrix in zip(values.shape, matrices, strict=True)]
     step = max(1, _VALUES_AT_ONCE // math.prod(map(max, values.shape[1:], shape[1:])))
     total = np.zeros(shape)
-    for first in range(0, len(values), step):
+    for first in range(0, len(wanted), step):
         rows = slice(first, first + step)
-        block = np.asarray(values[rows])
+        block = values[wanted[rows].start : wanted[rows].stop][(slice(None), *used[1:])]
         for axis in sorted(range(1, values.ndim), key=lambda axis: shape[axis] / values.shape[axis]):
             if (matrix := matrices[axis]) is not None:
                 block = np.moveaxis(np.tensordot(block, matrix, (axis, 1)), -1, axis)

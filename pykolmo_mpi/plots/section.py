@@ -1,7 +1,7 @@
 """The curves and surfaces of a result: cut at some variables, and integrated over those not drawn."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -112,7 +112,7 @@ class Section:
         matrices = {name: evaluating(self._dimensions[name], np.array([at])) for name, at in self.slices.items()}
         given = {**matrices, **drawn}
         dimensions: Sequence[Dimension] = record.windows
-        values = record.marginal
+        values: Any = record.marginal
         if any(axis.name in given for axis in record.axes):
             assert record.density is not None
             dimensions, values = list(self._dimensions.values()), record.density

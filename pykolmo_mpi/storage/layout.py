@@ -13,6 +13,7 @@ from ..discrete.window import Window
 from ..errors import InputError
 from .hdf5 import load_h5py, open_file
 from .record import Record
+from .stored_array import StoredArray
 
 FORMAT_VERSION = 1
 
@@ -75,7 +76,7 @@ def _read_record(file: Any, path: os.PathLike[str] | str) -> Record:
         axes=tuple(map(_read_axis, grids["x"])),
         windows=tuple(Window(**window) for window in grids["y"]),
         joint="density" in file,
-        density=_mapped(file["density"], path) if "density" in file else None,
+        density=_lazily(file["density"], path) if "density" in file else None,
         marginal=file["marginal"][:],
         wavenumbers=group["p"][:],
         characteristic=group["real"][:] + 1j * group["imag"][:],
@@ -95,12 +96,11 @@ def _read_axis(entries: dict[str, Any]) -> Axis:
     return Axis(**{**entries, **typed})
 
 
-def _mapped(dataset: Any, path: os.PathLike[str] | str) -> np.ndarray:
-    """An array that is read only where it is used, and that outlives the open file."""
+def _lazily(dataset: Any, path: os.PathLike[str] | str) -> np.ndarray | StoredArray:
     offset = dataset.id.get_offset()
     if offset is None:  # repacked in chunks by another tool
         return dataset[:]
-    return np.asarray(np.memmap(path, dataset.dtype, "r", offset, dataset.shape))
+    return StoredArray(path, offset, dataset.shape, dataset.dtype)
 
 
 def _write_characteristic(group: Any, record: Record, time: Any) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..discrete.axis import Axis
 from ..discrete.window import Window
+from .stored_array import StoredArray
 
 
 @dataclass
@@ -15,7 +16,7 @@ class Record:
     axes: tuple[Axis, ...]
     windows: tuple[Window, ...]
     joint: bool  # False if only the marginal was asked for
-    density: np.ndarray | None  # (t, x..., y...); None until it is formed
+    density: np.ndarray | StoredArray | None  # (t, x..., y...); None until it is formed
     marginal: np.ndarray  # (t, y...)
     wavenumbers: np.ndarray  # (wavenumber, y variable)
     characteristic: np.ndarray  # (t, wavenumber)

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray
+from support import python
 
 import pykolmo_mpi as pk
 from pykolmo_mpi.storage.output import Output
@@ -74,3 +75,20 @@ def test_a_file_that_is_no_result_says_so():
     for name, cause in causes.items():
         with pytest.raises(pk.InputError, match=cause):
             pk.open_result(f"{name}.h5")
+
+
+def test_statistics_and_pictures_read_a_large_result_in_small_blocks():
+    pk.solve("kolmogorov", nx=2000, np=48, p_max=14, nt=50, ny=20_000, output="large.h5")
+    done = python(
+        """
+import resource, matplotlib.figure, scipy.optimize, pykolmo_mpi.result
+from pykolmo_mpi.cli.main import main
+peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1e3
+idle = peak()
+assert main(["stats", "large.h5", "--expect=x*y", "--given=x=1"]) == main(["stats", "large.h5", "--expect=x*y"]) == 0
+assert main(["plot", "large.h5", "-o", "large.png"]) == 0
+print(peak() - idle)
+"""
+    )
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout.split()[-1]) < os.path.getsize("large.h5") / 2
