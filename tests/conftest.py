@@ -1,4 +1,6 @@
+import atexit
 import os
+import tempfile
 
 import pytest
 from hypothesis import Phase, settings
@@ -11,6 +13,14 @@ settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=25, database=None, phases=[Phase.explicit, Phase.generate]
 )
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    # Tests run side by side: their ranks must not be pinned, spin, or race for one session folder.
+    folder = tempfile.TemporaryDirectory(prefix="mpi", ignore_cleanup_errors=True)
+    atexit.register(folder.cleanup)
+    choices = {"hwloc_base_binding_policy": "none", "mpi_yield_when_idle": "1", "orte_tmpdir_base": folder.name}
+    os.environ.update({f"OMPI_MCA_{name}": value for name, value in choices.items()})
 
 
 def pytest_addoption(parser):

@@ -41,7 +41,9 @@ class Refinement:
         tolerance, first = self._given.tol, MARGINAL if self._given.marginal_only else JOINT
         assert tolerance
         self._measure()
-        if not self._pursue(first, tolerance) and isinstance(self._view, Density):
+        met = self._pursue(first, tolerance)
+        held = any(source.fixed and source.error[first] > tolerance for source in self.sources)
+        if not (met or held) and isinstance(self._view, Density):
             reasons = list(self._obstacles)
             self._limit = min(self._seconds, self._spent + _FALLBACK_SHARE * self._seconds)
             if first == MARGINAL or not self._pursue(MARGINAL, tolerance):
@@ -164,6 +166,8 @@ class Refinement:
 def _most_urgent(sources: list[Source], norm: int) -> Source | None:
     if not sources or norm == CDF:  # the last resort takes turns, for some of its errors may never shrink
         return sources[0] if sources else None
+    if fixed := [source for source in sources if source.fixed]:  # they tell how far the others need go
+        return fixed[0]
     # Very coarse steps make false tails in x, y and p, so they go first. Else the cutoffs do, while runs are cheap.
     worst = max(sources, key=lambda source: source.error[norm])
     coarse = [s for s in sources if isinstance(s, Resolution) and s.error[norm] > max(1e-3, worst.error[norm] / 10)]
