@@ -55,7 +55,7 @@ class Lanes:
 
     def __init__(self, *shape: int) -> None:
         count = math.prod(shape) * LANES
-        padded = np.zeros(count + LANES)
+        padded = np.full(count + LANES, 0.0)  # unlike np.zeros, this asks for huge pages in every NumPy
         offset = -padded.ctypes.data % 64 // 8
         self.values = padded[offset : offset + count].reshape(*shape, LANES)
         self._as_parameter_ = _POINTER(self.values.ctypes.data)

@@ -50,7 +50,7 @@ class Paths:
             bend = slope**2 * dt / np.maximum(diffusion[i][i], 1e-300)
             crossing = 4 * np.abs(shock) / (variable.range[1] - variable.range[0])
             self.stiffness = max(self.stiffness, _typical(np.abs(pull) + np.minimum(bend, 3) * 4 + crossing**2))
-            self.mixing[i] += _typical(np.abs(pull) + crossing**2)
+            self.mixing[i] += min(_typical(np.abs(pull) + crossing**2), 5)  # a jump in the drift looks infinitely stiff
             self._spread[i] = max(self._spread[i], _typical(np.abs(after[i] - before[i])))
         ends = np.array([variable.range for variable in problem.x])
         self.touched |= (after <= ends[:, :1]) | (after >= ends[:, 1:])

@@ -22,6 +22,7 @@ from .x_grid import choose_grid
 from .y_window import choose_window, decay_point, within_bounds
 
 _TRIAL_CELLS = {1: (400, 4000), 2: (64, 128), 3: (16, 16)}  # the least and the most, by the number of x variables
+_MOST_TRIAL_STEPS = 20_000
 _TRIAL_STEPS = (256, 48)  # for one x variable, and for more
 
 
@@ -102,5 +103,9 @@ def _for_trials(problem: Problem, settings: Settings, survey: Survey) -> Setting
         return replace(trial, scheme="exponential", engine="scipy")  # not PETSc, which all ranks must start together
     steps = max(_TRIAL_STEPS[len(cells) > 1], int((survey.mixing + 2 * survey.travel) * (16 if len(cells) == 1 else 4)))
     return replace(
-        trial, scheme="split", nt=steps, grading=settings.grading or (1, 1), engine="simd" if fast else "scipy"
+        trial,
+        scheme="split",
+        nt=min(steps, _MOST_TRIAL_STEPS),
+        grading=settings.grading or (1, 1),
+        engine="simd" if fast else "scipy",
     )

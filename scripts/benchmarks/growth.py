@@ -5,7 +5,7 @@ import sys
 
 from .measure import launch, report
 
-CASES = {"kolmogorov": (20_000, 200_000), "kolmogorov-2d": (200, 633)}
+CASES = [("kolmogorov", (2_000, 20_000)), ("kolmogorov", (20_000, 200_000)), ("kolmogorov-2d", (160, 507))]
 _PROGRAM = """
 import json, resource, sys
 import pykolmo_mpi as pk
@@ -22,7 +22,7 @@ print(json.dumps([min(first, solve(int(sys.argv[2]))), memory]))
 
 
 def run():
-    for name, sizes in CASES.items():
+    for name, sizes in CASES:
         small, large = (json.loads(launch(1, sys.executable, "-c", _PROGRAM, name, str(nx))) for nx in sizes)
         report(
             f"{name}, nx {sizes}: {small[0]:.2f} s to {large[0]:.2f} s, {large[0] / small[0]:.1f} times; "

@@ -4,7 +4,7 @@ from .measure import report, solve_on
 
 CASES = {
     "kolmogorov-2d, 96 x 96, PETSc": ["kolmogorov-2d", "--nx=96", "--np=254", "--p-max=20"],
-    "kolmogorov-2d, 96 x 96, simd": ["kolmogorov-2d", "--nx=96", "--np=510", "--p-max=20", "--nt=3000"],
+    "kolmogorov-2d, 96 x 96, simd": ["kolmogorov-2d", "--nx=96", "--np=510", "--p-max=20", "--nt=900"],
 }
 
 

@@ -27,3 +27,9 @@ def test_linetskys_prices(changes, price):
     result = pk.solve(pk.load("asian", **changes))
     assert result.expect("exp(-r*T)*max(A-K,0)") == pytest.approx(price, abs=2e-5)
     assert result.warnings == []
+
+
+def test_a_start_on_a_jump_in_the_drift():
+    """Pushed towards 0, x settles into Laplace's law."""
+    result = pk.solve(one_variable(T=30, drift="-2*sign(x)"), nx=1001, x_range="-8:8")
+    assert result.expect("x^2") == pytest.approx(0.5, rel=2e-2) and result.warnings == []
