@@ -74,7 +74,7 @@ def test_text_reaches_the_command_unchanged(script, name):
         (["solve", "asian", "--walltime", "soon"], "--walltime must"),
         (["--ranks", "0", "solve", "asian"], "--ranks must"),
         (["--ranks", "2", "--nodes", "3", "solve", "asian"], "more than --ranks"),
-        (["--time", "soon", "solve", "asian"], "--time takes"),
+        (["--time", "soon", "solve", "asian"], "--time must be"),
         (["--name", "a\n#SBATCH -n9", "solve", "asian"], "--name takes"),
         (["--account", "a -n9", "solve", "asian"], "--account takes"),
         (["--sbatch", "--mem=1G\ntouch x", "solve", "asian"], "--sbatch takes"),
