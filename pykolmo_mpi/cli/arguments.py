@@ -65,6 +65,13 @@ def number(text: str) -> float:
     return value
 
 
+def named_number(text: str) -> tuple[str, float]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    return name.strip(), number(value)
+
+
 def add_problem(parser: Parser) -> None:
     parser.add_argument("problem", metavar="PROBLEM", help="a TOML file, or a name from 'pykolmo examples'")
     parser.add_argument(

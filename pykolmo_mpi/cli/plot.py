@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from .arguments import Parser, number
+from .arguments import Parser, named_number, number
 from .console import tell, warn
 from .simulate import SAMPLING, add_sampling, read_sampling
 
@@ -25,7 +25,7 @@ def add_arguments(parser: Parser) -> None:
     for name, kind, metavar, text in (
         ("variable", str, "NAME", "a variable to draw; twice for the axes of a joint density"),
         ("time", number, "T", "an output time to draw (default: all)"),
-        ("slice", _cut, "NAME=VALUE", "cut a variable there, and do not integrate it out"),
+        ("slice", named_number, "NAME=VALUE", "cut a variable there, and do not integrate it out"),
     ):
         parser.add_argument(f"--{name}", action="append", default=[], type=kind, metavar=metavar, help=text)
     parser.add_argument("--simulation", metavar="SIM.json", help="overlay the histograms of 'pykolmo simulate -o'")
@@ -33,13 +33,6 @@ def add_arguments(parser: Parser) -> None:
     add_sampling(parser)
     parser.add_argument("--overwrite", action="store_true", help="replace an existing picture")
     parser.add_argument("--quiet", action="store_true", help="print warnings and errors only")
-
-
-def _cut(text: str) -> tuple[str, float]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
-    return name.strip(), number(value)
 
 
 def run(arguments: argparse.Namespace) -> int:

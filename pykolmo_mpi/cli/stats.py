@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from .arguments import Parser, number
+from .arguments import Parser, named_number, number
 from .console import answer, answer_json, warn
 
 # flag: (key in the JSON, method of Result, metavar, help)
@@ -27,20 +27,13 @@ def add_arguments(parser: Parser) -> None:
         "--given",
         action="append",
         default=[],
-        type=_condition,
+        type=named_number,
         metavar="X=VALUE",
         help="condition on an end value",
     )
     parser.add_argument("--variable", metavar="NAME", help="the integrated variable (default: the first)")
     parser.add_argument("--time", type=number, metavar="T", help="the output time (default: the last)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-
-
-def _condition(text: str) -> tuple[str, float]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"expected X=VALUE, not {text!r}")
-    return name.strip(), number(value)
 
 
 def run(arguments: argparse.Namespace) -> int:
