@@ -26,8 +26,11 @@ def load_petsc(options: str, team: Team) -> Any:
     petsc4py = import_petsc4py()
     if "petsc4py.PETSc" not in sys.modules:
         for_library, _ = split_options(options)
-        # PETSc's own signal handler would answer a scheduler's SIGTERM with a crash report.
-        petsc4py.init(["pykolmo", "-no_signal_handler", *for_library], comm=team.library_communicator())
+        try:
+            # PETSc's own signal handler would answer a scheduler's SIGTERM with a crash report.
+            petsc4py.init(["pykolmo", "-no_signal_handler", *for_library], comm=team.library_communicator())
+        except ValueError as error:
+            raise ImportError(f"it was built for another NumPy or mpi4py: {error}") from None
     from petsc4py import PETSc
 
     return PETSc
@@ -38,9 +41,15 @@ def _packaged_folder() -> Path | None:
     inside = "lib/python3/dist-packages"
     if (chosen := os.environ.get("PETSC_DIR")) and (Path(chosen) / inside / "petsc4py").is_dir():
         return Path(chosen) / inside
-    if importlib.util.find_spec("petsc4py") or sys.base_prefix != "/usr":
+    if importlib.util.find_spec("petsc4py") or not all(map(_is_the_systems, ("numpy", "mpi4py"))):
         return None
     for scalars in ("complex", "real"):
         if builds := sorted(Path("/usr/lib/petscdir").glob(f"*/*-{scalars}/{inside}/petsc4py")):
             return builds[-1].parent
     return None
+
+
+def _is_the_systems(package: str) -> bool:
+    """The system's petsc4py is compiled against these, and would crash beside a wheel of either."""
+    spec = importlib.util.find_spec(package)
+    return spec is None or str(spec.origin).startswith("/usr/lib/python3/")

@@ -1,6 +1,9 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
-from support import PETSC_BUILDS, SMALL, errors_in, needs_petsc, pykolmo, pykolmo_json, python
+from support import PETSC_BUILDS, ROOT, SMALL, errors_in, launch, needs_petsc, pykolmo, pykolmo_json, python
 
 import pykolmo_mpi as pk
 
@@ -62,6 +65,16 @@ def test_scipy_stands_in_where_petsc_is_absent():
         "print(pk.solve('kolmogorov', nx=20, np=4).summary['engine'])\npk.solve('kolmogorov', engine='petsc')"
     )
     assert done.stdout == "scipy\n" and "InputError: PETSc was asked for" in done.stderr
+
+
+@needs_petsc
+@pytest.mark.parametrize(("own", "engine"), [("none", "petsc"), ("numpy", "scipy"), ("mpi4py", "scipy")])
+def test_the_systems_petsc_is_used_only_beside_the_systems_libraries(own, engine):
+    Path(own).symlink_to(Path("/usr/lib/python3/dist-packages", own))
+    done = launch(
+        ["/usr/bin/python3", "-m", "pykolmo_mpi", "solve", "kolmogorov", *SMALL, "--json"], env={"PYTHONPATH": ROOT}
+    )
+    assert json.loads(done.stdout)["engine"] == engine
 
 
 @needs_petsc
