@@ -76,7 +76,7 @@ def test_two_ranks_find_order_2_in_two_variables(converge):
     alone = converge(*words)
     assert alone["levels_solved"] == 0
     for key in ("error_max", "error_l1", "change_max", "change_l1"):
-        assert column(alone, key) == pytest.approx(column(report, key), rel=1e-12)
+        np.testing.assert_allclose(*(np.array(column(study, key), float) for study in (alone, report)), rtol=1e-12)
 
 
 def test_nx_and_nt_together_hold_dt_over_dx_squared(converge):
