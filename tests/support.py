@@ -17,12 +17,13 @@ PYKOLMO = Path(sys.executable).with_name("pykolmo")
 SMALL = ["--nx", "100", "--np", "48", "--p-max", "14"]
 
 
-def _petsc_build(scalars):
-    return next((str(path) for path in Path("/usr/lib/petscdir").glob(f"*/*-{scalars}")), None)
+def _petsc_build(pattern):
+    return next((str(path) for path in Path("/usr/lib/petscdir").glob(pattern)), None)
 
 
 SYSTEM_STACK = sys.base_prefix == "/usr" and not PYKOLMO.with_name("mpiexec").exists()
-PETSC_BUILDS = {scalars: _petsc_build(scalars) for scalars in ("complex", "real")}
+PETSC_BUILDS = {scalars: _petsc_build(f"petsc[0-9].*/*-{scalars}") for scalars in ("complex", "real")}
+PETSC_64 = _petsc_build("petsc64*/*-real")
 needs_petsc = pytest.mark.skipif(not (SYSTEM_STACK and all(PETSC_BUILDS.values())), reason="needs both PETSc builds")
 needs_mpi_io = pytest.mark.skipif(not SYSTEM_STACK, reason="needs h5py with MPI-IO")
 

@@ -1,5 +1,5 @@
 import pytest
-from support import PETSC_BUILDS, SMALL, needs_petsc, pykolmo, pykolmo_json
+from support import PETSC_64, PETSC_BUILDS, SMALL, needs_petsc, pykolmo, pykolmo_json, python
 
 import pykolmo_mpi as pk
 
@@ -21,6 +21,29 @@ def test_groups_of_ranks_match_one_rank(scalars, ranks, flags):
     summary = pykolmo_json("solve", *PROBLEM, *flags, "--ranks-per-mode=2", "-o", "groups.h5", ranks=ranks, env=build)
     assert summary["ranks_per_mode"] == 2 and scalars in summary["engine_build"]
     assert abs(pk.open_result("groups.h5").density - pk.open_result("one.h5").density).max() < 1e-9
+
+
+@needs_petsc
+@pytest.mark.skipif(not PETSC_64, reason="needs a PETSc with 64-bit indices")
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_64_bit_indices(ranks):
+    summary = pykolmo_json("solve", *PROBLEM, f"--ranks-per-mode={ranks}", ranks=ranks, env={"PETSC_DIR": PETSC_64})
+    alone = pk.solve("kolmogorov-2d", nx=(17, 14), np=10, p_max=5)
+    assert "64-bit" in summary["engine_build"]
+    assert abs(pk.open_result("kolmogorov-2d.h5").density - alone.density).max() < 1e-9
+
+
+@needs_petsc
+def test_no_parallel_petsc_object_is_left_to_the_garbage_collector():
+    program = """
+import gc, pykolmo_mpi as pk
+gc.disable()
+pk.solve("kolmogorov-2d", nx=12, np=4, p_max=2, ranks_per_mode=2)
+from petsc4py import PETSc
+assert {found.handle for found in gc.get_objects() if type(found) in (PETSc.Mat, PETSc.KSP, PETSc.Vec)} == {0}
+"""
+    done = python(program, ranks=2)
+    assert done.returncode == 0, done.stderr
 
 
 @needs_petsc
