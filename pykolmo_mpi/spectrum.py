@@ -118,6 +118,7 @@ class Spectrum:
         leaders = sorted(set(team.allgather(team.rank - group.rank)))
         mine = missing[deal(len(missing), len(leaders))[leaders.index(team.rank - group.rank)]]
         size = min(self.solver.block, _CHECKPOINT_BLOCK) if pieces else self.solver.block
+        self._spill.expect(self.x_density.size * len(mine) // group.size)
         found: dict[Key, _Solved] = {}
         with team.together(), Progress("solving", not quiet and team.rank == 0) as progress:
             for first in range(0, len(mine), size):

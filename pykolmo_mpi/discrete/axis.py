@@ -10,6 +10,7 @@ import scipy.sparse as sparse
 from numpy.lib.stride_tricks import sliding_window_view
 
 from . import stencils
+from .matrices import scaled
 from .stretch import Stretch
 
 INTERPOLATION_POINTS = 8
@@ -82,10 +83,6 @@ class Axis:
         return np.where(self.absorbing, inside, self.nodes)
 
     @cached_property
-    def stencils(self) -> stencils.Stencils:
-        return stencils.build(self.size, self.stencil_order, self.periodic)
-
-    @cached_property
     def metric(self) -> tuple[np.ndarray, np.ndarray]:
         """x'(s) and x''(s) by the grid's own differences, so that the mean of X moves exactly as it should."""
         if self.stretch.uniform:
@@ -99,7 +96,7 @@ class Axis:
     @cached_property
     def weights(self) -> np.ndarray:
         """Of the quadrature whose sum the operator conserves."""
-        return self.metric[0] * self.stencils.weights
+        return self.metric[0] * stencils.weights(self.size, self.periodic)
 
     @cached_property
     def quadrature(self) -> np.ndarray:
@@ -111,22 +108,14 @@ class Axis:
         lengths = np.tile(weights / 2, self.cells) * self.spacing(index)
         return self.interpolation(index, INTERPOLATION_POINTS).T @ lengths
 
-    @cached_property
-    def first(self) -> sparse.csr_matrix:
-        """d/dx."""
-        return scaled(self.stencils.first, rows=1 / self.metric[0])
-
-    @cached_property
-    def divergence(self) -> sparse.csr_matrix:
-        """d/dx of a flux that does not pass the ends."""
-        return scaled(self.stencils.divergence, rows=1 / self.metric[0])
-
-    @cached_property
-    def second(self) -> sparse.csr_matrix:
-        """d2/dx2, with no flux through the ends."""
+    def difference(self, kind: stencils.Kind) -> sparse.csr_matrix:
+        """d/dx or d2/dx2."""
         slope, bend = self.metric
-        matrix = scaled(self.stencils.second, rows=1 / slope, columns=1 / slope)
-        return matrix + scaled(self.divergence, columns=bend / slope**2) if bend.any() else matrix
+        in_s = stencils.difference(kind, self.size, self.stencil_order, self.periodic)
+        if kind != "second":
+            return scaled(in_s, rows=1 / slope)
+        matrix = scaled(in_s, rows=1 / slope, columns=1 / slope)
+        return matrix + scaled(self.difference("divergence"), columns=bend / slope**2) if bend.any() else matrix
 
     def interpolation(self, index: np.ndarray, points: int) -> sparse.csr_matrix:
         """The matrix that takes values at the nodes to values at `index`, by local polynomials in s."""
@@ -143,15 +132,3 @@ class Axis:
         columns = (first[:, None] + offsets) % self.size
         rows = points * np.arange(len(index) + 1)
         return sparse.csr_matrix((weights.ravel(), columns.ravel(), rows), shape=(len(index), self.size))
-
-
-def scaled(
-    matrix: sparse.csr_matrix, rows: np.ndarray | None = None, columns: np.ndarray | None = None
-) -> sparse.csr_matrix:
-    """diag(rows) matrix diag(columns), with the pattern unchanged."""
-    result = matrix.copy()
-    if rows is not None:
-        result.data *= np.repeat(rows, np.diff(matrix.indptr))
-    if columns is not None:
-        result.data *= columns[matrix.indices]
-    return result

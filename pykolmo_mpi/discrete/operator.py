@@ -12,6 +12,7 @@ import scipy.sparse as sparse
 
 from ..model.forms import Form, OperatorForm
 from .grid import Grid
+from .matrices import with_values
 from .pattern import Pattern, Term
 
 
@@ -44,7 +45,7 @@ class Operator:
 
 def in_extended_precision(matrix: sparse.csr_matrix, weights: np.ndarray) -> tuple[sparse.csr_matrix, bool]:
     """L in long doubles, and whether it conserves mass. A column that did so but for rounding now does exactly."""
-    precise = matrix.astype(np.longdouble)
+    precise = with_values(matrix, matrix.data.astype(np.longdouble))
     leak = precise.T @ weights
     rounding = np.abs(leak) <= 16 * np.finfo(float).eps * (abs(matrix).T @ weights)
     precise.setdiag(precise.diagonal() - rounding * leak / weights)

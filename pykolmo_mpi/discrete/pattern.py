@@ -9,8 +9,10 @@ import scipy.sparse as sparse
 
 from .axis import Axis
 from .grid import Grid
+from .matrices import entry_rows
+from .stencils import Kind
 
-Differences = tuple[tuple[int, str], ...]  # (axis, the name of one of its matrices)
+Differences = tuple[tuple[int, Kind], ...]  # by axis
 
 
 class Term(NamedTuple):
@@ -86,18 +88,18 @@ class Pattern:
 def _neighbours(axis: Axis) -> np.ndarray:
     """For each node, in rising order, distinct nodes that include all that its stencils reach."""
     width = min(axis.stencil_order + 1, axis.size)
-    first = np.arange(axis.size) - width // 2
+    first: np.ndarray = np.arange(axis.size, dtype=np.int32) - width // 2
     if not axis.periodic:
         first = np.clip(first, 0, axis.size - width)
-    return np.sort((first[:, None] + np.arange(width)) % axis.size, axis=1)
+    return np.sort((first[:, None] + np.arange(width, dtype=np.int32)) % axis.size, axis=1)
 
 
-def _band(axis: Axis, name: str | None, neighbours: np.ndarray) -> np.ndarray:
-    """The named matrix, or the identity, at those neighbours; without the columns of absorbing ends."""
-    if name is None:
+def _band(axis: Axis, kind: Kind | None, neighbours: np.ndarray) -> np.ndarray:
+    """That difference, or the identity, at those neighbours; without the columns of absorbing ends."""
+    if kind is None:
         band = 1.0 * (neighbours == np.arange(axis.size)[:, None])
     else:
-        matrix, band = getattr(axis, name), np.zeros(neighbours.shape)
-        rows = np.repeat(np.arange(axis.size), np.diff(matrix.indptr))
+        matrix, band = axis.difference(kind), np.zeros(neighbours.shape)
+        rows = entry_rows(matrix)
         band[rows, (neighbours[rows] < matrix.indices[:, None]).sum(axis=1)] = matrix.data
     return band * ~axis.absorbing[neighbours]

@@ -1,10 +1,13 @@
 """Differences on a grid of unit spacing. Weighted, their columns sum to zero, which is what conserves mass."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal
 
 import numpy as np
 import scipy.sparse as sparse
+
+# "divergence" is the first derivative of a flux. In it and in "second", no flux passes the ends.
+Kind = Literal["first", "divergence", "second"]
 
 # order: (first derivative, second derivative)
 CENTRAL = {
@@ -12,35 +15,41 @@ CENTRAL = {
     4: (np.array([1, -8, 0, 8, -1]) / 12, np.array([-1, 16, -30, 16, -1]) / 12),
     6: (np.array([-1, 9, -45, 0, 45, -9, 1]) / 60, np.array([2, -27, 270, -490, 270, -27, 2]) / 180),
 }
+_LARGEST_CACHED = 2**14  # nodes; small grids are built over and over, and large ones would hoard memory
 
 
-class Stencils(NamedTuple):
-    weights: np.ndarray
-    first: sparse.csr_matrix
-    divergence: sparse.csr_matrix  # the first derivative of a flux that does not pass the ends
-    second: sparse.csr_matrix  # with no flux through the ends
+def weights(size: int, periodic: bool) -> np.ndarray:
+    values = np.ones(size)
+    values[[0, -1]] = 1 if periodic else 0.5
+    return values
 
 
-@lru_cache(maxsize=16)
-def build(size: int, order: int, periodic: bool) -> Stencils:
+def difference(kind: Kind, size: int, order: int, periodic: bool) -> sparse.csr_matrix:
     """The ends are of second order. Above order 2 they must be absorbing."""
-    first, second = CENTRAL[order]
-    weights = np.ones(size)
+    return (_cached if size <= _LARGEST_CACHED else _build)(kind, size, order, periodic)
+
+
+def _build(kind: Kind, size: int, order: int, periodic: bool) -> sparse.csr_matrix:
+    stencil, reach = CENTRAL[order][kind == "second"], order // 2
     if periodic:
-        return Stencils(weights, _wrapped(size, first), _wrapped(size, first), _wrapped(size, second))
-    weights[[0, -1]] = 0.5
-    reach = order // 2
-    slope, bend = np.tile(first, (size, 1)), np.tile(second, (size, 1))
+        return _wrapped(size, stencil)
+    band = np.tile(stencil, (size, 1))
+    if kind == "first":
+        band[0] = np.eye(order + 1)[reach + 1] - np.eye(order + 1)[reach]
+        band[-1] = -band[0, ::-1]
+        return _matrix(band)
     # Beyond an end, u counts as 0 in the first derivative and as odd in the second. That keeps the one
     # skew and the other symmetric, and so both stable.
+    if kind == "divergence":
+        return _matrix(_sealed(band, -1))
     for row in range(1, reach):
         for column in range(1, reach - row + 1):
-            bend[row, reach + column - row] -= second[reach - row - column]
-        bend[-1 - row] = bend[row, ::-1]
-    one_sided = slope.copy()
-    one_sided[0] = np.eye(order + 1)[reach + 1] - np.eye(order + 1)[reach]
-    one_sided[-1] = -one_sided[0, ::-1]
-    return Stencils(weights, _matrix(one_sided), _matrix(_sealed(slope, -1)), _matrix(_sealed(bend, 1)))
+            band[row, reach + column - row] -= stencil[reach - row - column]
+        band[-1 - row] = band[row, ::-1]
+    return _matrix(_sealed(band, 1))
+
+
+_cached = lru_cache(maxsize=48)(_build)
 
 
 def _sealed(band: np.ndarray, mirror: int) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import scipy.sparse as sparse
 
+from .matrices import entry_rows, with_values
 from .rates import Turn
 
 # With this weight two implicit stages share one matrix, and are of second order and L-stable.
@@ -45,12 +46,9 @@ class Shifted:
 
     def __init__(self, operator: sparse.csr_matrix) -> None:
         self.operator = operator
-        rows = np.repeat(np.arange(operator.shape[0]), np.diff(operator.indptr))
-        self._diagonal = np.flatnonzero(operator.indices == rows)
-        self._matrix = operator.astype(complex)
+        self._diagonal = np.flatnonzero(operator.indices == entry_rows(operator))
 
     def __call__(self, size: float, extra: np.ndarray | float = 0.0) -> sparse.csr_matrix:
-        """The matrix returned is overwritten by the next call."""
-        self._matrix.data[:] = -size * self.operator.data
-        self._matrix.data[self._diagonal] += 1 - extra
-        return self._matrix
+        values = np.multiply(-size, self.operator.data, dtype=complex)
+        values[self._diagonal] += 1 - extra
+        return with_values(self.operator, values)

@@ -7,6 +7,7 @@ import scipy.sparse as sparse
 
 from ..discrete.axis import Axis
 from ..discrete.grid import Grid
+from ..discrete.matrices import entry_rows
 from .kernel import Matrix
 
 
@@ -15,8 +16,8 @@ class Lines:
 
     def __init__(self, grid: Grid, operator: sparse.csr_matrix) -> None:
         self.grid, self._starts, self._columns = grid, operator.indptr, operator.indices
-        rows = np.repeat(np.arange(grid.size, dtype=np.int32), np.diff(operator.indptr))
-        self._diagonal = np.flatnonzero(rows == self._columns)
+        rows = entry_rows(operator)
+        self._diagonal = np.flatnonzero(rows == self._columns).astype(np.int32)
         self._mixed = np.ones(len(rows), dtype=bool)
         self._axes = []
         for k, axis in enumerate(grid.axes):
@@ -39,7 +40,8 @@ class Lines:
         """A sum of the whole operator, and of its mixed terms: what is left without its `parts` along the axes."""
         values = operator.data
         if mixed:
-            values = values * np.where(self._mixed, whole + mixed, whole)
+            values = whole * values
+            np.multiply(operator.data, whole + mixed, out=values, where=self._mixed)
             left = operator.data[self._diagonal] - sum(part.values[part.indices[1]] for part in parts)
             values[self._diagonal] += mixed * left
         return Matrix(self._starts, self._diagonal, self._columns, values)

@@ -29,6 +29,7 @@ class PetscEngine(SparseEngine):
         self._complex = np.dtype(petsc.ScalarType).kind == "c"
         version = ".".join(map(str, petsc.Sys.getVersion()))
         self.description = f"PETSc {version}, {'complex' if self._complex else 'real'} scalars"
+        self.description += ", 64-bit indices" * (np.dtype(petsc.IntType).itemsize == 8)
         if np.dtype(petsc.RealType) != np.float64:
             raise InputError(f"this PETSc works in {np.dtype(petsc.RealType)}, not double; use --engine scipy")
         self._options = Options(petsc, options)
@@ -39,7 +40,7 @@ class PetscEngine(SparseEngine):
     def _factor(self, matrix: sparse.csr_matrix) -> None:
         # A direct solver that has passed this test once will go on passing; other options may not.
         if self._options.given or not self._objects:
-            self._unverified = matrix.copy()
+            self._unverified = matrix
         shares = slabs(matrix.shape[0], self._group.size)
         own, self._sizes = shares[self._group.rank], [len(share) for share in shares]
         self._rows = slice(own.start, own.stop)
@@ -94,8 +95,7 @@ class PetscEngine(SparseEngine):
         self._destroy()
         petsc, comm = self._petsc, self._group.comm or self._petsc.COMM_SELF
         self._row_starts, self._columns = (
-            matrix.indptr.astype(petsc.IntType),
-            matrix.indices.astype(petsc.IntType),
+            indices.astype(petsc.IntType, copy=False) for indices in (matrix.indptr, matrix.indices)
         )
         self._matrix = petsc.Mat().createAIJ(
             (matrix.shape,) * 2, csr=(self._row_starts, self._columns, values), comm=comm

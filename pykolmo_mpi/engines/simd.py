@@ -93,6 +93,7 @@ class _LaneMarch(March):
         self._last: Step | None = None
 
     def read(self, states: np.ndarray) -> None:
+        self._work = None  # it is twice the size of what is about to be filled
         for block, (real, imag) in enumerate(self._states.values.transpose(0, 2, 3, 1)):
             rows = states[block * LANES : (block + 1) * LANES]
             rows.real, rows.imag = real[: len(rows)], imag[: len(rows)]
@@ -132,7 +133,7 @@ class _LaneMarch(March):
         (line,) = self._engine.parts(self._grid, step.operator).along_axes
         if step.remember:
             self._before = self._before or Lanes(self._blocks, self._grid.size, 2)
-        factored = self._blocks == 1 and step.same_matrix(self._last)
+        factored = self._blocks == 1 and self._work is not None and step.same_matrix(self._last)
         self._engine.work.factorisations += 0 if factored else self._count
         factors = self._workspace(len(line.values))
         self._engine.kernel.implicit_steps(*marching, line, step.size, *step.history, self._before, factors, factored)

@@ -14,7 +14,7 @@ class SparseEngine(Engine):
     current: Step | None = None  # the step whose matrix is factored, if that serves every wavenumber
 
     def factor(self, matrix: sparse.csr_matrix) -> None:
-        """Makes `matrix`, which is complex, the current one. The caller may then reuse its storage."""
+        """Makes `matrix`, which is complex, the current one."""
         self.work.factorisations += 1
         self.current = None
         self._factor(matrix)

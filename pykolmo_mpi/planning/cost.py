@@ -6,6 +6,8 @@ from typing import NamedTuple
 from ..engines.kernel import LANES
 from ..model.problem import Problem
 from ..schemes import STEPPING
+from ..schemes.krylov import vectors_kept
+from ..schemes.stepping import BLOCK_VALUES
 from ..settings import Settings
 
 _KRYLOV_SOLVES = 40
@@ -49,9 +51,9 @@ def _coefficient_seconds(problem: Problem, size: int, entries: int) -> float:
 def _on_simd(problem: Problem, settings: Settings, size: int, widths: list[int], modes: int) -> tuple[float, float]:
     entries, lanes = math.prod(widths), LANES * (math.ceil(modes / LANES) + 1)
     per_unknown = 1e-9 * (1 + 0.35 * entries if len(widths) == 1 else 4 + 0.25 * entries)
-    passes = 1 + math.ceil(modes / min(256, max(LANES, 2**22 // size)))
+    passes = 1 + math.ceil(modes / min(256, max(LANES, BLOCK_VALUES // size)))
     step = per_unknown * size * lanes + passes * _coefficient_seconds(problem, size, entries)
-    return _steps(settings) * step, size * (16.0 * LANES * (3 + len(settings.times or ())) + 44 * entries)
+    return _steps(settings) * step, size * (16.0 * LANES * (2 + len(settings.times or ())) + 56 * entries)
 
 
 def _on_sparse(problem: Problem, settings: Settings, size: int, widths: list[int], modes: int) -> tuple[float, float]:
@@ -63,8 +65,10 @@ def _on_sparse(problem: Problem, settings: Settings, size: int, widths: list[int
     memory = 20 * fill + 80.0 * size * entries
     if settings.scheme not in STEPPING:
         solves = _KRYLOV_SOLVES * len(settings.times or ())
-        return (modes + 1) * (factor + solves * (solve + 6e-5 + 3e-8 * size)), memory + 16 * 50 * size
+        return (modes + 1) * (factor + solves * (solve + 6e-5 + 3e-8 * size)), memory + 16 * (
+            vectors_kept(size) + 18
+        ) * size
     changing = _coefficient_seconds(problem, size, entries)
     factors = (modes if settings.scheme in ("euler-implicit", "bdf2") else 1) * bool(changing)
     step = modes * solve * (2 if settings.scheme == "split" else 1) + factors * factor + 2 * changing
-    return _steps(settings) * step, memory + 16 * 6 * min(2**22, size * modes)
+    return _steps(settings) * step, memory + 16 * 6 * min(BLOCK_VALUES, size * modes)

@@ -30,18 +30,15 @@ class Needs:
 
 def needs(problem: Problem, settings: Settings, ranks: int, to_file: bool) -> Needs:
     """By arithmetic alone, so that a run too large to begin can still be sized."""
-    halves = [count // 2 for count in settings.np or ()]
-    modes = (math.prod(2 * half + 1 for half in halves[:-1]) + 1) // 2 + math.prod(
-        2 * h + 1 for h in halves[:-1]
-    ) * sum(halves[-1:])
-    cost, times, points = (
-        estimate_cost(problem, settings, modes),
-        len(settings.times or ()),
-        math.prod(settings.ny or ()),
-    )
+    *others, last = [count // 2 for count in settings.np or (0,)]
+    row = math.prod(2 * half + 1 for half in others)
+    modes = (row + 1) // 2 + row * last
+    cost = estimate_cost(problem, settings, modes)
+    times, points = len(settings.times or ()), math.prod(settings.ny or ())
     density = 8.0 * times * points * (1 + (0 if settings.marginal_only else cost.nodes))
     share = cost.field_bytes / min(ranks, modes)
-    held = min(share, HELD_BYTES) if to_file else share + density
+    spilled = share if to_file and share > HELD_BYTES else 0
+    held = share - spilled + (0 if to_file else density)
     tables = _BYTES_PER_WAVENUMBER * modes + 48.0 * times * points + 60.0 * (settings.nt or 0)
     packs = math.ceil(modes / (LANES if settings.engine == "simd" else 1))
     return Needs(
@@ -51,7 +48,7 @@ def needs(problem: Problem, settings: Settings, ranks: int, to_file: bool) -> Ne
         core_seconds=cost.seconds,
         bytes_per_rank=cost.work_bytes + held + tables + min(6 * BLOCK_BYTES, 6 * density),
         file_bytes=density + 40.0 * times * modes + 5e4,
-        scratch_bytes=(share - min(share, HELD_BYTES)) * min(ranks, modes),
+        scratch_bytes=spilled * min(ranks, modes),
         # Every rank also solves p = 0, so with four packs each it spends four fifths of its time well.
         useful_ranks=max(1, min(packs // 4, math.ceil(cost.seconds))),
     )

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..discrete.axis import scaled
+from ..discrete.matrices import scaled
 from ..discrete.operator import in_extended_precision
 from ..discrete.step import Shifted
 from ..discrete.system import System

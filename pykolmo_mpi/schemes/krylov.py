@@ -3,6 +3,9 @@
 With S V = V H + h v e^T,  exp(t M) v ~ |v| V exp((t/shift)(I - H^-1)) e_1.  The number of solves does
 not grow as the grid is refined. M is far from normal and its spectrum spreads along the imaginary
 axis, so fixed rational approximations made for the negative real axis do not serve.
+
+On a large grid the basis is bounded by restarts (Eiermann and Ernst, 2006). H is then block triangular, so
+the weights of a finished block are final, and its vectors can be summed and let go.
 """
 
 import math
@@ -10,9 +13,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-MAX_SIZE = 64
+BASIS_BYTES = 80 * 2**20
+_LEAST_KEPT = 16
+_MOST_SOLVES = 64
+_LARGEST_WEIGHTS = 30  # beyond this, later blocks would have to cancel this one, and digits would go
 _EPS = float(np.finfo(float).eps)
 _FIRST_CHECK = 14
+
+
+def vectors_kept(nodes: int) -> int:
+    return min(max(BASIS_BYTES // (16 * nodes), _LEAST_KEPT), _MOST_SOLVES)
 
 
 def propagate(
@@ -23,7 +33,7 @@ def propagate(
     rtol: float = 0,
     invariant: np.ndarray | None = None,
 ) -> np.ndarray | None:
-    """exp(ratio * shift * M) start in the 2-norm, or None if MAX_SIZE solves are not enough.
+    """exp(ratio * shift * M) start in the 2-norm, or None if that takes too many solves.
 
     If M conserves `invariant @ v`, the first basis vector is made to carry all of it. The projection
     then conserves it as well as the solves do.
@@ -31,36 +41,43 @@ def propagate(
     norm = float(np.linalg.norm(start))
     if norm == 0:
         return start
-    basis = np.empty((MAX_SIZE + 1, len(start)), dtype=complex)
-    hessenberg = np.zeros((MAX_SIZE + 1, MAX_SIZE), dtype=complex)
-    basis[0] = start / norm
-    next_check, free = _FIRST_CHECK, int(invariant is not None)
-    for size in range(1, MAX_SIZE + 1):
-        vector, known = solve(basis[size - 1]), basis[:size]
+    kept = vectors_kept(len(start))
+    most = 2 * _MOST_SOLVES - kept  # restarts cost solves
+    basis = np.empty((kept, len(start)), dtype=complex)
+    hessenberg = np.zeros((most + 1, most), dtype=complex)
+    newest = np.divide(start, norm, out=basis[0])
+    pinned = first = int(invariant is not None)  # the present block has the columns of H from `first` on
+    next_check, finished = _FIRST_CHECK, 0
+    for size in range(1, most + 1):
+        vector, block, column = solve(newest), basis[pinned : pinned + size - first], hessenberg[:, size - 1]
         for _ in range(2):
             if invariant is not None:
                 carried = invariant @ vector / (invariant @ basis[0])
                 vector -= carried * basis[0]
-                hessenberg[0, size - 1] += carried
-            overlap = (basis[free:size] @ vector.conj()).conj()
-            vector -= overlap @ basis[free:size]
-            hessenberg[free:size, size - 1] += overlap
+                column[0] += carried
+            overlap = (block @ vector.conj()).conj()
+            vector -= overlap @ block
+            column[first:size] += overlap
             remainder, removed = math.sqrt(np.vdot(vector, vector).real), math.sqrt(np.vdot(overlap, overlap).real)
             # Arnoldi's relation holds without exact orthogonality; a second pass is for heavy cancellation.
             if remainder > 0.1 * removed and not rtol:
                 break
-        hessenberg[size, size - 1] = remainder
-        exhausted = remainder <= 1e-15 * abs(hessenberg[size - 1, size - 1])
-        if exhausted or size == next_check:
+        column[size] = remainder
+        exhausted, full = remainder <= 1e-15 * abs(column[size - 1]), pinned + len(block) == kept
+        if exhausted or full or size == next_check:
             weights, leak, stiffness = _project(hessenberg[:size, :size], ratio)
             allowed = max(atol / norm, max(rtol, _EPS * stiffness) * float(np.linalg.norm(weights)), 4 * _EPS)
             # The last weights measure the error. Under strong drift all of the first approximations
             # vanish, weights and all; the leak, which at p = 0 is the error in the mass, sees that.
             shortfall = np.maximum(3 * np.linalg.norm(weights[-3:]), 1e-3 * leak * remainder) / allowed
             if exhausted or shortfall <= 1:
-                return norm * weights @ known
-            next_check = min(size + _more_solves(shortfall), MAX_SIZE)
-        np.multiply(vector, 1 / remainder, out=basis[size])
+                return norm * (finished + weights[:pinned] @ basis[:pinned] + weights[first:] @ block)
+            next_check = min(size + _more_solves(shortfall), most)
+        if full:
+            if not np.linalg.norm(weights) < _LARGEST_WEIGHTS:
+                return None
+            finished, first = finished + weights[first:] @ block, size
+        newest = np.multiply(vector, 1 / remainder, out=basis[pinned + size - first])
     return None
 
 

@@ -13,7 +13,7 @@ from ..engines.base import Engine
 from ..errors import SolverError
 from .base import Scheme, Zero
 
-_BLOCK_VALUES = 2**22
+BLOCK_VALUES = 2**21
 
 
 class Stepping(Scheme):
@@ -26,7 +26,7 @@ class Stepping(Scheme):
         self._constant = system.operator.constant and system.rates.constant
         self._kept: list[Step] | None = None
         # Large blocks share the work of evaluating coefficients; where there is none, small ones stay in cache.
-        fitting = _BLOCK_VALUES // system.grid.size // engine.lanes
+        fitting = BLOCK_VALUES // system.grid.size // engine.lanes
         alone = self._constant and time_grid.grading == (1, 1)
         self.block = engine.lanes * (1 if alone else min(max(fitting, 1), 256 // engine.lanes))
 

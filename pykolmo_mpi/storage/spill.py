@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import SolverError
 
-HELD_BYTES = 48 * 2**20
+HELD_BYTES = 32 * 2**20
 _ITEM = np.dtype(complex).itemsize
 
 
@@ -23,13 +23,18 @@ class Nodal(Protocol):
 class Spill:
     def __init__(self, folder: Path | None) -> None:
         """Without a folder, all stays in memory."""
-        self._folder, self._held = folder, 0
+        self._folder, self._room = folder, HELD_BYTES
         self._file: IO[bytes] | None = None
+
+    def expect(self, count: int) -> None:
+        """If so many values will not all fit, none is held: the memory is better left to the solver."""
+        if count * _ITEM > self._room:
+            self._room = 0
 
     def keep(self, states: np.ndarray) -> Sequence[Nodal]:
         """One wavenumber's (time, node) array, as a field for each time."""
-        if self._folder is None or self._held + states.nbytes <= HELD_BYTES:
-            self._held += states.nbytes
+        if self._folder is None or states.nbytes <= self._room:
+            self._room -= states.nbytes
             return list(states.copy())
         try:
             self._file = self._file or tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115 - lives with its fields

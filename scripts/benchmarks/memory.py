@@ -38,6 +38,8 @@ def run():
     for label, (name, settings) in CASES.items():
         used = peak(4, name, settings)
         report(f"{label}: {used:.0f} MB, for a file of {os.path.getsize('large.h5') / 1e6:.0f} MB")
+    name, settings = CASES["512 x 512 x 256 on simd"]
+    report(f"the first of these on one rank: {peak(1, name, settings):.0f} MB")
     used = peak(2, "kolmogorov", {"nx": 8400, "np": 64, "p_max": 17, "ny": 65536})
     result = pk.open_result("large.h5")
     x, y = result.coords["x"], result.coords["y"]
