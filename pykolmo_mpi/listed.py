@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .accuracy.views import Listed
-from .analysis.checks import Findings, check_x_grid
+from .analysis.findings import Findings
+from .analysis.grid_checks import check_x_grid
 from .errors import InputError
 from .model.problem import Problem
 from .model.reader import Source

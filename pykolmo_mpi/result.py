@@ -98,7 +98,7 @@ class Result:
             raise unknown("statistic", statistic, _STATISTICS)
         if self.summary["error_estimate"] is None:
             return None
-        given, index = where.get("given") or {}, self._time_index(where.get("time"))
+        given, index = where.get("given") or {}, self._record.time_index(where.get("time"))
         dilution = 1 / self._relative_density(index, given) if given else None
         stray = self.summary["diagnostics"]["wrapped_mass"] + self.summary["error_sources"]["x_range"]
         if statistic != "expect":
@@ -120,7 +120,7 @@ class Result:
 
     def _payoff(self, payoff: Any, time: float | None, given: Mapping[str, float]) -> tuple[Field, Integrand]:
         """The density of the variables that the payoff uses, and the payoff as a function of them."""
-        record, index = self._record, self._time_index(time)
+        record, index = self._record, self._record.time_index(time)
         # A parameter that was a callable is not stored, and so is unknown here.
         stored = record.problem.get("parameters", {})
         definitions = {name: value for name, value in stored.items() if not str(value).startswith("<callable")}
@@ -135,7 +135,7 @@ class Result:
     def _law(self, variable: str | None = None, time: float | None = None, given: Given = None) -> Law:
         names = [window.name for window in self._record.windows]
         variable, relation = names[0] if variable is None else variable, self._relation
-        index = self._time_index(time)
+        index = self._record.time_index(time)
         if relation and variable == relation.variable:
             field = self._field([relation.of], index, given or {})
             return Law.mapped(field.values, field.windows[0], relation.factor, relation.offsets[index])
@@ -164,14 +164,6 @@ class Result:
         """Of the given x variables at their values, as a share of its peak."""
         density = Field(self._joint[index], self._record.axes, self._record.windows).reduced(given, {})
         return float(density.reduced((), given).values / density.values.max())
-
-    def _time_index(self, time: float | None) -> int:
-        times = self._record.times
-        index = len(times) - 1 if time is None else int(np.abs(times - time).argmin())
-        if time is not None and not abs(times[index] - time) <= 1e-6 * np.abs(times).max():
-            held = ", ".join(f"{t:.10g}" for t in times)
-            raise InputError(f"--time {time:g} is not in the result, which has {held}; solve with --times")
-        return index
 
 
 def open_result(path: os.PathLike[str] | str) -> Result:

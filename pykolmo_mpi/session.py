@@ -1,6 +1,5 @@
 """One call of the solver: its team, its plan and its engine, and the spectra that it solves with them."""
 
-import platform
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -19,7 +18,7 @@ from .parallel.team import Team
 from .parallel.threads import one_thread
 from .planning import resources
 from .planning.build import build_solver
-from .planning.plan import Plan, complete
+from .planning.plan import Plan, make_plan
 from .settings import MEANS, Y_SETTINGS, Settings
 from .spectrum import Spectrum, Workplace
 from .stopping import Deadline
@@ -35,15 +34,8 @@ def read_request(problem: Problem | Source, settings: Mapping[str, Any], team: T
         return problem, Settings.read(settings, problem.scope.number).over(problem.numerics).or_default()
 
 
-def make_plan(problem: Problem, given: Settings, team: Team, window: bool = True) -> Plan:
-    """It is collective."""
-    with one_thread():
-        return team.on_root(lambda: complete(problem, given, window))
-
-
 def open_checkpoint(path: Source, problem: Problem, given: Settings, team: Team) -> Checkpoint:
-    settings = {name: value for name, value in given.record().items() if name not in MEANS}
-    return team.on_root(lambda: Checkpoint(path, {"problem": problem.identity(), "settings": settings}))
+    return team.on_root(lambda: Checkpoint(path, {"problem": problem.identity(), "settings": given.record(omit=MEANS)}))
 
 
 @dataclass(frozen=True)
@@ -95,8 +87,7 @@ class Session:
         with self.team.together():
             solver = build_solver(self.problem, settings, self.engine)
         # What one wavenumber's solution depends on. With two x variables, simd's step is a method of its own.
-        idle = (*MEANS, *Y_SETTINGS, *_STEERING, "drop_below")
-        run = {name: value for name, value in settings.record().items() if name not in idle}
+        run = settings.record(omit=(*MEANS, *Y_SETTINGS, *_STEERING, "drop_below"))
         run["adi"] = settings.engine == "simd" and len(self.problem.x) > 1
         pieces = conduct.checkpoint.pieces(run) if conduct.checkpoint else None
         scratch = conduct.output.path.parent if conduct.output else None
@@ -110,7 +101,7 @@ def open_session(problem: Problem, given: Settings, team: Team, conduct: Conduct
     plan = make_plan(problem, given, team, conduct.window)
     solved = plan.reduce(problem)
     wanted = resources.needs(solved, plan.settings, team.size, conduct.output is not None)
-    refuse_if_too_large(wanted, team, conduct.output)
+    resources.refuse_if_too_large(wanted, team, conduct.output)
     size = resources.ranks_per_mode(solved, plan.settings, wanted, team.size)
     if size > team.size:
         raise InputError(f"--ranks-per-mode {size} needs that many ranks, but there are {team.size}")
@@ -121,17 +112,3 @@ def open_session(problem: Problem, given: Settings, team: Team, conduct: Conduct
             session = Session(solved, given, plan, team, group, engine, conduct, began)
             engine.poll = session.poll
             yield session
-
-
-def refuse_if_too_large(wanted: resources.Needs, team: Team, output: Output | None) -> None:
-    """It is collective."""
-    ranks_here = team.allgather(platform.node()).count(platform.node())
-    with team.together():
-        if wanted.bytes_per_rank > (available := resources.memory_for_rank(ranks_here)):
-            raise InputError(
-                f"this run needs about {resources.readable(wanted.bytes_per_rank)} of memory on each rank, and "
-                f"{resources.readable(available)} is free. Lower --nx or --np, or run fewer ranks on a node"
-                + ("" if output else "; with output=, the density stays on disk")
-            )
-        if output and team.rank == 0:
-            output.check_room(wanted.file_bytes, wanted.scratch_bytes)

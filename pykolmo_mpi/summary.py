@@ -8,7 +8,7 @@ from typing import Any
 
 from . import __version__
 from .accuracy.estimate import Estimate
-from .analysis.checks import Findings
+from .analysis.findings import Findings
 from .parallel.launch import mpi_library
 from .session import Session
 from .settings import Settings

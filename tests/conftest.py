@@ -20,6 +20,7 @@ def pytest_configure(config):
     folder = tempfile.TemporaryDirectory(prefix="mpi", ignore_cleanup_errors=True)
     atexit.register(folder.cleanup)
     choices = {"hwloc_base_binding_policy": "none", "mpi_yield_when_idle": "1", "orte_tmpdir_base": folder.name}
+    choices["btl_tcp_if_include"] = "lo"
     os.environ.update({f"OMPI_MCA_{name}": value for name, value in choices.items()})
 
 

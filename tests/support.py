@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -61,6 +62,10 @@ def python(source, **how):
 
 def errors_in(done):
     return [line for line in done.stderr.splitlines() if line.startswith("pykolmo: error:")]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"))
 
 
 def one_variable(T=1, rate="x", keys=None, **x):

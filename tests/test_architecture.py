@@ -22,13 +22,14 @@ def imports(module):
     for node in ast.walk(ast.parse((PACKAGE / module).read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name.partition(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.level in (0, len(module.parts)) and node.module:
-            yield node.module.partition(".")[0]
+        elif isinstance(node, ast.ImportFrom) and node.level in (0, len(module.parts)):
+            yield from [node.module.partition(".")[0]] if node.module else (alias.name for alias in node.names)
 
 
 def test_imports_point_one_way():
     for module in MODULES:
         part = module.parts[0].removesuffix(".py")
+        assert part in ORDER, f"{part} has no place in the table"
         for name in imports(module):
             assert name not in ORDER or ORDER.index(name) <= ORDER.index(part), f"{module} imports {name}"
             assert HOMES.get(name, part) == part, f"{module} imports {name}"

@@ -2,11 +2,12 @@
 
 import os
 import re
+import shlex
 from dataclasses import fields
 from pathlib import Path
 
 import pytest
-from support import PYKOLMO, ROOT, launch, python
+from support import PYKOLMO, ROOT, blocks, launch, python
 
 import pykolmo_mpi as pk
 from pykolmo_mpi.settings import Settings, flag
@@ -14,11 +15,8 @@ from pykolmo_mpi.settings import Settings, flag
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"))
-
-
 def shell(script):
+    script = f'mpirun() {{ {shlex.quote(str(ROOT))}/scripts/mpirun "$@"; }}\n{script}'
     done = launch(["bash", "-ec", script], env={"PATH": f"{PYKOLMO.parent}:{os.environ['PATH']}"})
     assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
     return done.stdout
@@ -35,6 +33,34 @@ def test_tutorial():
     Path("trap.toml").write_text(blocks("docs/tutorial.md", "toml")[0])
     printed = shell("".join(blocks("docs/tutorial.md", "sh")))
     assert float(re.search(r"E\[exp\(-W\)\] +(\S+)", printed)[1]) == pytest.approx(1, abs=1e-3)
+
+
+def figures(text):
+    """Those of four digits or more that are not mere rounding."""
+    return [value for value in map(float, re.findall(r"-?\d+\.\d{3,}(?:e-\d+)?", text)) if abs(value) > 1e-9]
+
+
+@pytest.mark.parametrize("page", ["docs/convergence.md", "docs/monte-carlo.md"])
+def test_a_transcript_is_what_is_printed(page):
+    (transcript,) = blocks(page, "console")
+    printed = shell("\n".join(re.findall(r"(?m)^\$ (.*)", transcript)))
+    assert len(figures(printed)) > 5 and figures(printed) == pytest.approx(figures(transcript), rel=2e-3)
+
+
+def test_levels_side_by_side():
+    printed = shell(*blocks("docs/convergence.md", "sh"))
+    assert float(re.search(r"order (\S+) in dx", printed)[1]) == pytest.approx(2, abs=0.1)
+
+
+def test_plots_page():
+    shell("".join(blocks("docs/plots.md", "sh")).replace("--simulate", "--simulate --paths 5000"))
+    assert {path.stem for path in Path().glob("*.png")} == {"hedging", "asian", "cut", "across"}
+
+
+def test_every_page_with_commands_is_run():
+    tests = "".join((ROOT / "tests" / name).read_text() for name in ("test_docs.py", "cluster/test_slurm.py"))
+    with_commands = [page for page in PAGES if blocks(page, "(?:sh|console|python)")]
+    assert with_commands and [page.name for page in with_commands if f'{page.name}"' not in tests] == []
 
 
 def test_python_page():

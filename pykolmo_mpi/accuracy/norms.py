@@ -2,8 +2,8 @@
 
 import numpy as np
 
-JOINT, MARGINAL, CDF, MASS = range(4)  # the densities as shares of their peaks; the others, of the mass
-NAMES = ("joint", "marginal", "cdf", "mass")
+NAMES = ("joint", "marginal", "cdf", "mass")  # the densities as shares of their peaks; the others, of the mass
+JOINT, MARGINAL, CDF = range(3)
 DESCRIPTIONS = ("the joint density", "the marginal density", "the distribution function")
 
 

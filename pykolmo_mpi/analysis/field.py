@@ -11,8 +11,8 @@ from ..discrete.axis import INTERPOLATION_POINTS, Axis
 from ..discrete.quadrature import Integrand, loads
 from ..discrete.window import Window
 from ..errors import InputError, unknown
+from .contraction import VALUES_AT_ONCE, Dimension, contract, integrating
 
-_VALUES_AT_ONCE = 2**20
 _OVERSAMPLING = 4  # in y, for local polynomials to match the Fourier series
 _NEGLIGIBLE_MASS = 1e-5
 
@@ -29,13 +29,19 @@ class Field:
         for name in given:
             if name not in names:
                 raise unknown("x variable", name, names, "--given")
-        weights: list[np.ndarray | None] = [
-            _cut(axis, given[axis.name]) if axis.name in given else None if axis.name in keep else axis.quadrature
-            for axis in self.axes
-        ]
-        weights += [None if w.name in keep else np.full(w.points, w.width / w.points) for w in self.windows]
-        axes = tuple(axis for axis in self.axes if axis.name in keep and axis.name not in given)
-        return Field(_contract(self.values, weights), axes, tuple(w for w in self.windows if w.name in keep))
+        cuts = {axis.name: _cut(axis, given[axis.name]) for axis in self.axes if axis.name in given}
+        kept = set(keep) - cuts.keys()
+        matrices = [None if line.name in kept else cuts.get(line.name, integrating(line)) for line in self._lines]
+        gone = tuple(k for k, matrix in enumerate(matrices) if matrix is not None)
+        return Field(
+            contract(self.values, matrices).squeeze(gone) if gone else self.values,
+            tuple(axis for axis in self.axes if axis.name in kept),
+            tuple(window for window in self.windows if window.name in kept),
+        )
+
+    @property
+    def _lines(self) -> list[Dimension]:
+        return [*self.axes, *self.windows]
 
     def integral(self, function: Integrand, what: str) -> float:
         """Of function * density. Where there is no mass the function need not be finite, as log(y) is not."""
@@ -58,8 +64,8 @@ class Field:
 
     def spread(self, function: Integrand) -> tuple[float, float, float, float]:
         """The mass, and roughly the function's mean, its standard deviation, and the span of its values."""
-        lines: list[Axis | Window] = [*self.axes, *self.windows]
-        strides = [max(1, len(line.nodes) // int(_VALUES_AT_ONCE ** (1 / len(lines)))) for line in lines]
+        lines = self._lines
+        strides = [max(1, len(line.nodes) // int(VALUES_AT_ONCE ** (1 / len(lines)))) for line in lines]
         nodes = [line.nodes[::stride] for line, stride in zip(lines, strides, strict=True)]
         point = {line.name: values for line, values in zip(lines, np.ix_(*nodes), strict=True)}
         density = self.values[tuple(slice(None, None, stride) for stride in strides)]
@@ -82,7 +88,7 @@ class Field:
             if marginal is not None:
                 total += float(np.vdot(piece, marginal[rows]))
                 continue
-            step = max(1, _VALUES_AT_ONCE // math.prod(self.values.shape[1:]))
+            step = max(1, VALUES_AT_ONCE // math.prod(self.values.shape[1:]))
             for first in range(0, len(piece), step):
                 some = slice(rows.start + first, min(rows.start + first + step, rows.stop))
                 total += float(
@@ -94,28 +100,7 @@ class Field:
 def _cut(axis: Axis, value: float) -> np.ndarray:
     if not axis.low <= value <= axis.high:
         raise InputError(f"--given {axis.name}={value:g} lies off the grid, [{axis.low:g}, {axis.high:g}]")
-    return axis.interpolation(axis.index([value]), INTERPOLATION_POINTS).toarray()[0]
-
-
-def _contract(values: np.ndarray, weights: list[np.ndarray | None]) -> np.ndarray:
-    if all(vector is None for vector in weights):
-        return values
-    step = max(1, _VALUES_AT_ONCE // math.prod(values.shape[1:]))
-    kept = []
-    total: Any = 0.0
-    for first in range(0, len(values), step):
-        rows = slice(first, first + step)
-        if weights[0] is not None and not weights[0][rows].any():
-            continue
-        block = np.asarray(values[rows])
-        for axis in range(len(weights) - 1, 0, -1):
-            if (vector := weights[axis]) is not None:
-                block = np.tensordot(block, vector, (axis, 0))
-        if weights[0] is None:
-            kept.append(block)
-        else:
-            total = total + np.tensordot(weights[0][rows], block, 1)
-    return np.concatenate(kept) if kept else np.asarray(total)
+    return axis.interpolation(axis.index([value]), INTERPOLATION_POINTS).toarray()
 
 
 def _resampled(values: np.ndarray, windows: list[Window]) -> np.ndarray:

@@ -15,6 +15,11 @@ from ..discrete.window import Window
 from ..errors import InputError
 
 
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"a quantile's level must lie between 0 and 1, not {level:g}")
+
+
 class Law:
     """density(low + z) = Re sum_k c_k exp(i p_k z)  for z in [0, width], and 0 outside."""
 
@@ -53,8 +58,7 @@ class Law:
     def quantile(self, level: float) -> float:
         from scipy.optimize import brentq
 
-        if not 0 < level < 1:
-            raise InputError(f"a quantile's level must lie between 0 and 1, not {level:g}")
+        check_level(level)
         y, cdf = self._cdf_table
         target = level * self._positive_mass
         # Ringing can cross the level several times; counting finds the middle crossing.

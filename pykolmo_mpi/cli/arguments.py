@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -14,6 +15,15 @@ from .console import speaks, tell
 if TYPE_CHECKING:
     from ..model.problem import Problem
     from ..parallel.team import Team
+
+_STATISTICS = {
+    "quantile": ("Q", "the quantile at a level between 0 and 1"),
+    "var": ("Q", "value-at-risk: the quantile at Q, with Y's own sign"),
+    "shortfall": ("Q", "expected shortfall: the mean of the tail beyond it"),
+    "cdf": ("Y", "the distribution function at Y"),
+    "pdf": ("Y", "the density at Y"),
+    "expect": ("EXPR", "the expectation of an expression"),
+}
 
 
 class Parser(argparse.ArgumentParser):
@@ -83,6 +93,14 @@ def add_problem(parser: Parser) -> None:
     )
 
 
+def add_statistics(parser: Parser, *names: str) -> None:
+    for name in names:
+        metavar, text = _STATISTICS[name]
+        kind = str if name == "expect" else number
+        parser.add_argument(f"--{name}", action="append", default=[], type=kind, metavar=metavar, help=text)
+    parser.add_argument("--variable", metavar="NAME", help="the integrated variable (default: the first)")
+
+
 def add_settings(parser: Parser) -> None:
     for entry in fields(Settings):
         metavar = entry.metadata["metavar"]
@@ -107,6 +125,11 @@ def add_reporting(parser: Parser, overwrite: bool = True) -> None:
         parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
     parser.add_argument("--quiet", action="store_true", help="print warnings and errors only")
     parser.add_argument("--json", action="store_true", help="print the summary as one JSON object")
+
+
+def protect_inputs(output: str | None, *inputs: str | None) -> None:
+    if output and os.path.realpath(output) in map(os.path.realpath, filter(None, inputs)):
+        raise InputError(f"the output {output} is also an input; choose another name")
 
 
 def read_problem(arguments: argparse.Namespace, team: "Team") -> "Problem":

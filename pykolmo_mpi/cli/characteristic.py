@@ -19,7 +19,7 @@ def add_arguments(parser: shared.Parser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..listed import characteristic
     from ..parallel.launch import open_team
-    from ..settings import split_items
+    from ..readers import split_items
 
     with open_team() as team:
         problem = shared.read_problem(arguments, team)

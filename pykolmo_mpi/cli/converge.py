@@ -23,15 +23,7 @@ def add_arguments(parser: shared.Parser) -> None:
     parser.add_argument("--levels", type=int, default=4, metavar="N", help="how many levels (default: 4)")
     parser.add_argument("--level", type=int, metavar="K", help="solve just this level, from 0: for job arrays")
     parser.add_argument("-o", "--output", metavar="PATH", help="the study's folder, or a .json, .csv or .png file")
-    for name, kind, metavar, text in (
-        ("quantile", shared.number, "Q", "the quantile at a level between 0 and 1"),
-        ("cdf", shared.number, "Y", "the distribution function at Y"),
-        ("expect", str, "EXPR", "the expectation of an expression"),
-    ):
-        parser.add_argument(
-            f"--{name}", action="append", default=[], type=kind, metavar=metavar, help=f"extrapolate {text}"
-        )
-    parser.add_argument("--variable", metavar="NAME", help="the y of --quantile and --cdf (default: the first)")
+    shared.add_statistics(parser, "quantile", "cdf", "expect")
     shared.add_settings(parser)
     shared.add_resuming(parser)
     shared.add_reporting(parser)

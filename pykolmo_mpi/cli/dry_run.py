@@ -8,7 +8,8 @@ from ..errors import InputError
 from ..model.problem import Problem
 from ..parallel.team import Team
 from ..planning import resources
-from ..session import make_plan, read_request, refuse_if_too_large
+from ..planning.plan import make_plan
+from ..session import read_request
 from ..storage.output import Output
 from .console import answer, answer_json, as_flags, warn
 
@@ -19,7 +20,7 @@ def dry_run(problem: Problem, settings: dict[str, Any], output: str, arguments: 
     wanted = resources.needs(plan.reduce(problem), plan.settings, team.size, to_file=True)
     warnings = ["this is the first guess of --tol, which may refine it"] if given.tol else []
     try:
-        refuse_if_too_large(wanted, team, team.on_root(lambda: Output(output, arguments.overwrite)))
+        resources.refuse_if_too_large(wanted, team, team.on_root(lambda: Output(output, arguments.overwrite)))
     except InputError as error:  # only a warning, for the real run may be on another machine
         warnings.append(f"here the run would be refused: {error}")
     if arguments.json:

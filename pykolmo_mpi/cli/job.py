@@ -101,9 +101,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"-o {arguments.output} would be the script; the result's -o goes after {command[0]}")
     if Path(arguments.output).is_file() and not arguments.overwrite:
         raise InputError(f"{arguments.output} exists; choose another name, or pass --overwrite before {command[0]}")
-    output = Output(arguments.output, arguments.overwrite)
-    output.partial.write_text(script + "\n", encoding="utf-8")
-    output.publish()
+    Output(arguments.output, arguments.overwrite).write_text(script + "\n")
     tell(f"wrote {arguments.output}; submit it with: sbatch {shlex.quote(arguments.output)}")
     return 0
 

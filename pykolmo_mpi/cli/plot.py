@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from .arguments import Parser, named_number, number
+from .arguments import Parser, named_number, number, protect_inputs
 from .console import tell, warn
 from .simulate import SAMPLING, add_sampling, read_sampling
 
@@ -60,8 +60,7 @@ def _output(arguments: argparse.Namespace) -> "Output":
     from ..storage.output import Output
 
     name = f"{Path(os.path.abspath(arguments.source)).stem}.png" if arguments.output is None else arguments.output
-    if os.path.realpath(name) == os.path.realpath(arguments.source):
-        raise InputError(f"the output {name} is also the input; choose another name")
+    protect_inputs(name, arguments.source, arguments.simulation)
     output = Output(name, arguments.overwrite)
     check_picture(output)
     return output

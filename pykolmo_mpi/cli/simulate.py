@@ -1,9 +1,9 @@
 """Check a problem by Monte Carlo simulation, with error bars."""
 
 import argparse
-import os
 from typing import TYPE_CHECKING, Any
 
+from ..columns import aligned, cell
 from ..errors import InputError
 from . import arguments as shared
 from .console import answer, answer_json, tell, warn
@@ -30,13 +30,7 @@ def add_arguments(parser: shared.Parser) -> None:
     shared.add_problem(parser)
     add_sampling(parser)
     parser.add_argument("--times", metavar="A,B", help="output times before T")
-    for name, kind, metavar, text in (
-        ("quantile", shared.number, "Q", "the quantile at a level between 0 and 1"),
-        ("cdf", shared.number, "Y", "the distribution function at Y"),
-        ("expect", str, "EXPR", "the expectation of an expression"),
-    ):
-        parser.add_argument(f"--{name}", action="append", default=[], type=kind, metavar=metavar, help=text)
-    parser.add_argument("--variable", metavar="NAME", help="the integrated variable (default: the first)")
+    shared.add_statistics(parser, "quantile", "cdf", "expect")
     parser.add_argument("--against", metavar="OUT.h5", help="print this result's figures alongside")
     parser.add_argument("-o", "--output", metavar="SIM.json", help="keep the figures and histograms, for 'plot'")
     shared.add_reporting(parser)
@@ -66,9 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..simulation.run import simulate
     from ..storage.output import Output
 
-    for source in (arguments.problem, arguments.against):
-        if source and arguments.output and os.path.realpath(arguments.output) == os.path.realpath(source):
-            raise InputError(f"the output {arguments.output} is also an input; choose another name")
+    shared.protect_inputs(arguments.output, arguments.problem, arguments.against)
     with open_team() as team:
         problem = shared.read_problem(arguments, team)
         request = _request(arguments, problem)
@@ -120,7 +112,7 @@ def _solved(path: str | None, problem: "Problem", request: "Request") -> tuple[l
     result, times = Result(record), sorted({*request.times, problem.T})
     warnings = mismatch(problem.record(), record.problem) + [f"{path}: {warning}" for warning in result.warnings]
     try:
-        return solver_figures(result, request, request.variable_in(problem), times), warnings
+        return solver_figures(result, request, problem.y_name(request.variable), times), warnings
     except InputError as error:
         raise InputError(f"--against {path}: {error}") from None
 
@@ -131,7 +123,5 @@ def _table(output: dict[str, Any], request: "Request", variable: str) -> str:
     columns = {key: column for key, column in _COLUMNS.items() if key in output["mass"]}
     rows = [[f"{variable} at t = {output['time']:g}", *(heading for heading, _ in columns.values())]]
     for label, figure in labelled(output, request):
-        cells = ("-" if figure[key] is None else format(figure[key], style) for key, (_, style) in columns.items())
-        rows.append([label, *cells])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)
+        rows.append([label, *(cell(figure[key], style) for key, (_, style) in columns.items())])
+    return aligned(rows)

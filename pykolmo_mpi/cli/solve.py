@@ -1,11 +1,9 @@
 """Solve a problem, and write its density."""
 
 import argparse
-import os
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
 from . import arguments as shared
 from .console import answer_json, as_flags, tell, warn
 
@@ -34,11 +32,10 @@ def run(arguments: argparse.Namespace) -> int:
     from .dry_run import dry_run
 
     output = f"{Path(arguments.problem).stem}.h5" if arguments.output is None else arguments.output
+    shared.protect_inputs(output, arguments.problem)
     settings = shared.read_settings(arguments)
     with open_team() as team:
         problem = shared.read_problem(arguments, team)
-        if os.path.realpath(output) == os.path.realpath(arguments.problem):
-            raise InputError(f"the output {output} is the problem file; choose another name")
         if arguments.dry_run:
             return dry_run(problem, settings, output, arguments, team)
     conduct = {name: getattr(arguments, name) for name in ("overwrite", "quiet", "checkpoint")}

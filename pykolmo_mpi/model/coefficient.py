@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, brief, unknown
+from ..records import name_of
 from .expression import Expression
 from .functions import OTHER_SPELLINGS
 
@@ -20,7 +21,7 @@ class _Callable:
     """A Python function behind the interface of an Expression. It is given its arguments by name."""
 
     def __init__(self, function: Callable[..., Any], where: str, known: Sequence[str]) -> None:
-        self.text = f"<callable {getattr(function, '__name__', type(function).__name__)}>"
+        self.text = name_of(function)
         self._function, self._where = function, where
         try:
             arguments = list(inspect.signature(function).parameters.values())

@@ -1,7 +1,6 @@
 """A problem, checked and ready to discretise."""
 
 import copy
-import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, brief, unknown
+from ..records import equation, plain
 from ..settings import Settings
 from . import tables
 from .coefficient import Coefficient, Point, Scope
@@ -103,6 +103,13 @@ class Problem:
         reduced.variables = (*self.x, *reduced.y)
         return reduced
 
+    def y_name(self, asked: str | None) -> str:
+        """That of --variable, checked; by default the first."""
+        names = [y.name for y in self.y]
+        if asked is not None and asked not in names:
+            raise unknown("integrated variable", asked, names, "--variable")
+        return asked or names[0]
+
     def point(self, coordinates: Any, t: Any) -> Point:
         return {**{x.name: values for x, values in zip(self.x, coordinates, strict=True)}, "t": t}
 
@@ -122,7 +129,7 @@ class Problem:
 
     def identity(self) -> dict[str, Any]:
         """Equal for problems with the same solution. A callable is known by a few of its values."""
-        stated = {key: value for key, value in self.record().items() if key not in ("title", "exact", "numerics")}
+        stated = equation(self.record())
         stated["order"] = [variable.name for variable in self.variables]
         shares = np.arange(1, 8) / 8.3
         point = {v.name: (v.start or 0) + (abs(v.start or 0) or 1) * (2 * shares - 0.9) for v in self.variables}
@@ -134,8 +141,7 @@ class Problem:
         return stated
 
     def record(self) -> dict[str, Any]:
-        """The problem as plain data. A callable cannot be stored, and leaves only its name."""
-        return _plain(self.document)
+        return plain(self.document)
 
 
 def _variable_tables(keys: Mapping[str, Any], kind: str, allowed: tuple[str, ...]) -> dict[str, Any]:
@@ -154,16 +160,3 @@ def _read_form(keys: Mapping[str, Any], x: Mapping[str, Any], scope: Scope) -> F
     if rivals:
         raise InputError(f"[operator] and {rivals[0]} both state L; keep one form or the other")
     return OperatorForm(list(x), keys["operator"], killing, scope)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _plain(entry) for key, entry in value.items()}
-    if tables.is_list(value):
-        return [_plain(entry) for entry in value]
-    if callable(value):
-        return f"<callable {getattr(value, '__name__', type(value).__name__)}>"
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float) and math.isinf(value):
-        return str(value)  # JSON has no infinity; as an expression, "inf" means the same
-    return value if isinstance(value, int | float | None) else str(value)

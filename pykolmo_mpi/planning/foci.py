@@ -6,7 +6,8 @@ from ..discrete.breaks import breaks_along
 from ..discrete.grid import Grid
 from ..model.coefficient import Coefficient
 from ..model.problem import Problem
-from ..settings import Foci, Settings
+from ..readers import Foci
+from ..settings import Settings
 from .rounding import shortened
 from .survey import SCORES, Survey
 

@@ -11,6 +11,7 @@ from ..engines import choose_engine, open_engine, simd_obstacle
 from ..model.problem import Problem
 from ..model.relation import Relation
 from ..parallel.team import Team
+from ..parallel.threads import one_thread
 from ..settings import Y_SETTINGS, Settings
 from . import first_guess
 from .build import build_grid, build_solver
@@ -36,8 +37,13 @@ class Plan:
         return problem.without(self.relation.variable) if self.relation else problem
 
 
-def complete(problem: Problem, given: Settings, window: bool = True) -> Plan:
-    """It runs on one rank. Without `window`, the wavenumbers are left open."""
+def make_plan(problem: Problem, given: Settings, team: Team, window: bool = True) -> Plan:
+    """It is collective. Without `window`, the wavenumbers are left open."""
+    with one_thread():
+        return team.on_root(lambda: _complete(problem, given, window))
+
+
+def _complete(problem: Problem, given: Settings, window: bool) -> Plan:
     times = output_times(problem, given)
     reach = first_guess.reach_for(given.tol) if given.tol else USUAL_REACH
     look = cache(lambda: survey(problem, np.array(times), reach))

@@ -1,14 +1,18 @@
 """What a plan needs of the machine: memory, disk and ranks."""
 
 import math
+import platform
 import resource
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..engines.kernel import LANES
+from ..errors import InputError
 from ..model.problem import Problem
 from ..parallel.gather import BLOCK_BYTES
+from ..parallel.team import Team
 from ..settings import Settings
+from ..storage.output import Output
 from ..storage.spill import HELD_BYTES
 from .cost import estimate_cost
 
@@ -60,7 +64,21 @@ def ranks_per_mode(problem: Problem, settings: Settings, wanted: Needs, ranks: i
     return settings.ranks_per_mode or (max(1, ranks // (wanted.wavenumbers + 1)) if worthwhile and settings.np else 1)
 
 
-def memory_for_rank(ranks_here: int) -> float:
+def refuse_if_too_large(wanted: Needs, team: Team, output: Output | None) -> None:
+    """It is collective."""
+    ranks_here = team.allgather(platform.node()).count(platform.node())
+    with team.together():
+        if wanted.bytes_per_rank > (available := _memory_for_rank(ranks_here)):
+            raise InputError(
+                f"this run needs about {readable(wanted.bytes_per_rank)} of memory on each rank, and "
+                f"{readable(available)} is free. Lower --nx, --np or --nt, or run fewer ranks on a node"
+                + ("" if output else "; with output=, the density stays on disk")
+            )
+        if output and team.rank == 0:
+            output.check_room(wanted.file_bytes, wanted.scratch_bytes)
+
+
+def _memory_for_rank(ranks_here: int) -> float:
     """What this process may use: its share of the node's, or its job's, free memory."""
     limits = [math.inf]
     try:

@@ -32,11 +32,8 @@ def canvas(output: Output, size: tuple[float, float]) -> Iterator[Any]:
     with rc_context({"text.usetex": False}):
         figure = Figure(figsize=size, dpi=110, constrained_layout=True)
         yield figure
-        try:
-            figure.savefig(output.partial, format=kind)
-            output.publish()
-        finally:
-            output.discard()
+        with output.writing() as path:
+            figure.savefig(path, format=kind)
 
 
 def plain(text: str) -> str:

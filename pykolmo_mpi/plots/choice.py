@@ -31,7 +31,7 @@ class Choice:
                 raise InputError(f"{name} is named twice by --variable and --slice; a variable is drawn or cut, once")
         self.record, self.kind = record, kind
         self.section = Section(record, dict(slices))
-        self.indices = _indices(record.times, times)
+        self.indices = _indices(record, times)
         if kind == "joint":
             self.indices = self.indices if times else self.indices[-1:]
         self.times = [float(record.times[index]) for index in self.indices]
@@ -71,18 +71,7 @@ class Choice:
         return f"--slice leaves only {self.variables[0]}; use --kind marginal"
 
 
-def find_time(held: Sequence[float] | np.ndarray, time: float) -> int | None:
-    distances = np.abs(np.subtract(held, time))
-    return int(distances.argmin()) if len(held) and distances.min() <= 1e-6 * np.abs(held).max() else None
-
-
-def _indices(held: np.ndarray, asked: Sequence[float]) -> list[int]:
-    if not asked:
-        return np.linspace(0, len(held) - 1, min(len(held), _MOST_CURVES)).round().astype(int).tolist()
-    indices = set()
-    for time in asked:
-        if (index := find_time(held, time)) is None:
-            listed = ", ".join(f"{t:.10g}" for t in held)
-            raise InputError(f"--time {time:g} is not in the result, which has {listed}; solve with --times")
-        indices.add(index)
-    return sorted(indices)
+def _indices(record: Record, asked: Sequence[float]) -> list[int]:
+    count = len(record.times)
+    spread = np.linspace(0, count - 1, min(count, _MOST_CURVES)).round().astype(int).tolist()
+    return sorted(set(map(record.time_index, asked))) or spread

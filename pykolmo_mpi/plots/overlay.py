@@ -3,7 +3,8 @@
 from typing import Any
 
 from ..errors import InputError
-from .choice import Choice, find_time
+from ..storage.record import find_time
+from .choice import Choice
 
 
 def check_overlay(choice: Choice) -> None:

@@ -1,25 +1,13 @@
-"""Weights that integrate, cut or resample one axis of a density, and their product with it, in blocks."""
-
-import math
-from collections.abc import Sequence
+"""Weights that cut or resample one axis of a density."""
 
 import numpy as np
 
+from ..analysis.contraction import Dimension
 from ..discrete.axis import Axis
-from ..discrete.window import Window
-
-Dimension = Axis | Window
-_VALUES_AT_ONCE = 2**20
 
 
 def extent(dimension: Dimension) -> tuple[float, float]:
     return dimension.low, dimension.high if isinstance(dimension, Axis) else dimension.low + dimension.width
-
-
-def integrating(dimension: Dimension) -> np.ndarray:
-    if isinstance(dimension, Axis):
-        return dimension.weights[None]
-    return np.full((1, dimension.points), dimension.width / dimension.points)
 
 
 def evaluating(dimension: Dimension, at: np.ndarray) -> np.ndarray:
@@ -28,29 +16,3 @@ def evaluating(dimension: Dimension, at: np.ndarray) -> np.ndarray:
         return dimension.interpolation(dimension.index(at), dimension.order).toarray()
     wavenumbers = dimension.step * np.arange(dimension.count // 2 + 1)
     return np.fft.irfft(np.exp(-1j * np.outer(at - dimension.low, wavenumbers)), dimension.points)
-
-
-def contract(values: np.ndarray, matrices: Sequence[np.ndarray | None]) -> np.ndarray:
-    """Applies a matrix along each axis; None keeps an axis as it is. Nodes with no weight are not read."""
-    used = [slice(None) if matrix is None else _weighted(matrix) for matrix in matrices]
-    wanted = range(len(values))[used[0]]
-    matrices = [None if matrix is None else matrix[:, nodes] for matrix, nodes in zip(matrices, used, strict=True)]
-    shape = [size if matrix is None else len(matrix) for size, matrix in zip(values.shape, matrices, strict=True)]
-    step = max(1, _VALUES_AT_ONCE // math.prod(map(max, values.shape[1:], shape[1:])))
-    total = np.zeros(shape)
-    for first in range(0, len(wanted), step):
-        rows = slice(first, first + step)
-        block = values[wanted[rows].start : wanted[rows].stop][(slice(None), *used[1:])]
-        for axis in sorted(range(1, values.ndim), key=lambda axis: shape[axis] / values.shape[axis]):
-            if (matrix := matrices[axis]) is not None:
-                block = np.moveaxis(np.tensordot(block, matrix, (axis, 1)), -1, axis)
-        if matrices[0] is None:
-            total[rows] = block
-        else:
-            total += np.tensordot(matrices[0][:, rows], block, 1)
-    return total
-
-
-def _weighted(matrix: np.ndarray) -> slice:
-    columns = np.flatnonzero(matrix.any(axis=0))
-    return slice(columns[0], columns[-1] + 1)

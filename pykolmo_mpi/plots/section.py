@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis.contraction import Dimension, contract, integrating
 from ..analysis.law import Law
 from ..discrete.axis import Axis
 from ..errors import InputError, unknown
 from ..storage.record import Record
-from .sampling import Dimension, contract, evaluating, extent, integrating
+from .sampling import evaluating, extent
 
 Span = tuple[float, float]
 

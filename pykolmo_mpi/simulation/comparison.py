@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from ..records import differences, equation
 from ..result import Result
 from .figures import flagged, labelled
 from .request import Request
 
 _DISAGREEMENT = 4.0  # error bars
-_NOT_THE_EQUATION = ("title", "numerics", "exact")
 
 
 def solver_figures(result: Result, request: Request, variable: str, times: Sequence[float]) -> list[list[float]]:
@@ -39,14 +39,5 @@ def compare(outputs: list[dict[str, Any]], request: Request, solved: list[list[f
 
 def mismatch(simulated: Mapping[str, Any], solved: Mapping[str, Any]) -> list[str]:
     """A warning if two problem records state different problems."""
-    keys = [key for key in _differences(simulated, solved) if key.partition(".")[0] not in _NOT_THE_EQUATION]
+    keys = list(differences(equation(simulated), equation(solved)))
     return [f"the simulation and the result are of problems that differ in {', '.join(keys)}"] if keys else []
-
-
-def _differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> Iterator[str]:
-    for key in {**first, **second}:
-        one, other = first.get(key), second.get(key)
-        if isinstance(one, Mapping) and isinstance(other, Mapping):
-            yield from (f"{key}.{inner}" for inner in _differences(one, other))
-        elif one != other:
-            yield key

@@ -22,7 +22,7 @@ _PILOT = 2_000
 def simulate(problem: Problem, request: Request, team: Team, quiet: bool = True) -> dict[str, Any]:
     """The report, as plain data, on every rank. docs/monte-carlo.md describes it."""
     with team.together():
-        variable = request.variable_in(problem)
+        variable = problem.y_name(request.variable)
         clock, start = Clock(problem, request.steps, request.times), Start(problem)
 
     def batch(number: int, count: int) -> list[Sample]:

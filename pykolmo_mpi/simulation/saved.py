@@ -13,11 +13,7 @@ FORMAT = "pykolmo simulation 1"
 
 
 def write(output: Output, report: dict[str, Any]) -> None:
-    try:
-        output.partial.write_text(json.dumps(report) + "\n")
-        output.publish()
-    finally:
-        output.discard()
+    output.write_text(json.dumps(report) + "\n")
 
 
 def read(path: str) -> dict[str, Any]:

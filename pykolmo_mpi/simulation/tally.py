@@ -31,7 +31,7 @@ class Tally:
     def __init__(self, problem: Problem, request: Request, time: float, pilot: Sample) -> None:
         self.time, self._request = time, request
         self._names = [variable.name for variable in problem.variables]
-        self._row = self._names.index(request.variable_in(problem))
+        self._row = self._names.index(problem.y_name(request.variable))
         self._payoffs = [problem.scope.coefficient(text, "the payoff", allow_y=True) for text in request.expectations]
         self.center = float(np.median(pilot.values[self._row, 0]))  # moments about it lose no digits
         self.histograms = {

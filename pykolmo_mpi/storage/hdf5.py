@@ -21,9 +21,6 @@ def load_h5py(parallel: bool = False) -> Any:
 def open_file(path: os.PathLike[str] | str, mode: str) -> Any:
     """Without locks, which fail on NFS and Lustre. None is needed: a file has its name only when whole."""
     h5py = load_h5py()
-    lockless = h5py.version.hdf5_version_tuple >= (1, 12, 1) or (
-        1,
-        10,
-        7,
-    ) <= h5py.version.hdf5_version_tuple < (1, 11)
+    version = h5py.version.hdf5_version_tuple
+    lockless = version >= (1, 12, 1) or (1, 10, 7) <= version < (1, 11)
     return h5py.File(path, mode, **({"locking": False} if lockless else {}))

@@ -1,7 +1,6 @@
 """The layout of a result file, written and read. docs/result-format.md describes it."""
 
 import json
-import math
 import os
 from dataclasses import asdict
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from ..discrete.axis import Axis
 from ..discrete.window import Window
 from ..errors import InputError
+from ..records import plain
 from .hdf5 import load_h5py, open_file
 from .record import Record
 from .stored_array import StoredArray
@@ -25,12 +25,12 @@ def create(path: os.PathLike[str], record: Record) -> None:
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["title"] = str(record.problem.get("title", "")).replace("\0", "")
         file.attrs["problem"] = json.dumps(record.problem)
-        file.attrs["constants"] = _to_json(record.constants)
+        file.attrs["constants"] = json.dumps(plain(record.constants))
         grids = {
             "x": [asdict(axis) for axis in record.axes],
             "y": [asdict(window) for window in record.windows],
         }
-        file.attrs["grids"] = _to_json(grids)
+        file.attrs["grids"] = json.dumps(plain(grids))
         scales = {name: _scale(file, name, values) for name, values in record.coordinates.items()}
         marginal = file.create_dataset("marginal", data=record.marginal)
         _attach(marginal, [scales["t"], *(scales[window.name] for window in record.windows)])
@@ -125,14 +125,3 @@ def _scale(group: Any, name: str, values: np.ndarray) -> Any:
 def _attach(dataset: Any, scales: list[Any]) -> None:
     for dimension, scale in zip(dataset.dims, scales, strict=True):
         dimension.attach_scale(scale)
-
-
-def _to_json(value: Any) -> str:
-    def strict(entry: Any) -> Any:
-        if isinstance(entry, dict):
-            return {key: strict(item) for key, item in entry.items()}
-        if isinstance(entry, list | tuple):
-            return [strict(item) for item in entry]
-        return str(entry) if isinstance(entry, float) and math.isinf(entry) else entry
-
-    return json.dumps(strict(value))

@@ -4,6 +4,8 @@ import errno
 import os
 import secrets
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError, SolverError
@@ -52,6 +54,24 @@ class Output:
             except OSError as error:
                 if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
                     raise
+
+    @contextmanager
+    def writing(self) -> Iterator[Path]:
+        """The file to write, which gets the output's name if all goes well."""
+        try:
+            yield self.partial
+            self.publish()
+        except OSError as error:
+            raise self.failure(error) from None
+        finally:
+            self.discard()
+
+    def write_text(self, text: str) -> None:
+        with self.writing() as path:
+            path.write_text(text, encoding="utf-8")
+
+    def failure(self, error: OSError) -> SolverError:
+        return SolverError(f"cannot write {self.shown}: {os.strerror(error.errno) if error.errno else error}")
 
     def publish(self) -> None:
         with open(self.partial, "rb") as file:

@@ -1,5 +1,6 @@
 """Everything that a result holds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..discrete.axis import Axis
 from ..discrete.window import Window
+from ..errors import InputError
 from .stored_array import StoredArray
 
 
@@ -27,12 +29,21 @@ class Record:
 
     @property
     def coordinates(self) -> dict[str, np.ndarray]:
-        return {
-            "t": self.times,
-            **{a.name: a.nodes for a in self.axes},
-            **{w.name: w.nodes for w in self.windows},
-        }
+        return {"t": self.times} | {a.name: a.nodes for a in self.axes} | {w.name: w.nodes for w in self.windows}
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(values) for values in self.coordinates.values())
+
+    def time_index(self, time: float | None) -> int:
+        """By default the last."""
+        index = len(self.times) - 1 if time is None else find_time(self.times, time)
+        if index is None:
+            held = ", ".join(f"{t:.10g}" for t in self.times)
+            raise InputError(f"--time {time:g} is not in the result, which has {held}; solve with --times")
+        return index
+
+
+def find_time(held: Sequence[float] | np.ndarray, time: float) -> int | None:
+    distances = np.abs(np.subtract(held, time))
+    return int(distances.argmin()) if len(held) and distances.min() <= 1e-6 * np.abs(held).max() else None

@@ -1,13 +1,11 @@
 """Where the blocks of the density go: through MPI-IO, through one writer, or into memory."""
 
 import math
-import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ..errors import SolverError
 from ..parallel.team import Team
 from . import layout
 from .hdf5 import load_h5py, open_file
@@ -64,9 +62,7 @@ def write(
         team.on_root(lambda: layout.add_summary(output.partial, summary))
         team.on_root(output.publish)
     except OSError as error:
-        raise SolverError(
-            f"cannot write {output.shown}: {os.strerror(error.errno) if error.errno else error}"
-        ) from None
+        raise output.failure(error) from None
     finally:
         if team.rank == 0:
             output.discard()

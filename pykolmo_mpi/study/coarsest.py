@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import InputError
 from ..model.problem import Problem
 from ..parallel.team import Team
-from ..session import make_plan
+from ..planning.plan import make_plan
 from ..settings import MEANS, Settings
 from .ladder import RATIO, Ladder, order_in_time
 
@@ -38,18 +38,13 @@ def choose_ladder(problem: Problem, given: Settings, refine: tuple[str, ...], le
     trial = replace(given, order=order, nx=tuple(max(count, _TRIAL_CELLS[size]) for count in cells))
     if "nt" in refine:
         trial = replace(trial, nt=None)
-    settings = {**_completed(problem, trial, team), "nx": cells}
+    settings = {**make_plan(problem, trial, team).settings.record(omit=MEANS), "nx": cells}
     if "nt" in refine:
         # An explicit drift is unstable on steps much longer than the solver's own.
         settings["nt"] = given.nt or (settings["nt"] if given.scheme == "euler-explicit" else _COARSE_STEPS)
     elif "nt" in settings and "nt" not in asked and "nx" in refine:
         settings["nt"] = max(settings["nt"], _steps_to_match(max(cells) * RATIO ** (levels - 1), settings))
     return Ladder(refine, {**settings, **_wavenumbers(settings, asked, refine)})
-
-
-def _completed(problem: Problem, given: Settings, team: Team) -> dict[str, Any]:
-    chosen = make_plan(problem, given, team).settings
-    return {name: value for name, value in chosen.record().items() if name not in MEANS}
 
 
 def _steps_to_match(cells: int, settings: dict[str, Any]) -> int:

@@ -36,9 +36,7 @@ class Destination:
         written, warnings = [], []
         for name, text in (("study.json", json.dumps(report, indent=1) + "\n"), ("study.csv", as_csv(report))):
             written.append(self.folder / name)
-            output = Output(written[-1], overwrite=True)
-            output.partial.write_text(text, encoding="utf-8")
-            output.publish()
+            Output(written[-1], overwrite=True).write_text(text)
         picture = self.folder / f"study.{self._kind if self._kind in FORMATS else 'png'}"
         try:
             draw_study(written[0], Output(picture, overwrite=True))
@@ -46,8 +44,7 @@ class Destination:
         except InputError as error:
             warnings.append(f"there is no picture: {error}")
         if self._copy:
-            output = Output(self._copy, overwrite=True)
-            shutil.copyfile(self.folder / f"study.{self._kind}", output.partial)
-            output.publish()
+            with Output(self._copy, overwrite=True).writing() as path:
+                shutil.copyfile(self.folder / f"study.{self._kind}", path)
             written.insert(0, self._copy)
         return written, warnings

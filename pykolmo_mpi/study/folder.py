@@ -11,20 +11,23 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.problem import Problem
+from ..records import differences, equation
 from ..settings import MEANS, Settings, flag
 from ..storage import layout
 from ..storage.output import Output
 from .ladder import Ladder
 
 _OWN_FILE = re.compile(r"level-\d+\.h5|study\.(json|csv|png|pdf|svg|jpg)")
-_NO_BEARING = ("title", "exact", "numerics")  # keys of a problem that cannot change a level's values
 
 
 class Folder:
     def __init__(self, path: Path, problem: Problem, given: Settings, refine: tuple[str, ...]) -> None:
         self.path, self._plan = path, path / "study-plan.json"
-        settings = {name: value for name, value in given.record().items() if name not in MEANS}
-        self._request = {"problem": _essence(problem.record()), "refine": list(refine), "given": settings}
+        self._request: dict[str, Any] = {
+            "problem": equation(problem.record()),
+            "refine": list(refine),
+            "given": given.record(omit=MEANS),
+        }
 
     def level(self, level: int) -> Path:
         return self.path / f"level-{level}.h5"
@@ -38,11 +41,11 @@ class Folder:
             return f"{files[0]} belongs to no study" if files else None
         try:
             stored = json.loads(self._plan.read_text())
-            differences = _differences(stored, self._request)
+            reasons = _reasons(stored, self._request)
             dict(stored["coarsest"])
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return f"{self._plan} is not the plan of a study, or is damaged"
-        return f"{self.path} holds a study with {differences[0]}" if differences else None
+        return f"{self.path} holds a study with {reasons[0]}" if reasons else None
 
     def ladder(self) -> Ladder | None:
         if not self._plan.exists():
@@ -86,7 +89,7 @@ class Folder:
             record = layout.read(path)
         except InputError as error:
             raise InputError(f"{error}; {advice}") from None
-        if _essence(record.problem) != self._request["problem"]:
+        if any(differences(equation(record.problem), self._request["problem"])):
             raise InputError(f"{path} solves another problem; {advice}")
         for name, value in ladder.settings(level).items():
             if record.summary["settings"].get(name) != value:
@@ -97,23 +100,8 @@ class Folder:
         return sorted(path for path in self.path.glob("*") if _OWN_FILE.fullmatch(path.name))
 
 
-def _essence(problem: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in problem.items() if key not in _NO_BEARING}
-
-
-def _differences(stored: dict[str, Any], request: dict[str, Any]) -> list[str]:
-    found = [f"another problem ({key} differs)" for key in _unequal(stored["problem"], request["problem"])]
+def _reasons(stored: dict[str, Any], request: dict[str, Any]) -> list[str]:
+    found = [f"another problem ({key} differs)" for key in differences(stored["problem"], request["problem"])]
     if stored["refine"] != request["refine"]:
         found.append(f"--refine {','.join(stored['refine']).replace('_', '-')}")
-    return found + [f"another {flag(name)}" for name in _unequal(stored["given"], request["given"])]
-
-
-def _unequal(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
-    """The dotted keys under which they differ."""
-    keys = []
-    for key in {**one, **other}:
-        if isinstance(one.get(key), dict) and isinstance(other.get(key), dict):
-            keys += [f"{key}.{inner}" for inner in _unequal(one[key], other[key])]
-        elif one.get(key) != other.get(key):
-            keys.append(key)
-    return keys
+    return found + [f"another {flag(name)}" for name in differences(stored["given"], request["given"])]

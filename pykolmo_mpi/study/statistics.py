@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
-from ..errors import InputError, unknown
+from ..analysis.law import check_level
+from ..errors import InputError
 from ..model.problem import Problem
 from ..result import Result
 from .extrapolation import extrapolate
@@ -23,13 +24,9 @@ def read_statistics(
     problem: Problem, variable: str | None, quantiles: Sequence[float], cdf: Sequence[float], payoffs: Sequence[str]
 ) -> list[Statistic]:
     """The mean and std of every y; the quantiles and cdf of `variable`; the expectations."""
-    names = [y.name for y in problem.y]
-    variable = names[0] if variable is None else variable
-    if variable not in names:
-        raise unknown("integrated variable", variable, names, "--variable")
+    names, variable = [y.name for y in problem.y], problem.y_name(variable)
     for level in quantiles:
-        if not 0 < level < 1:
-            raise InputError(f"a quantile's level must lie between 0 and 1, not {level:g}")
+        check_level(level)
     for payoff in payoffs:
         problem.scope.coefficient(payoff, "--expect", allow_y=True)
 

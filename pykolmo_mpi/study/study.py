@@ -1,6 +1,7 @@
 """A study's pipeline: plan or resume, solve the missing levels, measure them, judge."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from copy import copy
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,13 @@ from typing import Any
 from ..errors import InputError, SolverError
 from ..model.problem import Problem
 from ..parallel.team import Team
+from ..planning import resources
+from ..planning.plan import make_plan
 from ..result import Result, open_result
+from ..session import read_request
 from ..settings import MEANS, Settings
 from ..solver import solve
+from ..storage.output import Output
 from .coarsest import choose_ladder
 from .extrapolation import order_between
 from .folder import Folder
@@ -61,16 +66,25 @@ class Study:
         team, ladder = self._team, self.ladder
         kept = team.on_root(lambda: {level: self.folder.holds(level, ladder) for level in levels})
         means = {name: getattr(self._given, name) for name in MEANS}
+        if missing := [level for level, found in kept.items() if not found]:
+            with _at_level(missing[-1]):
+                self._refuse_if_too_large(missing[-1], means)
         for level, found in kept.items():
             if not found:
                 settings = {**ladder.settings(level), **means, **conduct}
                 saved = Path(checkpoint, f"level-{level}") if checkpoint else None
-                try:
+                with _at_level(level):
                     solve(self._problem, output=self.folder.level(level), comm=team.comm, checkpoint=saved, **settings)
-                except (InputError, SolverError) as error:
-                    raise type(error)(f"level {level}: {error}") from None
                 self._solved.append(level)
             announce(level, self.result(level), found)
+
+    def _refuse_if_too_large(self, level: int, means: dict[str, Any]) -> None:
+        """Now, and not after the hours that the coarser levels take."""
+        team = self._team
+        problem, given = read_request(self._problem, {**self.ladder.settings(level), **means}, team)
+        plan = make_plan(problem, given, team)
+        wanted = resources.needs(plan.reduce(problem), plan.settings, team.size, to_file=True)
+        resources.refuse_if_too_large(wanted, team, team.on_root(lambda: Output(self.folder.level(level), False)))
 
     def result(self, level: int) -> Result:
         with self._team.together():
@@ -120,3 +134,11 @@ class Study:
                     row[f"{key}_order"] = order_between(rows[-1][key], row[key]) if rows else None
             rows.append(row | {key: result.summary[key] for key in ("settings", "seconds", "warnings")})
         return rows
+
+
+@contextmanager
+def _at_level(level: int) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, SolverError) as error:
+        raise type(error)(f"level {level}: {error}") from None

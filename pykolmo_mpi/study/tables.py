@@ -4,6 +4,8 @@ import csv
 import io
 from typing import Any
 
+from ..columns import aligned, cell
+
 _MEASURES = {"error_max": "max error", "error_l1": "L1 error", "change_max": "max change", "change_l1": "L1 change"}
 
 
@@ -20,16 +22,16 @@ def as_text(report: dict[str, Any]) -> str:
     shown = measures(report)
     levels = [["level", *report["varied"], *(word for title in shown.values() for word in (title, "order"))]]
     for row in report["levels"]:
-        figures = [text for key in shown for text in (_figure(row[key], ".3e"), _figure(row[f"{key}_order"], ".2f"))]
+        figures = [text for key in shown for text in (cell(row[key], ".3e"), cell(row[f"{key}_order"], ".2f"))]
         settings = [setting_text(row["settings"][name]) for name in report["varied"]]
         levels.append([str(row["level"]), *settings, *figures])
     limits = [["statistic", "finest level", "extrapolated", "+-", "order", "by"]]
     for statistic in report["statistics"]:
-        figures = [_figure(value, ".10g") for value in (statistic["values"][-1], statistic["extrapolated"])]
-        figures += [_figure(statistic["uncertainty"], ".1e"), _figure(statistic["order"], ".2f")]
+        figures = [cell(value, ".10g") for value in (statistic["values"][-1], statistic["extrapolated"])]
+        figures += [cell(statistic["uncertainty"], ".1e"), cell(statistic["order"], ".2f")]
         limits.append([statistic["name"], *figures, statistic["method"]])
     caveat = f"+- covers only the error from {', '.join(report['refine'])}; not that of the other settings"
-    return "\n\n".join([_aligned(levels), f"{_aligned(limits)}\n{caveat}", conclusion(report)])
+    return "\n\n".join([aligned(levels), f"{aligned(limits)}\n{caveat}", conclusion(report)])
 
 
 def conclusion(report: dict[str, Any]) -> str:
@@ -58,12 +60,3 @@ def as_csv(report: dict[str, Any]) -> str:
         writer.writerow([row["level"], *settings, *(row[key] for key in keys), *values])
     writer.writerow(["extrapolated", *[None] * len(varied + keys), *(entry["extrapolated"] for entry in statistics)])
     return text.getvalue()
-
-
-def _figure(value: float | None, style: str) -> str:
-    return "-" if value is None else format(value, style)
-
-
-def _aligned(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)

@@ -58,7 +58,7 @@ def test_a_terminal_gets_a_progress_bar_and_a_log_does_not():
         (["solve", "asian", "--set", "sigma"], "NAME=VALUE"),
         (["solve", "asian", "--np", "8", "--ny", "4"], "--ny 4 is less"),
         (["solve", "bad.toml"], "line 2"),
-        (["solve", "good.toml", "-o", "good.toml", "--overwrite"], "is the problem file"),
+        (["solve", "good.toml", "-o", "good.toml", "--overwrite"], "is also an input"),
         (["stats", "bad.toml"], "not a pykolmo result"),
         (["examples", "asain"], "did you mean 'asian'"),
     ],

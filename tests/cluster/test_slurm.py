@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, SMALL, launch, needs_mpi_io, pykolmo, pykolmo_json
+from support import PYKOLMO, ROOT, SMALL, blocks, launch, needs_mpi_io, pykolmo, pykolmo_json
 
 import pykolmo_mpi as pk
 
@@ -91,6 +91,16 @@ def test_solve_with_no_arguments_from_a_relative_path(slurm):
     assert slurm.field(job, "JobState") == "COMPLETED", log
     assert_same("asian.h5", "serial.h5")
     assert not list(Path().glob("*.checkpoint"))
+
+
+def test_the_commands_in_the_docs(slurm):
+    Path("problem.toml").write_text(blocks("README.md", "toml")[0])
+    Path("jobs").symlink_to(JOBS)
+    slurm.run("bash", "-ec", 'PATH="$0:$PATH"\n' + "".join(blocks("docs/clusters.md", "sh")), PYKOLMO.parent)
+    log = slurm.finish()
+    results = ["out.h5", "fine.h5", "study/level-2.h5", *Path().glob("scaling-*/result.h5")]
+    prices = [pk.open_result(path).expect("exp(-0.05)*max(A-2,0)") for path in results]
+    assert prices == pytest.approx([0.2464157] * 4, abs=1e-4) and Path("study/study.json").exists(), log
 
 
 def test_scaling_study(slurm):

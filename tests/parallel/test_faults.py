@@ -14,7 +14,7 @@ import pykolmo_mpi as pk
 OTHER_MPIEXEC = ROOT / ".venv/other-mpi/bin/mpiexec"
 PHASES = {
     "reading": (1, "model.reader.read_bytes"),
-    "planning": (0, "session.complete"),
+    "planning": (0, "planning.plan._complete"),
     "discretising": (1, "session.build_solver"),
     "solving": (1, "schemes.richardson.Combination.evolve"),
     "gathering": (1, "parallel.gather.slabs"),

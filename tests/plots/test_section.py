@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal, norm
 from support import model_solution, one_variable
 
 import pykolmo_mpi as pk
-from pykolmo_mpi.plots.sampling import contract
+from pykolmo_mpi.analysis.contraction import contract
 from pykolmo_mpi.plots.section import Section
 from pykolmo_mpi.storage import layout
 

@@ -164,6 +164,21 @@ def test_levels_side_by_side_are_collected(converge):
     assert report["order"] == pytest.approx(2, abs=0.02)
 
 
+def test_the_order_of_the_variables_is_part_of_the_problem(converge, refusal):
+    first, second = "[x.x]\nstart = 0\nvolatility = 1\n", "[x.z]\nvolatility = 2\nstart = 0\n"
+    words = ["p.toml", "--nx=8", "--np=4", "--p-max=2", "--levels=2"]
+    for tables in (first + second, first + "[x.z]\nstart = 0\nvolatility = 2\n"):
+        Path("p.toml").write_text(f'T = 1\n{tables}[y.y]\nrate = "x + z"')
+        converge(*words)
+    Path("p.toml").write_text(f'T = 1\n{second}{first}[y.y]\nrate = "x + z"')
+    assert "the order of the x variables differs" in refusal(*words)
+
+
+def test_a_finest_level_that_cannot_fit_is_refused_before_the_first_is_solved(refusal):
+    assert "level 19: this run needs about" in refusal("kolmogorov-2d", "--levels=20", "--p-max=9", "--np=30")
+    assert not list(Path().glob("*/*.h5"))
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

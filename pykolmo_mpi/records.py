@@ -1,0 +1,42 @@
+"""Problems and settings as the plain data that files keep, and how two such records differ."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+_NO_BEARING = ("title", "exact", "numerics")
+
+
+def plain(value: Any) -> Any:
+    """Fit for JSON. A callable cannot be stored, and leaves only its name."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    if callable(value):
+        return name_of(value)
+    if isinstance(value, float) and math.isinf(value):
+        return str(value)  # JSON has no infinity; as an expression, "inf" means the same
+    return value if isinstance(value, int | float | None) else str(value)
+
+
+def name_of(function: Any) -> str:
+    return f"<callable {getattr(function, '__name__', type(function).__name__)}>"
+
+
+def equation(problem: Mapping[str, Any]) -> dict[str, Any]:
+    """A problem's record, less the keys that cannot change its solution."""
+    return {key: value for key, value in problem.items() if key not in _NO_BEARING}
+
+
+def differences(first: Mapping[str, Any], second: Mapping[str, Any], path: str = "") -> Iterator[str]:
+    """The dotted keys under which two records differ."""
+    for key in {**first, **second}:
+        one, other = first.get(key), second.get(key)
+        if isinstance(one, Mapping) and isinstance(other, Mapping):
+            yield from differences(one, other, f"{path}{key}.")
+            if path + key in ("x", "y") and one.keys() == other.keys() and list(one) != list(other):
+                yield f"the order of the {key} variables"
+        elif one != other:
+            yield path + key
