@@ -10,6 +10,7 @@ from ..discrete.system import System
 from ..schemes.richardson import Combination
 from .findings import LIMIT, ROUGHNESS_LIMIT, Findings
 
+_HOPELESS_PECLET = 1e9
 _ERROR_CONSTANTS = {2: 12, 4: 45, 6: 190}  # a difference of that order, over this, is about the error
 
 
@@ -73,7 +74,9 @@ def _x_resolution(
         roughness = float((bends.max(axis=1) / peaks).max() / _ERROR_CONSTANTS[axis.order])
         diagnostics["peclet"] = max(diagnostics["peclet"], peclet)
         diagnostics["roughness"] = max(diagnostics["roughness"], roughness)
-        if peclet > 2 and axis.order == 2:
+        if peclet > _HOPELESS_PECLET and axis.order == 2:
+            yield f"{axis.name} has next to no diffusion where there is mass, so the density may ring; check with --tol"
+        elif peclet > 2 and axis.order == 2:
             needed = 2 * grid.field(spacings[k])[worst] / peclet
             yield (
                 f"drift swamps diffusion in {axis.name}: the cell Peclet number is {peclet:.3g} where there is "

@@ -33,8 +33,9 @@ class TimeGrid:
         if grading == (1, 1):
             # Steps that are equal but for rounding are made equal, so that they share a factorisation.
             sizes = np.diff(stops) / counts
-            alike = np.abs(sizes[:, None] - sizes) <= 1e-12 * sizes
-            self.sizes = np.repeat(sizes[alike.argmax(axis=1)], counts)
+            rising = np.sort(sizes)
+            distinct = rising[np.diff(rising, prepend=0) > 1e-12 * rising]
+            self.sizes = np.repeat(distinct[np.searchsorted(distinct, sizes, "right") - 1], counts)
         self.outputs = set((last - 1)[np.isin(stops[1:], times)].tolist())  # the steps that end at an output
         self.restarts = {0, *last[np.isin(stops[1:], breaks)].tolist()}  # the steps that begin at a break
 

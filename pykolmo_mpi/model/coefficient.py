@@ -4,6 +4,7 @@ import graphlib
 import inspect
 import math
 import numbers
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -182,4 +183,5 @@ def _evaluation_order(formulas: Mapping[str, Formula]) -> list[str]:
     try:
         return list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as error:
-        raise InputError(f"parameters are defined in a circle: {' -> '.join(error.args[1])}") from None
+        circle = textwrap.shorten(" -> ".join(error.args[1]), 300, placeholder=" ...")
+        raise InputError(f"parameters are defined in a circle: {circle}") from None

@@ -18,6 +18,7 @@ from .coefficient import Coefficient, Point, Scope, locate
 Matrix = list[list[np.ndarray]]
 OPERATOR_KEYS = ("a", "b", "d")
 _ROUND_OFF = 1e-12
+_LARGEST_VOLATILITY = 1e140  # its square must not overflow
 
 
 class Form(ABC):
@@ -68,6 +69,10 @@ class FluxForm(Form):
 
     def diffusion(self, point: Point) -> Matrix:
         volatility = [entry(point) for entry in self._volatility]
+        for entry, values in zip(self._volatility, volatility, strict=True):
+            if (huge := np.abs(values) > _LARGEST_VOLATILITY).any():
+                place = locate(huge, point if huge.ndim else {})
+                raise InputError(f"{entry.where} = {entry.text} is too large to compute with{place}")
         rho = [[entry(point) for entry in row] for row in self._correlation]
         if self._correlated:
             if any(np.any(row[i] != 1) for i, row in enumerate(rho)):

@@ -22,12 +22,14 @@ _MARKS = [
 _PIECE = re.compile(
     r'(?P<kept>"""(?s:.*?)"""'
     r"|'''(?s:.*?)'''"
-    r"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*)"""
-    r"""|["“”„](?P<double>[^"“”\n]*)["“”]|['‘’](?P<single>[^'‘’\n]*)['‘’]"""
+    r"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*|\\.)"""
+    r"""|["“”„](?P<double>[^"“”„\n]*)["“”]|['‘’](?P<single>[^'‘’\n]*)['‘’]"""
     r"|(?P<key>\w[\w-]{0,200}(?=[ \t]*=)|[^\W\d][\w-]{0,200}(?=\.)|(?<=\.)[^\W\d][\w-]*)|(?P<dot>\.(?=[^\W\d]))"
     r"|(?P<word>[-+−–]?(?:[\w.∞]|(?<=[eE])[-+−–])+)"
     r"|(?P<space>[^\S\n]|[\u200b\ufeff])"
 )
+# The TOML parser takes time and memory like the square of a key's parts.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*(?:[\w-]+|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')[ \t]*){32}""")
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf|infinity|∞)", re.IGNORECASE)
 
 
@@ -53,13 +55,19 @@ def canonical(text: str) -> str:
 def parse_toml(text: str) -> dict[str, Any]:
     try:
         try:
-            return tomllib.loads(text)
+            return _loads(text)
         except tomllib.TOMLDecodeError:
-            return tomllib.loads(_PIECE.sub(_mended, text))
+            return _loads(_PIECE.sub(_mended, text))
     except RecursionError:
         raise InputError("its lists or tables are nested too deeply") from None
     except ValueError as error:
         raise InputError(_explained(error, text)) from None
+
+
+def _loads(text: str) -> dict[str, Any]:
+    if _DEEP_KEY.search(text):
+        raise RecursionError
+    return tomllib.loads(text)
 
 
 def _mended(match: re.Match[str]) -> str:

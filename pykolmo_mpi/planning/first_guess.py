@@ -34,7 +34,8 @@ def order_for(problem: Problem, given: Settings, survey: Survey) -> int:
         "reflecting" in x.boundary or wall for x, wall in zip(problem.x, survey.walls_reached, strict=True)
     )
     modest = extrapolated and (len(problem.x) > 1 or given.tol >= 1e-5)
-    highest = min([6, *(max(2, cells // 12 * 2) for cells in given.nx or ())])  # room for two coarser grids
+    widest = {4: 4, 5: 2, 6: 2}.get(len(problem.x), 6)  # a stencil's entries grow like a power of its width
+    highest = min([widest, *(max(2, cells // 12 * 2) for cells in given.nx or ())])  # room for two coarser grids
     return given.order or min(4 if modest else 6, highest)
 
 

@@ -72,7 +72,8 @@ def refuse_if_too_large(wanted: Needs, team: Team, output: Output | None) -> Non
             raise InputError(
                 f"this run needs about {readable(wanted.bytes_per_rank)} of memory on each rank, and "
                 f"{readable(available)} is free. Lower --nx, --np or --nt, or run fewer ranks on a node"
-                + ("" if output else "; with output=, the density stays on disk")
+                + "; with output=, the density stays on disk"
+                * (not output and wanted.file_bytes > available / 4)
             )
         if output and team.rank == 0:
             output.check_room(wanted.file_bytes, wanted.scratch_bytes)

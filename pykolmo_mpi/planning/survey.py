@@ -14,6 +14,7 @@ USUAL_REACH = 6.0  # in standard deviations
 _RARE, _RARE_SCORE = 2, 2.7  # the path this far from the most extreme marks the reach, and has about this score
 _WALL_SCORE = 4.7
 _STEPS = (32, 512)
+_MOST_TIMES = 24  # of the output times, that are looked at
 _SOUND_STIFFNESS = 0.3
 SCORES = np.arange(-2, 2.1, 0.5)  # normal scores at which the bulk of X is described
 
@@ -34,6 +35,8 @@ class Survey:
 
 def survey(problem: Problem, times: np.ndarray, reach: float) -> Survey:
     steps = _STEPS[0]
+    if len(times) > _MOST_TIMES:  # early ones are kept closer, for the law changes fastest then
+        times = times[np.unique(np.rint((len(times) - 1) * np.linspace(0, 1, _MOST_TIMES) ** 2).astype(int))]
     while True:
         try:
             with np.errstate(over="raise", invalid="raise"):
@@ -62,6 +65,12 @@ def _simulate(problem: Problem, times: np.ndarray, steps: int, reach: float) -> 
         xs.append(paths.x.copy())
         ys.append(paths.y.copy())
     x, y = np.array(xs), np.array(ys)
+    for variable, ends in zip(problem.x, x[-1], strict=True):
+        if np.ptp(ends) <= 1e-14 * np.abs(ends).max():
+            raise InputError(
+                f"{variable.name} ends at {ends[0]:g} on every path, so it has no density. "
+                "Give it a volatility that is not 0 at its start, or make it a parameter, as a function of t"
+            )
     levels = [(1 + math.erf(score / math.sqrt(2))) / 2 for score in SCORES]
     mean, deviation = y[..., ~hot].mean(axis=-1), y[..., ~hot].std(axis=-1)
     # Heat speeds up mixing between walls, and so narrows Y. There the central limit theorem takes over.

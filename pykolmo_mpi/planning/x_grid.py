@@ -17,7 +17,7 @@ DEFAULT_CELLS = {1: 800, 2: 96, 3: 24}
 
 
 def choose_grid(problem: Problem, settings: Settings, look: Callable[[], Survey]) -> Settings:
-    count = len(problem.x)
+    count, order = len(problem.x), settings.order or 2
     for name, _, _ in settings.focus or ():
         if name not in (stretchable := [x.name for x in problem.x if not x.periodic]):
             raise unknown("x variable with ends", name, stretchable, "--focus")
@@ -31,8 +31,7 @@ def choose_grid(problem: Problem, settings: Settings, look: Callable[[], Survey]
             stretches[k] = (0.0, math.inf) if uniform else _fit_stretch(spans[k], look().x_quantiles[:, k])
         if stretches[k][1] <= 0 or (x.periodic and math.isfinite(stretches[k][1])):
             raise InputError(f"--stretch for {x.name} needs a positive width, and inf on a periodic axis")
-        cells[k] = cells[k] or DEFAULT_CELLS.get(count, 10) // len(problem.y) ** 2
-    order = settings.order or 2
+        cells[k] = cells[k] or max(DEFAULT_CELLS.get(count, 10) // len(problem.y) ** 2, 2 * order)
     if order > 2 and min(cells) < 2 * order:
         raise InputError(f"--order {order} needs --nx {2 * order} or more")
     richardson = _choose_richardson(problem, settings, look) if order > 2 else None
@@ -72,15 +71,14 @@ def _far_too_wide(x: Diffusive, survey: Survey, k: int) -> bool:
 
 def _truncated(x: Diffusive, survey: Survey, k: int) -> tuple[float, float]:
     reach, middle = survey.x_reach[k], np.median(survey.x_quantiles[:, k])
-    if reach[0] == reach[1]:
-        raise InputError(f"{x.name} never moves from its start, so it has no density; give it a volatility")
     ends = []
     for wall, far, outward in zip(x.range, reach, (-1, 1), strict=True):
         if abs(wall - far) <= 0.25 * abs(far - middle):
             ends.append(wall)
         else:  # where drift carries all mass away from the start, the grid's own errors still need room there
             room = np.ptp(survey.x_quantiles[-1, k])
-            margin = max(room - abs(far - x.start), 0) if x.start is not None and survey.travel > 3 else 0
+            distance = room if x.start is None else abs(far - x.start)
+            margin = max(room - distance, 0) if survey.travel > 3 or distance < 0.1 * room else 0
             far += outward * min(margin, abs(wall - far) / 2)
             ends.append(float(np.clip(shortened(far, min(np.ptp(reach), abs(far) or 1)), *x.range)))
     return ends[0], ends[1]

@@ -7,6 +7,7 @@ from ..analysis.law import check_level
 from ..errors import InputError
 
 _LEAST = {"paths": 1000, "steps": 4, "seed": 0}
+_MOST_STEPS = 10**7
 
 
 @dataclass(frozen=True)
@@ -24,5 +25,7 @@ class Request:
         for name, least in _LEAST.items():
             if getattr(self, name) < least:
                 raise InputError(f"--{name} must be {least} or more, not {getattr(self, name)}")
+        if self.steps > _MOST_STEPS:
+            raise InputError(f"--steps may be at most {_MOST_STEPS:,}, not {self.steps:,}")
         for level in self.quantiles:
             check_level(level)

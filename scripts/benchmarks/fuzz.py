@@ -4,6 +4,7 @@ import itertools
 import json
 import random
 import time
+import warnings
 from pathlib import Path
 
 import pykolmo_mpi as pk
@@ -67,6 +68,7 @@ def fuzz(seeds):
 
 
 def run():
+    warnings.simplefilter("error")
     end = time.monotonic() + SECONDS
     accepted, refused = fuzz(itertools.takewhile(lambda _: time.monotonic() < end, itertools.count()))
     report(f"{accepted:,} files accepted and {refused:,} refused; no traceback, hang or executed text")

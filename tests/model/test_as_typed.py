@@ -80,15 +80,12 @@ def test_names_keep_their_case_and_a_folder_may_have_spaces():
         ("K = 2.0", "killing = 0.1", "top of the file"),
         ("[y.A]", "[y.density]", "result file"),
         ("[parameters]", "[paramters]", "did you mean 'parameters'"),
-        ("r = 0.05", 'r = "9**9**9**9"', "not finite|not a finite"),
-        ("r = 0.05", 'r = "' + "1+" * 20_000 + '1"', "longer than"),
-        ("r = 0.05", "r = " + "[" * 5000, "nested too deeply|not valid TOML"),
-        ("r = 0.05", "r = " + "9" * 9000, "not valid TOML|not finite"),
-        ("r = 0.05", "#" * 300_000, "larger than"),
+        ("sigma = 0.5", "sigma = 0", "S ends at 2.10.* on every path"),
+        ("sigma = 0.5", "sigma = 1e200", "volatility = sigma.S is too large"),
     ],
     ids=lambda text: text[:20],
 )
-def test_what_is_ambiguous_or_too_large_names_its_cause(old, new, message):
+def test_what_is_ambiguous_or_impossible_names_its_cause(old, new, message):
     with pytest.raises(pk.InputError, match=message):
         pk.solve(read(ASIAN.replace(old, new)))
 

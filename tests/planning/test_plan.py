@@ -1,11 +1,15 @@
 """A file with only the model in it."""
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import gaussian_error, one_variable
 
 import pykolmo_mpi as pk
+from pykolmo_mpi.parallel.team import Team
+from pykolmo_mpi.planning.plan import make_plan
+from pykolmo_mpi.settings import Settings
 
 
 @settings(max_examples=12)
@@ -33,3 +37,23 @@ def test_a_start_on_a_jump_in_the_drift():
     """Pushed towards 0, x settles into Laplace's law."""
     result = pk.solve(one_variable(T=30, drift="-2*sign(x)"), nx=1001, x_range="-8:8")
     assert result.expect("x^2") == pytest.approx(0.5, rel=2e-2) and result.warnings == []
+
+
+def test_many_output_times():
+    problem = one_variable(T=2)
+    result = pk.solve(problem, times=np.linspace(1, 2, 101), tol=1e-3)
+    assert max(gaussian_error(problem, result, index) for index in (0, 37, 100)) < 1e-3 and result.warnings == []
+
+
+def test_a_variable_that_only_rises_gets_room_below_its_start():
+    x = {"v": {"start": 0, "volatility": 1}, "q": {"start": 0, "drift": "v^2", "volatility": 0}}
+    result = pk.solve(pk.Problem(T=1, x=x, y={"y": {"rate": "v"}}), nx=48, nt=64, np=16, p_max=8)
+    assert result.coords["q"][0] < 0 and any("next to no diffusion" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize(("x_count", "y_count"), [(3, 2), (4, 1), (6, 1)])
+def test_many_variables_get_a_grid_that_fits_their_order(x_count, y_count):
+    x = {f"x{k}": {"start": 0, "volatility": 1} for k in range(x_count)}
+    problem = pk.Problem(T=1, x=x, y={f"y{k}": {"rate": f"x{k}"} for k in range(y_count)})
+    chosen = make_plan(problem, Settings(tol=1e-2), Team()).settings
+    assert min(chosen.nx) >= 2 * chosen.order
