@@ -46,7 +46,8 @@ class Options:
 
     def _used(self, name: str) -> bool:
         if hasattr(self._database, "used"):
-            return self._database.used(PREFIX + name)  # unlike the other methods, it adds no prefix
+            # Releases differ on whether this method adds the prefix, so it is asked of a database that has none.
+            return self._petsc.Options().used(PREFIX + name)
         used = ctypes.c_int(0)  # older petsc4py does not wrap this call
         ctypes.CDLL(self._petsc.__file__).PetscOptionsUsed(None, (PREFIX + name).encode(), ctypes.byref(used))
         return bool(used.value)
