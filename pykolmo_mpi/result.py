@@ -130,7 +130,7 @@ class Result:
         scope = Scope(x_names, y_names, {**definitions, **record.constants})
         function = scope.coefficient(payoff, "the payoff", allow_y=True)
         fixed = {**given, "t": record.times[index]}
-        return self._field(function.variables, index, given), lambda point: function.unchecked({**point, **fixed})
+        return self._field(function.variables, index, given), Integrand(function, fixed)
 
     def _law(self, variable: str | None = None, time: float | None = None, given: Given = None) -> Law:
         names = [window.name for window in self._record.windows]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .norms import DESCRIPTIONS, NAMES
+from .norms import DESCRIPTIONS, JOINT, MARGINAL, NAMES
 from .sources import Source
 
 KINDS = ("x_grid", "x_range", "time", "window", "p_max")
@@ -43,6 +43,8 @@ class Estimate:
         total = self.total
         others = [f"{DESCRIPTIONS[k]} to {total[k]:.0e}" for k in range(self.norm + 1, 3) if total[k] < 0.1]
         trusted = f" You can still trust {' and '.join(others)}." if others and not subject else ""
+        if self.norm == JOINT and total[MARGINAL] < 0.1 * total[JOINT]:
+            trusted += " With --marginal-only, --tol speaks of the marginal."
         return [
             f"--tol {self.tolerance:g} is not met: the error in {subject or DESCRIPTIONS[self.norm]} is about "
             f"{total[self.norm]:.1e}. {' '.join(dict.fromkeys(self.obstacles))}{trusted}"

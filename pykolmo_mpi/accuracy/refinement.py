@@ -20,7 +20,7 @@ DEFAULT_SECONDS, DEFAULT_GIGABYTES = 120.0, 4.0
 _SHARE = 0.25  # of the tolerance, which each refinement aims for
 _FALLBACK_SHARE = 0.1  # of the budget, for what can be saved once the tolerance is out of reach
 _USABLE_CDF = 4e-3
-_UNKNOWN = 1.0  # the error of a grid too small to be compared with a smaller one
+_UNKNOWN = 1.0  # the error of a grid that cannot be compared with a coarser one
 
 
 class Refinement:
@@ -114,7 +114,7 @@ class Refinement:
         elif slow and isinstance(source, Cells) and "reflecting" in self._problem.x[source.axis].boundary:
             cause = "A finer grid barely helps, as when the density is singular at a wall. "
             if norm == JOINT and source.error[norm] > 0.05 and self.settings.focus:
-                return cause + "With --marginal-only, --tol speaks of the marginal."
+                return cause.strip()
         if 2 * cost.field_bytes > gigabytes * 1e9:
             return f"{cause}Raising {source.flag} would pass the --memory-budget of {gigabytes:g} GB."
         if next_step or whole_way:
@@ -125,12 +125,16 @@ class Refinement:
         for source in self.resolutions:
             if source.stale and not self._compare_with_coarser(source, depth=1):
                 source.history.steps = [(2.0, np.full(4, _UNKNOWN))]
-            source.error, source.stale = source.history.error(), False
+            self._update(source)
         team = self.spectrum.team
         with team.together():
             measured = [cutoff.measure(self.spectrum, self.settings) for cutoff in self.cutoffs]
         for cutoff, error in zip(self.cutoffs, team.broadcast(measured), strict=True):
             cutoff.error = error
+
+    def _update(self, source: Resolution) -> None:
+        least = _UNKNOWN * source.is_blind(self.spectrum.solver.system)
+        source.error, source.stale = np.maximum(source.history.error(), least), False
 
     def _compare_with_coarser(self, source: Resolution, depth: int) -> bool:
         """Takes the last `depth` differences afresh, from the present settings downwards."""
@@ -146,7 +150,7 @@ class Refinement:
             steps.append((source.count(settings) / source.count(coarser), self._difference(finer, spectrum)))
             finer = spectrum
         source.history.steps = steps[::-1]
-        source.error = source.history.error()
+        self._update(source)
         return True
 
     def _difference(self, fine: Spectrum, coarse: Spectrum) -> np.ndarray:

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..discrete.breaks import breaks_along
+from ..discrete.narrow import bumps_along, unresolved
 from ..discrete.system import System
+from ..model.bumps import Bump
 from ..schemes import STEPPING
 from ..settings import Settings
 from ..solution import Solution
@@ -53,6 +55,10 @@ class Resolution(Source):
         history = self.history
         return shrink ** (1 / (history.order()[norm] if len(history.steps) > 1 else history.nominal))
 
+    def is_blind(self, system: System) -> bool:
+        """Whether the steps may pass over something, so that their differences say nothing."""
+        return False
+
     @abstractmethod
     def count(self, settings: Settings) -> int: ...
 
@@ -62,6 +68,13 @@ class Resolution(Source):
 
 class Cells(Resolution):
     kind, flag = "x_grid", "--nx"
+
+    def __init__(self, axis: int, fixed: bool, order: float, bumps: list[Bump]) -> None:
+        super().__init__(axis, fixed, order)
+        self._bumps = bumps
+
+    def is_blind(self, system: System) -> bool:
+        return bool(unresolved(self._bumps, system.grid.axes[self.axis]))
 
     def count(self, settings: Settings) -> int:
         return (settings.nx or ())[self.axis]
@@ -167,7 +180,8 @@ def make_sources(system: System, given: Settings, first: Settings, view: View) -
         broken = any(len(breaks_along(c, axis, axes, problem.t0, problem.T)) for c in problem.coefficients)
         # Where the density is singular at a wall, coarse grids show a higher order than fine ones keep.
         singular = any(place in (axis.low, axis.high) for place, _ in axis.foci)
-        resolutions.append(Cells(k, bool(given.nx), 1.5 if singular else 2 if broken else axis.order))
+        order = 1.5 if singular else 2 if broken else axis.order
+        resolutions.append(Cells(k, bool(given.nx), order, bumps_along(problem, axis)))
     if first.scheme in STEPPING:
         resolutions.append(Steps(0, bool(given.nt), first.time_order or STEPPING[first.scheme].order))
     cutoffs: list[Cutoff] = [Range(k, bool(given.x_range or given.nx)) for k in range(len(axes))]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -49,15 +48,15 @@ class Field:
             return float(self.values * function({}))
         undefined = False
 
-        def finite(point: Mapping[str, Any]) -> np.ndarray:
+        def finite(values: np.ndarray) -> np.ndarray:
             nonlocal undefined
-            values = function(point)
             undefined |= not np.isfinite(values).all()
             return np.nan_to_num(values, posinf=0, neginf=0)
 
-        total = self._integral(finite)
+        total = self._integral(replace(function, then=finite))
         if undefined:
-            share = self._integral(lambda point: 1.0 * ~np.isfinite(function(point))) / self.reduced((), {}).values
+            missing = replace(function, then=lambda values: 1.0 * ~np.isfinite(values))
+            share = self._integral(missing) / self.reduced((), {}).values
             if abs(share) > _NEGLIGIBLE_MASS:
                 raise InputError(f"{what} is not finite on a share {abs(share):.1e} of the mass")
         return total

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..discrete.axis import Axis
+from ..discrete.narrow import bumps_along, unresolved
 from ..discrete.system import System
 from ..schemes.richardson import Combination
 from .findings import LIMIT, ROUGHNESS_LIMIT, Findings
@@ -16,6 +17,13 @@ _ERROR_CONSTANTS = {2: 12, 4: 45, 6: 190}  # a difference of that order, over th
 
 def check_x_grid(solver: Combination, x_density: np.ndarray, findings: Findings, trust_grid: bool) -> None:
     findings.warnings += _x_ends(solver.system, x_density, findings.diagnostics, trust_grid)
+    for axis in solver.system.grid.axes:
+        for where, place, width in unresolved(bumps_along(solver.system.problem, axis), axis)[:1]:
+            crowd = "" if axis.periodic else f", or add --focus {axis.name}:{place:.9g}:{width:.2g}"
+            findings.warnings.append(
+                f"{where} has a bump about {width:.1g} wide at {axis.name} = {place:.6g}, which the grid may miss "
+                f"altogether; raise --nx{crowd}"
+            )
     coarse = list(_x_resolution(solver.system, solver.times, x_density, findings.diagnostics))
     findings.warnings += [] if trust_grid else coarse
 

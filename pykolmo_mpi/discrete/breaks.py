@@ -1,12 +1,12 @@
-"""Kinks and jumps of a coefficient along one variable, and how to sample across them."""
+"""Kinks and jumps of a coefficient along one variable."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from ..model.coefficient import Coefficient
+from ..model.coefficient import Coefficient, Point
 from .axis import Axis
-from .quadrature import gauss_rule, refined_edges
+from .quadrature import refined_edges
 
 PROBES = 12
 
@@ -40,14 +40,13 @@ def breaks_along(coefficient: Coefficient, axis: Axis, axes: tuple[Axis, ...], t
     return axis.cells * found[(found > 1e-3) & (found < 1 - 1e-3)]
 
 
-def hat_rule(axis: Axis, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Points and weights that give the nodes beside a break an average, weighted by their hat functions.
+def breaks_in_time(
+    coefficient: Coefficient, probes: Point, begin: float, length: float, first: float, last: float
+) -> list[float]:
+    """As shares of the interval, less the shares `first` and `last` at its ends."""
 
-    A value read at the node would move a jump by up to half a cell, an error of first order.
-    Returns the nodes, the points, and the weights as (node, point).
-    """
-    nodes = np.unique(np.clip(np.concatenate([np.floor(breaks), np.floor(breaks) + 1]), 0, axis.size - 1))
-    edges = np.unique(np.clip(np.concatenate([nodes - 1, nodes, nodes + 1, breaks]), 0, axis.cells))
-    index, weights = gauss_rule(edges)
-    hats = np.maximum(1 - np.abs(index - nodes[:, None]), 0) * weights
-    return nodes.astype(int), axis.position(index), hats / hats.sum(axis=1, keepdims=True)
+    def values(shares: np.ndarray) -> np.ndarray:
+        found = coefficient.over_times(probes, begin + length * shares, check=False)
+        return np.broadcast_to(found, (len(shares), PROBES))
+
+    return locate_breaks(values, first, 1 - last)

@@ -11,21 +11,25 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..model.forms import Form, OperatorForm
+from ..model.problem import Problem
 from .grid import Grid
 from .matrices import with_values
 from .pattern import Pattern, Term
+from .sampler import Sampler
 
 
 class Operator:
-    def __init__(self, form: Form, grid: Grid) -> None:
-        self.form, self.grid = form, grid
-        self.constant = not any("t" in entry.variables for entry in form.coefficients)
+    def __init__(self, problem: Problem, grid: Grid) -> None:
+        self.form, self.grid = problem.form, grid
+        self.constant = not any("t" in entry.variables for entry in self.form.coefficients)
+        self._killing = Sampler(problem, grid, [self.form.killing]) if self.form.killing.switches else None
         self._pattern: Pattern | None = None
         self._kept: sparse.csr_matrix | None = None
 
     def terms(self, t: float) -> list[Term]:
-        terms = _terms(self.form, self.grid, t)
-        return [term for term in terms if term.coefficient.any()]
+        form, grid = self.form, self.grid
+        killing = self._killing(np.array([t])).reshape(grid.shape) if self._killing else form.killing(grid.point(t))
+        return [term for term in _terms(form, grid, t, killing) if term.coefficient.any()]
 
     def matrix(self, t: float) -> sparse.csr_matrix:
         """L(t), with its whole diagonal stored. The same object comes back while L does not change."""
@@ -60,14 +64,14 @@ def _equal(a: sparse.csr_matrix, b: sparse.csr_matrix) -> bool:
     )
 
 
-def _terms(form: Form, grid: Grid, t: float) -> Iterator[Term]:
+def _terms(form: Form, grid: Grid, t: float, killing: np.ndarray) -> Iterator[Term]:
     point, inside = grid.point(t), not isinstance(form, OperatorForm)
     a = form.diffusion(point)
     for i, j in product(range(len(a)), repeat=2):
         yield Term(((i, "second"),) if i == j else ((i, "divergence"), (j, "first")), a[i][j], inside)
     for i, b in enumerate(form.advection(point)):
         yield Term(((i, "divergence"),), b, inside)
-    diagonal = -form.killing(point)
+    diagonal = -killing
     if isinstance(form, OperatorForm):
         diagonal = diagonal + form.d(point)
         for i, axis in enumerate(grid.axes):

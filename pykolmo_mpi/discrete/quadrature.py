@@ -5,15 +5,15 @@ over nodes. They serve for start densities and for expectations.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.bumps import find_bumps, marks_round
+from ..model.coefficient import Coefficient, Point
 from .axis import INTERPOLATION_POINTS, Axis
 from .grid import apply_along
-
-Integrand = Callable[[Mapping[str, Any]], np.ndarray]
 
 _POINTS_IN_ALL = 4e6  # cells are split evenly up to this many points, for kinks that run obliquely
 _POINTS_AT_ONCE = 1e6
@@ -25,6 +25,16 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = (np.array(np.polynomial.legendre.leggauss(4)) + 
 _LOBATTO_POINTS = (1 + np.array([-1, -math.sqrt(3 / 7), 0, math.sqrt(3 / 7), 1])) / 2
 _BOTH_POINTS = np.concatenate([_GAUSS_POINTS, _LOBATTO_POINTS])
 _DIFFERENCE = np.concatenate([_GAUSS_WEIGHTS, -np.array([9, 49, 64, 49, 9]) / 180])
+
+
+@dataclass(frozen=True)
+class Integrand:
+    coefficient: Coefficient
+    fixed: Point  # the variables that are not integrated over
+    then: Callable[[np.ndarray], np.ndarray] = np.asarray  # applied to its values
+
+    def __call__(self, point: Point) -> np.ndarray:
+        return self.then(self.coefficient.unchecked({**point, **self.fixed}))
 
 
 def loads(
@@ -41,7 +51,8 @@ def loads(
     probes = _probes(axes, spans)
     points, spreads = [], []
     for axis, span, count in zip(axes, spans, panels, strict=True):
-        edges = refined_edges(_along(function, axis, probes), np.linspace(span[0], span[1], count * split + 1))
+        edges = np.union1d(np.linspace(span[0], span[1], count * split + 1), _at_bumps(function, axis, span, probes))
+        edges = refined_edges(_along(function, axis, probes), edges)
         index, weights = gauss_rule(edges)
         points.append(axis.position(index))
         weighted = axis.interpolation(index, INTERPOLATION_POINTS)
@@ -93,6 +104,13 @@ def _probes(axes: Sequence[Axis], spans: Sequence[np.ndarray]) -> dict[str, np.n
         axis.name: axis.position(span[0] + np.ptp(span) * (random.permutation(_PROBES) + 0.37) / _PROBES)
         for axis, span in zip(axes, spans, strict=True)
     }
+
+
+def _at_bumps(function: Integrand, axis: Axis, span: np.ndarray, probes: dict[str, np.ndarray]) -> np.ndarray:
+    """Edges, as values of the index, that keep a narrow bump from falling between the points."""
+    points = [{name: values[k] for name, values in probes.items()} | dict(function.fixed) for k in range(3)]
+    bumps = find_bumps(function.coefficient, axis.name, lambda at: axis.position(span[0] + np.ptp(span) * at), points)
+    return axis.index(marks_round(bumps, *axis.position(span))) if bumps else span
 
 
 def _along(function: Integrand, axis: Axis, probes: dict[str, np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:

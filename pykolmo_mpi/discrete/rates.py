@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.problem import Problem
-from .breaks import breaks_along, hat_rule
 from .grid import Grid
+from .sampler import Sampler
 from .time_grid import TimeGrid
 
 _VALUES_AT_ONCE = 2**16
@@ -37,15 +37,7 @@ class Rates:
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self._rates, self._grid = [y.rate for y in problem.y], grid
         self.constant = not any("t" in rate.variables for rate in self._rates)
-        self._point = grid.point(None)
-        self._hats = []
-        for k, axis in enumerate(grid.axes):
-            # At order 2 the scheme is the paper's, which reads c at the nodes.
-            found = [breaks_along(c, axis, grid.axes, problem.t0, problem.T) for c in self._rates if axis.order > 2]
-            if any(map(len, found)):
-                nodes, points, weights = hat_rule(axis, np.concatenate(found))
-                self._point[axis.name] = grid.along(k, np.append(axis.samples, points))
-                self._hats.append((k, nodes, weights))
+        self._over = Sampler(problem, grid, self._rates)
 
     def at(self, t: float) -> np.ndarray:
         """(y variable, node)."""
@@ -72,13 +64,3 @@ class Rates:
                     yield Turn(kept, size / 2), Turn(kept, size / 2)
                 else:
                     yield Turn(integrals[k, 0], 1.0), Turn(integrals[k, 1], 1.0)
-
-    def _over(self, times: np.ndarray) -> np.ndarray:
-        """(time, y variable, node)."""
-        shape = (len(times), *(np.size(self._point[axis.name]) for axis in self._grid.axes))
-        values = np.stack([np.broadcast_to(c.over_times(self._point, times), shape) for c in self._rates], axis=1)
-        for k, nodes, weights in self._hats:
-            at_nodes, between = np.split(np.moveaxis(values, k + 2, -1), [self._grid.shape[k]], axis=-1)
-            at_nodes[..., nodes] = between @ weights.T
-            values = np.moveaxis(at_nodes, -1, k + 2)
-        return values.reshape(len(times), len(self._rates), -1)

@@ -8,7 +8,7 @@ import numpy as np
 from ..model.problem import Problem
 from .axis import Axis
 from .grid import Grid
-from .quadrature import loads
+from .quadrature import Integrand, loads
 
 _VALUES_KEPT = 2**22
 
@@ -73,7 +73,7 @@ class Start:
         assert initial is not None
         if axes not in self._kept:
             boxes = [problem.support.box(axis.name) for axis in axes]
-            pieces = loads(lambda at: initial.unchecked({**at, "t": problem.t0}), axes, boxes)
+            pieces = loads(Integrand(initial, {"t": problem.t0}), axes, boxes)
             if math.prod(axis.size for axis in axes) > _VALUES_KEPT:
                 return pieces
             self._kept = {axes: list(pieces)}

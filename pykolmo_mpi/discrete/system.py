@@ -12,7 +12,7 @@ from .start import Start
 class System:
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self.problem, self.grid = problem, grid
-        self.operator = Operator(problem.form, grid)
+        self.operator = Operator(problem, grid)
         self.start = Start(problem, grid)
         self.rates = Rates(problem, grid)
 

@@ -1,55 +1,23 @@
 """Coefficients: a number, an expression or a callable, bound to the problem's parameters."""
 
 import graphlib
-import inspect
 import math
 import numbers
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, brief, unknown
-from ..records import name_of
 from .expression import Expression
 from .functions import OTHER_SPELLINGS
+from .python_function import PythonFunction
 
 Point = Mapping[str, Any]  # the variables' values, as arrays that broadcast together
 
 
-class _Callable:
-    """A Python function behind the interface of an Expression. It is given its arguments by name."""
-
-    def __init__(self, function: Callable[..., Any], where: str, known: Sequence[str]) -> None:
-        self.text = name_of(function)
-        self._function, self._where = function, where
-        try:
-            arguments = list(inspect.signature(function).parameters.values())
-        except (TypeError, ValueError):
-            arguments = []
-        by_name = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-        if not arguments or isinstance(function, np.ufunc) or arguments[0].kind not in by_name:
-            raise InputError(
-                f"{where}: a callable must name its arguments after the variables and parameters that "
-                f"it uses, as in lambda {known[0]}: ..."
-            )
-        self.names = frozenset(
-            argument.name
-            for argument in arguments
-            if argument.kind in by_name and argument.default is inspect.Parameter.empty
-        )
-        self.switches = self.names  # it may have a kink anywhere
-
-    def evaluate(self, values: Point) -> Any:
-        with np.errstate(all="ignore"):
-            value = self._function(**{name: values[name] for name in self.names})
-        if np.asarray(value).dtype.kind not in "biuf":
-            raise InputError(f"{self._where}: {self.text} must return real numbers")
-        return np.asarray(value, dtype=float)
-
-
-Formula = Expression | _Callable
+Formula = Expression | PythonFunction
 
 
 class Coefficient:
@@ -62,20 +30,22 @@ class Coefficient:
         self._constants = {
             name: scope.constants[name] for part in formulas for name in part.names if name in scope.constants
         }
-        self.opaque = any(isinstance(part, _Callable) for part in formulas)
+        self.opaque = any(isinstance(part, PythonFunction) for part in formulas)
         # The variables in which it may have a kink or a jump.
         self.switches = scope.variables_in(frozenset().union(*(part.switches for part in formulas)))
+        self.shaping = scope.variables_in(frozenset().union(*(part.shaping for part in formulas)))
         self.variables = scope.variables_in(formula.names)
 
     @property
     def is_zero(self) -> bool:
         return not self.variables and self.unchecked({}) == 0
 
-    def unchecked(self, point: Point) -> np.ndarray:
+    def unchecked(self, point: Point, parts: list[Any] | None = None) -> np.ndarray:
+        """`parts` is as in Expression.evaluate."""
         values = {**self._constants, **point}
         for name, formula in self._steps.items():
-            values[name] = formula.evaluate(values)
-        return np.asarray(self._formula.evaluate(values), dtype=float)
+            values[name] = formula.evaluate(values, parts)
+        return np.asarray(self._formula.evaluate(values, parts), dtype=float)
 
     def __call__(self, point: Point) -> np.ndarray:
         value = self.unchecked(point)
@@ -160,7 +130,7 @@ class Scope:
         if isinstance(value, str):
             formula = Expression(value, where)
         elif callable(value):
-            formula = _Callable(value, where, self._known)
+            formula = PythonFunction(value, where, self._known)
         elif isinstance(value, numbers.Real) and not isinstance(value, bool):
             if value != value:
                 raise InputError(f"{where} is not a finite number")

@@ -14,7 +14,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, unknown
-from .functions import ARITHMETIC, COMPARISONS, CONSTANTS, FUNCTIONS, NEGATE, PIECEWISE, SYNONYMS, Function
+from .functions import (
+    ARITHMETIC,
+    COMPARISONS,
+    CONSTANTS,
+    FUNCTIONS,
+    GENTLE,
+    NEGATE,
+    PIECEWISE,
+    SYNONYMS,
+    ZERO_MAKING,
+    Function,
+)
 from .text import canonical
 
 MAX_LENGTH, MAX_NESTING = 20_000, 60
@@ -51,29 +62,35 @@ class Expression:
         self.text = " ".join(text.split())
         self._program = _Parser(text, where).parse()
         self.names = frozenset(step for step in self._program if isinstance(step, str))
-        self.switches = self._find_switches()
+        self.switches = self._names_under(lambda function: function in PIECEWISE)  # these place its kinks and jumps
+        self.shaping = self._names_under(lambda function: function not in GENTLE)  # and these, any narrow bump
 
-    def evaluate(self, values: Mapping[str, Any]) -> Any:
+    def evaluate(self, values: Mapping[str, Any], parts: list[Any] | None = None) -> Any:
+        """`parts` collects the inner values near whose zeros the whole may change quickly."""
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for step in self._program:
-                if isinstance(step, _Call):
-                    stack[-step.arity :] = [step.function.apply(*stack[-step.arity :])]
-                else:
+                if not isinstance(step, _Call):
                     stack.append(values[step] if isinstance(step, str) else step)
+                    continue
+                arguments = stack[-step.arity :]
+                stack[-step.arity :] = [step.function.apply(*arguments)]
+                if parts is not None and step.function in ZERO_MAKING:
+                    parts.append(stack[-1])
+                elif parts is not None and step.function in PIECEWISE:
+                    parts += [first - second for first, second in zip(arguments, arguments[1:], strict=False)]
         return stack[0]
 
-    def _find_switches(self) -> frozenset[str]:
-        """The names that decide where its kinks and jumps lie."""
+    def _names_under(self, chosen: Callable[[Function], bool]) -> frozenset[str]:
         stack: list[frozenset[str]] = []
-        switches: frozenset[str] = frozenset()
+        names: frozenset[str] = frozenset()
         for step in self._program:
             if isinstance(step, _Call):
                 stack[-step.arity :] = [frozenset().union(*stack[-step.arity :])]
-                switches |= stack[-1] if step.function in PIECEWISE else frozenset()
+                names |= stack[-1] if chosen(step.function) else frozenset()
             else:
                 stack.append(frozenset([step] if isinstance(step, str) else []))
-        return switches
+        return names
 
 
 class _Parser:

@@ -72,5 +72,9 @@ FUNCTIONS: dict[str, Function] = {
 }
 
 PIECEWISE = {*COMPARISONS.values(), *(FUNCTIONS[name] for name in ("abs", "sign", "min", "max"))}
+# Only through a function outside the first set can a value change on a scale of its own; and that happens
+# near a zero of something, which only those of the second set can make out of nothing.
+GENTLE = {NEGATE, *(ARITHMETIC[symbol] for symbol in "+-*")}
+ZERO_MAKING = {ARITHMETIC["+"], ARITHMETIC["-"], *(FUNCTIONS[name] for name in ("log", "sin", "cos"))}
 
 SYNONYMS = {"ln": "log", "maximum": "max", "minimum": "min", "fabs": "abs", "absolute": "abs"}

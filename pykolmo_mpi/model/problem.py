@@ -132,13 +132,18 @@ class Problem:
         stated = equation(self.record())
         stated["order"] = [variable.name for variable in self.variables]
         shares = np.arange(1, 8) / 8.3
-        point = {v.name: (v.start or 0) + (abs(v.start or 0) or 1) * (2 * shares - 0.9) for v in self.variables}
-        point |= {x.name: x.range[0] + np.ptp(x.range) * shares for x in self.x if x.bounded}
+        point = self.scattered(shares)
         for k, coefficient in enumerate([*self.coefficients, self.initial]):
             if coefficient and coefficient.opaque:
-                values = coefficient.over_times(point, self.t0 + (self.T - self.t0) * shares, check=False)
+                values = coefficient.over_times(point, point["t"], check=False)
                 stated[f"callable {k}"] = " ".join(f"{value:.10g}" for value in values.ravel())
         return stated
+
+    def scattered(self, shares: Any) -> dict[str, np.ndarray]:
+        """Plausible values of every variable and of t, one for each share between 0 and 1."""
+        point = {v.name: (v.start or 0) + (abs(v.start or 0) or 1) * (2 * shares - 0.9) for v in self.variables}
+        point |= {x.name: x.range[0] + np.ptp(x.range) * shares for x in self.x if x.bounded}
+        return point | {"t": self.t0 + (self.T - self.t0) * shares}
 
     def record(self) -> dict[str, Any]:
         return plain(self.document)

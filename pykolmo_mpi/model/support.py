@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from .bumps import Bump, find_bumps, marks_round
 from .coefficient import Coefficient, locate
 from .variables import Diffusive, Integral
 
@@ -38,7 +39,11 @@ def find_support(density: Coefficient, x: Sequence[Diffusive], y: Sequence[Integ
     spans |= {v.name: (v.start, -math.inf, math.inf) for v in y if v.name in density.variables}
     cells = min(20_000, int(2e6 ** (1 / len(spans))))
     edges = {name: _every_scale(*span, cells) for name, span in spans.items()}
+    bumps: dict[str, list[Bump]] = {name: [] for name in edges}
     for zoom in range(6):
+        for name, own in edges.items():
+            bumps[name] += _bumps(density, edges, name, t0) if zoom < 2 else []
+            edges[name] = np.union1d(own, marks_round(bumps[name], own[0], own[-1]))
         masses = _cell_masses(density, edges, t0, strict=zoom > 0)
         if not masses.any():
             raise InputError(
@@ -51,7 +56,8 @@ def find_support(density: Coefficient, x: Sequence[Diffusive], y: Sequence[Integ
                 raise InputError(f"initial = {density.text} does not decay in {name}; it needs a finite range")
         if zoom and all(np.ptp(boxes[name]) > 0.7 * np.ptp(edges[name]) for name in edges):
             break
-        edges = {name: np.linspace(*box, min(cells, 1000) + 1) for name, box in boxes.items()}
+        if zoom < 5:
+            edges = {name: np.linspace(*box, min(cells, 1000) + 1) for name, box in boxes.items()}
     return Support(edges, _cell_masses(density, edges, t0, strict=True))
 
 
@@ -61,6 +67,12 @@ def _every_scale(center: float, low: float, high: float, cells: int) -> np.ndarr
     # Half of the points go to the everyday scales.
     distances = np.union1d(np.geomspace(1e-15, 2 * _FARTHEST, cells // 4), np.geomspace(0.01, 1e3, cells // 4))
     return np.unique(np.clip(center + np.concatenate([-distances, distances]), low, high))
+
+
+def _bumps(density: Coefficient, edges: dict[str, np.ndarray], name: str, t0: float) -> list[Bump]:
+    own = edges[name]
+    probes = [{other: np.quantile(at, share) for other, at in edges.items()} | {"t": t0} for share in (0.43, 0.71)]
+    return find_bumps(density, name, lambda shares: np.interp(shares, np.linspace(0, 1, len(own)), own), probes)
 
 
 def _cell_masses(density: Coefficient, edges: dict[str, np.ndarray], t0: float, strict: bool) -> np.ndarray:

@@ -11,6 +11,7 @@ from ..schemes.stepping import BLOCK_VALUES
 from ..settings import Settings
 
 _KRYLOV_SOLVES = 40
+_NODES_IN_CACHE = 30_000
 
 
 class Cost(NamedTuple):
@@ -51,6 +52,7 @@ def _coefficient_seconds(problem: Problem, size: int, entries: int) -> float:
 def _on_simd(problem: Problem, settings: Settings, size: int, widths: list[int], modes: int) -> tuple[float, float]:
     entries, lanes = math.prod(widths), LANES * (math.ceil(modes / LANES) + 1)
     per_unknown = 1e-9 * (1 + 0.35 * entries if len(widths) == 1 else 4 + 0.25 * entries)
+    per_unknown *= 3 if len(widths) == 1 and size > _NODES_IN_CACHE else 1  # ADI goes line by line, and stays in it
     passes = 1 + math.ceil(modes / min(256, max(LANES, BLOCK_VALUES // size)))
     step = per_unknown * size * lanes + passes * _coefficient_seconds(problem, size, entries)
     return _steps(settings) * step, size * (16.0 * LANES * (2 + len(settings.times or ())) + 56 * entries)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..discrete.breaks import breaks_along
 from ..discrete.grid import Grid
+from ..discrete.narrow import bumps_along
 from ..model.coefficient import Coefficient
 from ..model.problem import Problem
 from ..readers import Foci
@@ -32,6 +33,10 @@ def find_foci(problem: Problem, settings: Settings, grid: Grid, survey: Survey) 
             foci += [(place, settings.tol**0.25) for place in breaks]
         foci += [(end, settings.tol**0.5) for end in _crowded_walls(problem, typical, k, deviation)]
         widths = {shortened(place, 1e-6 * deviation): share * deviation for place, share in foci[::-1]}
+        bumps = bumps_along(problem, axis)
+        for bump in bumps if len(bumps) <= _MOST_FOCI else ():
+            widths = {place: width for place, width in widths.items() if abs(place - bump.place) > 3 * bump.width}
+            widths[shortened(bump.place, bump.width)] = bump.width
         if len(widths) <= _MOST_FOCI and not axis.periodic:
             found += [(axis.name, place, shortened(width, width)) for place, width in sorted(widths.items())]
     return tuple(found)

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from ..discrete.narrow import bump_times
 from ..engines import choose_engine, open_engine, simd_obstacle
 from ..model.problem import Problem
 from ..model.relation import Relation
@@ -18,11 +19,12 @@ from .build import build_grid, build_solver
 from .foci import find_foci
 from .relation import find_relation
 from .survey import USUAL_REACH, Survey, survey
-from .time_steps import choose_scheme, choose_steps, find_breaks, output_times
+from .time_steps import choose_breaks, choose_scheme, choose_steps, output_times
 from .x_grid import choose_grid
 from .y_window import choose_window, decay_point, within_bounds
 
 _TRIAL_CELLS = {1: (400, 4000), 2: (64, 128), 3: (16, 16)}  # the least and the most, by the number of x variables
+_TIGHTEST_GUESS = 1e-9
 _MOST_TRIAL_STEPS = 20_000
 _TRIAL_STEPS = (256, 48)  # for one x variable, and for more
 
@@ -39,6 +41,11 @@ class Plan:
 
 def make_plan(problem: Problem, given: Settings, team: Team, window: bool = True) -> Plan:
     """It is collective. Without `window`, the wavenumbers are left open."""
+    if (
+        given.tol and given.tol < _TIGHTEST_GUESS
+    ):  # rounding may put it out of reach, which refinement finds out cheaply
+        plan = make_plan(problem, replace(given, tol=_TIGHTEST_GUESS), team, window)
+        return replace(plan, settings=replace(plan.settings, tol=given.tol))
     with one_thread():
         return team.on_root(lambda: _complete(problem, given, window))
 
@@ -46,8 +53,9 @@ def make_plan(problem: Problem, given: Settings, team: Team, window: bool = True
 def _complete(problem: Problem, given: Settings, window: bool) -> Plan:
     times = output_times(problem, given)
     reach = first_guess.reach_for(given.tol) if given.tol else USUAL_REACH
-    look = cache(lambda: survey(problem, np.array(times), reach))
-    settings = _choose_discretisation(problem, replace(given, times=times), look)
+    events = bump_times(problem)
+    look = cache(lambda: survey(problem, np.array(times), reach, events))
+    settings = _choose_discretisation(problem, replace(given, times=times), look, events)
     settings = replace(settings, engine=choose_engine(settings, len(problem.x)))
     if not window:
         return Plan(settings)
@@ -72,7 +80,9 @@ def _complete(problem: Problem, given: Settings, window: bool) -> Plan:
     return Plan(choose_window(solved, settings, bounded, p_max), relation)
 
 
-def _choose_discretisation(problem: Problem, given: Settings, look: Callable[[], Survey]) -> Settings:
+def _choose_discretisation(
+    problem: Problem, given: Settings, look: Callable[[], Survey], events: list[float]
+) -> Settings:
     if given.tol:
         scheme, order = first_guess.scheme_for(problem, given, look()), first_guess.order_for(problem, given, look())
         given = replace(given, scheme=scheme, order=order)
@@ -86,8 +96,8 @@ def _choose_discretisation(problem: Problem, given: Settings, look: Callable[[],
         cells = [min(count, int(4e4 ** (1 / len(cells)))) for count in cells]
         settings = first_guess.steps_for(problem, settings if given.nx else replace(settings, nx=tuple(cells)), look())
     settings = choose_steps(problem, settings, grid)
-    if problem.time_dependent and settings.breaks is None:
-        settings = replace(settings, breaks=find_breaks(problem, settings, grid) or None)
+    if problem.time_dependent:
+        settings = replace(settings, breaks=choose_breaks(problem, settings, grid, events) or None)
     return settings
 
 

@@ -1,7 +1,9 @@
 """A first look at where X and Y go, from a small seeded simulation. It steers the grids, never the answer."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -33,37 +35,42 @@ class Survey:
     y_residual_covariance: np.ndarray  # the same, of what a linear fit to X's end value leaves
 
 
-def survey(problem: Problem, times: np.ndarray, reach: float) -> Survey:
+def survey(problem: Problem, times: np.ndarray, reach: float, events: Sequence[float]) -> Survey:
+    """Its steps land on the `events`."""
     steps = _STEPS[0]
     if len(times) > _MOST_TIMES:  # early ones are kept closer, for the law changes fastest then
         times = times[np.unique(np.rint((len(times) - 1) * np.linspace(0, 1, _MOST_TIMES) ** 2).astype(int))]
     while True:
         try:
             with np.errstate(over="raise", invalid="raise"):
-                found, stiffness = _simulate(problem, times, steps, reach)
+                found, stiffness = _simulate(problem, times, events, steps, reach)
         except FloatingPointError:
+            names = " or ".join(x.name for x in problem.x if not x.bounded) or "the integral"
             raise InputError(
-                "paths of x run off to infinity before T; check the drift and the volatility, or give a finite range"
+                f"{names} runs off to infinity before T; check the drift and the volatility, or give a finite range"
             ) from None
         if stiffness <= _SOUND_STIFFNESS or steps == _STEPS[1]:
             return found
         steps = min(_STEPS[1], steps * 2 ** math.ceil(math.log2(stiffness / _SOUND_STIFFNESS)))
 
 
-def _simulate(problem: Problem, times: np.ndarray, steps: int, reach: float) -> tuple[Survey, float]:
+def _simulate(
+    problem: Problem, times: np.ndarray, events: Sequence[float], steps: int, reach: float
+) -> tuple[Survey, float]:
     heat = reach / _RARE_SCORE
     hot = np.arange(2 * _PATHS) % 2 == 1
     paths = Paths(problem, np.where(hot, heat, 1.0), np.random.default_rng(1934))
     lowest, highest = paths.x.copy(), paths.x.copy()
     xs, ys, route = [], [], [paths.x[:, ~hot].mean(axis=1)]
-    for begin, end in zip([problem.t0, *times], times, strict=False):
-        count = max(8, math.ceil(steps * (end - begin) / (problem.T - problem.t0)))
+    for begin, end in pairwise(sorted({problem.t0, *times, *events})):
+        count = max(8 if end in times else 2, math.ceil(steps * (end - begin) / (problem.T - problem.t0)))
         for t in np.linspace(begin, end, count, endpoint=False):
             paths.step(t, (end - begin) / count)
             lowest, highest = np.minimum(lowest, paths.x), np.maximum(highest, paths.x)
             route.append(paths.x[:, ~hot].mean(axis=1))
-        xs.append(paths.x.copy())
-        ys.append(paths.y.copy())
+        if end in times:
+            xs.append(paths.x.copy())
+            ys.append(paths.y.copy())
     x, y = np.array(xs), np.array(ys)
     for variable, ends in zip(problem.x, x[-1], strict=True):
         if np.ptp(ends) <= 1e-14 * np.abs(ends).max():

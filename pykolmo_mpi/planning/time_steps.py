@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..discrete.breaks import PROBES, breaks_along, locate_breaks
+from ..discrete.breaks import PROBES, breaks_along, breaks_in_time
 from ..discrete.grid import Grid
 from ..errors import InputError
-from ..model.coefficient import Coefficient
 from ..model.problem import Problem
 from ..schemes import STEPPING
 from ..settings import Settings
@@ -59,20 +58,24 @@ def _singular_at(problem: Problem, grid: Grid, t: float) -> bool:
     return not all(np.isfinite(coefficient.unchecked(grid.point(t))).all() for coefficient in problem.time_dependent)
 
 
-def find_breaks(problem: Problem, settings: Settings, grid: Grid) -> tuple[float, ...]:
-    """The times at which a coefficient jumps or has a kink. A scheme keeps its order only if its steps land there."""
+def choose_breaks(problem: Problem, settings: Settings, grid: Grid, events: list[float]) -> tuple[float, ...]:
+    """A scheme keeps its order only if its steps land on jumps and kinks; and sees short `events` only so."""
+    assert settings.times
+    found = settings.breaks if settings.breaks is not None else _find_breaks(problem, settings, grid, events)
+    taken = (*found, *settings.times)
+    missing = [time for time in events if min(abs(time - other) for other in taken) > 1e-12 * (problem.T - problem.t0)]
+    return tuple(sorted({*found, *missing}))
+
+
+def _find_breaks(problem: Problem, settings: Settings, grid: Grid, events: list[float]) -> tuple[float, ...]:
     random, length = np.random.default_rng(0), problem.T - problem.t0
     point = {axis.name: random.choice(axis.samples, PROBES) for axis in grid.axes}
     assert settings.grading and settings.times
-    first, last = (1e-9 if power == 1 else 0.02 for power in settings.grading)
+    margins = [1e-9 if power == 1 else 0.02 for power in settings.grading]
     found: list[float] = []
     for coefficient in (entry for entry in problem.time_dependent if "t" in entry.switches):
-
-        def values(shares: np.ndarray, coefficient: Coefficient = coefficient) -> np.ndarray:
-            times = problem.t0 + length * shares
-            return np.broadcast_to(coefficient.over_times(point, times, check=False), (len(shares), PROBES))
-
-        found += [at for at in locate_breaks(values, first, 1 - last) if all(abs(at - old) > 1e-4 for old in found)]
-    taken = [0, *((np.array(settings.times) - problem.t0) / length)]
+        shares = breaks_in_time(coefficient, point, problem.t0, length, *margins)
+        found += [at for at in shares if all(abs(at - old) > 1e-4 for old in found)]
+    taken = [0, *((np.array([*settings.times, *events]) - problem.t0) / length)]
     inside = [share for share in found if min(abs(share - other) for other in taken) > 1e-7]
-    return tuple(sorted(problem.t0 + shortened(length * share, 1e-8 * length) for share in inside))
+    return tuple(problem.t0 + shortened(length * share, 1e-8 * length) for share in inside)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..discrete.narrow import bump_times
 from ..errors import InputError
 from ..model.problem import Problem
 
@@ -21,11 +22,16 @@ class Clock:
         self.outputs = sorted({*map(float, times), T})
         # A coefficient may be singular at T, so steps then shrink like the square root of the time left.
         power = 2 if problem.time_dependent else 1
-        marks = ((T - np.array([t0, *self.outputs])) / (T - t0)) ** (1 / power)
-        counts = STRIDES[-1] * np.maximum(np.rint(-np.diff(marks) * steps / STRIDES[-1]), 1).astype(int)
-        self.stops = np.append(0, np.cumsum(counts))  # the steps taken by the start, and by each output
-        self.steps = int(self.stops[-1])
-        self.nodes = T - (T - t0) * np.interp(np.arange(self.steps + 1), self.stops, marks) ** power
+        # A short event gets steps of its own. A pair of stops round each of its times keeps a jump out of the others.
+        events = np.add.outer(bump_times(problem), np.array([-1, 1]) * 1e-12 * (T - t0)).ravel()
+        stops = np.union1d([t0, *self.outputs], events)
+        marks = ((T - stops) / (T - t0)) ** (1 / power)
+        least = np.where(np.isin(stops[1:], events[::2]), max(steps // 128, 1), 1)
+        counts = STRIDES[-1] * np.maximum(np.rint(-np.diff(marks) * steps / STRIDES[-1]), least).astype(int)
+        taken = np.append(0, np.cumsum(counts))
+        self.stops = taken[np.isin(stops, self.outputs)]  # the steps taken by each output
+        self.steps = int(taken[-1])
+        self.nodes = T - (T - t0) * np.interp(np.arange(self.steps + 1), taken, marks) ** power
 
 
 def reading_times(nodes: np.ndarray) -> np.ndarray:

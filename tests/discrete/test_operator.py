@@ -43,6 +43,6 @@ def test_a_point_start_has_the_moments_of_the_point(start, cells):
 def test_the_stencil_is_the_papers():
     problem = pk.load("kolmogorov-2d", rho=0.3)
     grid = Grid([Axis(x.name, -8, 8, 16, x.boundary) for x in problem.x])
-    row = Operator(problem.form, grid).matrix(0)[8 * 17 + 8].toarray().reshape(17, 17)
+    row = Operator(problem, grid).matrix(0)[8 * 17 + 8].toarray().reshape(17, 17)
     assert row[7:10, 7:10] == pytest.approx(np.array([[0.15, 1, -0.15], [1, -4, 1], [-0.15, 1, 0.15]]))
     assert np.count_nonzero(row) == 9

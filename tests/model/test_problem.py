@@ -1,3 +1,4 @@
+import math
 from pathlib import Path
 
 import numpy as np
@@ -86,3 +87,15 @@ def test_negative_diffusion_in_the_papers_form_is_refused():
 def test_a_callable_must_name_what_it_uses():
     with pytest.raises(pk.InputError, match="unknown name 'z'"):
         one_variable(rate=lambda z: z)
+
+
+@pytest.mark.parametrize("payoff", [lambda A: np.max(A - 2, 0), lambda A: max(A - 2, 0), lambda A: math.sin(A)])
+def test_a_callable_that_does_not_work_entry_by_entry_is_refused(payoff):
+    with pytest.raises(pk.InputError, match="entry by entry"):
+        pk.solve("asian", nx=50, np=16).expect(payoff)
+
+
+def test_a_callable_may_be_constant_or_vectorised():
+    plain = pk.solve(one_variable(drift="-x", volatility=1), nx=50, np=16)
+    called = pk.solve(one_variable(drift=np.vectorize(lambda x: -x), volatility=lambda x: 1.0), nx=50, np=16)
+    assert np.array_equal(plain.density, called.density)
