@@ -50,5 +50,6 @@ def _read_wavenumbers(p: Any, count: int) -> np.ndarray:
         wavenumbers = np.zeros(0)
     wavenumbers = wavenumbers.reshape(-1, 1) if wavenumbers.ndim == 1 and count == 1 else np.atleast_2d(wavenumbers)
     if not wavenumbers.size or wavenumbers.shape[1:] != (count,) or not np.isfinite(wavenumbers).all():
-        raise InputError(f"the wavenumbers must be a list of finite {'numbers' if count == 1 else 'pairs P:P'}")
+        wanted = "numbers, for there is one y variable" if count == 1 else "pairs P:P, for there are two y variables"
+        raise InputError(f"the wavenumbers must be a list of finite {wanted}")
     return wavenumbers + 0.0

@@ -111,6 +111,9 @@ class Refinement:
         cause = ""
         if isinstance(source, Reach) and growth > 8:
             cause = "The spectrum barely decays, as when y has an atom or a singular density. "
+        elif isinstance(source, Cells) and self._is_noiseless(source.axis):
+            name = self._problem.x[source.axis].name
+            cause = f"{name} has no noise of its own, which no grid suits; if it is an integral, state it as a y. "
         elif slow and isinstance(source, Cells) and "reflecting" in self._problem.x[source.axis].boundary:
             cause = "A finer grid barely helps, as when the density is singular at a wall. "
             if norm == JOINT and source.error[norm] > 0.05 and self.settings.focus:
@@ -120,6 +123,10 @@ class Refinement:
         if next_step or whole_way:
             return f"{cause}Raising {source.flag} far enough would pass the --budget of {self._seconds:g} s."
         return None
+
+    def _is_noiseless(self, axis: int) -> bool:
+        point = self.spectrum.solver.system.grid.point((self._problem.t0 + self._problem.T) / 2)
+        return not self._problem.form.diffusion(point)[axis][axis].any()
 
     def _measure(self) -> None:
         for source in self.resolutions:

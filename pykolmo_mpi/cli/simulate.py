@@ -110,11 +110,12 @@ def _solved(path: str | None, problem: "Problem", request: "Request") -> tuple[l
 
     record = layout.read(path)
     result, times = Result(record), sorted({*request.times, problem.T})
-    warnings = mismatch(problem.record(), record.problem) + [f"{path}: {warning}" for warning in result.warnings]
+    different = mismatch(problem.record(), record.problem)
+    warnings = different + [f"{path}: {warning}" for warning in result.warnings]
     try:
         return solver_figures(result, request, problem.y_name(request.variable), times), warnings
     except InputError as error:
-        raise InputError(f"--against {path}: {error}") from None
+        raise InputError(f"--against {path}: {'; '.join([*different, str(error)])}") from None
 
 
 def _table(output: dict[str, Any], request: "Request", variable: str) -> str:

@@ -32,10 +32,10 @@ def run(arguments: argparse.Namespace) -> int:
     from .dry_run import dry_run
 
     output = f"{Path(arguments.problem).stem}.h5" if arguments.output is None else arguments.output
-    shared.protect_inputs(output, arguments.problem)
     settings = shared.read_settings(arguments)
     with open_team() as team:
         problem = shared.read_problem(arguments, team)
+        shared.protect_inputs(output, arguments.problem)
         if arguments.dry_run:
             return dry_run(problem, settings, output, arguments, team)
     conduct = {name: getattr(arguments, name) for name in ("overwrite", "quiet", "checkpoint")}

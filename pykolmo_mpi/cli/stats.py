@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from ..errors import InputError
 from .arguments import Parser, add_statistics, named_number, number
 from .console import answer, answer_json, warn
 
@@ -23,15 +24,18 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument(
         "--given", action="append", default=[], type=named_number, metavar="X=VALUE", help="condition on an end value"
     )
-    parser.add_argument("--time", type=number, metavar="T", help="the output time (default: the last)")
+    parser.add_argument("--time", action="append", type=number, metavar="T", help="the output time (default: the last)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ..result import open_result
 
+    (time, *other_times), given = arguments.time or [None], dict(arguments.given)
+    if other_times or len(given) < len(arguments.given):
+        raise InputError("stats takes one --time, and one --given for each variable; run it once for each")
     result = open_result(arguments.result)
-    when = {"time": arguments.time, "given": dict(arguments.given)}
+    when = {"time": time, "given": given}
     where = {**when, "variable": arguments.variable}
     figures: dict[str, Any] = {}
     bars: dict[str, Any] = {}

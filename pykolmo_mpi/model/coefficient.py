@@ -138,6 +138,8 @@ class Scope:
         else:
             raise InputError(f"{where} must be a number or an expression in quotes, not {brief(value)}")
         if strangers := formula.names - self._names:
+            if "e" in strangers:
+                raise InputError(f"{where}: unknown name 'e'; for the exponential, write exp(...)")
             raise unknown("name", min(strangers), self._known, where)
         return formula
 

@@ -32,7 +32,7 @@ MAX_LENGTH, MAX_NESTING = 20_000, 60
 NAME = r"[^\W\d⁰¹²³⁴-⁹][^\W⁰¹²³⁴-⁹]*"
 
 # What typesetting makes of the operators.
-_TYPESET = {"-": "−–‐‑", "*": "×·⋅∗", "/": "÷∕⁄", "<=": "≤", ">=": "≥", "!=": "≠", " inf": "∞", "^": "ˆ", "": "\u200b"}
+_TYPESET = {"-": "−–‐‑", "*": "×·⋅∗", "/": "÷∕⁄", "<=": "≤", ">=": "≥", "!=": "≠", " inf": "∞", "^": "ˆ"}
 _PLAIN = {ord(mark): plain for plain, marks in _TYPESET.items() for mark in marks}
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 

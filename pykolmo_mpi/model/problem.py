@@ -1,6 +1,8 @@
 """A problem, checked and ready to discretise."""
 
 import copy
+import json
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -51,7 +53,7 @@ class Problem:
         self.notes: list[str] = []  # on how its file was read
         if not isinstance(keys.get("title", ""), str | int | float):
             raise InputError(f"title must be text in quotes, not {brief(keys['title'])}")
-        self.title = " ".join("".join(c if c.isprintable() else " " for c in str(keys.get("title", ""))).split())
+        self.title = _one_line(str(keys.get("title", "")))
         x, y = _variable_tables(keys, "x", X_KEYS), _variable_tables(keys, "y", Y_KEYS)
         if len(y) > 2:
             raise InputError(f"a problem has one or two integrated variables, not {len(y)}")
@@ -147,6 +149,12 @@ class Problem:
 
     def record(self) -> dict[str, Any]:
         return plain(self.document)
+
+
+def _one_line(title: str) -> str:
+    if "$" in title:  # within double quotes, TeX's \beta and \rho have been read as control characters
+        title = re.sub(r"[\b\t\f\r](?=[a-z])", lambda control: json.dumps(control[0])[1:-1], title)
+    return " ".join("".join(c if c.isprintable() else " " for c in title).split())
 
 
 def _variable_tables(keys: Mapping[str, Any], kind: str, allowed: tuple[str, ...]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 from ..errors import InputError, unknown
 from . import examples
 from .problem import KEYS, Problem
-from .spelling import respelt, with_usual_keys
+from .spelling import idle_settings, respelt, with_usual_keys
 from .tables import list_from_text
 from .text import canonical, decode, parse_toml
 
@@ -30,6 +30,8 @@ def load(source: Source, /, **changes: Any) -> Problem:
         problem = Problem(**document)
     except InputError as error:
         raise InputError(f"{source}: {error}" + (". It is not UTF-8; try saving it so" if guessed else "")) from None
+    for name in idle_settings(document):
+        problem.notes.append(f"nothing uses the parameter {name}; if it is meant as a setting, put it under [numerics]")
     if guessed:
         problem.notes.append(
             f"{source} is not UTF-8, and is read as {guessed}; if a name looks wrong, save it as UTF-8"

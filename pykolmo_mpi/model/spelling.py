@@ -1,5 +1,7 @@
-"""Keys in any letter case. The names of variables and parameters keep theirs."""
+"""Keys in any letter case, and in the wrong place. The names of variables and parameters keep theirs."""
 
+import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import fields
 from typing import Any
@@ -11,6 +13,12 @@ from .problem import KEYS
 from .variables import X_KEYS, Y_KEYS
 
 _SETTINGS = [entry.name for entry in fields(Settings)]
+_HOMES: list[tuple[list[str], str]] = [
+    ([], "at the top of the file, before any table"),
+    (["numerics"], "under [numerics]"),
+    (["x", ""], "under an x variable's table, [x.NAME]"),
+    (["y", ""], "under a y variable's table, [y.NAME]"),
+]
 
 
 def keys_at(path: list[str]) -> Collection[str]:
@@ -30,5 +38,19 @@ def with_usual_keys(table: Mapping[str, Any], path: list[str]) -> dict[str, Any]
         key = respelt(written, path)
         if key in result:
             raise InputError(f"{'.'.join([*path, key])} is given twice, in different letter cases; keep one")
+        if (known := keys_at(path)) and key not in known:
+            _refuse_if_misplaced(key, path)
         result[key] = with_usual_keys(value, [*path, key]) if isinstance(value, dict) and len(path) < 2 else value
     return result
+
+
+def _refuse_if_misplaced(key: str, path: list[str]) -> None:
+    for home, advice in _HOMES:
+        if respelt(key, home) in keys_at(home):
+            raise InputError(f"the key {'.'.join([*path, key])} belongs {advice}")
+
+
+def idle_settings(document: Mapping[str, Any]) -> list[str]:
+    """Parameters that are named like a setting and that nothing uses."""
+    words = Counter(re.findall(r"\w+", str(document)))
+    return [name for name in document.get("parameters", {}) if name in _SETTINGS and words[name] == 1]

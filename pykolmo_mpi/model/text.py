@@ -19,6 +19,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_LOOK_ALIKES = str.maketrans({"µ": "μ", "ﬁ": "fi", "ﬂ": "fl", "ﬀ": "ff", "\u200b": "", "\xad": ""})
 _PIECE = re.compile(
     r'(?P<kept>"""(?s:.*?)"""'
     r"|'''(?s:.*?)'''"
@@ -26,7 +27,7 @@ _PIECE = re.compile(
     r"""|["“”„](?P<double>[^"“”„\n]*)["“”]|['‘’](?P<single>[^'‘’\n]*)['‘’]"""
     r"|(?P<key>\w[\w-]{0,200}(?=[ \t]*=)|[^\W\d][\w-]{0,200}(?=\.)|(?<=\.)[^\W\d][\w-]*)|(?P<dot>\.(?=[^\W\d]))"
     r"|(?P<word>[-+−–]?(?:[\w.∞]|(?<=[eE])[-+−–])+)"
-    r"|(?P<space>[^\S\n]|[\u200b\ufeff])"
+    r"|(?P<space>[^\S\n]|\ufeff)"
 )
 # The TOML parser takes time and memory like the square of a key's parts.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*(?:[\w-]+|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')[ \t]*){32}""")
@@ -48,8 +49,8 @@ def decode(data: bytes) -> tuple[str, str | None]:
 
 
 def canonical(text: str) -> str:
-    """Names that look alike are alike: composed accents, and the Greek mu for the micro sign."""
-    return unicodedata.normalize("NFC", text).replace("µ", "μ")
+    """Words that look alike are alike."""
+    return unicodedata.normalize("NFC", text).translate(_LOOK_ALIKES)
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -97,6 +98,10 @@ def _explained(error: ValueError, text: str) -> str:
         fix = f"a comma is ambiguous here; if it is a decimal one, write {key} = {value.replace(',', '.')}"
     elif line.startswith("```"):
         fix = "remove the Markdown fences"
+    elif "\\" in value:
+        fix = "text with a backslash needs single quotes, '...'"
+    elif value.endswith((";", ",")):
+        fix = f"remove the {value[-1]} at its end"
     elif value.endswith("%"):
         fix = "write a fraction, as in 0.05 for 5%"
     elif not equals and ":" in line:

@@ -62,11 +62,19 @@ def read(path: os.PathLike[str] | str) -> Record:
                 raise InputError(f"{path} is an HDF5 file, but not a pykolmo result")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                 raise InputError(f"{path} has format version {version}, newer than this pykolmo reads; upgrade it")
-            return _read_record(file, path)
+            return _checked(_read_record(file, path))
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{path} is not a pykolmo result, or is truncated or damaged: {error}") from None
+
+
+def _checked(record: Record) -> Record:
+    if missing := {"title", "settings", "warnings", "relation", "error_estimate"}.difference(record.summary):
+        raise ValueError(f"its summary lacks '{min(missing)}'")
+    if not np.isfinite(record.marginal).all():
+        raise ValueError("its marginal density is not finite")
+    return record
 
 
 def _read_record(file: Any, path: os.PathLike[str] | str) -> Record:

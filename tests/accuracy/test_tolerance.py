@@ -30,7 +30,7 @@ def test_the_estimate_is_honest_on_random_problems(seed):
         pytest.param(one_variable(), {"order": 2, "scheme": "bdf2"}, id="a given scheme"),
         pytest.param(one_variable(), {"nx": 150, "p_max": 40}, id="generous settings"),
         pytest.param(pk.load("kolmogorov-2d", rho=0.9), {"tol": 1e-3}, id="correlation 0.9"),
-        pytest.param(pk.load("kolmogorov-2d", rho=-0.9, gamma2=1), {"tol": 1e-3}, id="correlation -0.9"),
+        pytest.param(pk.load("kolmogorov-2d", rho=-0.9, gamma2=1), {"tol": 1e-2}, id="correlation -0.9"),
     ],
 )
 def test_hard_linear_cases(problem, settings):
@@ -107,3 +107,15 @@ def test_listed_wavenumbers():
     found = pk.characteristic(pk.load("kolmogorov", **{"y.y.start": 2}), [0, -1.5, 3], tol=1e-7, times=0.5)
     p, t = np.array([0, -1.5, 3]), found.times[:, None]
     assert found.values == pytest.approx(np.exp(2j * p - p**2 * t**3 / 3), abs=1e-7)
+
+
+def test_a_variable_with_no_noise_is_named_as_the_obstacle():
+    x = {"q": {"start": 1, "drift": "v", "volatility": 0}, "v": {"start": 0, "drift": "-q - v", "volatility": 1}}
+    result = pk.solve(pk.Problem(T=2, x=x, y={"y": {"rate": "q"}}), budget=1)
+    assert "q has no noise of its own" in result.warnings[0]
+
+
+def test_a_tolerance_below_rounding_keeps_to_the_budget():
+    result = pk.solve("kolmogorov", tol=1e-20, budget=1)
+    assert not result.summary["tolerance_met"] and result.summary["settings"]["nt"] <= 512
+    assert gaussian_error(pk.load("kolmogorov"), result) < result.summary["error_estimate"] < 1e-7

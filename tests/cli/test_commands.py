@@ -83,3 +83,9 @@ def test_a_launcher_of_another_mpi_is_named():
     done = pykolmo("doctor", env=foreign)
     assert done.returncode == 1 and "each is alone" in done.stdout
     assert pykolmo("solve", "kolmogorov", env=foreign).returncode == 2 and not os.listdir()
+
+
+@pytest.mark.parametrize("flags", [["--time=0.5", "--time=1"], ["--given=S=2", "--given=S=3"]])
+def test_stats_does_not_drop_a_repeated_flag(flags):
+    done = pykolmo("stats", "any.h5", *flags)
+    assert done.returncode == 2 and "once for each" in done.stderr

@@ -43,6 +43,7 @@ FORMS = {
         lambda match: match[0].upper(), text,
     ),
     "typeset": lambda text: re.sub(r'"(.*?)"', r"“\1”", text.replace("^2", "²").translate(TYPESET)),
+    "ligatures and invisible marks": lambda text: text.replace("fl", "ﬂ").replace("drift", "dri\u200bft"),
     "short numbers": lambda text: text.replace("= 0.5", "= .5").replace("= 1.0", "= 1.").replace("inf]", "∞]"),
     "NumPy": lambda text: text.replace("exp(", "np.exp(").replace("log(", "ln(").replace("sqrt(", "math.sqrt("),
 }  # fmt: skip
@@ -80,6 +81,11 @@ def test_names_keep_their_case_and_a_folder_may_have_spaces():
         ("K = 2.0", "killing = 0.1", "top of the file"),
         ("[y.A]", "[y.density]", "result file"),
         ("[parameters]", "[paramters]", "did you mean 'parameters'"),
+        ("r = 0.05", "r = 0.05;", "remove the ; at its end"),
+        ('"S/T"', '"e^(-r*t)*S"', r"write exp\("),
+        ("Asian option", r"$\sigma$", "single quotes"),
+        ('"S/T"', '"S/T"\nKilling = 1', "y.A.Killing belongs at the top"),
+        ("T = 1.0", "T = 1.0\ntol = 1e-6", r"tol belongs under \[numerics\]"),
         ("sigma = 0.5", "sigma = 0", "S ends at 2.10.* on every path"),
         ("sigma = 0.5", "sigma = 1e200", "volatility = sigma.S is too large"),
     ],
@@ -88,6 +94,15 @@ def test_names_keep_their_case_and_a_folder_may_have_spaces():
 def test_what_is_ambiguous_or_impossible_names_its_cause(old, new, message):
     with pytest.raises(pk.InputError, match=message):
         pk.solve(read(ASIAN.replace(old, new)))
+
+
+def test_a_setting_among_the_parameters_gets_a_note_unless_it_is_used():
+    assert "under [numerics]" in read(ASIAN.replace("K = 2.0", "tol = 1e-7")).notes[0]
+    assert read(ASIAN.replace("K = 2.0", 'tol = 1e-7\nK = "2 + tol"')).notes == []
+
+
+def test_tex_in_a_title_keeps_its_backslashes():
+    assert read(ASIAN.replace("Arithmetic Asian option", r"$\beta \times \rho$")).title == r"$\beta \times \rho$"
 
 
 def test_fuzzing_gives_only_problems_and_input_errors():

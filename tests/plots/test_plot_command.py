@@ -74,6 +74,12 @@ def test_a_result_with_no_joint_density_draws_what_there_is(asian):
             Choice(record, **asked)
 
 
+def test_characters_that_the_font_lacks_draw_one_plain_warning(capsys):
+    pk.solve(pk.load("kolmogorov", title="平均値"), output="r.h5")
+    assert main(["plot", "r.h5", "--kind", "marginal", "--quiet"]) == 0
+    assert ["font lacks" in line for line in capsys.readouterr().err.splitlines()] == [True]
+
+
 def test_a_study_is_drawn_from_its_report(capsys):
     main(["converge", "kolmogorov", "--refine", "nx", "--levels", "3", "--nx", "40", "--json"])
     Path("study.json").write_text(capsys.readouterr().out)

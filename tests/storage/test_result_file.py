@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 from pathlib import Path
 
 import h5py
@@ -69,10 +70,14 @@ def test_a_file_that_is_no_result_says_so():
     Path("cut.h5").write_bytes(Path("out.h5").read_bytes()[:-5000])
     Path("text.h5").write_text("hello")
     h5py.File("foreign.h5", "w").close()
+    with h5py.File(shutil.copy("out.h5", "blank.h5"), "r+") as file:
+        file.attrs["summary"] = "{}"
+    with h5py.File(shutil.copy("out.h5", "nan.h5"), "r+") as file:
+        file["marginal"][0, 3] = np.nan
     with h5py.File("out.h5", "r+") as file:
         file.attrs["format_version"] = 99
     causes = {"cut": "truncated", "text": "not a pykolmo", "foreign": "not a pykolmo", "out": "newer", "no": "no such"}
-    for name, cause in causes.items():
+    for name, cause in (causes | {"blank": "damaged: its summary", "nan": "damaged: .* not finite"}).items():
         with pytest.raises(pk.InputError, match=cause):
             pk.open_result(f"{name}.h5")
 
