@@ -32,9 +32,11 @@ def bumps_in_time(problem: Problem) -> list[Bump]:
 
     found = []
     for coefficient in problem.time_dependent:
-        if bumps := find_bumps(coefficient, "t", position, list(map(problem.scattered, _SHARES))):
+        bumps = find_bumps(coefficient, "t", position, list(map(problem.scattered, _SHARES)))
+        if bumps and coefficient.variables != {"t"}:
             nearby = find_bumps(coefficient, "t", position, list(map(problem.scattered, _SHARES + 0.03)))
-            found += [bump for bump in bumps if any(map(bump.overlaps, nearby))]
+            bumps = [bump for bump in bumps if any(map(bump.overlaps, nearby))]
+        found += bumps
     return found
 
 

@@ -15,7 +15,8 @@ from .coefficient import Coefficient, Point
 
 _SCAN = np.linspace(0, 1, 1001) ** 1.001  # uneven, so that a period does not fit it
 _ZOOM, _ZOOMS = np.linspace(-1, 1, 33), 7
-_MOST_ZEROS = 2000
+_MOST_WORK = 300_000  # zeros times parts, for the whole formula is evaluated to find each zero
+_VALUES_AT_ONCE = 2**21
 _DISTANCES = 2.0 ** np.arange(-30, -4.4, 0.5)  # shares of the line
 _BESIDE = np.geomspace(3, 12, 48)  # in widths
 _LEAST_AREA = 1e-7  # as a share of the coefficient's whole integral
@@ -61,7 +62,7 @@ class _Line:
 
     def bumps(self) -> list[tuple[float, float]]:
         """Each as a share, and a distance."""
-        zeros, scale = self._zeros(), np.nanmean(np.abs(self._values(_SCAN)))
+        zeros, scale = self._zeros(), np.nan_to_num(np.abs(self._values(_SCAN))).mean()
         offsets = np.multiply.outer(np.outer([-1, 1], _DISTANCES), [1, 8, -8])
         inner, *outer = np.moveaxis(self._values(zeros[:, None, None, None] + offsets), -1, 0)
         # How far the value stands out from those on both sides. Times the distance, that grows with the distance
@@ -82,23 +83,34 @@ class _Line:
         return np.ptp(np.quantile(np.nan_to_num(beside), [0.25, 0.75], axis=2), axis=0).min(axis=1)
 
     def _zeros(self) -> np.ndarray:
-        """The dips in the size of each part, narrowed down."""
-        sizes = np.pad(self._sizes(_SCAN), [(0, 0), (1, 1)], constant_values=np.inf)
-        left, middle, right = sizes[:, :-2], sizes[:, 1:-1], sizes[:, 2:]
-        dips = (middle <= left) & (middle < right) | (middle < left) & (middle <= right) & (left < np.inf)
-        part, index = (indices[:_MOST_ZEROS] for indices in np.nonzero(dips))
-        zeros, reach, each = _SCAN[index], 2 * _SCAN[1], np.arange(len(index))
-        for _ in range(_ZOOMS if len(zeros) else 0):
+        """The deep dips in the size of each part, narrowed down; and the ends."""
+        sizes = self._sizes(_SCAN)
+        beside = np.pad(sizes, [(0, 0), (1, 1)], "reflect")
+        left, right = beside[:, :-2], beside[:, 2:]
+        if self._coefficient.opaque:
+            dips = (sizes < left) & (sizes <= right)
+        else:
+            dips = (sizes <= np.minimum(left, right)) & (sizes < 0.7 * np.maximum(left, right)) & (left * right > 0)
+        part, index = (indices[: _MOST_WORK // max(len(sizes), 150)] for indices in np.nonzero(dips))
+        step = max(1, _VALUES_AT_ONCE // (len(sizes) * len(_ZOOM)))
+        zeros = [self._zoom(part[k : k + step], _SCAN[index[k : k + step]]) for k in range(0, len(part), step)]
+        return np.unique(np.concatenate([[0.0, 1.0], *zeros]))
+
+    def _zoom(self, part: np.ndarray, zeros: np.ndarray) -> np.ndarray:
+        reach, each = 2 * _SCAN[1], np.arange(len(zeros))
+        for _ in range(_ZOOMS):
             near = np.clip(zeros[:, None] + reach * _ZOOM, 0, 1)
             zeros, reach = near[each, self._sizes(near)[part, each].argmin(axis=1)], reach * (_ZOOM[1] - _ZOOM[0])
-        return np.unique(zeros)
+        return zeros
 
     def _sizes(self, shares: np.ndarray) -> np.ndarray:
         """Of the variable itself, and of each part that changes along it."""
-        at = self._position(shares)
-        parts = [at]
-        if not (self._coefficient.opaque and self._name == "t"):
-            self._coefficient.unchecked({**self._rest, self._name: at}, parts)
+        parts = [self._position(shares)]
+        if self._coefficient.opaque:  # its own extremes must stand in for its parts
+            values = np.nan_to_num(self._values(shares))
+            parts += [values - values.min(), values - values.max()]
+        else:
+            self._coefficient.unchecked({**self._rest, self._name: parts[0]}, parts)
         sizes = np.abs([part for part in parts if np.shape(part) == shares.shape])
         return np.where(np.isnan(sizes), np.inf, sizes)
 

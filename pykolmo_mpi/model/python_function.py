@@ -36,12 +36,11 @@ class PythonFunction:
         self.switches = self.shaping = self.names  # it may have a kink or a bump anywhere
 
     def evaluate(self, values: Mapping[str, Any], parts: list[Any] | None = None) -> Any:
+        """It has no `parts` to show."""
         arguments = {name: values[name] for name in self.names}
         value = self._call(arguments)
         if value.shape != np.broadcast_shapes(*map(np.shape, arguments.values())):
             self._check_not_reduced(arguments, value)
-        if parts is not None:  # its inner values are hidden, so its own extremes stand in for them
-            parts += [value - value.min(), value - value.max()]
         return value
 
     def _call(self, arguments: Mapping[str, Any]) -> np.ndarray:

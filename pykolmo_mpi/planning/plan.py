@@ -24,7 +24,7 @@ from .x_grid import choose_grid
 from .y_window import choose_window, decay_point, within_bounds
 
 _TRIAL_CELLS = {1: (400, 4000), 2: (64, 128), 3: (16, 16)}  # the least and the most, by the number of x variables
-_TIGHTEST_GUESS = 1e-9
+_TIGHTEST_GUESS = 1e-9  # a tighter tolerance may be out of reach, which refinement finds out at less cost
 _MOST_TRIAL_STEPS = 20_000
 _TRIAL_STEPS = (256, 48)  # for one x variable, and for more
 
@@ -41,9 +41,7 @@ class Plan:
 
 def make_plan(problem: Problem, given: Settings, team: Team, window: bool = True) -> Plan:
     """It is collective. Without `window`, the wavenumbers are left open."""
-    if (
-        given.tol and given.tol < _TIGHTEST_GUESS
-    ):  # rounding may put it out of reach, which refinement finds out cheaply
+    if given.tol and given.tol < _TIGHTEST_GUESS:
         plan = make_plan(problem, replace(given, tol=_TIGHTEST_GUESS), team, window)
         return replace(plan, settings=replace(plan.settings, tol=given.tol))
     with one_thread():

@@ -24,7 +24,7 @@ class Clock:
         power = 2 if problem.time_dependent else 1
         # A short event gets steps of its own. A pair of stops round each of its times keeps a jump out of the others.
         events = np.add.outer(bump_times(problem), np.array([-1, 1]) * 1e-12 * (T - t0)).ravel()
-        stops = np.union1d([t0, *self.outputs], events)
+        stops = np.union1d([t0, *self.outputs], events.clip(t0, T))
         marks = ((T - stops) / (T - t0)) ** (1 / power)
         least = np.where(np.isin(stops[1:], events[::2]), max(steps // 128, 1), 1)
         counts = STRIDES[-1] * np.maximum(np.rint(-np.diff(marks) * steps / STRIDES[-1]), least).astype(int)

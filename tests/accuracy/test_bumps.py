@@ -31,6 +31,14 @@ def test_a_bump_is_found_wherever_it_lies(shape, place, power):
         assert any(abs(bump.place - place) < 2 * width and width / 4 < bump.width < 4 * width for bump in found)
 
 
+def test_bumps_in_a_callable_and_in_a_long_formula():
+    (box,) = in_x(with_killing(lambda x: 1.0 * (abs(x - 0.37) < 0.02)))
+    (peak,) = bumps_in_time(with_killing(lambda t: math.exp(-(((t - 0.37) / 1e-3) ** 2))))
+    weekly = " + ".join(f"{(-1) ** k}*(t > {k / 52:.6f})" for k in range(52))
+    last = min(bumps_in_time(with_killing(f"{weekly} + (0.37 < t < 0.37001)")), key=lambda bump: bump.width)
+    assert (box.place, peak.place, last.place) == pytest.approx([0.37] * 3, rel=0.06) and last.width < 2e-5
+
+
 @given(st.sampled_from(SHAPES), st.floats(3, 40))
 def test_two_bumps_do_not_hide_each_other(shape, gap):
     text = " + ".join(shape.format(z=f"t - 0.3 - {k}*w") for k in (0, gap))
