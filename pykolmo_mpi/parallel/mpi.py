@@ -1,5 +1,6 @@
 """A team of MPI ranks."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -114,6 +115,7 @@ class MpiTeam(Team):
                     on_abort()
                 print(message(error, f"on rank {self.rank}: "), file=sys.stderr, flush=True)
                 MPI.COMM_WORLD.Abort(exit_status(error))
+                os._exit(exit_status(error))  # MPICH's Abort may return before the launcher has acted
             time.sleep(0.002)
 
     def library_communicator(self) -> Any:
