@@ -12,6 +12,7 @@ import pytest
 
 import pykolmo_mpi as pk
 from pykolmo_mpi.analysis.exact import gaussian_solution
+from pykolmo_mpi.engines import simd_obstacle
 
 ROOT = Path(__file__).resolve().parent.parent
 PYKOLMO = Path(sys.executable).with_name("pykolmo")
@@ -26,6 +27,7 @@ SYSTEM_STACK = sys.base_prefix == "/usr" and not PYKOLMO.with_name("mpiexec").ex
 PETSC_BUILDS = {scalars: _petsc_build(f"petsc[0-9].*/*-{scalars}") for scalars in ("complex", "real")}
 PETSC_64 = _petsc_build("petsc64*/*-real")
 needs_petsc = pytest.mark.skipif(not (SYSTEM_STACK and all(PETSC_BUILDS.values())), reason="needs both PETSc builds")
+needs_simd = pytest.mark.skipif(simd_obstacle("split", 1) is not None, reason="needs a C compiler")
 needs_mpi_io = pytest.mark.skipif(not SYSTEM_STACK, reason="needs h5py with MPI-IO")
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.stats import lognorm
-from support import gaussian_error, one_variable, orders
+from support import gaussian_error, needs_simd, one_variable, orders
 
 import pykolmo_mpi as pk
 
@@ -9,12 +9,7 @@ pytestmark = pytest.mark.parametrize("order", [4, 6])
 
 
 def x_density(result):
-    return (
-        result.density[-1].mean(axis=-1)
-        * np.pi
-        * result.summary["settings"]["np"][0]
-        / result.summary["settings"]["p_max"][0]
-    )
+    return result.density[-1].sum(axis=-1) * np.diff(result.coords["y"])[0]
 
 
 @pytest.mark.parametrize("stretch", ["0:inf", "0.3:2"])
@@ -37,6 +32,7 @@ def test_variable_volatility_in_both_forms(order, form):
     assert orders(errors) == pytest.approx(order, abs=0.3)
 
 
+@needs_simd
 def test_mixed_derivative(order):
     problem = pk.load("kolmogorov-2d", gamma2=-0.4, **{"x.x1.start": 0.313, "x.x2.start": -0.177})
     settings = {"order": order, "nt": 16, "time_order": 4, "np": 56, "p_max": 17}

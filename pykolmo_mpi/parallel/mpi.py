@@ -114,6 +114,7 @@ class MpiTeam(Team):
                 if on_abort:
                     on_abort()
                 print(message(error, f"on rank {self.rank}: "), file=sys.stderr, flush=True)
+                time.sleep(0.2)  # once it hears of the abort, a launcher may drop what it has not yet passed on
                 MPI.COMM_WORLD.Abort(exit_status(error))
                 os._exit(exit_status(error))  # MPICH's Abort may return before the launcher has acted
             time.sleep(0.002)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import pykolmo_json
+from support import needs_simd, pykolmo_json
 
 import pykolmo_mpi as pk
 
@@ -26,6 +26,7 @@ def test_linetskys_asian_calls(spot, r, sigma, expiry, price):
     ("expiry", "prices"),
     [(0.2, [10.6571, 6.5871, 3.4478, 1.4552, 0.4724]), (1.5, [16.5030, 13.7625, 11.3374, 9.2245, 7.4122])],
 )
+@needs_simd
 def test_kim_and_wees_geometric_asian_calls(expiry, prices):
     result = pk.solve(pk.load("heston-asian", T=expiry), tol=1e-4, marginal_only=True)
     calls = [result.expect(f"exp(-r*T)*max(exp(G) - {strike}, 0)") for strike in range(90, 111, 5)]

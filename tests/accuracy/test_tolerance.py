@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from benchmarks.random_problems import square_root_error, trial
 from scipy.stats import norm
-from support import gaussian_error, one_variable, pykolmo, pykolmo_json
+from support import gaussian_error, needs_simd, one_variable, pykolmo, pykolmo_json
 
 import pykolmo_mpi as pk
 
@@ -29,8 +29,10 @@ def test_the_estimate_is_honest_on_random_problems(seed):
         pytest.param(one_variable(), {"engine": "scipy"}, id="exponential"),
         pytest.param(one_variable(), {"order": 2, "scheme": "bdf2"}, id="a given scheme"),
         pytest.param(one_variable(), {"nx": 150, "p_max": 40}, id="generous settings"),
-        pytest.param(pk.load("kolmogorov-2d", rho=0.9), {"tol": 1e-3}, id="correlation 0.9"),
-        pytest.param(pk.load("kolmogorov-2d", rho=-0.9, gamma2=1), {"tol": 1e-2}, id="correlation -0.9"),
+        pytest.param(pk.load("kolmogorov-2d", rho=0.9), {"tol": 1e-3}, id="correlation 0.9", marks=needs_simd),
+        pytest.param(
+            pk.load("kolmogorov-2d", rho=-0.9, gamma2=1), {"tol": 1e-2}, id="correlation -0.9", marks=needs_simd
+        ),
     ],
 )
 def test_hard_linear_cases(problem, settings):
@@ -52,6 +54,7 @@ def test_a_kink_or_a_jump_in_the_rate(rate, mean):
     assert result.warnings == [] and abs(result.mean() - exact) < result.error_bar("mean") < 1e-3
 
 
+@needs_simd
 def test_a_variance_that_reaches_zero():
     problem = pk.load("integrated-variance", sigma=0.7)
     marginal = pk.solve(problem, marginal_only=True)
@@ -61,6 +64,7 @@ def test_a_variance_that_reaches_zero():
     assert square_root_error(problem, joint) < joint.summary["error_norms"]["marginal"] < 1e-2
 
 
+@needs_simd
 def test_a_singular_density_exits_3_with_a_usable_distribution_function():
     done = pykolmo("solve", "kolmogorov", "--set", "y.y.rate=x>0", "--json", ranks=2)
     assert done.returncode == 3 and "singular density" in done.stderr and "trust the distribution" in done.stderr
@@ -115,6 +119,7 @@ def test_a_variable_with_no_noise_is_named_as_the_obstacle():
     assert "q has no noise of its own" in result.warnings[0]
 
 
+@needs_simd
 def test_a_tolerance_below_rounding_keeps_to_the_budget():
     result = pk.solve("kolmogorov", tol=1e-20, budget=1)
     assert not result.summary["tolerance_met"] and result.summary["settings"]["nt"] <= 512

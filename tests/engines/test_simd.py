@@ -2,13 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import gaussian_error, one_variable, orders
+from support import gaussian_error, needs_simd, one_variable, orders
 
 import pykolmo_mpi as pk
-from pykolmo_mpi.engines import simd_obstacle
 from pykolmo_mpi.schemes import STEPPING
 
-pytestmark = pytest.mark.skipif(simd_obstacle("split", 1) is not None, reason="needs a C compiler")
+pytestmark = needs_simd
 ENDS = st.sampled_from(["absorbing", "reflecting", "periodic"])
 
 
