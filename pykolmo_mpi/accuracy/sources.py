@@ -53,7 +53,8 @@ class Resolution(Source):
 
     def growth(self, norm: int, shrink: float) -> float:
         history = self.history
-        return shrink ** (1 / (history.order()[norm] if len(history.steps) > 1 else history.nominal))
+        order = history.order()[norm] if len(history.steps) > 1 else history.nominal
+        return min(shrink, 1e100) ** (1 / order)  # beside a vanishing density, an error can be near overflow
 
     def is_blind(self, system: System) -> bool:
         """Whether the steps may pass over something, so that their differences say nothing."""

@@ -43,7 +43,8 @@ def spectrum_error(solution: Solution, axis: int) -> np.ndarray:
 def spectrum_growth(solution: Solution, axis: int, norm: int, shrink: float) -> float:
     """The factor on p_max that should shrink the tail so much, if it decays like exp(-p^b)."""
     profile = _profiles(solution, axis)[min(norm, 1)]
-    logs = -np.log(np.minimum(profile / profile[:, :1], 0.99))
+    # Even a slight decay shows its shape, and tells a first guess that is far too low from an atom.
+    logs = -np.log(np.minimum(profile / profile[:, :1], 1 - 1e-6))
     worst = logs[logs[:, -1].argmin()]
     exponent = np.clip(math.log2(worst[-1] / worst[len(worst) // 2]), 0.1, 2)
     return float((1 + math.log(2 * shrink) / worst[-1]) ** (1 / exponent))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 from support import needs_simd, pykolmo_json
 
 import pykolmo_mpi as pk
@@ -47,6 +48,13 @@ def test_taylor_dispersion(units):
     result = pk.solve(problem, tol=1e-6, times=half)
     rate = (result.std() ** 2 - result.std(time=half) ** 2) / half
     assert rate == pytest.approx(4 / 105 * (given["U"] * given["h"]) ** 2 / given["D"], rel=1e-5)
+
+
+def test_taylor_dispersion_long_after_mixing():
+    """The pilot paths' steps are far too long here, so the first p_max shows almost no decay."""
+    result = pk.solve(pk.load("taylor-dispersion", T=1e5))
+    mean, deviation = 1e5 + 7 / 120, np.sqrt(4 / 105 * 1e5)  # a start in mid-channel gains 7/120 on the mean flow
+    assert result.cdf(mean + deviation) == pytest.approx(norm.cdf(1), abs=2e-5)  # skewness has no effect at this point
 
 
 def test_integrated_variance():

@@ -25,6 +25,7 @@ def test_the_estimate_is_honest_on_random_problems(seed):
         pytest.param(one_variable(range=[-1e4, 1e4]), {}, id="a huge range"),
         pytest.param(one_variable(rate="x*((t < 0.1) - (t > 0.9))"), {}, id="pulses"),
         pytest.param(one_variable(keys={"killing": 20}), {}, id="killing"),
+        pytest.param(one_variable(keys={"killing": 600}), {}, id="a mass of 1e-261", marks=needs_simd),
         pytest.param(one_variable(), {"times": 0.3}, id="an early time"),
         pytest.param(one_variable(), {"engine": "scipy"}, id="exponential"),
         pytest.param(one_variable(), {"order": 2, "scheme": "bdf2"}, id="a given scheme"),
