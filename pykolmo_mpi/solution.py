@@ -60,4 +60,4 @@ class Solution:
 
     def _below_zero(self, values: np.ndarray) -> np.ndarray:
         cell = math.prod(window.width / window.points for window in self.lattice.windows)
-        return -cell * np.minimum(values, 0).sum(axis=tuple(range(1, values.ndim)))
+        return cell * np.abs(np.minimum(values, 0).sum(axis=tuple(range(1, values.ndim))))
