@@ -32,7 +32,7 @@ def test_the_estimate_is_honest_on_random_problems(seed):
         pytest.param(one_variable(), {"nx": 150, "p_max": 40}, id="generous settings"),
         pytest.param(pk.load("kolmogorov-2d", rho=0.9), {"tol": 1e-3}, id="correlation 0.9", marks=needs_simd),
         pytest.param(
-            pk.load("kolmogorov-2d", rho=-0.9, gamma2=1), {"tol": 1e-2}, id="correlation -0.9", marks=needs_simd
+            pk.load("kolmogorov-2d", rho=-0.9, gamma2=1), {"tol": 1e-3}, id="correlation -0.9", marks=needs_simd
         ),
     ],
 )
