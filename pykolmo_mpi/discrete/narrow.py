@@ -2,21 +2,18 @@
 
 import numpy as np
 
-from ..model.bumps import Bump, find_bumps, marks_round
+from ..model.bumps import PROBE_SHARES, Bump, find_bumps, marks_round
 from ..model.problem import Problem
 from .axis import Axis
 from .breaks import PROBES, breaks_in_time
-
-_SHARES = np.array([0.43, 0.71])  # of the other variables' spans
 
 
 def bumps_along(problem: Problem, axis: Axis) -> list[Bump]:
     def position(shares: np.ndarray) -> np.ndarray:
         return axis.position(axis.cells * shares)
 
-    shaped = [coefficient for coefficient in problem.coefficients if axis.name in coefficient.shaping]
-    probes = list(map(problem.scattered, _SHARES)) if shaped else []
-    return [bump for coefficient in shaped for bump in find_bumps(coefficient, axis.name, position, probes)]
+    probes = list(map(problem.scattered, PROBE_SHARES))
+    return [bump for entry in problem.coefficients for bump in find_bumps(entry, axis.name, position, probes)]
 
 
 def unresolved(bumps: list[Bump], axis: Axis) -> list[Bump]:
@@ -32,9 +29,9 @@ def bumps_in_time(problem: Problem) -> list[Bump]:
 
     found = []
     for coefficient in problem.time_dependent:
-        bumps = find_bumps(coefficient, "t", position, list(map(problem.scattered, _SHARES)))
+        bumps = find_bumps(coefficient, "t", position, list(map(problem.scattered, PROBE_SHARES)))
         if bumps and coefficient.variables != {"t"}:
-            nearby = find_bumps(coefficient, "t", position, list(map(problem.scattered, _SHARES + 0.03)))
+            nearby = find_bumps(coefficient, "t", position, list(map(problem.scattered, PROBE_SHARES + 0.03)))
             bumps = [bump for bump in bumps if any(map(bump.overlaps, nearby))]
         found += bumps
     return found

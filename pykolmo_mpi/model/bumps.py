@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .coefficient import Coefficient, Point
 
+PROBE_SHARES = np.array([0.43, 0.71])  # of the other variables' spans
 _SCAN = np.linspace(0, 1, 1001) ** 1.001  # uneven, so that a period does not fit it
 _ZOOM, _ZOOMS = np.linspace(-1, 1, 33), 7
 _MOST_WORK = 300_000  # zeros times parts, for the whole formula is evaluated to find each zero

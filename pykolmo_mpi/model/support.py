@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from .bumps import Bump, find_bumps, marks_round
+from .bumps import PROBE_SHARES, Bump, find_bumps, marks_round
 from .coefficient import Coefficient, locate
 from .variables import Diffusive, Integral
 
 _NEGLIGIBLE = 1e-13
+_MOST_ZOOMS = 5
 _FARTHEST = 1e15
 
 
@@ -40,7 +41,7 @@ def find_support(density: Coefficient, x: Sequence[Diffusive], y: Sequence[Integ
     cells = min(20_000, int(2e6 ** (1 / len(spans))))
     edges = {name: _every_scale(*span, cells) for name, span in spans.items()}
     bumps: dict[str, list[Bump]] = {name: [] for name in edges}
-    for zoom in range(6):
+    for zoom in range(_MOST_ZOOMS + 1):
         for name, own in edges.items():
             bumps[name] += _bumps(density, edges, name, t0) if zoom < 2 else []
             edges[name] = np.union1d(own, marks_round(bumps[name], own[0], own[-1]))
@@ -54,11 +55,10 @@ def find_support(density: Coefficient, x: Sequence[Diffusive], y: Sequence[Integ
         for name, box in boxes.items():
             if max(map(abs, box)) >= _FARTHEST:
                 raise InputError(f"initial = {density.text} does not decay in {name}; it needs a finite range")
-        if zoom and all(np.ptp(boxes[name]) > 0.7 * np.ptp(edges[name]) for name in edges):
+        if zoom == _MOST_ZOOMS or (zoom and all(np.ptp(boxes[name]) > 0.7 * np.ptp(edges[name]) for name in edges)):
             break
-        if zoom < 5:
-            edges = {name: np.linspace(*box, min(cells, 1000) + 1) for name, box in boxes.items()}
-    return Support(edges, _cell_masses(density, edges, t0, strict=True))
+        edges = {name: np.linspace(*box, min(cells, 1000) + 1) for name, box in boxes.items()}
+    return Support(edges, masses)
 
 
 def _every_scale(center: float, low: float, high: float, cells: int) -> np.ndarray:
@@ -71,7 +71,7 @@ def _every_scale(center: float, low: float, high: float, cells: int) -> np.ndarr
 
 def _bumps(density: Coefficient, edges: dict[str, np.ndarray], name: str, t0: float) -> list[Bump]:
     own = edges[name]
-    probes = [{other: np.quantile(at, share) for other, at in edges.items()} | {"t": t0} for share in (0.43, 0.71)]
+    probes = [{other: np.quantile(at, share) for other, at in edges.items()} | {"t": t0} for share in PROBE_SHARES]
     return find_bumps(density, name, lambda shares: np.interp(shares, np.linspace(0, 1, len(own)), own), probes)
 
 

@@ -67,9 +67,8 @@ def _on_sparse(problem: Problem, settings: Settings, size: int, widths: list[int
     memory = 20 * fill + 80.0 * size * entries
     if settings.scheme not in STEPPING:
         solves = _KRYLOV_SOLVES * len(settings.times or ())
-        return (modes + 1) * (factor + solves * (solve + 6e-5 + 3e-8 * size)), memory + 16 * (
-            vectors_kept(size) + 18
-        ) * size
+        seconds = (modes + 1) * (factor + solves * (solve + 6e-5 + 3e-8 * size))
+        return seconds, memory + 16 * (vectors_kept(size) + 18) * size
     changing = _coefficient_seconds(problem, size, entries)
     factors = (modes if settings.scheme in ("euler-implicit", "bdf2") else 1) * bool(changing)
     step = modes * solve * (2 if settings.scheme == "split" else 1) + factors * factor + 2 * changing
