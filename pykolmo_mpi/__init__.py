@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 from .errors import InputError, SolverError, Stopped
 
 if TYPE_CHECKING:
-    from .listed import characteristic
     from .model.problem import Problem
     from .model.reader import load
-    from .result import Result, open_result
+    from .results.result import Result, open_result
+    from .run.characteristic import characteristic
     from .solver import solve
 
 __version__ = "0.1.0"
@@ -28,10 +28,10 @@ __all__ = [
 # Loaded on first use, so that the command line starts without NumPy.
 _HOMES = {
     "Problem": ".model.problem",
-    "characteristic": ".listed",
+    "characteristic": ".run.characteristic",
     "load": ".model.reader",
-    "Result": ".result",
-    "open_result": ".result",
+    "Result": ".results.result",
+    "open_result": ".results.result",
     "solve": ".solver",
 }
 

@@ -5,21 +5,21 @@ import os
 from dataclasses import replace
 from typing import Any
 
-from .accuracy.views import Density
-from .analysis.checks import check
+from .adaptivity.quantities import Density
 from .errors import InputError
+from .fourier.inversion import Solution
 from .model.problem import Problem
 from .model.reader import Source
+from .parallel.deadline import Deadline, listening
 from .parallel.launch import open_team
-from .result import Result
-from .session import Conduct, Session, open_checkpoint, open_session, read_request
-from .solution import Solution
-from .stopping import Deadline, listening
+from .results.diagnostics import check
+from .results.result import Result
+from .run.context import Conduct, Session, open_checkpoint, open_session, read_request
+from .run.summary import summarise
 from .storage import layout, writer
 from .storage.checkpoint import fingerprint
 from .storage.output import Output
 from .storage.record import Record
-from .summary import summarise
 
 
 def solve(

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import pykolmo_mpi as pk
-from pykolmo_mpi.analysis.exact import gaussian_solution
+from pykolmo_mpi.convergence.exact import gaussian_solution
 from pykolmo_mpi.engines import simd_obstacle
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -11,7 +11,7 @@ TABLE = (
     (ROOT / "docs/contributing.md").read_text(encoding="utf-8").partition("## Architecture")[2].partition("\n## ")[0]
 )
 ORDER = [name for row in re.findall(r"(?m)^\| (`.*?) \|", TABLE) for name in re.findall(r"`(\w+)`", row)]
-HOMES = {"mpi4py": "parallel", "petsc4py": "engines", "h5py": "storage", "matplotlib": "plots"}
+HOMES = {"mpi4py": "parallel", "petsc4py": "engines", "h5py": "storage", "matplotlib": "results"}
 MODULES = [
     path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if not (path.parent == PACKAGE and "__" in path.name)
 ]

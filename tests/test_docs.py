@@ -10,7 +10,7 @@ import pytest
 from support import PYKOLMO, ROOT, blocks, launch, python
 
 import pykolmo_mpi as pk
-from pykolmo_mpi.settings import Settings, flag
+from pykolmo_mpi.options.options import Options, flag
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -76,7 +76,7 @@ def test_problem_file_page():
 
 def test_every_setting_is_documented():
     page = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
-    assert [entry.name for entry in fields(Settings) if f"`{flag(entry.name)}" not in page] == []
+    assert [entry.name for entry in fields(Options) if f"`{flag(entry.name)}" not in page] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

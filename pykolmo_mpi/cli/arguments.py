@@ -8,8 +8,8 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..errors import InputError, unknown
-from ..settings import Settings, flag
-from ..stopping import Deadline, listen_from_now_on
+from ..options.options import Options, flag
+from ..parallel.deadline import Deadline, listen_from_now_on
 from .console import speaks, tell
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ def add_statistics(parser: Parser, *names: str) -> None:
 
 
 def add_settings(parser: Parser) -> None:
-    for entry in fields(Settings):
+    for entry in fields(Options):
         metavar = entry.metadata["metavar"]
         style: dict[str, Any] = {"metavar": metavar} if metavar else {"action": "store_true", "default": None}
         parser.add_argument(flag(entry.name), help=entry.metadata["help"], **style)
@@ -143,4 +143,4 @@ def read_problem(arguments: argparse.Namespace, team: "Team") -> "Problem":
 
 
 def read_settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {entry.name: getattr(arguments, entry.name) for entry in fields(Settings)}
+    return {entry.name: getattr(arguments, entry.name) for entry in fields(Options)}

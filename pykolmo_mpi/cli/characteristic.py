@@ -17,9 +17,9 @@ def add_arguments(parser: shared.Parser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..listed import characteristic
+    from ..options.readers import split_items
     from ..parallel.launch import open_team
-    from ..readers import split_items
+    from ..run.characteristic import characteristic
 
     with open_team() as team:
         problem = shared.read_problem(arguments, team)

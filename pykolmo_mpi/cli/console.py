@@ -6,8 +6,8 @@ import shlex
 import sys
 from typing import Any
 
+from ..options.options import flag
 from ..parallel.launch import launch
-from ..settings import flag
 
 
 def speaks() -> bool:

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..settings import Settings
+from ..options.options import Options
 from . import arguments as shared
 from .console import answer, answer_json, as_flags, tell, warn
 
 if TYPE_CHECKING:
-    from ..result import Result
+    from ..results.result import Result
 
 _MOST_LEVELS = 24
 
@@ -32,12 +32,12 @@ def add_arguments(parser: shared.Parser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     deadline = shared.begin_resumable(arguments)
+    from ..convergence.destination import Destination
+    from ..convergence.ladder import read_refine
+    from ..convergence.statistics import read_statistics
+    from ..convergence.study import Study
+    from ..convergence.tables import as_text
     from ..parallel.launch import open_team
-    from ..study.destination import Destination
-    from ..study.ladder import read_refine
-    from ..study.statistics import read_statistics
-    from ..study.study import Study
-    from ..study.tables import as_text
 
     refine, levels, alone = read_refine(arguments.refine or ["nx"]), read_levels(arguments), arguments.level is not None
     default = "-".join([Path(arguments.problem).stem, *refine, "study"]).replace("p_max", "p-max")
@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     with open_team() as team:
         problem = shared.read_problem(arguments, team)
         with team.together():
-            given = Settings.read(shared.read_settings(arguments), problem.scope.number).over(problem.numerics)
+            given = Options.read(shared.read_settings(arguments), problem.scope.number).over(problem.numerics)
             wanted = (arguments.variable, arguments.quantile, arguments.cdf, arguments.expect)
             statistics = read_statistics(problem, *wanted)
             destination = Destination(default if arguments.output is None else arguments.output)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from .. import __version__
 from ..errors import InputError
+from ..options.options import Options
 from ..parallel.launch import launch, mpi_library, open_team
-from ..settings import Settings
 from .arguments import Parser
 from .console import answer, answer_json
 
@@ -112,7 +112,7 @@ def _petsc() -> Finding:
     from ..engines.sparse import SparseEngine
     from ..parallel.team import Team
 
-    engine = open_engine(Settings(scheme="exponential"), 1, Team())
+    engine = open_engine(Options(scheme="exponential"), 1, Team())
     assert isinstance(engine, SparseEngine)
     try:
         engine.factor(sparse.csr_matrix([[2, 1j], [1, 2]]))

@@ -9,7 +9,7 @@ from ..model.problem import Problem
 from ..parallel.team import Team
 from ..planning import resources
 from ..planning.plan import make_plan
-from ..session import read_request
+from ..run.context import read_request
 from ..storage.output import Output
 from .console import answer, answer_json, as_flags, warn
 

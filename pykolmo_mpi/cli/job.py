@@ -6,8 +6,8 @@ import shlex
 from pathlib import Path
 
 from ..errors import InputError, unknown
-from ..settings import Settings
-from ..stopping import Deadline
+from ..options.options import Options
+from ..parallel.deadline import Deadline
 from . import arguments as shared
 from . import converge, solve
 from .console import answer, tell
@@ -114,8 +114,8 @@ def _parser_of(name: str) -> shared.Parser:
 
 def _checked(command: list[str]) -> argparse.Namespace:
     """A mistake should show now, and not after a night in the queue."""
+    from ..convergence.ladder import read_refine
     from ..parallel.team import Team
-    from ..study.ladder import read_refine
 
     if command[0] not in _COMMANDS:
         raise unknown("command for a job", command[0], _COMMANDS)
@@ -123,7 +123,7 @@ def _checked(command: list[str]) -> argparse.Namespace:
     arguments = parser.parse_args(parser.joined(command[1:]))
     Deadline(arguments.walltime)
     problem = shared.read_problem(arguments, Team())
-    Settings.read(shared.read_settings(arguments), problem.scope.number)
+    Options.read(shared.read_settings(arguments), problem.scope.number)
     if command[0] == "converge":
         read_refine(arguments.refine or ["nx"])
         converge.read_levels(arguments)

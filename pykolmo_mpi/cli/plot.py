@@ -12,7 +12,7 @@ from .simulate import SAMPLING, add_sampling, read_sampling
 
 if TYPE_CHECKING:
     from ..parallel.team import Team
-    from ..plots.choice import Choice
+    from ..results.plots.choice import Choice
     from ..storage.output import Output
 
 _FOR_RESULTS = ("kind", "variable", "time", "slice", "simulation", "simulate")
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _output(arguments: argparse.Namespace) -> "Output":
-    from ..plots.canvas import check_picture
+    from ..results.plots.canvas import check_picture
     from ..storage.output import Output
 
     name = f"{Path(os.path.abspath(arguments.source)).stem}.png" if arguments.output is None else arguments.output
@@ -67,7 +67,7 @@ def _output(arguments: argparse.Namespace) -> "Output":
 
 
 def _plot_study(arguments: argparse.Namespace, output: "Output") -> None:
-    from ..study.picture import draw_study
+    from ..convergence.picture import draw_study
 
     for name in _FOR_RESULTS:
         if getattr(arguments, name):
@@ -76,7 +76,7 @@ def _plot_study(arguments: argparse.Namespace, output: "Output") -> None:
 
 
 def _plot_result(arguments: argparse.Namespace, output: "Output", team: "Team") -> None:
-    from ..plots.choice import Choice
+    from ..results.plots.choice import Choice
     from ..storage import layout
 
     with team.together():
@@ -88,9 +88,9 @@ def _plot_result(arguments: argparse.Namespace, output: "Output", team: "Team") 
 
 def _simulated(arguments: argparse.Namespace, choice: "Choice", team: "Team") -> dict[str, Any]:
     from ..model.problem import Problem
-    from ..plots.overlay import check_overlay
-    from ..simulation.request import Request
-    from ..simulation.run import simulate
+    from ..montecarlo.request import Request
+    from ..montecarlo.run import simulate
+    from ..results.plots.overlay import check_overlay
 
     check_overlay(choice)
     if "<callable " in str(choice.record.problem):
@@ -102,9 +102,9 @@ def _simulated(arguments: argparse.Namespace, choice: "Choice", team: "Team") ->
 
 def _draw(choice: "Choice", output: "Output", report: dict[str, Any] | None, saved_in: str | None) -> list[str]:
     """Returns the simulation's warnings."""
-    from ..plots.overlay import Overlay
-    from ..plots.picture import draw_result
-    from ..simulation import comparison, saved
+    from ..montecarlo import comparison, saved
+    from ..results.plots.overlay import Overlay
+    from ..results.plots.picture import draw_result
 
     report = report if saved_in is None else saved.read(saved_in)
     draw_result(choice, output, Overlay(report, choice) if report else None)

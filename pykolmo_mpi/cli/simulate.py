@@ -3,14 +3,14 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from ..columns import aligned, cell
+from ..common.columns import aligned, cell
 from ..errors import InputError
 from . import arguments as shared
 from .console import answer, answer_json, tell, warn
 
 if TYPE_CHECKING:
     from ..model.problem import Problem
-    from ..simulation.request import Request
+    from ..montecarlo.request import Request
 
 SAMPLING = {
     "paths": (100_000, "how many paths"),
@@ -55,9 +55,9 @@ def _whole(text: str) -> int:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from ..montecarlo import comparison, saved
+    from ..montecarlo.run import simulate
     from ..parallel.launch import open_team
-    from ..simulation import comparison, saved
-    from ..simulation.run import simulate
     from ..storage.output import Output
 
     shared.protect_inputs(arguments.output, arguments.problem, arguments.against)
@@ -87,12 +87,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _request(arguments: argparse.Namespace, problem: "Problem") -> "Request":
-    from ..settings import Settings
-    from ..simulation.request import Request
+    from ..montecarlo.request import Request
+    from ..options.options import Options
 
     return Request(
         **read_sampling(arguments),
-        times=Settings.read({"times": arguments.times}, problem.scope.number).times or (),
+        times=Options.read({"times": arguments.times}, problem.scope.number).times or (),
         variable=arguments.variable,
         quantiles=arguments.quantile,
         cdf=arguments.cdf,
@@ -104,8 +104,8 @@ def _solved(path: str | None, problem: "Problem", request: "Request") -> tuple[l
     """The result's figures, and its warnings. They come first, so that a bad request fails at once."""
     if path is None:
         return [], []
-    from ..result import Result
-    from ..simulation.comparison import mismatch, solver_figures
+    from ..montecarlo.comparison import mismatch, solver_figures
+    from ..results.result import Result
     from ..storage import layout
 
     record = layout.read(path)
@@ -119,7 +119,7 @@ def _solved(path: str | None, problem: "Problem", request: "Request") -> tuple[l
 
 
 def _table(output: dict[str, Any], request: "Request", variable: str) -> str:
-    from ..simulation.figures import labelled
+    from ..montecarlo.figures import labelled
 
     columns = {key: column for key, column in _COLUMNS.items() if key in output["mass"]}
     rows = [[f"{variable} at t = {output['time']:g}", *(heading for heading, _ in columns.values())]]

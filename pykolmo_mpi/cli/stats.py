@@ -29,7 +29,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..result import open_result
+    from ..results.result import open_result
 
     (time, *other_times), given = arguments.time or [None], dict(arguments.given)
     if other_times or len(given) < len(arguments.given):

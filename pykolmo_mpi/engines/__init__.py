@@ -1,8 +1,8 @@
 """Linear algebra behind one contract, `Engine`."""
 
 from ..errors import InputError
+from ..options.options import Options
 from ..parallel.team import Team
-from ..settings import Settings
 from .base import Engine
 from .kernel import load_kernel
 from .petsc_library import import_petsc4py, load_petsc
@@ -19,7 +19,7 @@ def simd_obstacle(scheme: str | None, x_count: int) -> str | None:
     return None
 
 
-def choose_engine(settings: Settings, x_count: int) -> str:
+def choose_engine(settings: Options, x_count: int) -> str:
     """ "auto" takes simd where it applies, else PETSc, else SciPy."""
     name = settings.engine or "auto"
     for_petsc = (
@@ -43,7 +43,7 @@ def choose_engine(settings: Settings, x_count: int) -> str:
     return "petsc"
 
 
-def open_engine(settings: Settings, x_count: int, team: Team, group: Team | None = None) -> Engine:
+def open_engine(settings: Options, x_count: int, team: Team, group: Team | None = None) -> Engine:
     """All ranks call this together. Those of a `group` then share each system."""
     name, options = choose_engine(settings, x_count), settings.petsc_options or ""
     if name == "simd" and (kernel := load_kernel()):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..discrete.step import Step
-from ..discrete.system import System
+from ..discretization.system import System
+from ..system.step import Step
 
 
 @dataclass

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import scipy.sparse as sparse
 
-from ..discrete.axis import Axis
-from ..discrete.grid import Grid
-from ..discrete.matrices import entry_rows
+from ..discretization.axis import Axis
+from ..discretization.grid import Grid
+from ..system.matrices import entry_rows
 from .kernel import Matrix
 
 

@@ -8,7 +8,7 @@ import scipy.sparse as sparse
 from ..errors import InputError, SolverError
 from ..parallel.partition import slabs
 from ..parallel.team import Team
-from .petsc_options import PREFIX, Options
+from .petsc_options import PREFIX, PetscOptions
 from .sparse import SparseEngine
 
 _BACKWARD_ERROR_LIMIT = 1e-7
@@ -32,7 +32,7 @@ class PetscEngine(SparseEngine):
         self.description += ", 64-bit indices" * (np.dtype(petsc.IntType).itemsize == 8)
         if np.dtype(petsc.RealType) != np.float64:
             raise InputError(f"this PETSc works in {np.dtype(petsc.RealType)}, not double; use --engine scipy")
-        self._options = Options(petsc, options)
+        self._options = PetscOptions(petsc, options)
         self._objects: list[Any] = []
         self._columns = self._row_starts = np.zeros(0)
         self._unverified: sparse.csr_matrix | None = None

@@ -33,7 +33,7 @@ def split_options(text: str) -> tuple[list[str], dict[str, str | None]]:
     return for_library, options
 
 
-class Options:
+class PetscOptions:
     def __init__(self, petsc: Any, text: str) -> None:
         self._petsc = petsc
         _, self.given = split_options(text)

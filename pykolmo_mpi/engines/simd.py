@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sparse
 
-from ..discrete.grid import Grid
-from ..discrete.step import STAGE_WEIGHT, Step
-from ..discrete.system import System
+from ..discretization.grid import Grid
+from ..discretization.system import System
+from ..system.step import STAGE_WEIGHT, Step
 from .base import Engine, March
 from .kernel import LANES, Lanes, Matrix, Rates
 from .lines import Lines

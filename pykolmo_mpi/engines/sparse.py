@@ -5,8 +5,8 @@ from abc import abstractmethod
 import numpy as np
 import scipy.sparse as sparse
 
-from ..discrete.step import STAGE_WEIGHT, Shifted, Step
-from ..discrete.system import System
+from ..discretization.system import System
+from ..system.step import STAGE_WEIGHT, Shifted, Step
 from .base import Engine, March
 
 

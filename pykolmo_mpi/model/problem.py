@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ..common.records import equation, plain
 from ..errors import InputError, brief, unknown
-from ..records import equation, plain
-from ..settings import Settings
+from ..options.options import Options
 from . import tables
 from .coefficient import Coefficient, Point, Scope
 from .forms import FluxForm, Form, OperatorForm
@@ -76,7 +76,7 @@ class Problem:
         self._stated_y = self.y
         self.variables: tuple[Diffusive | Integral, ...] = (*self.x, *self.y)
         self.form = _read_form(keys, x, scope)
-        self.numerics = Settings.read(tables.table(keys.get("numerics", {}), "numerics"), scope.number)
+        self.numerics = Options.read(tables.table(keys.get("numerics", {}), "numerics"), scope.number)
         if self.initial is None:
             self.form.diffusion(self.point([variable.start for variable in self.x], (self.t0 + self.T) / 2))
 

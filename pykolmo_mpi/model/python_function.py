@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..common.records import name_of
 from ..errors import InputError
-from ..records import name_of
 
 _ADVICE = "must work on arrays, entry by entry: use np.sin, np.maximum and np.where, not math.sin, max, np.max or if"
 

@@ -7,12 +7,12 @@ from dataclasses import fields
 from typing import Any
 
 from ..errors import InputError
-from ..settings import Settings
+from ..options.options import Options
 from .forms import OPERATOR_KEYS
 from .problem import KEYS
 from .variables import X_KEYS, Y_KEYS
 
-_SETTINGS = [entry.name for entry in fields(Settings)]
+_SETTINGS = [entry.name for entry in fields(Options)]
 _HOMES: list[tuple[list[str], str]] = [
     ([], "at the top of the file, before any table"),
     (["numerics"], "under [numerics]"),

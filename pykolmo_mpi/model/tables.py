@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, brief, unknown
-from ..readers import split_items
+from ..options.readers import split_items
 
 
 def table(value: Any, where: str, keys: Collection[str] | None = None) -> Mapping[str, Any]:

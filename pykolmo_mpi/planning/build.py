@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from ..discrete.axis import Axis
-from ..discrete.grid import Grid
-from ..discrete.system import System
-from ..discrete.time_grid import TimeGrid
-from ..discrete.window import Lattice, Window
+from ..discretization.axis import Axis
+from ..discretization.grid import Grid
+from ..discretization.system import System
+from ..discretization.window import Window
 from ..engines.base import Engine
 from ..engines.sparse import SparseEngine
+from ..fourier.lattice import Lattice
+from ..integrators import STEPPING, Exponential, Scheme, richardson
+from ..integrators.richardson import Combination
+from ..integrators.time_grid import TimeGrid
 from ..model.problem import Problem
-from ..schemes import STEPPING, Exponential, Scheme, richardson
-from ..schemes.richardson import Combination
-from ..settings import Y_SETTINGS, Settings
+from ..options.options import Y_SETTINGS, Options
 
 
-def build_grid(problem: Problem, settings: Settings, refinement: int = 1) -> Grid:
+def build_grid(problem: Problem, settings: Options, refinement: int = 1) -> Grid:
     """`refinement` applies to the axes that are extrapolated."""
     columns = [settings.per_axis(name, len(problem.x)) for name in ("x_range", "nx", "stretch", "richardson")]
     axes, order = [], settings.order or 2
@@ -26,12 +27,12 @@ def build_grid(problem: Problem, settings: Settings, refinement: int = 1) -> Gri
     return Grid(axes)
 
 
-def build_lattice(problem: Problem, settings: Settings) -> Lattice:
+def build_lattice(problem: Problem, settings: Options) -> Lattice:
     columns = [settings.per_axis(name, len(problem.y)) for name in Y_SETTINGS]
     return Lattice([Window(y.name, *values) for y, *values in zip(problem.y, *columns, strict=True)])
 
 
-def build_solver(problem: Problem, settings: Settings, engine: Engine) -> Combination:
+def build_solver(problem: Problem, settings: Options, engine: Engine) -> Combination:
     times = np.array(settings.times)
     runs: list[tuple[float, Scheme]] = []
     x_powers = range(2, settings.order or 2, 2) if any(settings.richardson or ()) else ()

@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 from ..engines.kernel import LANES
+from ..integrators import STEPPING
+from ..integrators.krylov import vectors_kept
+from ..integrators.stepping import BLOCK_VALUES
 from ..model.problem import Problem
-from ..schemes import STEPPING
-from ..schemes.krylov import vectors_kept
-from ..schemes.stepping import BLOCK_VALUES
-from ..settings import Settings
+from ..options.options import Options
 
 _KRYLOV_SOLVES = 40
 _NODES_IN_CACHE = 30_000
@@ -21,7 +21,7 @@ class Cost(NamedTuple):
     work_bytes: float  # that each rank needs for itself
 
 
-def estimate_cost(problem: Problem, settings: Settings, modes: int) -> Cost:
+def estimate_cost(problem: Problem, settings: Options, modes: int) -> Cost:
     """From settings that leave at most the y window open."""
     cells, extrapolated = settings.nx or (), settings.richardson or (0,) * len(problem.x)
     order, times = settings.order or 2, len(settings.times or ())
@@ -37,7 +37,7 @@ def estimate_cost(problem: Problem, settings: Settings, modes: int) -> Cost:
     return Cost(nodes, seconds + 3e-9 * field, field, work)
 
 
-def _steps(settings: Settings) -> int:
+def _steps(settings: Options) -> int:
     order = STEPPING[str(settings.scheme)].order
     return (settings.nt or 0) * (2 ** ((settings.time_order or order) - order + 1) - 1)
 
@@ -49,7 +49,7 @@ def _coefficient_seconds(problem: Problem, size: int, entries: int) -> float:
     return in_operator * (3e-4 + 1e-8 * size * entries) + in_rates * (4e-5 + 6e-8 * size)
 
 
-def _on_simd(problem: Problem, settings: Settings, size: int, widths: list[int], modes: int) -> tuple[float, float]:
+def _on_simd(problem: Problem, settings: Options, size: int, widths: list[int], modes: int) -> tuple[float, float]:
     entries, lanes = math.prod(widths), LANES * (math.ceil(modes / LANES) + 1)
     per_unknown = 1e-9 * (1 + 0.35 * entries if len(widths) == 1 else 4 + 0.25 * entries)
     per_unknown *= 3 if len(widths) == 1 and size > _NODES_IN_CACHE else 1  # ADI goes line by line, and stays in it
@@ -58,7 +58,7 @@ def _on_simd(problem: Problem, settings: Settings, size: int, widths: list[int],
     return _steps(settings) * step, size * (16.0 * LANES * (2 + len(settings.times or ())) + 56 * entries)
 
 
-def _on_sparse(problem: Problem, settings: Settings, size: int, widths: list[int], modes: int) -> tuple[float, float]:
+def _on_sparse(problem: Problem, settings: Options, size: int, widths: list[int], modes: int) -> tuple[float, float]:
     count, entries = len(widths), math.prod(widths)
     # Nested dissection: the factors' entries and work, from the nodes across a separator.
     separator = size ** (1 - 1 / count) * (max(widths) // 2)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..discrete.axis import Axis
+from ..discretization.axis import Axis
 from ..engines import simd_obstacle
+from ..integrators import STEPPING
 from ..model.problem import Problem
-from ..schemes import STEPPING
-from ..settings import Settings
+from ..options.options import Options
+from .pilot import Pilot
 from .rounding import shortened
-from .survey import Survey
 
 _STIFF_MIXING = 60
 
@@ -21,14 +21,14 @@ def reach_for(tolerance: float) -> float:
     return math.sqrt(2 * math.log(1 / tolerance)) + 1.5
 
 
-def scheme_for(problem: Problem, given: Settings, survey: Survey) -> str | None:
+def scheme_for(problem: Problem, given: Options, survey: Pilot) -> str | None:
     """Splitting on simd is the fastest, unless x mixes so often that it would need very many steps."""
     on_simd = given.engine in (None, "auto") and not given.petsc_options and (given.ranks_per_mode or 1) == 1
     stiff = survey.mixing >= _STIFF_MIXING and len(problem.x) == 1
     return given.scheme or ("split" if on_simd and not stiff and not simd_obstacle("split", len(problem.x)) else None)
 
 
-def order_for(problem: Problem, given: Settings, survey: Survey) -> int:
+def order_for(problem: Problem, given: Options, survey: Pilot) -> int:
     assert given.tol
     extrapolated = sum(
         "reflecting" in x.boundary or wall for x, wall in zip(problem.x, survey.walls_reached, strict=True)
@@ -39,7 +39,7 @@ def order_for(problem: Problem, given: Settings, survey: Survey) -> int:
     return given.order or min(4 if modest else 6, highest)
 
 
-def cells_for(axis: Axis, survey: Survey, k: int, tolerance: float) -> int:
+def cells_for(axis: Axis, survey: Pilot, k: int, tolerance: float) -> int:
     """From how many local standard deviations the axis spans."""
     index = axis.index(np.clip(survey.x_quantiles[:, k], axis.low, axis.high))
     middle = index.shape[1] // 2
@@ -50,7 +50,7 @@ def cells_for(axis: Axis, survey: Survey, k: int, tolerance: float) -> int:
     return int(np.clip(per_deviation * axis.cells / deviation, fewest, 4000))
 
 
-def steps_for(problem: Problem, settings: Settings, survey: Survey) -> Settings:
+def steps_for(problem: Problem, settings: Options, survey: Pilot) -> Options:
     assert settings.tol
     if settings.scheme not in STEPPING:
         return settings
@@ -66,7 +66,7 @@ def steps_for(problem: Problem, settings: Settings, survey: Survey) -> Settings:
     return replace(settings, nt=settings.nt or steps, time_order=order or None)
 
 
-def p_max_for(survey: Survey, settings: Settings, k: int, count: int) -> float:
+def p_max_for(survey: Pilot, settings: Options, k: int, count: int) -> float:
     """Where the spectrum of a Gaussian with the survey's covariance has decayed."""
     assert settings.tol
     covariances = (survey.y_covariance if settings.marginal_only else survey.y_residual_covariance)[:, :count, :count]

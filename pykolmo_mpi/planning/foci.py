@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from ..discrete.breaks import breaks_along
-from ..discrete.grid import Grid
-from ..discrete.narrow import bumps_along
+from ..discretization.breaks import breaks_along
+from ..discretization.grid import Grid
+from ..discretization.narrow import bumps_along
 from ..model.coefficient import Coefficient
 from ..model.problem import Problem
-from ..readers import Foci
-from ..settings import Settings
+from ..options.options import Options
+from ..options.readers import Foci
+from .pilot import SCORES, Pilot
 from .rounding import shortened
-from .survey import SCORES, Survey
 
 _MOST_FOCI = 4  # on one axis
 
 
-def find_foci(problem: Problem, settings: Settings, grid: Grid, survey: Survey) -> Foci:
+def find_foci(problem: Problem, settings: Options, grid: Grid, survey: Pilot) -> Foci:
     assert settings.tol
     middle, found = len(SCORES) // 2, []
     typical = dict(problem.point(survey.x_quantiles[-1, :, middle], problem.T))

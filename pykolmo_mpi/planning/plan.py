@@ -7,18 +7,18 @@ from functools import cache
 
 import numpy as np
 
-from ..discrete.narrow import bump_times
+from ..discretization.narrow import bump_times
 from ..engines import choose_engine, open_engine, simd_obstacle
 from ..model.problem import Problem
 from ..model.relation import Relation
+from ..options.options import Y_SETTINGS, Options
 from ..parallel.team import Team
 from ..parallel.threads import one_thread
-from ..settings import Y_SETTINGS, Settings
 from . import first_guess
 from .build import build_grid, build_solver
 from .foci import find_foci
+from .pilot import USUAL_REACH, Pilot, survey
 from .relation import find_relation
-from .survey import USUAL_REACH, Survey, survey
 from .time_steps import choose_breaks, choose_scheme, choose_steps, output_times
 from .x_grid import choose_grid
 from .y_window import choose_window, decay_point, within_bounds
@@ -31,7 +31,7 @@ _TRIAL_STEPS = (256, 48)  # for one x variable, and for more
 
 @dataclass(frozen=True)
 class Plan:
-    settings: Settings  # with nothing left open; under a tolerance, the first guess
+    settings: Options  # with nothing left open; under a tolerance, the first guess
     relation: Relation | None = None
 
     def reduce(self, problem: Problem) -> Problem:
@@ -39,7 +39,7 @@ class Plan:
         return problem.without(self.relation.variable) if self.relation else problem
 
 
-def make_plan(problem: Problem, given: Settings, team: Team, window: bool = True) -> Plan:
+def make_plan(problem: Problem, given: Options, team: Team, window: bool = True) -> Plan:
     """It is collective. Without `window`, the wavenumbers are left open."""
     if given.tol and given.tol < _TIGHTEST_GUESS:
         plan = make_plan(problem, replace(given, tol=_TIGHTEST_GUESS), team, window)
@@ -48,7 +48,7 @@ def make_plan(problem: Problem, given: Settings, team: Team, window: bool = True
         return team.on_root(lambda: _complete(problem, given, window))
 
 
-def _complete(problem: Problem, given: Settings, window: bool) -> Plan:
+def _complete(problem: Problem, given: Options, window: bool) -> Plan:
     times = output_times(problem, given)
     reach = first_guess.reach_for(given.tol) if given.tol else USUAL_REACH
     events = bump_times(problem)
@@ -61,7 +61,7 @@ def _complete(problem: Problem, given: Settings, window: bool) -> Plan:
     relation = find_relation(problem, grid, times)
     if relation:
         firsts = {name: tuple(settings.per_axis(name, 2)[:1]) for name in Y_SETTINGS if getattr(settings, name)}
-        settings = Settings(**{**settings.given(), **firsts})
+        settings = Options(**{**settings.given(), **firsts})
     solved = Plan(settings, relation).reduce(problem)
     # With two y's the spectrum fills only an ellipse within its box; and a user's own p_max may be generous.
     if len(solved.y) > 1 or (given.tol and given.p_max):
@@ -78,9 +78,7 @@ def _complete(problem: Problem, given: Settings, window: bool) -> Plan:
     return Plan(choose_window(solved, settings, bounded, p_max), relation)
 
 
-def _choose_discretisation(
-    problem: Problem, given: Settings, look: Callable[[], Survey], events: list[float]
-) -> Settings:
+def _choose_discretisation(problem: Problem, given: Options, look: Callable[[], Pilot], events: list[float]) -> Options:
     if given.tol:
         scheme, order = first_guess.scheme_for(problem, given, look()), first_guess.order_for(problem, given, look())
         given = replace(given, scheme=scheme, order=order)
@@ -99,13 +97,13 @@ def _choose_discretisation(
     return settings
 
 
-def _coarser(settings: Settings) -> Settings:
+def _coarser(settings: Options) -> Options:
     """For a look at the coefficients."""
     assert settings.nx
     return replace(settings, nx=tuple(min(count, int(1e5 ** (1 / len(settings.nx)))) for count in settings.nx))
 
 
-def _for_trials(problem: Problem, settings: Settings, survey: Survey) -> Settings:
+def _for_trials(problem: Problem, settings: Options, survey: Pilot) -> Options:
     """Cheap, yet fine enough for the spectrum to decay, whatever the real grid and scheme may be."""
     assert settings.nx
     least, most = _TRIAL_CELLS.get(len(settings.nx), (8, 8))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..discrete.grid import Grid
-from ..discrete.quadrature import gauss_rule, refined_edges
+from ..discretization.grid import Grid
+from ..discretization.quadrature import gauss_rule, refined_edges
 from ..errors import InputError
 from ..model.problem import Problem
 from ..model.relation import Relation

@@ -9,9 +9,9 @@ from pathlib import Path
 from ..engines.kernel import LANES
 from ..errors import InputError
 from ..model.problem import Problem
+from ..options.options import Options
 from ..parallel.gather import BLOCK_BYTES
 from ..parallel.team import Team
-from ..settings import Settings
 from ..storage.output import Output
 from ..storage.spill import HELD_BYTES
 from .cost import estimate_cost
@@ -32,7 +32,7 @@ class Needs:
     useful_ranks: int
 
 
-def needs(problem: Problem, settings: Settings, ranks: int, to_file: bool) -> Needs:
+def needs(problem: Problem, settings: Options, ranks: int, to_file: bool) -> Needs:
     """By arithmetic alone, so that a run too large to begin can still be sized."""
     *others, last = [count // 2 for count in settings.np or (0,)]
     row = math.prod(2 * half + 1 for half in others)
@@ -58,7 +58,7 @@ def needs(problem: Problem, settings: Settings, ranks: int, to_file: bool) -> Ne
     )
 
 
-def ranks_per_mode(problem: Problem, settings: Settings, wanted: Needs, ranks: int) -> int:
+def ranks_per_mode(problem: Problem, settings: Options, wanted: Needs, ranks: int) -> int:
     """Groups are formed unasked only where ranks would stand idle."""
     worthwhile = settings.engine == "petsc" and len(problem.x) > 1 and wanted.nodes >= _LEAST_SHARED_NODES
     return settings.ranks_per_mode or (max(1, ranks // (wanted.wavenumbers + 1)) if worthwhile and settings.np else 1)

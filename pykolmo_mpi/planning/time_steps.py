@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..discrete.breaks import PROBES, breaks_along, breaks_in_time
-from ..discrete.grid import Grid
+from ..discretization.breaks import PROBES, breaks_along, breaks_in_time
+from ..discretization.grid import Grid
 from ..errors import InputError
+from ..integrators import STEPPING
 from ..model.problem import Problem
-from ..schemes import STEPPING
-from ..settings import Settings
+from ..options.options import Options
 from .rounding import shortened
 
 _DEFAULT_STEPS = {1: 2000, 2: 200}  # by the scheme's order
 
 
-def choose_scheme(problem: Problem, given: Settings) -> str:
+def choose_scheme(problem: Problem, given: Options) -> str:
     changing, steps_asked = problem.time_dependent, given.nt or given.grading or given.time_order
     if given.scheme == "exponential" and changing:
         raise InputError(
@@ -28,7 +28,7 @@ def choose_scheme(problem: Problem, given: Settings) -> str:
     return given.scheme or ("split" if changing or steps_asked or given.engine == "simd" else "exponential")
 
 
-def output_times(problem: Problem, given: Settings) -> tuple[float, ...]:
+def output_times(problem: Problem, given: Options) -> tuple[float, ...]:
     for time in given.times or ():
         if not problem.t0 < time <= problem.T:
             raise InputError(f"--times {time:g} must lie after t0 = {problem.t0:g}, and by T = {problem.T:g}")
@@ -37,7 +37,7 @@ def output_times(problem: Problem, given: Settings) -> tuple[float, ...]:
     return tuple(sorted({*(given.times or ()), problem.T}))
 
 
-def choose_steps(problem: Problem, settings: Settings, grid: Grid) -> Settings:
+def choose_steps(problem: Problem, settings: Options, grid: Grid) -> Options:
     if settings.scheme not in STEPPING:
         return settings
     # Square-root grading suits the marginal. The joint density is kinked at T, and a tolerance on it needs more.
@@ -58,7 +58,7 @@ def _singular_at(problem: Problem, grid: Grid, t: float) -> bool:
     return not all(np.isfinite(coefficient.unchecked(grid.point(t))).all() for coefficient in problem.time_dependent)
 
 
-def choose_breaks(problem: Problem, settings: Settings, grid: Grid, events: list[float]) -> tuple[float, ...]:
+def choose_breaks(problem: Problem, settings: Options, grid: Grid, events: list[float]) -> tuple[float, ...]:
     """A scheme keeps its order only if its steps land on jumps and kinks; and sees short `events` only so."""
     assert settings.times
     found = settings.breaks if settings.breaks is not None else _find_breaks(problem, settings, grid, events)
@@ -67,7 +67,7 @@ def choose_breaks(problem: Problem, settings: Settings, grid: Grid, events: list
     return tuple(sorted({*found, *missing}))
 
 
-def _find_breaks(problem: Problem, settings: Settings, grid: Grid, events: list[float]) -> tuple[float, ...]:
+def _find_breaks(problem: Problem, settings: Options, grid: Grid, events: list[float]) -> tuple[float, ...]:
     random, length = np.random.default_rng(0), problem.T - problem.t0
     point = {axis.name: random.choice(axis.samples, PROBES) for axis in grid.axes}
     assert settings.grading and settings.times

@@ -9,14 +9,14 @@ import numpy as np
 from ..errors import InputError, unknown
 from ..model.problem import Problem
 from ..model.variables import Diffusive
-from ..settings import Settings
+from ..options.options import Options
+from .pilot import SCORES, Pilot
 from .rounding import shortened
-from .survey import SCORES, Survey
 
 DEFAULT_CELLS = {1: 800, 2: 96, 3: 24}
 
 
-def choose_grid(problem: Problem, settings: Settings, look: Callable[[], Survey]) -> Settings:
+def choose_grid(problem: Problem, settings: Options, look: Callable[[], Pilot]) -> Options:
     count, order = len(problem.x), settings.order or 2
     for name, _, _ in settings.focus or ():
         if name not in (stretchable := [x.name for x in problem.x if not x.periodic]):
@@ -40,7 +40,7 @@ def choose_grid(problem: Problem, settings: Settings, look: Callable[[], Survey]
     )
 
 
-def _choose_richardson(problem: Problem, settings: Settings, look: Callable[[], Survey]) -> tuple[int, ...]:
+def _choose_richardson(problem: Problem, settings: Options, look: Callable[[], Pilot]) -> tuple[int, ...]:
     """Wide stencils lose their order at a wall, so an axis whose walls matter is extrapolated instead."""
     choices = settings.per_axis("richardson", len(problem.x))
     for k, x in enumerate(problem.x):
@@ -65,11 +65,11 @@ def _checked_span(x: Diffusive, span: tuple[float, float]) -> tuple[float, float
     return span
 
 
-def _far_too_wide(x: Diffusive, survey: Survey, k: int) -> bool:
+def _far_too_wide(x: Diffusive, survey: Pilot, k: int) -> bool:
     return x.range[1] - x.range[0] > 4 * np.ptp(survey.x_reach[k])
 
 
-def _truncated(x: Diffusive, survey: Survey, k: int) -> tuple[float, float]:
+def _truncated(x: Diffusive, survey: Pilot, k: int) -> tuple[float, float]:
     reach, middle = survey.x_reach[k], np.median(survey.x_quantiles[:, k])
     ends = []
     for wall, far, outward in zip(x.range, reach, (-1, 1), strict=True):

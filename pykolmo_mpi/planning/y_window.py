@@ -6,20 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..discrete.grid import Grid
+from ..discretization.grid import Grid
 from ..errors import InputError
+from ..integrators.base import Scheme
 from ..model.problem import Problem
-from ..schemes.base import Scheme
-from ..settings import Y_SETTINGS, Settings
+from ..options.options import Y_SETTINGS, Options
+from .pilot import Pilot
 from .rounding import shortened
-from .survey import Survey
 
 _DECAYED = 3e-7  # of the peak at p = 0
 _MOST_WAVENUMBERS = {2: 4096, 3: 512}  # the cap on np, by the number of variables
 _GROWTH = 1.5
 
 
-def within_bounds(survey: Survey, problem: Problem, grid: Grid, times: tuple[float, ...]) -> Survey:
+def within_bounds(survey: Pilot, problem: Problem, grid: Grid, times: tuple[float, ...]) -> Pilot:
     """A bounded rate keeps y within hard limits, and the window need not go far beyond them."""
     reach, elapsed = survey.y_reach.copy(), np.array(times) - problem.t0
     for k, y in enumerate(problem.y):
@@ -32,8 +32,8 @@ def within_bounds(survey: Survey, problem: Problem, grid: Grid, times: tuple[flo
 
 
 def choose_window(
-    problem: Problem, settings: Settings, look: Callable[[], Survey], find_p_max: Callable[[int, float], float]
-) -> Settings:
+    problem: Problem, settings: Options, look: Callable[[], Pilot], find_p_max: Callable[[int, float], float]
+) -> Options:
     """`find_p_max` takes a y variable's index and a limit."""
     p_max, counts, points, centers = (settings.per_axis(name, len(problem.y)) for name in Y_SETTINGS)
     for k, y in enumerate(problem.y):
@@ -54,7 +54,7 @@ def choose_window(
     return replace(settings, p_max=tuple(p_max), np=tuple(counts), ny=tuple(points), y_center=tuple(centers))
 
 
-def _check_random(name: str, survey: Survey, k: int) -> None:
+def _check_random(name: str, survey: Pilot, k: int) -> None:
     mean = survey.y_mean[-1, k]
     if np.ptp(survey.y_reach[k]) - np.ptp(survey.y_mean[:, k]) <= 1e-12 * np.abs(survey.y_reach[k]).max():
         raise InputError(
@@ -62,7 +62,7 @@ def _check_random(name: str, survey: Survey, k: int) -> None:
         )
 
 
-def _center(survey: Survey, k: int, p_max: float, count: int) -> float:
+def _center(survey: Pilot, k: int, p_max: float, count: int) -> float:
     """A window too narrow for both tails closes in on the mean. The nodes are multiples of their spacing."""
     low, high = survey.y_reach[k]
     spacing, means = math.pi / p_max, survey.y_mean[:, k]
@@ -71,7 +71,7 @@ def _center(survey: Survey, k: int, p_max: float, count: int) -> float:
     return float(spacing * round(center / spacing))
 
 
-def decay_point(scheme: Scheme, survey: Survey, k: int, limit: float) -> float:
+def decay_point(scheme: Scheme, survey: Pilot, k: int, limit: float) -> float:
     """The wavenumber at which the transform has decayed at every node and every output time."""
     live = scheme.system.grid.live
     peaks = np.abs(scheme.evolve_zero()[:, live]).max(axis=1) + 1e-300

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
-from ..stopping import read_duration
+from ..parallel.deadline import read_duration
 
 _LONGEST_WARNING = 120  # seconds before the time limit
 # sbatch reads its lines by rules of its own, so what would need an escape is refused.

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..discrete.axis import Axis
-from ..discrete.window import Window
+from ..common.records import plain
+from ..discretization.axis import Axis
+from ..discretization.window import Window
 from ..errors import InputError
-from ..records import plain
 from .hdf5 import load_h5py, open_file
 from .record import Record
 from .stored_array import StoredArray

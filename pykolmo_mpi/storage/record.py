@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..discrete.axis import Axis
-from ..discrete.window import Window
+from ..discretization.axis import Axis
+from ..discretization.window import Window
 from ..errors import InputError
 from .stored_array import StoredArray
 

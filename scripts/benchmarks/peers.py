@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import pykolmo_mpi as pk
-from pykolmo_mpi.analysis.exact import gaussian_solution
+from pykolmo_mpi.convergence.exact import gaussian_solution
 
 from .measure import OUTPUT, best_of, report
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 import pykolmo_mpi as pk
-from pykolmo_mpi.analysis.exact import gaussian_solution
+from pykolmo_mpi.convergence.exact import gaussian_solution
 
 
 class Outcome(NamedTuple):

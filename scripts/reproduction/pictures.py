@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pykolmo_mpi.plots.canvas import canvas
+from pykolmo_mpi.results.plots.canvas import canvas
 from pykolmo_mpi.storage.output import Output
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from support import gaussian_error, needs_simd, one_variable, orders
 
 import pykolmo_mpi as pk
-from pykolmo_mpi.schemes import STEPPING
+from pykolmo_mpi.integrators import STEPPING
 
 pytestmark = needs_simd
 ENDS = st.sampled_from(["absorbing", "reflecting", "periodic"])

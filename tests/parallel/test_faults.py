@@ -15,10 +15,10 @@ OTHER_MPIEXEC = ROOT / ".venv/other-mpi/bin/mpiexec"
 PHASES = {
     "reading": (1, "model.reader.read_bytes"),
     "planning": (0, "planning.plan._complete"),
-    "discretising": (1, "session.build_solver"),
-    "solving": (1, "schemes.richardson.Combination.evolve"),
+    "discretising": (1, "run.context.build_solver"),
+    "solving": (1, "integrators.richardson.Combination.evolve"),
     "gathering": (1, "parallel.gather.slabs"),
-    "inverting": (1, "discrete.window.Lattice.invert"),
+    "inverting": (1, "fourier.lattice.Lattice.invert"),
     "writing": (0, "storage.writer._store"),
     "checking": (1, "solver.check"),
 }
@@ -56,7 +56,7 @@ import os, sys
 from pykolmo_mpi import solver
 from pykolmo_mpi.cli.main import main
 from pykolmo_mpi.parallel.launch import launch
-from pykolmo_mpi.spectrum import Spectrum
+from pykolmo_mpi.fourier.spectrum import Spectrum
 from pykolmo_mpi.storage import layout
 def fill():
     if launch().rank == 0:

@@ -11,7 +11,7 @@ from benchmarks import kills
 from support import PYKOLMO, ROOT, one_variable, pykolmo, pykolmo_json
 
 import pykolmo_mpi as pk
-from pykolmo_mpi.stopping import read_duration
+from pykolmo_mpi.parallel.deadline import read_duration
 
 SETTINGS = {"nx": 60, "np": 20, "p_max": 10}
 LONG = ["kolmogorov", "--nx=2000", "--np=800", "--p-max=14", "--nt=3000", "--checkpoint=saved"]

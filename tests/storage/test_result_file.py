@@ -86,7 +86,7 @@ def test_statistics_and_pictures_read_a_large_result_in_small_blocks():
     pk.solve("kolmogorov", nx=2000, np=48, p_max=14, nt=50, ny=20_000, output="large.h5")
     done = python(
         """
-import resource, matplotlib.figure, scipy.optimize, pykolmo_mpi.result
+import resource, matplotlib.figure, scipy.optimize, pykolmo_mpi.results.result
 from pykolmo_mpi.cli.main import main
 peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1e3
 idle = peak()

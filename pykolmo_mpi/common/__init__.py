@@ -1,0 +1,1 @@
+"""Small tools that know nothing of the equation: registries, records, tables, the progress bar."""

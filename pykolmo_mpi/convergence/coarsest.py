@@ -1,0 +1,66 @@
+"""Chooses the coarsest level of a study, and with it the settings that all levels share.
+
+The shared ones are chosen on a fine grid. On a coarse one the spectrum does not decay, so no p_max would do.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from ..errors import InputError
+from ..model.problem import Problem
+from ..options.options import RUN_OPTIONS, Options
+from ..parallel.team import Team
+from ..planning.plan import make_plan
+from .ladder import RATIO, Ladder, order_in_time
+
+# By the number of x variables:
+# Where a refined nx starts, by the order. High orders would soon reach the solver's noise.
+_COARSE_CELLS = {2: {1: 100, 2: 20, 3: 6}, 4: {1: 50, 2: 20, 3: 8}, 6: {1: 32, 2: 16, 3: 12}}
+_FINE_CELLS = {1: 3200, 2: 128, 3: 32}  # an nx that stays fixed
+_TRIAL_CELLS = {1: 800, 2: 96, 3: 24}  # enough for the spectrum to decay
+_COARSE_STEPS = 32
+_MOST_FIXED_STEPS = 8192
+_SHORTFALL = 4  # a refined p_max or np starts at this fraction of what is enough
+_MARGIN = 1.25  # on p_max and on the window, for orders that soon pass the solver's usual accuracy
+
+
+def choose_ladder(problem: Problem, given: Options, refine: tuple[str, ...], levels: int, team: Team) -> Ladder:
+    given = replace(given, tol=None, budget=None, memory_budget=None)  # a study sets its own grids
+    asked = given.record()
+    if "nt" in refine:
+        if given.scheme == "exponential":
+            raise InputError("--refine nt: the exponential scheme takes no time steps; use --scheme split or bdf2")
+        given = replace(given, scheme=given.scheme or "split")
+    size, order = min(len(problem.x), 3), given.order or 2
+    default = (_COARSE_CELLS[order] if "nx" in refine else _FINE_CELLS)[size]
+    cells = [count or default for count in given.per_axis("nx", len(problem.x))]
+    trial = replace(given, order=order, nx=tuple(max(count, _TRIAL_CELLS[size]) for count in cells))
+    if "nt" in refine:
+        trial = replace(trial, nt=None)
+    settings = {**make_plan(problem, trial, team).settings.record(omit=RUN_OPTIONS), "nx": cells}
+    if "nt" in refine:
+        # An explicit drift is unstable on steps much longer than the solver's own.
+        settings["nt"] = given.nt or (settings["nt"] if given.scheme == "euler-explicit" else _COARSE_STEPS)
+    elif "nt" in settings and "nt" not in asked and "nx" in refine:
+        settings["nt"] = max(settings["nt"], _steps_to_match(max(cells) * RATIO ** (levels - 1), settings))
+    return Ladder(refine, {**settings, **_wavenumbers(settings, asked, refine)})
+
+
+def _steps_to_match(cells: int, settings: dict[str, Any]) -> int:
+    """Enough steps that their error lies below that of a grid of so many cells."""
+    return min(math.ceil(cells ** (settings["order"] / order_in_time(settings))), _MOST_FIXED_STEPS)
+
+
+def _wavenumbers(settings: dict[str, Any], asked: dict[str, Any], refine: tuple[str, ...]) -> dict[str, Any]:
+    margin = _MARGIN if settings["order"] > 2 and "nx" in refine else 1
+    reach, width = (1 / _SHORTFALL if name in refine else margin for name in ("p_max", "np"))
+    p_max, counts, points = settings["p_max"], settings["np"], settings["ny"]
+    if "np" not in asked and "ny" not in asked:
+        if "p_max" in asked:
+            reach = 1
+        p_max = [p * reach for p in p_max]
+        points = counts = [2 * math.ceil(count * reach * width / 2) for count in counts]
+    if "np" in refine:
+        points = [count + count % 2 for count in points]  # so that the wider window keeps the nodes
+    return {"p_max": p_max, "np": counts, "ny": points}

@@ -1,0 +1,107 @@
+"""A study's folder: its plan, and one result file for each finished level.
+
+Several processes may fill one folder at once. The plan appears whole and only once, before any level.
+"""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from ..common.records import differences, equation
+from ..errors import InputError
+from ..model.problem import Problem
+from ..options.options import RUN_OPTIONS, Options, flag
+from ..storage import layout
+from ..storage.output import Output
+from .ladder import Ladder
+
+_OWN_FILE = re.compile(r"level-\d+\.h5|study\.(json|csv|png|pdf|svg|jpg)")
+
+
+class Folder:
+    def __init__(self, path: Path, problem: Problem, given: Options, refine: tuple[str, ...]) -> None:
+        self.path, self._plan = path, path / "study-plan.json"
+        self._request: dict[str, Any] = {
+            "problem": equation(problem.record()),
+            "refine": list(refine),
+            "given": given.record(omit=RUN_OPTIONS),
+        }
+
+    def level(self, level: int) -> Path:
+        return self.path / f"level-{level}.h5"
+
+    def obstacle(self) -> str | None:
+        """What keeps this study from going on in the folder."""
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file; a study needs a folder")
+        files = self._own_files()  # listed first, for another process may be starting the study
+        if not self._plan.exists():
+            return f"{files[0]} belongs to no study" if files else None
+        try:
+            stored = json.loads(self._plan.read_text())
+            reasons = _reasons(stored, self._request)
+            dict(stored["coarsest"])
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            return f"{self._plan} is not the plan of a study, or is damaged"
+        return f"{self.path} holds a study with {reasons[0]}" if reasons else None
+
+    def ladder(self) -> Ladder | None:
+        if not self._plan.exists():
+            return None
+        stored = json.loads(self._plan.read_text())
+        return Ladder(tuple(stored["refine"]), stored["coarsest"])
+
+    def clear(self) -> None:
+        for path in [*self._own_files(), self._plan]:
+            path.unlink(missing_ok=True)
+
+    def adopt(self, ladder: Ladder) -> Ladder:
+        """Stores the plan, unless another process was first. Returns the one that holds."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the folder {self.path}: {error.strerror}") from None
+        output = Output(self._plan, overwrite=True)
+        try:
+            output.partial.write_text(json.dumps({**self._request, "coarsest": ladder.coarsest}, indent=1) + "\n")
+            os.link(output.partial, output.path)  # unlike a rename, this fails if the name is taken
+        except OSError:
+            if not output.path.exists():  # a file system with no hard links
+                output.publish()
+        finally:
+            output.discard()
+        return self.confirmed(self.ladder() or ladder)
+
+    def confirmed(self, ladder: Ladder) -> Ladder:
+        if obstacle := self.obstacle():
+            raise InputError(f"{obstacle}; choose another -o")
+        return ladder
+
+    def holds(self, level: int, ladder: Ladder) -> bool:
+        """Whether the level is finished. A file in its place that is not that level is an error."""
+        path = self.level(level)
+        if not path.exists():
+            return False
+        advice = "move it away, and the level is solved again"
+        try:
+            record = layout.read(path)
+        except InputError as error:
+            raise InputError(f"{error}; {advice}") from None
+        if any(differences(equation(record.problem), self._request["problem"])):
+            raise InputError(f"{path} solves another problem; {advice}")
+        for name, value in ladder.settings(level).items():
+            if record.summary["settings"].get(name) != value:
+                raise InputError(f"{path} has another {flag(name)} than level {level} of this study; {advice}")
+        return True
+
+    def _own_files(self) -> list[Path]:
+        return sorted(path for path in self.path.glob("*") if _OWN_FILE.fullmatch(path.name))
+
+
+def _reasons(stored: dict[str, Any], request: dict[str, Any]) -> list[str]:
+    found = [f"another problem ({key} differs)" for key in differences(stored["problem"], request["problem"])]
+    if stored["refine"] != request["refine"]:
+        found.append(f"--refine {','.join(stored['refine']).replace('_', '-')}")
+    return found + [f"another {flag(name)}" for name in differences(stored["given"], request["given"])]

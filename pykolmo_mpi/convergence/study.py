@@ -1,0 +1,144 @@
+"""A study's pipeline: plan or resume, solve the missing levels, measure them, judge."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, SolverError
+from ..model.problem import Problem
+from ..options.options import RUN_OPTIONS, Options
+from ..parallel.team import Team
+from ..planning import resources
+from ..planning.plan import make_plan
+from ..results.result import Result, open_result
+from ..run.context import read_request
+from ..solver import solve
+from ..storage.output import Output
+from .coarsest import choose_ladder
+from .extrapolation import order_between
+from .folder import Folder
+from .ladder import REFINABLE, Ladder
+from .norms import NORMS, change_norms, error_norms
+from .reference import Reference, find_reference
+from .report import FORMAT
+from .statistics import Statistic, follow
+from .verdict import judge
+
+
+class Study:
+    """Every method is collective."""
+
+    def __init__(
+        self, problem: Problem, given: Options, refine: tuple[str, ...], levels: int, path: Path, team: Team
+    ) -> None:
+        problem = copy(problem)
+        problem.numerics = Options()  # `given` has them already, and a tolerance must not reach the levels
+        self._problem, self._given, self._refine, self._levels, self._team = problem, given, refine, levels, team
+        self.folder = Folder(path, problem, given, refine)
+        self._solved: list[int] = []
+        self.ladder: Ladder
+
+    def open(self, overwrite: bool, advice: str) -> None:
+        """Resumes the folder's study, or plans one. Another study is cleared away only once this one can start."""
+        team, folder = self._team, self.folder
+        obstacle = team.on_root(folder.obstacle)
+        if obstacle and not overwrite:
+            raise InputError(f"{obstacle}; {advice}")
+        if not obstacle and (stored := team.on_root(folder.ladder)):
+            # Looked at again, for another process may have stored its plan just now.
+            self.ladder = team.on_root(lambda: folder.confirmed(stored))
+            return
+        ladder = choose_ladder(self._problem, self._given, self._refine, self._levels, team)
+        if obstacle:
+            team.on_root(folder.clear)
+        self.ladder = team.on_root(lambda: folder.adopt(ladder))
+
+    def solve(
+        self,
+        levels: Iterable[int],
+        announce: Callable[[int, Result, bool], None],
+        checkpoint: Path | None,
+        **conduct: Any,
+    ) -> None:
+        """`announce` is told each level, its result, and whether it was kept from an earlier run."""
+        team, ladder = self._team, self.ladder
+        kept = team.on_root(lambda: {level: self.folder.holds(level, ladder) for level in levels})
+        means = {name: getattr(self._given, name) for name in RUN_OPTIONS}
+        if missing := [level for level, found in kept.items() if not found]:
+            with _at_level(missing[-1]):
+                self._refuse_if_too_large(missing[-1], means)
+        for level, found in kept.items():
+            if not found:
+                settings = {**ladder.settings(level), **means, **conduct}
+                saved = Path(checkpoint, f"level-{level}") if checkpoint else None
+                with _at_level(level):
+                    solve(self._problem, output=self.folder.level(level), comm=team.comm, checkpoint=saved, **settings)
+                self._solved.append(level)
+            announce(level, self.result(level), found)
+
+    def _refuse_if_too_large(self, level: int, means: dict[str, Any]) -> None:
+        """Now, and not after the hours that the coarser levels take."""
+        team = self._team
+        problem, given = read_request(self._problem, {**self.ladder.settings(level), **means}, team)
+        plan = make_plan(problem, given, team)
+        wanted = resources.needs(plan.reduce(problem), plan.settings, team.size, to_file=True)
+        resources.refuse_if_too_large(wanted, team, team.on_root(lambda: Output(self.folder.level(level), False)))
+
+    def result(self, level: int) -> Result:
+        with self._team.together():
+            return open_result(self.folder.level(level))
+
+    def measure(self, statistics: Sequence[Statistic]) -> dict[str, Any]:
+        """The study's report, as plain data."""
+        problem, team, ladder = self._problem, self._team, self.ladder
+        results = [self.result(level) for level in range(self._levels)]
+        with team.together():
+            reference = find_reference(problem, results[-1])
+        rows = self._rows(results, reference)
+        limits = team.on_root(lambda: [follow(statistic, results, ladder.expected_order) for statistic in statistics])
+        verdict = judge(ladder, rows[-1], limits)
+        return {
+            "format": FORMAT,
+            "title": problem.title,
+            "folder": str(self.folder.path),
+            "refine": list(ladder.refine),
+            "varied": ladder.varied,
+            "reference": reference.kind,
+            "reference_note": reference.description,
+            "order_in": REFINABLE[ladder.refine[0]],
+            "expected_order": ladder.expected_order,
+            **verdict,
+            "warnings": [*(f"on the finest level, {text}" for text in results[-1].warnings), *verdict["warnings"]],
+            "ranks": team.size,
+            "levels_solved": len(self._solved),
+            "levels_resumed": self._levels - len(self._solved),
+            "levels": rows,
+            "statistics": limits,
+        }
+
+    def _rows(self, results: list[Result], reference: Reference) -> list[dict[str, Any]]:
+        problem, team = self._problem, self._team
+        rows: list[dict[str, Any]] = []
+        for level, result in enumerate(results):
+            norms = {
+                "error": error_norms(problem, result, reference.density, team) if reference.density else {},
+                "change": change_norms(problem, results[level - 1], result, team) if level else {},
+            }
+            row: dict[str, Any] = {"level": level, "file": self.folder.level(level).name}
+            for kind, sizes in norms.items():
+                for norm in NORMS:
+                    key = f"{kind}_{norm}"
+                    row[key] = sizes.get(norm)
+                    row[f"{key}_order"] = order_between(rows[-1][key], row[key]) if rows else None
+            rows.append(row | {key: result.summary[key] for key in ("settings", "seconds", "warnings")})
+        return rows
+
+
+@contextmanager
+def _at_level(level: int) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, SolverError) as error:
+        raise type(error)(f"level {level}: {error}") from None

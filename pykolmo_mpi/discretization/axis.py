@@ -1,0 +1,134 @@
+"""One axis of the grid: nodes at whole values of an index s, placed by a smooth map x(s)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sparse
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..system.matrices import scaled
+from . import stencils
+from .stretch import Stretch
+
+INTERPOLATION_POINTS = 8
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`center`, `width` and `foci` are those of its Stretch."""
+
+    name: str
+    low: float
+    high: float
+    cells: int
+    boundary: tuple[str, str] = ("reflecting", "reflecting")
+    center: float = 0.0
+    width: float = math.inf
+    order: int = 2
+    richardson: bool = False  # whether the order comes from extrapolating second-order runs
+    foci: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def periodic(self) -> bool:
+        return self.boundary[0] == "periodic"
+
+    @property
+    def size(self) -> int:
+        return self.cells + (not self.periodic)
+
+    @property
+    def stencil_order(self) -> int:
+        return 2 if self.richardson else self.order
+
+    @cached_property
+    def stretch(self) -> Stretch:
+        return Stretch(self.low, self.high, self.center, self.width, self.foci)
+
+    @cached_property
+    def _span(self) -> tuple[float, float]:
+        first, last = self.stretch.straighten(np.array([self.low, self.high]))
+        return first, last - first
+
+    def position(self, index: Any) -> np.ndarray:
+        if self.stretch.uniform:
+            return self.low + (self.high - self.low) * np.asarray(index) / self.cells
+        return self.stretch.invert(self._span[0] + self._span[1] * np.asarray(index) / self.cells)
+
+    def index(self, x: Any) -> np.ndarray:
+        return self.cells * (self.stretch.straighten(np.asarray(x, dtype=float)) - self._span[0]) / self._span[1]
+
+    def spacing(self, index: Any) -> np.ndarray:
+        """dx/ds."""
+        return self._span[1] / self.cells / self.stretch.slope(self.position(index))
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        nodes = self.position(np.arange(self.cells + 1))
+        nodes[[0, -1]] = self.low, self.high
+        return nodes[: self.size]
+
+    @cached_property
+    def absorbing(self) -> np.ndarray:
+        mask = np.zeros(self.size, dtype=bool)
+        mask[[0, -1]] = [kind == "absorbing" for kind in self.boundary]
+        return mask
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        """Where coefficients are read: the nodes, but off an absorbing end, where one may be singular."""
+        inside = self.position(np.clip(np.arange(self.size), 0.5, self.cells - 0.5))
+        return np.where(self.absorbing, inside, self.nodes)
+
+    @cached_property
+    def metric(self) -> tuple[np.ndarray, np.ndarray]:
+        """x'(s) and x''(s) by the grid's own differences, so that the mean of X moves exactly as it should."""
+        if self.stretch.uniform:
+            return self.spacing(np.arange(self.size)), np.zeros(self.size)
+        first, second = stencils.CENTRAL[self.stencil_order]
+        reach = self.stencil_order // 2
+        around = sliding_window_view(self.position(np.arange(-reach, self.size + reach)), 2 * reach + 1)
+        around = around - around[:, [reach]]
+        return around @ first, around @ second
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Of the quadrature whose sum the operator conserves."""
+        return self.metric[0] * stencils.weights(self.size, self.periodic)
+
+    @cached_property
+    def quadrature(self) -> np.ndarray:
+        """The weights that integrate a result. An extrapolated one deserves better than the trapezium rule."""
+        if not self.richardson:
+            return self.weights
+        points, weights = np.polynomial.legendre.leggauss(INTERPOLATION_POINTS // 2 + 1)
+        index = (np.arange(self.cells)[:, None] + (points + 1) / 2).ravel()
+        lengths = np.tile(weights / 2, self.cells) * self.spacing(index)
+        return self.interpolation(index, INTERPOLATION_POINTS).T @ lengths
+
+    def difference(self, kind: stencils.Kind) -> sparse.csr_matrix:
+        """d/dx or d2/dx2."""
+        slope, bend = self.metric
+        in_s = stencils.difference(kind, self.size, self.stencil_order, self.periodic)
+        if kind != "second":
+            return scaled(in_s, rows=1 / slope)
+        matrix = scaled(in_s, rows=1 / slope, columns=1 / slope)
+        return matrix + scaled(self.difference("divergence"), columns=bend / slope**2) if bend.any() else matrix
+
+    def interpolation(self, index: np.ndarray, points: int) -> sparse.csr_matrix:
+        """The matrix that takes values at the nodes to values at `index`, by local polynomials in s."""
+        points = min(points, self.size)
+        first = np.floor(index).astype(int) - (points - 1) // 2
+        if not self.periodic:
+            first = np.clip(first, 0, self.size - points)
+        offsets = np.arange(points)
+        distances = (index - first)[:, None] - offsets
+        weights = np.empty_like(distances)
+        for k in offsets:
+            others = offsets != k
+            weights[:, k] = distances[:, others].prod(axis=1) / (k - offsets[others]).prod()
+        columns = (first[:, None] + offsets) % self.size
+        rows = points * np.arange(len(index) + 1)
+        return sparse.csr_matrix((weights.ravel(), columns.ravel(), rows), shape=(len(index), self.size))

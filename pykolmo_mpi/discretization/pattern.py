@@ -1,0 +1,105 @@
+"""Terms of one-axis differences and a coefficient, assembled into one sparse matrix."""
+
+import math
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sparse
+
+from ..system.matrices import entry_rows
+from .axis import Axis
+from .grid import Grid
+from .stencils import Kind
+
+Differences = tuple[tuple[int, Kind], ...]  # by axis
+
+
+class Term(NamedTuple):
+    """differences(coefficient * u) if `inside`, else coefficient * differences(u)."""
+
+    differences: Differences
+    coefficient: np.ndarray  # broadcasts over the grid
+    inside: bool
+
+
+class Pattern:
+    """Where each term's entries fall in the matrix; worked out once, and refilled as t changes.
+
+    Every term lies within the Kronecker product of the axes' own patterns, so places follow by arithmetic.
+    """
+
+    def __init__(self, grid: Grid, differences: list[Differences]) -> None:
+        self.grid, self.differences = grid, differences
+        self._map: sparse.csr_matrix | None = None
+        self._neighbours = [_neighbours(axis) for axis in grid.axes]
+        self._bands = [
+            [_band(axis, dict(entry).get(k), self._neighbours[k]) for k, axis in enumerate(grid.axes)]
+            for entry in differences
+        ]
+        self._stored = self._outer([near == np.arange(len(near))[:, None] for near in self._neighbours], np.logical_and)
+        for bands in self._bands:
+            self._stored |= self._outer([band != 0 for band in bands], np.logical_and)
+        strides = [math.prod(grid.shape[k + 1 :]) for k in range(len(grid.axes))]
+        offsets = [(near * stride).astype(np.int32) for near, stride in zip(self._neighbours, strides, strict=True)]
+        self._columns = self._outer(offsets, np.add)[self._stored]
+        self._row_starts = np.append(0, np.cumsum(self._stored.reshape(grid.size, -1).sum(axis=1))).astype(np.int32)
+
+    def fill(self, terms: list[Term]) -> sparse.csr_matrix:
+        count, data = len(self.grid.axes), np.zeros(self._stored.shape)
+        for term, bands in zip(terms, self._bands, strict=True):
+            values = term.coefficient.reshape(term.coefficient.shape or [1] * count)
+            if term.inside:  # read at each entry's column
+                index = [
+                    self._spread(near if values.shape[k] > 1 else near[:1, :1] * 0, k)
+                    for k, near in enumerate(self._neighbours)
+                ]
+                values = values[tuple(index)]
+            else:
+                values = values.reshape(*values.shape, *[1] * count)
+            data += math.prod((self._spread(band, k) for k, band in enumerate(bands)), start=values)
+        return self._matrix(data[self._stored])
+
+    def refill(self, terms: list[Term]) -> sparse.csr_matrix:
+        """For an operator that changes: as `fill`, by a map that takes memory to keep but is quick to apply."""
+        if self._map is None:
+            rows = np.repeat(np.arange(self.grid.size), np.diff(self._row_starts))
+            blocks = []
+            for term, bands in zip(terms, self._bands, strict=True):
+                values = self._outer(bands, np.multiply)[self._stored]
+                nodes, used = self._columns if term.inside else rows, values != 0
+                entries = values[used], nodes[used], np.append(0, np.cumsum(used))
+                blocks.append(sparse.csr_matrix(entries, shape=(len(values), self.grid.size)))
+            self._map = sparse.hstack(blocks, format="csr")
+        return self._matrix(self._map @ np.concatenate([self.grid.field(term.coefficient) for term in terms]))
+
+    def _matrix(self, data: np.ndarray) -> sparse.csr_matrix:
+        return sparse.csr_matrix((data, self._columns, self._row_starts), shape=(self.grid.size,) * 2)
+
+    def _spread(self, table: np.ndarray, k: int) -> np.ndarray:
+        """One axis's (node, neighbour) table, shaped to broadcast over (nodes..., neighbours...)."""
+        count = len(self.grid.axes)
+        return np.expand_dims(table, [axis for axis in range(2 * count) if axis % count != k])
+
+    def _outer(self, tables: list[np.ndarray], combine: np.ufunc) -> np.ndarray:
+        return reduce(combine, (self._spread(table, k) for k, table in enumerate(tables)))
+
+
+def _neighbours(axis: Axis) -> np.ndarray:
+    """For each node, in rising order, distinct nodes that include all that its stencils reach."""
+    width = min(axis.stencil_order + 1, axis.size)
+    first: np.ndarray = np.arange(axis.size, dtype=np.int32) - width // 2
+    if not axis.periodic:
+        first = np.clip(first, 0, axis.size - width)
+    return np.sort((first[:, None] + np.arange(width, dtype=np.int32)) % axis.size, axis=1)
+
+
+def _band(axis: Axis, kind: Kind | None, neighbours: np.ndarray) -> np.ndarray:
+    """That difference, or the identity, at those neighbours; without the columns of absorbing ends."""
+    if kind is None:
+        band = 1.0 * (neighbours == np.arange(axis.size)[:, None])
+    else:
+        matrix, band = axis.difference(kind), np.zeros(neighbours.shape)
+        rows = entry_rows(matrix)
+        band[rows, (neighbours[rows] < matrix.indices[:, None]).sum(axis=1)] = matrix.data
+    return band * ~axis.absorbing[neighbours]

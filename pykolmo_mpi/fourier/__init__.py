@@ -1,0 +1,1 @@
+"""The wavenumbers, their share-out among the ranks, and the inversion."""

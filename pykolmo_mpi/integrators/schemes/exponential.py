@@ -1,0 +1,118 @@
+"""The paper's semidiscrete scheme, exact in time:  v(t) = exp((t - t0) M) v(t0),  M = L + i p.c."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ...discretization.operator import in_extended_precision
+from ...discretization.system import System
+from ...engines.sparse import SparseEngine
+from ...errors import SolverError
+from ...system.matrices import scaled
+from ...system.step import Shifted
+from ..base import Scheme, Zero
+from ..krylov import propagate
+
+TOLERANCE = 1e-10  # of each wavenumber's 2-norm, as a fraction of that of p = 0
+_SHIFT = 0.04  # as a fraction of the step
+_RATIOS = (2, 100)  # step/shift may range over these before the matrix is factored again
+_MAX_STEPS = 1024
+
+Solve = Callable[[np.ndarray], np.ndarray]
+
+
+class Exponential(Scheme):
+    """It works on sqrt(weights) * v, whose 2-norm is that of the function."""
+
+    order = np.inf
+    engine: SparseEngine
+
+    def __init__(self, system: System, engine: SparseEngine, times: np.ndarray) -> None:
+        super().__init__(system, engine, times)
+        t0, grid = system.problem.t0, system.grid
+        self._scale = np.sqrt(grid.weights)
+        self._rates = system.rates.at(t0)
+        self._operator = system.operator.matrix(t0)
+        self._on_live = Shifted(scaled(self._operator, self._scale * grid.live, 1 / self._scale))
+        self._intervals = np.diff(times, prepend=t0)
+        self._steps = np.ones(len(times), dtype=int)  # per interval; more only where Arnoldi needs them
+
+    def solve_zero(self) -> Zero:
+        grid, start = self.system.grid, self.system.start.density.astype(complex)
+        density = self._march_conserving(start)
+        masses = density * grid.weights
+        if (np.abs(masses @ grid.live) < 1e-2 * np.abs(masses @ ~grid.live)).any():
+            # Beside so much absorbed mass, what is left needs a solve of its own.
+            alone = self._march(start * grid.live, lambda shift: self._factor(shift, 0.0))
+            density = np.where(grid.live, alone.real, density)
+        return Zero(density, self._steps)
+
+    def adopt_zero(self, zero: Zero) -> None:
+        grid, density, self._steps = self.system.grid, zero.density, zero.hints
+        self._tolerances = TOLERANCE * np.linalg.norm(density * grid.live * self._scale, axis=1)
+        # Arnoldi converges best if the phase stands still where the mass is.
+        self._mean_rates = self._rates @ self.system.occupation(density)
+
+    def evolve(self, wavenumbers: np.ndarray) -> np.ndarray:
+        live, elapsed = self.system.grid.live, np.cumsum(self._intervals)
+        states = []
+        for p, start in zip(wavenumbers, self.system.start(wavenumbers), strict=True):
+            spin = 1j * (p @ (self._rates - self._mean_rates[:, None]))
+            state = self._march(start * live, partial(self._factor, spin=spin), self._tolerances)
+            states.append(state * np.exp(1j * (p @ self._mean_rates) * elapsed)[:, None])
+        return np.stack(states, axis=1)
+
+    def _factor(self, shift: float, spin: np.ndarray | float) -> Solve:
+        self.engine.factor(self._on_live(shift, shift * spin))
+        return self.engine.solve
+
+    def _march_conserving(self, start: np.ndarray) -> np.ndarray:
+        """p = 0, with iterative refinement: round-off would otherwise leak mass like eps/dx^2."""
+        precise, conserving = in_extended_precision(self._operator, self.system.grid.weights)
+
+        def factor(shift: float) -> Solve:
+            self.engine.factor(Shifted(self._operator)(shift))
+
+            def solve(vector: np.ndarray) -> np.ndarray:
+                rhs = vector / self._scale
+                solution = self.engine.solve(rhs)
+                residual = shift * (precise @ solution.real) - solution.real + rhs.real
+                return (solution + self.engine.solve(residual.astype(complex))) * self._scale
+
+            return solve
+
+        return self._march(start, factor, invariant=self._scale if conserving else None).real
+
+    def _march(
+        self,
+        start: np.ndarray,
+        factor: Callable[[float], Solve],
+        tolerances: np.ndarray | None = None,
+        invariant: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Through the output times. Without `tolerances` this is p = 0, held to a relative error."""
+        state, states, shift = start * self._scale, [], np.inf
+        for k, interval in enumerate(self._intervals):
+            steps, done = int(self._steps[k]), 0
+            while done < steps:
+                step = interval / steps
+                if not _RATIOS[0] <= step / shift <= _RATIOS[1]:
+                    shift = _SHIFT * step
+                    solve = factor(shift)
+                atol, rtol = (0, TOLERANCE / 10) if tolerances is None else (tolerances[k:].min() / steps, 0)
+                moved = propagate(solve, state, step / shift, atol, rtol, invariant)
+                # Round-off is relative to a step's start, so p = 0 may not lose too much in one.
+                if moved is not None and not (rtol and np.linalg.norm(moved) < 1e-5 * np.linalg.norm(state)):
+                    state, done = moved, done + 1
+                elif steps < _MAX_STEPS:
+                    steps, done, shift = 2 * steps, 2 * done, np.inf
+                else:
+                    raise SolverError(
+                        "the matrix exponential did not converge. Drift may swamp diffusion on this grid, or "
+                        "the solution may grow without bound; raise --nx, or lower --p-max"
+                    )
+            states.append(state / self._scale)
+            if tolerances is None:  # what p = 0 needed, the others will need too
+                self._steps[k] = steps
+        return np.array(states)

@@ -1,0 +1,23 @@
+"""Strang's splitting: the exact phase exp(ip integral of c dt), alternating with a step of diffusion alone.
+
+The diffusion step is real, and the same for every wavenumber.
+"""
+
+from collections.abc import Iterator
+
+from ...system.step import Step
+from ..stepping import Stepping
+
+
+class Split(Stepping):
+    order = 2
+
+    def steps(self) -> Iterator[Step]:
+        grid, system = self.time_grid, self.system
+        middles, sizes = grid.inside((grid.edges[:-1] + grid.edges[1:]) / 2).tolist(), grid.sizes.tolist()
+        pending = None
+        for n, (first, second) in enumerate(system.rates.half_steps(grid)):
+            turn = first.plus(pending) if pending else first
+            output = second if n in grid.outputs else None
+            yield Step("split", system.operator.matrix(middles[n]), sizes[n], turn, output=output)
+            pending = second

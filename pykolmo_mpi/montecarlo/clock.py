@@ -1,0 +1,42 @@
+"""The times of the steps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..discretization.narrow import bump_times
+from ..errors import InputError
+from ..model.problem import Problem
+
+STRIDES = (1, 2, 4)  # each path is walked with these multiples of the step, to measure the step's bias
+
+
+class Clock:
+    """About `steps` steps. Every stride meets every output time."""
+
+    def __init__(self, problem: Problem, steps: int, times: Sequence[float]) -> None:
+        t0, T = problem.t0, problem.T
+        for time in times:
+            if not t0 < time <= T:
+                raise InputError(f"--times: {time:g} must be later than t0 = {t0:g}, and no later than T = {T:g}")
+        self.outputs = sorted({*map(float, times), T})
+        # A coefficient may be singular at T, so steps then shrink like the square root of the time left.
+        power = 2 if problem.time_dependent else 1
+        # A short event gets steps of its own. A pair of stops round each of its times keeps a jump out of the others.
+        events = np.add.outer(bump_times(problem), np.array([-1, 1]) * 1e-12 * (T - t0)).ravel()
+        stops = np.union1d([t0, *self.outputs], events.clip(t0, T))
+        marks = ((T - stops) / (T - t0)) ** (1 / power)
+        least = np.where(np.isin(stops[1:], events[::2]), max(steps // 128, 1), 1)
+        counts = STRIDES[-1] * np.maximum(np.rint(-np.diff(marks) * steps / STRIDES[-1]), least).astype(int)
+        taken = np.append(0, np.cumsum(counts))
+        self.stops = taken[np.isin(stops, self.outputs)]  # the steps taken by each output
+        self.steps = int(taken[-1])
+        self.nodes = T - (T - t0) * np.interp(np.arange(self.steps + 1), taken, marks) ** power
+
+
+def reading_times(nodes: np.ndarray) -> np.ndarray:
+    """When coefficients are read: at the nodes, but off the two ends, where one may be singular."""
+    times = nodes.copy()
+    times[0] += (nodes[1] - nodes[0]) / 4
+    times[-1] -= (nodes[-1] - nodes[-2]) / 4
+    return times

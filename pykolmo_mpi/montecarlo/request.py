@@ -1,0 +1,31 @@
+"""What to simulate, and which figures to report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..results.law import check_level
+
+_LEAST = {"paths": 1000, "steps": 4, "seed": 0}
+_MOST_STEPS = 10**7
+
+
+@dataclass(frozen=True)
+class Request:
+    paths: int
+    steps: int
+    seed: int
+    times: Sequence[float] = ()  # before T
+    variable: str | None = None  # by default, the first y
+    quantiles: Sequence[float] = ()
+    cdf: Sequence[float] = ()
+    expectations: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        for name, least in _LEAST.items():
+            if getattr(self, name) < least:
+                raise InputError(f"--{name} must be {least} or more, not {getattr(self, name)}")
+        if self.steps > _MOST_STEPS:
+            raise InputError(f"--steps may be at most {_MOST_STEPS:,}, not {self.steps:,}")
+        for level in self.quantiles:
+            check_level(level)

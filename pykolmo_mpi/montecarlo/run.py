@@ -1,0 +1,80 @@
+"""A whole simulation: batches of paths dealt to the ranks, and counted in one fixed order."""
+
+from typing import Any
+
+import numpy as np
+
+from ..common.progress import Progress
+from ..model.problem import Problem
+from ..parallel.team import Team
+from .clock import Clock
+from .figures import figures, flagged
+from .request import Request
+from .saved import FORMAT
+from .start import Start
+from .tally import Tally
+from .walk import Sample, walk
+
+_BATCH = 10_000  # paths; their arrays stay in the cache
+_PILOT = 2_000
+
+
+def simulate(problem: Problem, request: Request, team: Team, quiet: bool = True) -> dict[str, Any]:
+    """The report, as plain data, on every rank. docs/monte-carlo.md describes it."""
+    with team.together():
+        variable = problem.y_name(request.variable)
+        clock, start = Clock(problem, request.steps, request.times), Start(problem)
+
+    def batch(number: int, count: int) -> list[Sample]:
+        # A stream for each batch, not for each rank, so the rank count changes no digit.
+        return walk(problem, clock, start, count, np.random.default_rng([request.seed, number]))
+
+    tallies: list[Tally] = []
+
+    def prepare() -> None:
+        pilots = zip(clock.outputs, batch(0, _PILOT), strict=True)
+        tallies.extend(Tally(problem, request, time, pilot) for time, pilot in pilots)
+
+    team.on_root(prepare)
+    with Progress("simulating", not quiet and team.rank == 0) as progress:
+        for done in range(0, request.paths, _BATCH * team.size):
+            first = done + _BATCH * team.rank
+            with team.together():
+                count = min(_BATCH, request.paths - first)
+                samples = batch(1 + first // _BATCH, count) if count > 0 else []
+            with team.together():
+                _count(team, samples, tallies)
+            progress.update(min((done + _BATCH * team.size) / request.paths, 1))
+    outputs = team.on_root(lambda: [figures(tally, request) for tally in tallies])
+    return {
+        "format": FORMAT,
+        "problem": problem.record(),
+        "variable": variable,
+        "paths": request.paths,
+        "steps": clock.steps,
+        "seed": request.seed,
+        "outputs": outputs,
+        "warnings": _warnings(outputs, request, clock),
+    }
+
+
+def _count(team: Team, samples: list[Sample], tallies: list[Tally]) -> None:
+    arriving = team.funnel(samples)
+    try:
+        for received in arriving:
+            for tally, sample in zip(tallies, received, strict=False):
+                tally.add(sample)
+    finally:
+        for _ in arriving:  # after an error, no rank is left waiting to send
+            pass
+
+
+def _warnings(outputs: list[dict[str, Any]], request: Request, clock: Clock) -> list[str]:
+    warnings = []
+    if names := flagged(outputs, request, "needs_steps"):
+        warnings.append(
+            f"the time step's bias is larger than the standard error in: {names}; raise --steps (now {clock.steps})"
+        )
+    if names := flagged(outputs, request, "needs_paths"):
+        warnings.append(f"too few paths count to trust the error bar of: {names}; raise --paths (now {request.paths})")
+    return warnings

@@ -1,0 +1,1 @@
+"""What the user asks for: the one table of settings, and the readers of their values."""

@@ -1,0 +1,97 @@
+"""The checks of the x grid: its ends, and its spacing. They need only the wavenumber 0."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..discretization.axis import Axis
+from ..discretization.narrow import bumps_along, unresolved
+from ..discretization.system import System
+from ..integrators.richardson import Combination
+from .findings import LIMIT, ROUGHNESS_LIMIT, Findings
+
+_HOPELESS_PECLET = 1e9
+_ERROR_CONSTANTS = {2: 12, 4: 45, 6: 190}  # a difference of that order, over this, is about the error
+
+
+def check_x_grid(solver: Combination, x_density: np.ndarray, findings: Findings, trust_grid: bool) -> None:
+    findings.warnings += _x_ends(solver.system, x_density, findings.diagnostics, trust_grid)
+    for axis in solver.system.grid.axes:
+        for where, place, width in unresolved(bumps_along(solver.system.problem, axis), axis)[:1]:
+            crowd = "" if axis.periodic else f", or add --focus {axis.name}:{place:.9g}:{width:.2g}"
+            findings.warnings.append(
+                f"{where} has a bump about {width:.1g} wide at {axis.name} = {place:.6g}, which the grid may miss "
+                f"altogether; raise --nx{crowd}"
+            )
+    coarse = list(_x_resolution(solver.system, solver.times, x_density, findings.diagnostics))
+    findings.warnings += [] if trust_grid else coarse
+
+
+def _x_ends(system: System, x_density: np.ndarray, diagnostics: dict[str, Any], trust_grid: bool) -> Iterator[str]:
+    grid = system.grid
+    masses = (x_density * grid.weights).reshape(-1, *grid.shape)
+    diagnostics["mass_lost"] = float(masses[-1].ravel() @ ~grid.live)
+    by_end = diagnostics["mass_lost_by_end"] = {}
+    for k, (axis, x) in enumerate(zip(grid.axes, system.problem.x, strict=True)):
+        profile = np.moveaxis(masses, k + 1, 1).reshape(len(masses), axis.size, -1).sum(axis=2)
+        by_end[x.name] = (profile[-1] * axis.absorbing)[[0, -1]].tolist()
+        for side, end in enumerate((axis.low, axis.high)):
+            truncated, place = end != x.range[side], f"{x.name} = {end:g}"
+            lost, inward = by_end[x.name][side], profile[:, ::-1] if side else profile
+            piled = np.abs(inward[:, : axis.size // 50 + 1].sum(axis=1)).max()
+            wider = f"widen --x-range, which is {axis.low:g}:{axis.high:g} for {x.name}"
+            if truncated and trust_grid:
+                continue
+            if abs(lost) > LIMIT * system.start.mass:
+                wall = f"unless that end is a real absorbing wall, widen it with --set x.{x.name}.range=[LOW,HIGH]"
+                yield f"a mass of {lost:.1e} was lost at {place}; {wider if truncated else wall}"
+            elif truncated and piled > LIMIT * system.start.mass:
+                yield f"a mass of {piled:.1e} lies against the end of the grid at {place}; {wider}"
+    if system.problem.initial is not None:
+        missed = 1 - system.start.mass / system.problem.support.masses.sum()
+        cut = [axis.name for axis in grid.axes if _outside(system.problem.support.box(axis.name), axis)]
+        if cut and missed > 1e-2:
+            yield f"{missed:.0%} of the start density lies off the grid; widen --x-range for {cut[0]}"
+
+
+def _outside(box: tuple[float, float], axis: Axis) -> bool:
+    return box[0] < axis.low or box[1] > axis.high
+
+
+def _x_resolution(
+    system: System, times: np.ndarray, x_density: np.ndarray, diagnostics: dict[str, Any]
+) -> Iterator[str]:
+    grid, form = system.grid, system.problem.form
+    densities = (x_density * grid.live).reshape(-1, *grid.shape)
+    masses = np.abs(densities).sum(axis=0).ravel() * grid.weights
+    masses /= max(masses.sum(), 1e-300)
+    point = grid.point((system.problem.t0 + times[-1]) / 2)
+    spacings = [grid.along(k, axis.metric[0]) for k, axis in enumerate(grid.axes)]
+    diffusion = form.diffusion(point)
+    drift = form.advection(point)
+    diagnostics["peclet"] = diagnostics["roughness"] = 0.0
+    for k, axis in enumerate(grid.axes):
+        cell = grid.field(np.abs(drift[k]) * spacings[k] / np.maximum(diffusion[k][k], 1e-200))
+        order = np.argsort(cell)
+        # The largest cell Peclet number, but for a few percent of the mass.
+        worst = order[min(int(np.searchsorted(np.cumsum(masses[order]), 0.95)), grid.size - 1)]
+        peclet = float(cell[worst])
+        peaks = np.abs(densities).reshape(len(densities), -1).max(axis=1) + 1e-300
+        bends = np.abs(np.diff(densities, min(axis.order, axis.size - 1), axis=k + 1)).reshape(len(densities), -1)
+        roughness = float((bends.max(axis=1) / peaks).max() / _ERROR_CONSTANTS[axis.order])
+        diagnostics["peclet"] = max(diagnostics["peclet"], peclet)
+        diagnostics["roughness"] = max(diagnostics["roughness"], roughness)
+        if peclet > _HOPELESS_PECLET and axis.order == 2:
+            yield f"{axis.name} has next to no diffusion where there is mass, so the density may ring; check with --tol"
+        elif peclet > 2 and axis.order == 2:
+            needed = 2 * grid.field(spacings[k])[worst] / peclet
+            yield (
+                f"drift swamps diffusion in {axis.name}: the cell Peclet number is {peclet:.3g} where there is "
+                f"mass. The spacing must be under {needed:.3g}; raise --nx to {axis.cells * peclet / 2:.0f}"
+            )
+        elif roughness > ROUGHNESS_LIMIT:
+            yield (
+                f"the grid is too coarse in {axis.name}: the error may be {roughness:.0%} of the peak or more; "
+                f"raise --nx (now {axis.cells})"
+            )

@@ -1,0 +1,121 @@
+"""The curves and surfaces of a result: cut at some variables, and integrated over those not drawn."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...discretization.axis import Axis
+from ...errors import InputError, unknown
+from ...storage.record import Record
+from ..contraction import Dimension, contract, integrating
+from ..law import Law
+from .sampling import evaluating, extent
+
+Span = tuple[float, float]
+
+_TAIL = 4e-3  # the share of |density| that a picture may leave out at each end
+_MARGIN = 0.1
+_CURVE_POINTS = 1200
+_SURFACE_POINTS = 400
+
+
+class Curve(NamedTuple):
+    points: np.ndarray
+    density: np.ndarray
+
+
+class Section:
+    def __init__(self, record: Record, slices: Mapping[str, float]) -> None:
+        self.record, self.slices = record, slices
+        every: list[Dimension] = [*record.axes, *record.windows]
+        self._dimensions = {dimension.name: dimension for dimension in every}
+        self._relation = record.summary.get("relation")
+        self._profiles: dict[tuple[str, int], np.ndarray] = {}
+        for name, value in slices.items():
+            self.check(name, "--slice")
+            low, high = extent(self._dimensions[name])
+            if not low <= value <= high:
+                raise InputError(f"--slice {name}={value:g} lies off the grid, [{low:g}, {high:g}]")
+        held = every if record.density is not None else record.windows
+        self.axes = [dimension.name for dimension in held if dimension.name not in slices]
+        if not self.axes:
+            raise InputError("--slice fixes every variable, and leaves nothing to draw")
+        # A y that is a function of the other has a law, but no axis.
+        self.dependent = [self._relation["variable"]] if self._relation and self._relation["of"] in self.axes else []
+
+    def check(self, name: str, flag: str) -> None:
+        """Raises unless the result holds a density along `name`."""
+        if self._relation and name == self._relation["variable"]:
+            other = self._relation["of"]
+            raise InputError(f"{flag}: {name} is a function of {other}, so it has no axis of its own; use {other}")
+        if name not in self._dimensions:
+            raise unknown("variable", name, self._dimensions, flag)
+        if self.record.density is None and isinstance(self._dimensions[name], Axis):
+            raise InputError(f"{flag}: the result holds no density in {name}; solve without --marginal-only")
+
+    def curve(self, name: str, index: int, span: Span | None = None) -> Curve:
+        """The density of one variable at an output time, within `span`, or else where its mass is."""
+        if name in self.dependent:
+            assert self._relation is not None
+            factor, offset = self._relation["factor"], self._relation["offsets"][index]
+            if span is not None:
+                first, last = sorted((end - offset) / factor for end in span)
+                span = first, last
+            points, density = self.curve(self._relation["of"], index, span)
+            return Curve(factor * points + offset, density / abs(factor))
+        dimension, profile = self._dimensions[name], self._profile(name, index)
+        low, high = np.clip(span or self._zoom(name, index), *extent(dimension))
+        if not isinstance(dimension, Axis):
+            inset = 1e-9 * (high - low)  # rounding must not put an end outside the window
+            points = np.linspace(low + inset, high - inset, _CURVE_POINTS)
+            return Curve(points, Law(profile, dimension).pdf(points))
+        # Even in the index, not in x, so that the fine cells of a stretched grid all show.
+        places = np.linspace(dimension.index(low), dimension.index(high), _CURVE_POINTS)
+        return Curve(dimension.position(places), dimension.interpolation(places, dimension.order) @ profile)
+
+    def span(self, name: str, indices: Sequence[int]) -> Span:
+        """Where the mass is, at any of these output times."""
+        ends = np.array([self.curve(name, index).points[[0, -1]] for index in indices])
+        return float(ends.min()), float(ends.max())
+
+    def surface(self, names: Sequence[str], index: int, spans: Sequence[Span]) -> tuple[list[np.ndarray], np.ndarray]:
+        """Points along two variables, and the density there, with its axes in the order of `names`."""
+        points = {name: self._points(name, span) for name, span in zip(names, spans, strict=True)}
+        density = self._reduced(index, {name: evaluating(self._dimensions[name], at) for name, at in points.items()})
+        in_order = list(names) == [name for name in self._dimensions if name in names]
+        return list(points.values()), density if in_order else density.T
+
+    def _points(self, name: str, span: Span) -> np.ndarray:
+        dimension = self._dimensions[name]
+        if isinstance(dimension, Axis):
+            return dimension.position(np.linspace(dimension.index(span[0]), dimension.index(span[1]), _SURFACE_POINTS))
+        return np.linspace(*span, _SURFACE_POINTS)
+
+    def _zoom(self, name: str, index: int) -> Span:
+        dimension = self._dimensions[name]
+        # Of the modulus, so that ringing and negative mass stay in view.
+        cumulative = np.cumsum(np.abs(self._profile(name, index)) * integrating(dimension)[0])
+        if not cumulative[-1]:
+            return extent(dimension)
+        first, last = np.searchsorted(cumulative, cumulative[-1] * np.array([_TAIL, 1 - _TAIL]))
+        ends = np.append(dimension.nodes, extent(dimension)[1])
+        low, high = ends[max(first - 1, 0)], ends[last + 1]
+        return low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+
+    def _profile(self, name: str, index: int) -> np.ndarray:
+        if (name, index) not in self._profiles:
+            self._profiles[name, index] = self._reduced(index, {name: None})
+        return self._profiles[name, index]
+
+    def _reduced(self, index: int, drawn: Mapping[str, np.ndarray | None]) -> np.ndarray:
+        record = self.record
+        matrices = {name: evaluating(self._dimensions[name], np.array([at])) for name, at in self.slices.items()}
+        given = {**matrices, **drawn}
+        dimensions: Sequence[Dimension] = record.windows
+        values: Any = record.marginal
+        if any(axis.name in given for axis in record.axes):
+            assert record.density is not None
+            dimensions, values = list(self._dimensions.values()), record.density
+        reduced = contract(values[index], [given.get(entry.name, integrating(entry)) for entry in dimensions])
+        return reduced.squeeze(tuple(k for k, entry in enumerate(dimensions) if entry.name not in drawn))

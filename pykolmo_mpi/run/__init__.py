@@ -1,0 +1,1 @@
+"""One call of the solver: its context on the ranks, and its summary."""
