@@ -1,10 +1,14 @@
 from setuptools import Extension, setup
 
+# These follow CFLAGS, and so undo -ffast-math and -Ofast, under which the kernel's sine and cosine are wrong.
+# At the link they keep out start-up code that would flush subnormal numbers in the whole process.
+strict = ["-O3", "-fno-fast-math", "-fno-unsafe-math-optimizations"]
 # A plain shared library, loaded with ctypes. Without a compiler the package installs without the simd engine.
 kernel = Extension(
-    "pykolmo_mpi.engines._kernel",
-    ["pykolmo_mpi/engines/kernel.c"],
-    extra_compile_args=["-O3", "-ffp-contract=fast", "-Wno-psabi"],
+    "pykolmo_mpi.engines.backends.simd._kernel",
+    ["pykolmo_mpi/engines/backends/simd/kernel.c"],
+    extra_compile_args=[*strict, "-ffp-contract=fast", "-Wno-psabi"],
+    extra_link_args=strict,
     optional=True,
 )
 setup(ext_modules=[kernel])

@@ -1,25 +1,24 @@
-"""The pipeline: plan, discretise, solve the wavenumbers, gather, invert, check, write."""
+"""The pipeline: problem, options, plan, linear systems, wavenumbers over ranks, gather, FFT, write, result."""
 
 import math
 import os
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from .adaptivity.quantities import Density
 from .errors import InputError
-from .fourier.inversion import Solution
 from .model.problem import Problem
 from .model.reader import Source
 from .parallel.deadline import Deadline, listening
 from .parallel.launch import open_team
-from .results.diagnostics import check
+from .planning.planner import make_plan
 from .results.result import Result
-from .run.context import Conduct, Session, open_checkpoint, open_session, read_request
+from .run.context import RunOptions, open_context, read_request
 from .run.summary import summarise
 from .storage import layout, writer
-from .storage.checkpoint import fingerprint
+from .storage.checkpoint import Checkpoint, fingerprint
 from .storage.output import Output
-from .storage.record import Record
 
 
 def solve(
@@ -33,41 +32,48 @@ def solve(
     walltime: str | float | Deadline | None = None,
     **settings: Any,
 ) -> Result:
-    """Solves a problem. The settings are the flags of `pykolmo solve`, with underscores.
+    """Computes the density of a problem. All ranks of `comm` call this, and all get the result.
 
-    All ranks of `comm` (by default, all that were launched) call this, and all get the result. With
-    `output` it is read from that file as needed; without, every rank holds the whole density.
+    Args:
+        problem: A Problem, the path of a problem file, or the name of a built-in problem.
+        output: An HDF5 file to write, which the result then reads as needed. Without one, every rank holds the
+            whole density.
+        comm: An mpi4py communicator; by default, all the ranks that were launched.
+        overwrite: Whether `output` may replace a file.
+        quiet: False shows the progress on stderr.
+        checkpoint: A folder in which finished wavenumbers are saved, and from which they are resumed.
+        walltime: Seconds, or text such as "1:30:00". The run stops shortly before, to be resumed from `checkpoint`.
+        **settings: The flags of `pykolmo solve`, with underscores. With no numerical one, `tol` is 1e-4.
+
+    Returns:
+        The result. A tolerance that is not met raises nothing: see its `warnings`, and `summary["tolerance_met"]`.
+
+    Raises:
+        InputError: The problem, a setting or a path is wrong, or the run cannot fit.
+        SolverError: The computation failed.
+        Stopped: A signal or the wall time ended a run that has a checkpoint.
     """
     deadline = Deadline(walltime)
     if walltime is not None and checkpoint is None:
         raise InputError("--walltime needs --checkpoint DIR, or the work would be lost when the time is up")
     with listening(checkpoint is not None), open_team(comm) as team:
-        problem, given = read_request(problem, settings, team)
+        problem, options, _, _ = request = read_request(problem, settings, team)
         tag = None if checkpoint is None else fingerprint(os.path.realpath(checkpoint))
         target = None if output is None else team.on_root(lambda: Output(output, overwrite, tag))
-        saved = None if checkpoint is None else open_checkpoint(checkpoint, problem, given, team)
-        with open_session(problem, given, team, Conduct(quiet, target, saved, deadline)) as session:
-            return Result(_run(session, target))
+        saved = None if checkpoint is None else team.on_root(lambda: Checkpoint(checkpoint, request.identity()))
 
+        plan = make_plan(problem, options, team)
+        with open_context(request, plan, RunOptions(quiet, target, saved, deadline)) as context:
+            solution, estimate = context.solve(Density())  # assembles, shares out the wavenumbers, and evolves
+            context.engine.close()
 
-def _run(session: Session, output: Output | None) -> Record:
-    team, view = session.team, Density(session.problem)
-    spectrum, settings, estimate = session.solve(view)
-    session.engine.close()
-    lattice = view.lattice(settings)
-    solution = Solution(spectrum, lattice)
-    record = solution.record(session.problem)
-    mpi_io = bool(output) and record.joint and not settings.single_writer and writer.has_mpi_io(team)
-
-    def summary() -> dict[str, Any]:
-        findings = check(spectrum.solver, lattice, solution.evidence(), settings_trusted=estimate is not None)
-        findings.warnings += estimate.warnings() if estimate else []
-        return summarise(session, settings, findings, estimate, spectrum.count(lattice.wavenumbers), mpi_io)
-
-    if output is None:
-        density = writer.collect(team, record, solution.blocks()) if record.joint else None
-        return replace(record, density=density, summary=summary())
-    team.on_root(lambda: output.check_room(8 * math.prod(record.shape) * record.joint))
-    writer.write(team, output, record, solution.blocks(), mpi_io, summary)
-    with team.together():
-        return layout.read(output.path)
+            record, blocks = solution.record(), solution.blocks()  # each block is gathered and inverted as it is read
+            mpi_io = bool(target) and plan.joint and not options.single_writer and writer.has_mpi_io(team)
+            summary = partial(summarise, context, solution, estimate, mpi_io)
+            if target is None:
+                density = writer.collect(team, record, blocks) if plan.joint else None
+                return Result(replace(record, density=density, summary=summary()))
+            team.on_root(lambda: target.check_room(8 * math.prod(record.shape) * plan.joint))
+            writer.write(team, target, record, blocks, mpi_io, summary)
+        with team.together():
+            return Result(layout.read(target.path))

@@ -12,7 +12,8 @@ import pytest
 
 import pykolmo_mpi as pk
 from pykolmo_mpi.convergence.exact import gaussian_solution
-from pykolmo_mpi.engines import simd_obstacle
+from pykolmo_mpi.engines import ENGINES
+from pykolmo_mpi.integrators import INTEGRATORS
 
 ROOT = Path(__file__).resolve().parent.parent
 PYKOLMO = Path(sys.executable).with_name("pykolmo")
@@ -27,7 +28,8 @@ SYSTEM_STACK = sys.base_prefix == "/usr" and not PYKOLMO.with_name("mpiexec").ex
 PETSC_BUILDS = {scalars: _petsc_build(f"petsc[0-9].*/*-{scalars}") for scalars in ("complex", "real")}
 PETSC_64 = _petsc_build("petsc64*/*-real")
 needs_petsc = pytest.mark.skipif(not (SYSTEM_STACK and all(PETSC_BUILDS.values())), reason="needs both PETSc builds")
-needs_simd = pytest.mark.skipif(simd_obstacle("split", 1) is not None, reason="needs a C compiler")
+needs_simd = pytest.mark.skipif(ENGINES["simd"].obstacle("split", 1) is not None, reason="needs a C compiler")
+STEPPING = {name: INTEGRATORS[name] for name in INTEGRATORS if INTEGRATORS[name].method}
 needs_mpi_io = pytest.mark.skipif(not SYSTEM_STACK, reason="needs h5py with MPI-IO")
 
 

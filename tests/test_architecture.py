@@ -40,3 +40,7 @@ def test_help_imports_nothing_heavy(arguments):
     program = f"import sys\nfrom pykolmo_mpi.cli.main import main\ntry:\n    main({arguments})\nfinally:\n"
     done = python(program + "    print({'numpy', 'scipy', 'h5py', 'mpi4py', 'petsc4py'} & sys.modules.keys())")
     assert done.stdout.endswith("set()\n")
+
+
+def test_few_modules_stand_loose():
+    assert len(list(PACKAGE.glob("*.py"))) <= 4

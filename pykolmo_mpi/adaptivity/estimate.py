@@ -1,51 +1,33 @@
-"""The outcome of a refinement, as the summary states it."""
+"""The outcome of the controller, as the summary states it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .norms import DESCRIPTIONS, JOINT, MARGINAL, NAMES
+from . import messages
+from .estimators import NORMS
 from .sources import Source
 
 KINDS = ("x_grid", "x_range", "time", "window", "p_max")
 
 
-@dataclass
-class Estimate:
+class Estimate(NamedTuple):
     tolerance: float
     norm: int  # the one that the tolerance speaks of
-    sources: Sequence[Source]
+    sources: list[Source]
     obstacles: list[str]
+    subject: str | None
 
-    @property
-    def total(self) -> np.ndarray:
-        return np.sum([source.error for source in self.sources], axis=0)
-
-    @property
-    def met(self) -> bool:
-        return bool(self.total[self.norm] <= self.tolerance)
-
-    def record(self) -> dict[str, Any]:
-        by_kind = {kind: sum(s.error[self.norm] for s in self.sources if s.kind == kind) for kind in KINDS}
+    def report(self) -> tuple[dict[str, Any], list[str]]:
+        """The summary's entries, and a warning if the tolerance is not met."""
+        norm, total = self.norm, np.sum([source.error for source in self.sources], axis=0)
+        met = bool(total[norm] <= self.tolerance)
         return {
-            "error_estimate": float(self.total[self.norm]),
-            "error_sources": {kind: float(error) for kind, error in by_kind.items()},
-            "error_norms": dict(list(zip(NAMES, self.total.tolist(), strict=True))[self.norm :]),
+            "error_estimate": float(total[norm]),
+            "error_sources": {
+                kind: float(sum(s.error[norm] for s in self.sources if s.kind == kind)) for kind in KINDS
+            },
+            "error_norms": dict(zip(NORMS[norm:], total[norm:].tolist(), strict=True)),
             "tolerance": self.tolerance,
-            "tolerance_met": self.met,
-        }
-
-    def warnings(self, subject: str | None = None) -> list[str]:
-        if self.met:
-            return []
-        total = self.total
-        others = [f"{DESCRIPTIONS[k]} to {total[k]:.0e}" for k in range(self.norm + 1, 3) if total[k] < 0.1]
-        trusted = f" You can still trust {' and '.join(others)}." if others and not subject else ""
-        if self.norm == JOINT and total[MARGINAL] < 0.1 * total[JOINT]:
-            trusted += " With --marginal-only, --tol speaks of the marginal."
-        return [
-            f"--tol {self.tolerance:g} is not met: the error in {subject or DESCRIPTIONS[self.norm]} is about "
-            f"{total[self.norm]:.1e}. {' '.join(dict.fromkeys(self.obstacles))}{trusted}"
-        ]
+            "tolerance_met": met,
+        }, [] if met else [messages.not_met(self.tolerance, norm, total, self.obstacles, self.subject)]

@@ -1,112 +1,80 @@
-"""What is wanted of a spectrum, and how two of them differ in it."""
+"""Quantities of interest: what is wanted of a solution, and how two solutions differ in it."""
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..discretization.axis import INTERPOLATION_POINTS
-from ..discretization.grid import Grid, apply_along
-from ..fourier.lattice import Lattice
-from ..fourier.spectrum import Restriction, Spectrum
-from ..model.problem import Problem
-from ..options.options import Options
-from ..planning.build import build_lattice
-from .norms import errors
+from ..discretization.plan import Plan
+from ..discretization.restriction import Restriction
+from ..fourier.solution import Solution
+from .estimators import errors, relative_size
 
 
-class View(ABC):
-    """Its methods are collective."""
+class Quantity(ABC):
+    """What a tolerance speaks of. All ranks call `cover` and `difference` together."""
+
+    subject: str | None = None  # its name in messages, if it is not a density
 
     @abstractmethod
-    def count(self, settings: Options) -> int:
-        """The most wavenumbers that it can need."""
+    def count(self, plan: Plan) -> int:
+        """The most wavenumbers that it can need, for the cost model."""
 
     @abstractmethod
-    def cover(self, spectrum: Spectrum, settings: Options) -> None: ...
+    def cover(self, solution: Solution) -> np.ndarray:
+        """Solves the wavenumbers that it needs and that are not yet known. Returns those that it reports."""
 
     @abstractmethod
-    def difference(self, fine: Spectrum, coarse: Spectrum, settings: Options) -> np.ndarray: ...
+    def difference(self, fine: Solution, coarse: Solution) -> np.ndarray:
+        """How far two covered solutions differ, in each norm. Their plans differ in one step size."""
 
 
-class Listed(View):
-    """The characteristic function at given wavenumbers. Its error, as a share of the mass, stands for every norm."""
+class CharacteristicFunction(Quantity):
+    """Its values at listed wavenumbers. Their error, as a share of the mass, stands for every norm."""
+
+    subject = "the characteristic function"
 
     def __init__(self, wavenumbers: np.ndarray) -> None:
-        self.wavenumbers = np.unique(np.vstack([0 * wavenumbers[:1], wavenumbers]), axis=0)
+        self._wavenumbers = np.unique(np.vstack([0 * wavenumbers[:1], wavenumbers]), axis=0)
 
-    def count(self, settings: Options) -> int:
-        return len(self.wavenumbers)
+    def count(self, plan: Plan) -> int:
+        return len(self._wavenumbers)
 
-    def cover(self, spectrum: Spectrum, settings: Options) -> None:
-        spectrum.solve(self.wavenumbers)
+    def cover(self, solution: Solution) -> np.ndarray:
+        solution.spectrum.solve(self._wavenumbers)
+        return self._wavenumbers
 
-    def difference(self, fine: Spectrum, coarse: Spectrum, settings: Options) -> np.ndarray:
-        ours, theirs = (spectrum.characteristic(self.wavenumbers) for spectrum in (fine, coarse))
-        return errors(*[_share(ours - theirs, ours)] * 4)
+    def difference(self, fine: Solution, coarse: Solution) -> np.ndarray:
+        ours, theirs = (solution.spectrum.characteristic(self._wavenumbers) for solution in (fine, coarse))
+        return errors(*[relative_size(ours - theirs, ours)] * 4)
 
 
-class Density(View):
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._kept: dict[tuple, Lattice] = {}
+class Density(Quantity):
+    """The density on the plan's grid: the joint one, or the marginal alone."""
 
-    def lattice(self, settings: Options) -> Lattice:
-        key = (settings.p_max, settings.np, settings.ny, settings.y_center)
-        if key not in self._kept:
-            self._kept = {key: build_lattice(self._problem, settings)}
-        return self._kept[key]
+    def count(self, plan: Plan) -> int:
+        return plan.wavenumber_count + len(plan.windows)  # with a probe for each window
 
-    def count(self, settings: Options) -> int:
-        return int(np.prod(settings.np or 0)) // (2 * len(self._problem.y)) + 2
+    def cover(self, solution: Solution) -> np.ndarray:
+        solution.spectrum.cover(solution.lattice, solution.plan.drop_below)
+        return solution.lattice.wavenumbers
 
-    def cover(self, spectrum: Spectrum, settings: Options) -> None:
-        spectrum.cover(self.lattice(settings), settings.drop_below)
-
-    def difference(self, fine: Spectrum, coarse: Spectrum, settings: Options) -> np.ndarray:
-        lattice = self.lattice(settings)
-        ours, theirs = (spectrum.characteristic(lattice.wavenumbers) for spectrum in (fine, coarse))
-        marginal, change = lattice.invert(ours.T), lattice.invert((ours - theirs).T)
-        cumulative = change
+    def difference(self, fine: Solution, coarse: Solution) -> np.ndarray:
+        cumulative = change = fine.marginal - coarse.marginal
         for axis in range(1, change.ndim):
             cumulative = cumulative.cumsum(axis=axis)
         return errors(
-            joint=self._joint_difference(fine, coarse, lattice) if fine.keep_states else 0,
-            marginal=_share(change, marginal),
-            cdf=_share(cumulative, marginal.reshape(len(marginal), -1).sum(axis=1)),
-            mass=_share(ours[:, 0] - theirs[:, 0], ours[:, 0]),
+            joint=_joint_difference(fine, coarse) if fine.plan.joint else 0,
+            marginal=relative_size(change, fine.marginal),
+            cdf=relative_size(cumulative, fine.marginal.reshape(len(change), -1).sum(axis=1)),
+            mass=relative_size(fine.characteristic[:, 0] - coarse.characteristic[:, 0], fine.characteristic[:, 0]),
         )
 
-    def _joint_difference(self, fine: Spectrum, coarse: Spectrum, lattice: Lattice) -> float:
-        restrict = _restriction(fine.solver.system.grid, coarse.solver.system.grid)
-        largest = np.zeros((2, len(fine.solver.times)))  # of the difference, and of the density
-        with fine.team.together():
-            for (time, _, ours), (_, _, theirs) in zip(
-                fine.blocks(lattice, restrict), coarse.blocks(lattice), strict=True
-            ):
-                largest[:, time] = np.maximum(
-                    largest[:, time], [np.abs(a).max(initial=0) for a in (ours - theirs, ours)]
-                )
-        return _share(*np.max(fine.team.allgather(largest), axis=0))
 
-
-def _share(change: np.ndarray, values: np.ndarray) -> float:
-    """The largest change over the largest value, at the worst output time."""
-    top, bottom = (np.abs(array).reshape(len(array), -1).max(axis=1) for array in (change, values))
-    return float((top / (bottom + 1e-300)).max())
-
-
-def _restriction(fine: Grid, coarse: Grid) -> Restriction | None:
-    pairs = list(enumerate(zip(fine.axes, coarse.axes, strict=True)))
-    matrices = {
-        k: ours.interpolation(np.arange(theirs.size) * ours.cells / theirs.cells, INTERPOLATION_POINTS)
-        for k, (ours, theirs) in pairs
-        if ours != theirs
-    }
-
-    def restrict(field: np.ndarray) -> np.ndarray:
-        values = field.reshape(fine.shape)
-        for k, matrix in matrices.items():
-            values = apply_along(matrix, values, k)
-        return values.ravel()
-
-    return Restriction(restrict, coarse.size) if matrices else None
+def _joint_difference(fine: Solution, coarse: Solution) -> float:
+    team, restrict = fine.spectrum.team, Restriction(fine.plan.grid, coarse.plan.grid)
+    ours = fine.spectrum.blocks(fine.lattice, restrict if fine.plan.axes != coarse.plan.axes else None)
+    largest = np.zeros((2, len(fine.plan.times)))  # of the difference, and of the density
+    with team.together():
+        for (time, _, one), (_, _, other) in zip(ours, coarse.spectrum.blocks(fine.lattice), strict=True):
+            largest[:, time] = np.maximum(largest[:, time], [np.abs(a).max(initial=0) for a in (one - other, one)])
+    return relative_size(*np.max(team.allgather(largest), axis=0))

@@ -6,12 +6,13 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .. import __version__
+from ..engines import ENGINES
 from ..errors import InputError
-from ..options.options import Options
 from ..parallel.launch import launch, mpi_library, open_team
 from .arguments import Parser
 from .console import answer, answer_json
@@ -108,27 +109,18 @@ def _petsc() -> Finding:
     import numpy as np
     import scipy.sparse as sparse
 
-    from ..engines import open_engine
-    from ..engines.sparse import SparseEngine
-    from ..parallel.team import Team
-
-    engine = open_engine(Options(scheme="exponential"), 1, Team())
-    assert isinstance(engine, SparseEngine)
-    try:
+    if ENGINES["petsc"].obstacle(None, 1):
+        fix = "apt install python3-petsc4py-complex, or conda install -c conda-forge petsc4py"
+        return Finding("limited", "no petsc4py: the scipy engine runs in its place", fix)
+    engine: Any = ENGINES["petsc"]()
+    with closing(engine):
         engine.factor(sparse.csr_matrix([[2, 1j], [1, 2]]))
         engine.solve(np.ones(2, dtype=complex))
-    finally:
-        engine.close()
-    if engine.name == "petsc":
-        return Finding("ok", engine.description)
-    fix = "apt install python3-petsc4py-complex, or conda install -c conda-forge petsc4py"
-    return Finding("limited", "no petsc4py: the scipy engine runs in its place", fix)
+    return Finding("ok", engine.description)
 
 
 def _simd() -> Finding:
-    from ..engines import simd_obstacle
-
-    if obstacle := simd_obstacle("split", 1):
-        found, _, fix = obstacle.partition("; ")
-        return Finding("limited", f"{found}: time stepping is slow", fix)
-    return Finding("ok", "the kernel is built")
+    if obstacle := ENGINES["simd"].obstacle("split", 1):
+        found, _, fix = obstacle.partition(": ")[2].partition("; ")
+        return Finding("broken" if "wrong" in found else "limited", f"{found}: time stepping is slow", fix)
+    return Finding("ok", "the kernel is built, and agrees with NumPy")

@@ -8,28 +8,28 @@ from ..errors import InputError
 from ..model.problem import Problem
 from ..parallel.team import Team
 from ..planning import resources
-from ..planning.plan import make_plan
+from ..planning.planner import make_plan
 from ..run.context import read_request
 from ..storage.output import Output
 from .console import answer, answer_json, as_flags, warn
 
 
 def dry_run(problem: Problem, settings: dict[str, Any], output: str, arguments: argparse.Namespace, team: Team) -> int:
-    problem, given = read_request(problem, settings, team)
+    problem, given, _, _ = read_request(problem, settings, team)
     plan = make_plan(problem, given, team)
-    wanted = resources.needs(plan.reduce(problem), plan.settings, team.size, to_file=True)
+    wanted = resources.needs(problem, plan, team.size, to_file=True)
     warnings = ["this is the first guess of --tol, which may refine it"] if given.tol else []
     try:
         resources.refuse_if_too_large(wanted, team, team.on_root(lambda: Output(output, arguments.overwrite)))
     except InputError as error:  # only a warning, for the real run may be on another machine
         warnings.append(f"here the run would be refused: {error}")
     if arguments.json:
-        figures = {"ranks": team.size, "settings": plan.settings.record(), **asdict(wanted), "warnings": warnings}
+        figures = {"ranks": team.size, "settings": plan.settings(given), **asdict(wanted), "warnings": warnings}
         answer_json(figures)
     else:
         scratch = f", and {resources.readable(wanted.scratch_bytes)} beside it meanwhile" * bool(wanted.scratch_bytes)
         rows = {
-            "settings": as_flags(plan.settings.record()),
+            "settings": as_flags(plan.settings(given)),
             "unknowns": f"{wanted.unknowns:,}: {wanted.nodes:,} nodes for each wavenumber",
             "wavenumbers": f"{wanted.wavenumbers:,}",
             "memory per rank": f"about {resources.readable(wanted.bytes_per_rank)}, on {team.size} rank(s)",

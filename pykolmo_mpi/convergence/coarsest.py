@@ -8,17 +8,18 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError
+from ..integrators import DEFAULT_STEPPING, INTEGRATORS
 from ..model.problem import Problem
 from ..options.options import RUN_OPTIONS, Options
 from ..parallel.team import Team
-from ..planning.plan import make_plan
+from ..planning.planner import make_plan
+from ..planning.x_grid import DEFAULT_CELLS
 from .ladder import RATIO, Ladder, order_in_time
 
 # By the number of x variables:
 # Where a refined nx starts, by the order. High orders would soon reach the solver's noise.
 _COARSE_CELLS = {2: {1: 100, 2: 20, 3: 6}, 4: {1: 50, 2: 20, 3: 8}, 6: {1: 32, 2: 16, 3: 12}}
 _FINE_CELLS = {1: 3200, 2: 128, 3: 32}  # an nx that stays fixed
-_TRIAL_CELLS = {1: 800, 2: 96, 3: 24}  # enough for the spectrum to decay
 _COARSE_STEPS = 32
 _MOST_FIXED_STEPS = 8192
 _SHORTFALL = 4  # a refined p_max or np starts at this fraction of what is enough
@@ -26,22 +27,22 @@ _MARGIN = 1.25  # on p_max and on the window, for orders that soon pass the solv
 
 
 def choose_ladder(problem: Problem, given: Options, refine: tuple[str, ...], levels: int, team: Team) -> Ladder:
+    """The settings of every level, chosen from those `given`. All ranks call this together."""
     given = replace(given, tol=None, budget=None, memory_budget=None)  # a study sets its own grids
     asked = given.record()
     if "nt" in refine:
-        if given.scheme == "exponential":
-            raise InputError("--refine nt: the exponential scheme takes no time steps; use --scheme split or bdf2")
-        given = replace(given, scheme=given.scheme or "split")
+        given = replace(given, scheme=(scheme := given.scheme or DEFAULT_STEPPING))
+        if not INTEGRATORS[scheme].method:
+            raise InputError(f"--refine nt: the {scheme} scheme takes no time steps; use --scheme split or bdf2")
     size, order = min(len(problem.x), 3), given.order or 2
     default = (_COARSE_CELLS[order] if "nx" in refine else _FINE_CELLS)[size]
     cells = [count or default for count in given.per_axis("nx", len(problem.x))]
-    trial = replace(given, order=order, nx=tuple(max(count, _TRIAL_CELLS[size]) for count in cells))
+    trial = replace(given, order=order, nx=tuple(max(count, DEFAULT_CELLS[size]) for count in cells))
     if "nt" in refine:
         trial = replace(trial, nt=None)
-    settings = {**make_plan(problem, trial, team).settings.record(omit=RUN_OPTIONS), "nx": cells}
+    settings = {**make_plan(problem, trial, team).settings(trial, omit=RUN_OPTIONS), "nx": cells}
     if "nt" in refine:
-        # An explicit drift is unstable on steps much longer than the solver's own.
-        settings["nt"] = given.nt or (settings["nt"] if given.scheme == "euler-explicit" else _COARSE_STEPS)
+        settings["nt"] = given.nt or (settings["nt"] if INTEGRATORS[scheme].conditionally_stable else _COARSE_STEPS)
     elif "nt" in settings and "nt" not in asked and "nx" in refine:
         settings["nt"] = max(settings["nt"], _steps_to_match(max(cells) * RATIO ** (levels - 1), settings))
     return Ladder(refine, {**settings, **_wavenumbers(settings, asked, refine)})

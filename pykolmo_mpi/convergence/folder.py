@@ -96,6 +96,10 @@ class Folder:
                 raise InputError(f"{path} has another {flag(name)} than level {level} of this study; {advice}")
         return True
 
+    def engines(self) -> list[str]:
+        """The engine of each finished level."""
+        return [layout.read(path).summary["engine"] for path in self._own_files() if path.suffix == ".h5"]
+
     def _own_files(self) -> list[Path]:
         return sorted(path for path in self.path.glob("*") if _OWN_FILE.fullmatch(path.name))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, unknown
-from ..integrators import STEPPING
+from ..integrators import INTEGRATORS
 
 RATIO = 2
 # Orders refer to the first of these that is refined.
@@ -32,8 +32,8 @@ def growth(refine: tuple[str, ...]) -> dict[str, int]:
     return factors
 
 
-def order_in_time(settings: dict[str, Any]) -> int:
-    return settings.get("time_order") or STEPPING[settings["scheme"]].order
+def order_in_time(settings: dict[str, Any]) -> float:
+    return settings.get("time_order") or INTEGRATORS[settings["scheme"]].order
 
 
 @dataclass(frozen=True)

@@ -1,93 +1,68 @@
 """Max and L1 norms of the error in a density at T: the joint one, or the marginal if there is no other.
 
-Each rank reads its own slab, a block at a time.
+Each rank reads its own slab of the x nodes, a block at a time.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial, reduce
 
 import numpy as np
+import scipy.sparse as sparse
 
-from ..errors import SolverError
-from ..model.problem import Problem
+from ..discretization.grid import Grid, apply_along
+from ..discretization.restriction import restriction_matrix
 from ..parallel.partition import slabs
 from ..parallel.team import Team
 from ..results.result import Result
+from ..storage.record import Record
 from .exact import Density
 
 NORMS = ("max", "l1")
 _VALUES_AT_ONCE = 2**18
 
-Block = tuple[np.ndarray, ...]  # indices along each axis, which broadcast together
+
+def error_norms(level: Record, exact: Density, team: Team) -> dict[str, float]:
+    """Of the difference between a level and the exact density. All ranks call this together."""
+    axes = level.axes if level.joint else ()
+
+    def values(rows: np.ndarray) -> np.ndarray:
+        rows, *y = np.ix_(rows, *(window.nodes for window in level.windows))
+        index = np.unravel_index(rows, Grid(axes).shape) if axes else ()
+        x = [axis.nodes[at] for axis, at in zip(axes, index, strict=True)]
+        return exact(dict(zip(list(level.coordinates)[-len(x + y) :], x + y, strict=True)))
+
+    return _distance(level, values, team)
 
 
-def error_norms(problem: Problem, result: Result, exact: Density, team: Team) -> dict[str, float]:
-    nodes = _nodes(problem, result)
+def change_norms(coarse: Record, fine: Record, team: Team) -> dict[str, float]:
+    """Of the difference between two levels, at the nodes of the coarser. All ranks call this together."""
+    matrices = map(restriction_matrix, fine.axes, coarse.axes) if fine.joint else ()
+    in_x = reduce(partial(sparse.kron, format="csr"), matrices, sparse.eye(1, format="csr"))
+    pairs = zip(fine.windows, coarse.windows, strict=True)
+    in_y = [np.rint((theirs.nodes - ours.low) * ours.points / ours.width).astype(int) for ours, theirs in pairs]
 
-    def values(block: Block) -> np.ndarray:
-        return exact({name: nodes[name][index] for name, index in zip(nodes, block, strict=True)})
+    def values(rows: np.ndarray) -> np.ndarray:
+        used = np.unique(in_x[rows].indices)
+        return apply_along(in_x[rows][:, used], _by_node(fine)[np.ix_(used, *in_y)], 0)
 
-    return _distance(problem, result, values, team)
-
-
-def change_norms(problem: Problem, coarse: Result, fine: Result, team: Team) -> dict[str, float]:
-    """Of the difference between two levels, at the nodes of the coarser."""
-    with team.together():
-        places = [_places(name, nodes, fine.coords[name]) for name, nodes in _nodes(problem, coarse).items()]
-
-    def values(block: Block) -> np.ndarray:
-        return _density(fine)[tuple(place[index] for place, index in zip(places, block, strict=True))]
-
-    return _distance(problem, coarse, values, team)
+    return _distance(coarse, values, team)
 
 
-def _distance(problem: Problem, result: Result, other: Callable[[Block], np.ndarray], team: Team) -> dict[str, float]:
-    walled = {x.name for x in problem.x if not x.periodic}
-    weights = [_weights(nodes, name in walled) for name, nodes in _nodes(problem, result).items()]
-    density = _density(result)
+def _distance(level: Record, other: Callable[[np.ndarray], np.ndarray], team: Team) -> dict[str, float]:
+    density, cell = _by_node(level), math.prod(window.width / window.points for window in level.windows)
+    weights = cell * (Grid(level.axes).weights if level.joint else np.ones(1))
+    slab, step = slabs(len(density), team.size)[team.rank], max(1, _VALUES_AT_ONCE // density[0].size)
     largest = total = 0.0
     with team.together():
-        for block in _blocks(density.shape, 1 if _is_marginal(result) else len(problem.x), team):
-            gap = np.abs(density[block] - other(block))
-            volumes = math.prod(weight[index] for weight, index in zip(weights, block, strict=True))
-            largest, total = np.maximum(largest, gap.max()), total + (gap * volumes).sum()
+        for first in slab[::step]:
+            rows = np.arange(first, min(first + step, slab.stop))
+            gap = np.abs(density[rows] - other(rows)).reshape(len(rows), -1)
+            largest, total = np.maximum(largest, gap.max()), total + weights[rows] @ gap.sum(axis=1)
     shares = np.array(team.allgather((largest, total)))
     return {"max": float(shares[:, 0].max()), "l1": float(shares[:, 1].sum())}
 
 
-def _blocks(shape: tuple[int, ...], split: int, team: Team) -> Iterator[Block]:
-    """This rank's nodes of the first `split` axes, a run at a time, each with all nodes of the other axes."""
-    outer, inner = shape[:split], shape[split:]
-    slab = slabs(math.prod(outer), team.size)[team.rank]
-    step = max(1, _VALUES_AT_ONCE // math.prod(inner))
-    for first in range(slab.start, slab.stop, step):
-        run, *others = np.ix_(np.arange(first, min(first + step, slab.stop)), *map(np.arange, inner))
-        yield (*(index.reshape(run.shape) for index in np.unravel_index(run.ravel(), outer)), *others)
-
-
-def _nodes(problem: Problem, result: Result) -> dict[str, np.ndarray]:
-    variables = problem.y if _is_marginal(result) else problem.variables
-    return {name: nodes for name, nodes in result.coords.items() if name in {entry.name for entry in variables}}
-
-
-def _is_marginal(result: Result) -> bool:
-    return bool(result.summary["settings"].get("marginal_only"))
-
-
-def _density(result: Result) -> np.ndarray:
-    return (result.marginal if _is_marginal(result) else result.density)[-1]
-
-
-def _weights(nodes: np.ndarray, walled: bool) -> np.ndarray:
-    weights = np.gradient(nodes)
-    if walled:
-        weights[[0, -1]] /= 2
-    return weights
-
-
-def _places(name: str, coarse: np.ndarray, fine: np.ndarray) -> np.ndarray:
-    position = np.interp(coarse, fine, np.arange(len(fine)))
-    places = np.rint(position).astype(int)
-    if (np.abs(fine[places] - coarse) > 1e-6 * np.gradient(coarse)).any():
-        raise SolverError(f"two levels do not share their nodes in {name}, so they cannot be compared")
-    return places
+def _by_node(level: Record) -> np.ndarray:
+    """The density at T, as (x node, y...). A marginal has one such node."""
+    return (Result(level).density if level.joint else level.marginal)[-1].reshape(-1, *level.marginal.shape[1:])

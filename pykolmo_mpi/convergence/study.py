@@ -3,18 +3,22 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..engines import ENGINES
 from ..errors import InputError, SolverError
 from ..model.problem import Problem
 from ..options.options import RUN_OPTIONS, Options
 from ..parallel.team import Team
 from ..planning import resources
-from ..planning.plan import make_plan
+from ..planning.methods import choose_engine
+from ..planning.planner import make_plan
 from ..results.result import Result, open_result
 from ..run.context import read_request
 from ..solver import solve
+from ..storage import layout
 from ..storage.output import Output
 from .coarsest import choose_ladder
 from .extrapolation import order_between
@@ -28,7 +32,10 @@ from .verdict import judge
 
 
 class Study:
-    """Every method is collective."""
+    """`levels` runs of one problem in the folder at `path`. The settings in `refine` double from each to the next.
+
+    All ranks call every method together: `open`, then `solve`, then `measure`.
+    """
 
     def __init__(
         self, problem: Problem, given: Options, refine: tuple[str, ...], levels: int, path: Path, team: Team
@@ -60,30 +67,46 @@ class Study:
         levels: Iterable[int],
         announce: Callable[[int, Result, bool], None],
         checkpoint: Path | None,
-        **conduct: Any,
+        **run_options: Any,
     ) -> None:
         """`announce` is told each level, its result, and whether it was kept from an earlier run."""
         team, ladder = self._team, self.ladder
         kept = team.on_root(lambda: {level: self.folder.holds(level, ladder) for level in levels})
-        means = {name: getattr(self._given, name) for name in RUN_OPTIONS}
+        shared = {name: getattr(self._given, name) for name in RUN_OPTIONS}
         if missing := [level for level, found in kept.items() if not found]:
+            shared["engine"] = team.on_root(self._engine)
             with _at_level(missing[-1]):
-                self._refuse_if_too_large(missing[-1], means)
+                self._refuse_if_too_large(missing[-1], shared)
         for level, found in kept.items():
             if not found:
-                settings = {**ladder.settings(level), **means, **conduct}
+                settings = {**ladder.settings(level), **shared, **run_options}
                 saved = Path(checkpoint, f"level-{level}") if checkpoint else None
                 with _at_level(level):
                     solve(self._problem, output=self.folder.level(level), comm=team.comm, checkpoint=saved, **settings)
                 self._solved.append(level)
             announce(level, self.result(level), found)
 
-    def _refuse_if_too_large(self, level: int, means: dict[str, Any]) -> None:
+    def _engine(self) -> str:
+        """The engine for the missing levels. Its method must be that of the finished ones."""
+        finished, count, scheme = self.folder.engines(), len(self._problem.x), self.ladder.coarsest["scheme"]
+        name = choose_engine(self._given, scheme, count)
+        if finished and self._given.engine not in ENGINES and _mixed([name, finished[0]], count):
+            name = choose_engine(replace(self._given, engine=finished[0]), scheme, count)
+        self._refuse_if_mixed([*finished, name])
+        return name
+
+    def _refuse_if_mixed(self, engines: list[str]) -> None:
+        if _mixed(engines, len(self._problem.x)):
+            raise InputError(
+                f"a study cannot mix the engines {' and '.join(dict.fromkeys(engines))}, for only one of them steps by "
+                f"ADI, whose error differs. Keep to --engine {engines[0]} in {self.folder.path}, or change -o"
+            )
+
+    def _refuse_if_too_large(self, level: int, shared: dict[str, Any]) -> None:
         """Now, and not after the hours that the coarser levels take."""
         team = self._team
-        problem, given = read_request(self._problem, {**self.ladder.settings(level), **means}, team)
-        plan = make_plan(problem, given, team)
-        wanted = resources.needs(plan.reduce(problem), plan.settings, team.size, to_file=True)
+        problem, given, _, _ = read_request(self._problem, {**self.ladder.settings(level), **shared}, team)
+        wanted = resources.needs(problem, make_plan(problem, given, team), team.size, to_file=True)
         resources.refuse_if_too_large(wanted, team, team.on_root(lambda: Output(self.folder.level(level), False)))
 
     def result(self, level: int) -> Result:
@@ -95,8 +118,9 @@ class Study:
         problem, team, ladder = self._problem, self._team, self.ladder
         results = [self.result(level) for level in range(self._levels)]
         with team.together():
+            self._refuse_if_mixed([result.summary["engine"] for result in results])  # a job array's tasks may differ
             reference = find_reference(problem, results[-1])
-        rows = self._rows(results, reference)
+        rows = self._rows(reference)
         limits = team.on_root(lambda: [follow(statistic, results, ladder.expected_order) for statistic in statistics])
         verdict = judge(ladder, rows[-1], limits)
         return {
@@ -118,13 +142,14 @@ class Study:
             "statistics": limits,
         }
 
-    def _rows(self, results: list[Result], reference: Reference) -> list[dict[str, Any]]:
-        problem, team = self._problem, self._team
+    def _rows(self, reference: Reference) -> list[dict[str, Any]]:
+        with self._team.together():
+            records = [layout.read(self.folder.level(level)) for level in range(self._levels)]
         rows: list[dict[str, Any]] = []
-        for level, result in enumerate(results):
+        for level, record in enumerate(records):
             norms = {
-                "error": error_norms(problem, result, reference.density, team) if reference.density else {},
-                "change": change_norms(problem, results[level - 1], result, team) if level else {},
+                "error": error_norms(record, reference.density, self._team) if reference.density else {},
+                "change": change_norms(records[level - 1], record, self._team) if level else {},
             }
             row: dict[str, Any] = {"level": level, "file": self.folder.level(level).name}
             for kind, sizes in norms.items():
@@ -132,8 +157,12 @@ class Study:
                     key = f"{kind}_{norm}"
                     row[key] = sizes.get(norm)
                     row[f"{key}_order"] = order_between(rows[-1][key], row[key]) if rows else None
-            rows.append(row | {key: result.summary[key] for key in ("settings", "seconds", "warnings")})
+            rows.append(row | {key: record.summary[key] for key in ("settings", "seconds", "warnings")})
         return rows
+
+
+def _mixed(engines: list[str], x_count: int) -> bool:
+    return len({ENGINES[name].alternates(x_count) for name in engines}) > 1
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """One axis of the grid: nodes at whole values of an index s, placed by a smooth map x(s)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sparse
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..model.bumps import Bump
 from ..system.matrices import scaled
 from . import stencils
 from .stretch import Stretch
@@ -18,7 +19,7 @@ INTERPOLATION_POINTS = 8
 
 @dataclass(frozen=True)
 class Axis:
-    """`center`, `width` and `foci` are those of its Stretch."""
+    """The nodes of one x variable, from `low` to `high`. `center`, `width` and `foci` are those of its Stretch."""
 
     name: str
     low: float
@@ -53,16 +54,26 @@ class Axis:
         return first, last - first
 
     def position(self, index: Any) -> np.ndarray:
+        """x(s), for any real s."""
         if self.stretch.uniform:
             return self.low + (self.high - self.low) * np.asarray(index) / self.cells
         return self.stretch.invert(self._span[0] + self._span[1] * np.asarray(index) / self.cells)
 
     def index(self, x: Any) -> np.ndarray:
+        """s(x), the inverse of `position`."""
         return self.cells * (self.stretch.straighten(np.asarray(x, dtype=float)) - self._span[0]) / self._span[1]
 
     def spacing(self, index: Any) -> np.ndarray:
         """dx/ds."""
         return self._span[1] / self.cells / self.stretch.slope(self.position(index))
+
+    def refined(self, factor: int) -> "Axis":
+        """The axis of a finer run of the extrapolation."""
+        return replace(self, cells=factor * self.cells) if self.richardson else self
+
+    def unresolved(self, bumps: list[Bump]) -> list[Bump]:
+        """The bumps that could fall between two nodes."""
+        return [bump for bump in bumps if self.spacing(self.index(bump.place)) > bump.width]
 
     @cached_property
     def nodes(self) -> np.ndarray:

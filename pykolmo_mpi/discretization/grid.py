@@ -2,29 +2,52 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
 
+from ..model.features import Features, find_features
+from ..model.problem import Problem
 from .axis import Axis
 
 
 class Grid:
+    """The tensor product of `axes`. It holds no array until one is used, so a grid of any size can be planned."""
+
     def __init__(self, axes: Sequence[Axis]) -> None:
         self.axes = tuple(axes)
         self.shape = tuple(axis.size for axis in axes)
         self.size = math.prod(self.shape)
-        self.weights = self.field(math.prod(np.ix_(*(axis.weights for axis in axes))))
-        # False on absorbing ends, where u = 0.
-        self.live = self.field(math.prod(np.ix_(*(1 - axis.absorbing for axis in axes)))) > 0
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The quadrature weights, whose sum with u the operator conserves."""
+        return self.field(math.prod(np.ix_(*(axis.weights for axis in self.axes))))
+
+    @cached_property
+    def live(self) -> np.ndarray:
+        """False on absorbing ends, where u = 0."""
+        return self.field(math.prod(np.ix_(*(1 - axis.absorbing for axis in self.axes)))) > 0
+
+    def masses_along(self, axis: int, densities: np.ndarray) -> np.ndarray:
+        """From densities as (time, node), the mass at each node of one axis, as (time, node of that axis)."""
+        masses = np.moveaxis((densities * self.weights).reshape(-1, *self.shape), axis + 1, 1)
+        return masses.reshape(len(masses), self.shape[axis], -1).sum(axis=2)
 
     def point(self, t: Any) -> dict[str, Any]:
         """Where coefficients are read."""
         samples = np.ix_(*(axis.samples for axis in self.axes))
         return {**{axis.name: values for axis, values in zip(self.axes, samples, strict=True)}, "t": t}
 
+    def features(self, problem: Problem) -> list[Features]:
+        """The problem's kinks and bumps along each axis, within the grid's ranges."""
+        return find_features(problem, tuple(replace(axis.stretch, foci=()) for axis in self.axes))
+
     def field(self, values: Any) -> np.ndarray:
+        """Values that broadcast over the grid, as a flat array."""
         return np.broadcast_to(values, self.shape).ravel()
 
     def along(self, axis: int, values: np.ndarray) -> np.ndarray:
@@ -33,6 +56,7 @@ class Grid:
 
 
 def apply_along(matrix: sparse.spmatrix, values: np.ndarray, axis: int) -> np.ndarray:
+    """The product of a matrix with one axis of an array."""
     front = np.moveaxis(values, axis, 0)
     product = matrix @ front.reshape(len(front), -1)
     return np.moveaxis(product.reshape(-1, *front.shape[1:]), 0, axis)

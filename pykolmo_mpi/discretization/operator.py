@@ -12,7 +12,6 @@ import scipy.sparse as sparse
 
 from ..model.forms import Form, OperatorForm
 from ..model.problem import Problem
-from ..system.matrices import with_values
 from .grid import Grid
 from .pattern import Pattern, Term
 from .sampler import Sampler
@@ -45,15 +44,6 @@ class Operator:
         if self.constant:
             self._pattern = None
         return self._kept
-
-
-def in_extended_precision(matrix: sparse.csr_matrix, weights: np.ndarray) -> tuple[sparse.csr_matrix, bool]:
-    """L in long doubles, and whether it conserves mass. A column that did so but for rounding now does exactly."""
-    precise = with_values(matrix, matrix.data.astype(np.longdouble))
-    leak = precise.T @ weights
-    rounding = np.abs(leak) <= 16 * np.finfo(float).eps * (abs(matrix).T @ weights)
-    precise.setdiag(precise.diagonal() - rounding * leak / weights)
-    return precise, bool(rounding.all())
 
 
 def _equal(a: sparse.csr_matrix, b: sparse.csr_matrix) -> bool:

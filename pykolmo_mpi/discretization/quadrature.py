@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..common.panels import gauss_rule, refined_edges
 from ..model.bumps import find_bumps, marks_round
 from ..model.coefficient import Coefficient, Point
 from .axis import INTERPOLATION_POINTS, Axis
@@ -18,13 +19,6 @@ from .grid import apply_along
 _POINTS_IN_ALL = 4e6  # cells are split evenly up to this many points, for kinks that run obliquely
 _POINTS_AT_ONCE = 1e6
 _PROBES = 24
-_TOLERANCE = 1e-10
-
-# Two rules of degree 7 on [0, 1]. Lobatto's has the ends, so that no jump hides from their difference.
-_GAUSS_POINTS, _GAUSS_WEIGHTS = (np.array(np.polynomial.legendre.leggauss(4)) + [[1], [0]]) / 2
-_LOBATTO_POINTS = (1 + np.array([-1, -math.sqrt(3 / 7), 0, math.sqrt(3 / 7), 1])) / 2
-_BOTH_POINTS = np.concatenate([_GAUSS_POINTS, _LOBATTO_POINTS])
-_DIFFERENCE = np.concatenate([_GAUSS_WEIGHTS, -np.array([9, 49, 64, 49, 9]) / 180])
 
 
 @dataclass(frozen=True)
@@ -68,33 +62,6 @@ def loads(
         spread = spreads[0][first : first + step]
         rows = slice(spread.indices.min(), spread.indices.max() + 1)
         yield rows, apply_along(spread[:, rows].T, values, 0)
-
-
-def gauss_rule(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    widths = np.diff(edges)[:, None]
-    return (edges[:-1, None] + widths * _GAUSS_POINTS).ravel(), (widths * _GAUSS_WEIGHTS).ravel()
-
-
-def refined_edges(function: Callable[[np.ndarray], np.ndarray], edges: np.ndarray) -> np.ndarray:
-    """`edges`, with panels halved where `function` is not smooth.
-
-    The function gives a row of values for each point. A break counts if two columns share it, for
-    one that moves from column to column cannot be met by an edge.
-    """
-    starts, widths = edges[:-1], np.diff(edges)
-    added, size = [edges], None
-    while 0 < len(starts) <= len(edges) + 256 and len(added) < 40:
-        values = function((starts[:, None] + widths[:, None] * _BOTH_POINTS).ravel())
-        values = np.nan_to_num(values, posinf=0, neginf=0).reshape(len(starts), len(_BOTH_POINTS), -1)
-        if size is None:
-            local = np.abs(values).max(axis=1)
-            size = widths[:, None] * (local + 1e-3 * local.mean(axis=0))
-        rough = np.abs(_DIFFERENCE @ values) * widths[:, None] > _TOLERANCE * size
-        halve = rough.sum(axis=1) >= min(2, rough.shape[1])
-        starts, widths, size = starts[halve], widths[halve] / 2, size[halve]
-        added.append(starts + widths)
-        starts, widths, size = np.append(starts, starts + widths), np.tile(widths, 2), np.vstack([size, size])
-    return np.unique(np.concatenate(added))
 
 
 def _probes(axes: Sequence[Axis], spans: Sequence[np.ndarray]) -> dict[str, np.ndarray]:

@@ -1,32 +1,29 @@
 """Coefficients that multiply u itself, at the nodes; beside a kink or a jump, averaged."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from ..common.panels import gauss_rule
 from ..model.coefficient import Coefficient
 from ..model.problem import Problem
 from .axis import Axis
-from .breaks import breaks_along
 from .grid import Grid
-from .quadrature import gauss_rule
 
 
 class Sampler:
-    def __init__(self, problem: Problem, grid: Grid, coefficients: Sequence[Coefficient]) -> None:
+    """Called with an array of times, it gives the coefficients as (time, coefficient, node)."""
+
+    def __init__(self, problem: Problem, grid: Grid, coefficients: list[Coefficient]) -> None:
         self._coefficients, self._grid = coefficients, grid
         self._point = grid.point(None)
         self._hats = []
         for k, axis in enumerate(grid.axes):
             # At order 2 the scheme is the paper's, which reads the nodes.
-            found = [breaks_along(c, axis, grid.axes, problem.t0, problem.T) for c in coefficients if axis.order > 2]
-            if any(map(len, found)):
-                nodes, points, weights = _hat_rule(axis, np.concatenate(found))
+            if axis.order > 2 and (kinks := grid.features(problem)[k].kinks(coefficients)):
+                nodes, points, weights = _hat_rule(axis, axis.index(kinks))
                 self._point[axis.name] = grid.along(k, np.append(axis.samples, points))
                 self._hats.append((k, nodes, weights))
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
-        """(time, coefficient, node)."""
         shape = (len(times), *(np.size(self._point[axis.name]) for axis in self._grid.axes))
         values = np.stack([np.broadcast_to(c.over_times(self._point, times), shape) for c in self._coefficients], 1)
         for k, nodes, weights in self._hats:

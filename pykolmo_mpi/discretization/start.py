@@ -14,6 +14,8 @@ _VALUES_KEPT = 2**22
 
 
 class Start:
+    """Called with wavenumbers, it gives v(t0) for each: the start in x, times the transform of the start in y."""
+
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self._problem, self._grid = problem, grid
         self._kept: dict[tuple[Axis, ...], list[tuple[slice, np.ndarray]]] = {}
@@ -23,10 +25,8 @@ class Start:
         origin = np.zeros((1, len(problem.y)))
         masses = self._transform(origin)[0].real if initial else self._point_masses()
         self.density = masses / grid.weights  # of x alone
-        self.mass = float(masses.sum())
 
     def __call__(self, wavenumbers: np.ndarray) -> np.ndarray:
-        """One row for each wavenumber."""
         shift = np.exp(1j * (wavenumbers * self._y_start).sum(axis=1))[:, None]
         if not self._spread or not wavenumbers.any():
             return shift * self.density

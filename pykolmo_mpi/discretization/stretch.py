@@ -27,6 +27,11 @@ class Stretch:
     def uniform(self) -> bool:
         return math.isinf(self.width) and not self.foci
 
+    def __call__(self, shares: np.ndarray) -> np.ndarray:
+        """The places that divide the range, in u, at these shares between 0 and 1."""
+        first, last = self.straighten(np.array([self.low, self.high]))
+        return self.invert(first + (last - first) * shares)
+
     def straighten(self, x: Any) -> np.ndarray:
         first, length = self._base_span
         focused = sum(np.arcsinh((x - place) / width) for place, width in self.foci)

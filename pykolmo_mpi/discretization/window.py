@@ -8,6 +8,8 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Window:
+    """Wavenumbers span [-p_max, p_max] in `count` steps, which makes y periodic over `width`, round `center`."""
+
     name: str
     p_max: float
     count: int  # the flag np

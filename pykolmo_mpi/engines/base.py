@@ -1,13 +1,41 @@
-"""What a scheme may ask of an engine."""
+"""What an integrator may ask of an engine, and what the planner may ask about one."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..discretization.system import System
-from ..system.step import Step
+from ..parallel.team import Team
+from ..system.linear_system import LinearSystem
+from ..system.step import Method, Step
+from . import ENGINES
+
+BLOCK_VALUES = 2**21  # the unknowns of all wavenumbers that are stepped together; 32 MB
+
+
+class Workload(NamedTuple):
+    """The size of a run, for the cost model. Its times are those of the core named in docs/performance.md."""
+
+    unknowns: int
+    widths: list[int]  # of the stencil, along each band
+    wavenumbers: int
+    outputs: int
+    operator_varies: bool
+    rates_vary: bool
+
+    @property
+    def entries(self) -> int:
+        """The number of entries in a row of L."""
+        return math.prod(self.widths)
+
+    @property
+    def coefficient_seconds(self) -> float:
+        """The time to evaluate L and c for one step: a fixed part, and a part for each value."""
+        operator, rates = 3e-4 + 1e-8 * self.unknowns * self.entries, 4e-5 + 6e-8 * self.unknowns
+        return self.operator_varies * operator + self.rates_vary * rates
 
 
 @dataclass
@@ -17,7 +45,7 @@ class Work:
 
 
 class March(ABC):
-    """A block of wavenumbers on its way through time."""
+    """The states of a block of wavenumbers, as they are stepped through time."""
 
     @abstractmethod
     def advance(self, step: Step) -> None:
@@ -25,23 +53,64 @@ class March(ABC):
 
     @abstractmethod
     def read(self, states: np.ndarray) -> None:
-        """Copies the present state into `states`, (wavenumber, node)."""
+        """Copies the present states into `states`, of shape (wavenumber, unknown)."""
 
 
 class Engine(ABC):
-    """The linear algebra of one rank. A failed solve raises."""
+    """The linear algebra of one rank. A solve that fails raises SolverError.
+
+    A subclass that sets `name` is registered under it, and `--engine` then accepts that name.
+
+    Args:
+        team: All ranks of the run. They make their engines together, for a library may have to be started.
+        group: The ranks that share each system, if the engine is `distributed`.
+        options: The text of --petsc-options.
+
+    Attributes:
+        preference: `--engine auto` takes, of the engines with no obstacle, the one with the lowest value.
+        general: Whether it solves with any sparse matrix, and so can run every integrator.
+        distributed: Whether it takes `group` and `options`.
+        lanes: A block costs as much as the next multiple of this many wavenumbers.
+        description: The library and its build, for the summary.
+        work: The factorisations and solves so far.
+        poll: To be called every second or so. It raises when the run must stop.
+    """
 
     name: str
-    description: str  # the library and its build, for the summary
-    lanes = 1  # a block costs as much as the next multiple of this many wavenumbers
+    description: str
+    preference = math.inf
+    general = distributed = False
+    lanes = 1
 
-    def __init__(self) -> None:
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            ENGINES.classes[cls.name] = cls
+
+    def __init__(self, team: Team | None = None, group: Team | None = None, options: str = "") -> None:
         self.work = Work()
-        self.poll: Callable[[], None] = lambda: None  # called at least every second or so; it may raise
+        self.poll: Callable[[], None] = lambda: None
+
+    @classmethod
+    def obstacle(cls, method: Method | None, bands: int) -> str | None:
+        """Why it cannot run here, as a message; None if it can.
+
+        `method` is that of the integrator's steps, or None if it takes none. `bands` counts the system's bands.
+        """
+        return None
+
+    @classmethod
+    def alternates(cls, bands: int) -> bool:
+        """Whether it takes a step by alternating directions. That is a method of its own, with another error."""
+        return False
+
+    @classmethod
+    @abstractmethod
+    def step_cost(cls, workload: Workload, method: Method) -> tuple[float, float]:
+        """The seconds that one step of all the wavenumbers takes, and the bytes of work space."""
 
     @abstractmethod
-    def march(self, system: System, wavenumbers: np.ndarray, start: np.ndarray) -> March:
-        """Begins a march from `start`, (wavenumber, node). It ends any march begun before."""
+    def march(self, system: LinearSystem, wavenumbers: np.ndarray, start: np.ndarray) -> March:
+        """Begins to step real `wavenumbers` from `start`, (wavenumber, unknown). Any earlier march is ended."""
 
     def close(self) -> None:  # noqa: B027 - an engine need not hold anything
         """Frees what the garbage collector must not be left to free."""

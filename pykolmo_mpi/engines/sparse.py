@@ -1,17 +1,41 @@
 """Engines that solve with one general sparse matrix at a time, and the march that they share."""
 
+import math
 from abc import abstractmethod
 
 import numpy as np
 import scipy.sparse as sparse
 
-from ..discretization.system import System
-from ..system.step import STAGE_WEIGHT, Shifted, Step
-from .base import Engine, March
+from ..system.linear_system import LinearSystem
+from ..system.matrices import Shifted
+from ..system.step import STAGE_WEIGHT, Method, Step
+from .base import BLOCK_VALUES, Engine, March, Workload
 
 
 class SparseEngine(Engine):
+    """A subclass supplies `_factor` and `solve`, and can then run every integrator."""
+
+    general = True
     current: Step | None = None  # the step whose matrix is factored, if that serves every wavenumber
+
+    @staticmethod
+    def lu_cost(workload: Workload) -> tuple[float, float, float]:
+        """The seconds of a solve and of a factorisation, and the bytes of the factors, under nested dissection."""
+        size, count = workload.unknowns, len(workload.widths)
+        separator = size ** (1 - 1 / count) * (max(workload.widths) // 2)
+        fill = size * workload.entries if count == 1 else separator**2 * (4 * math.log2(size) if count == 2 else 12)
+        return 3e-5 + 4e-9 * fill, 1e-4 + 2e-8 * fill + 4e-8 * separator**3, 20 * fill + 80.0 * size * workload.entries
+
+    @classmethod
+    def step_cost(cls, workload: Workload, method: Method) -> tuple[float, float]:
+        (solve, factor, memory), modes, changing = (
+            cls.lu_cost(workload),
+            workload.wavenumbers,
+            workload.coefficient_seconds,
+        )
+        factors = (modes if method == "implicit" else 1) * bool(changing)
+        seconds = modes * solve * (2 if method == "split" else 1) + factors * factor + 2 * changing
+        return seconds, memory + 16 * 6 * min(BLOCK_VALUES, workload.unknowns * modes)
 
     def factor(self, matrix: sparse.csr_matrix) -> None:
         """Makes `matrix`, which is complex, the current one."""
@@ -20,13 +44,14 @@ class SparseEngine(Engine):
         self._factor(matrix)
 
     @abstractmethod
-    def _factor(self, matrix: sparse.csr_matrix) -> None: ...
+    def _factor(self, matrix: sparse.csr_matrix) -> None:
+        """Prepares `solve` for a complex matrix. Successive matrices most often share their pattern."""
 
     @abstractmethod
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         """A new complex array of solutions, for one complex vector or for each row of several."""
 
-    def march(self, system: System, wavenumbers: np.ndarray, start: np.ndarray) -> March:
+    def march(self, system: LinearSystem, wavenumbers: np.ndarray, start: np.ndarray) -> March:
         return _SparseMarch(self, wavenumbers, start)
 
 
@@ -43,7 +68,7 @@ class _SparseMarch(March):
     def advance(self, step: Step) -> None:
         if self._shifted is None or self._shifted.operator is not step.operator:
             self._shifted = Shifted(step.operator)
-        angles = step.turn.angles(self._wavenumbers)
+        angles = step.phase.angles(self._wavenumbers)
         if step.method == "implicit":
             self._each_with_its_own_matrix(step, self._shifted, angles)
         else:

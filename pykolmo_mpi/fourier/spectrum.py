@@ -1,34 +1,31 @@
 """The transform of the density, shared among the ranks: solved by wavenumber, inverted by slab."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..common.progress import Progress
+from ..discretization.restriction import Restriction
 from ..errors import SolverError
-from ..fourier.lattice import Lattice
-from ..integrators.richardson import Combination, Transforms
+from ..integrators.richardson import RichardsonExtrapolation, Transforms
 from ..parallel.gather import gather
 from ..parallel.partition import deal
 from ..parallel.team import Team
 from ..storage.checkpoint import Arrays, Pieces
 from ..storage.spill import Nodal, Spill
+from ..storage.writer import Block
+from .lattice import Lattice
 
-_SIEVE_STRIDE = 4
+_SIEVE_STRIDE = 4  # the transform is smooth over this many steps of a window that holds the law
 _CHECKPOINT_BLOCK = 32  # the most wavenumbers whose work an interruption can cost a rank
 
 
-class Restriction(NamedTuple):
-    """Moves a field to another grid, of `size` nodes."""
+class Ranks(NamedTuple):
+    """Who solves the wavenumbers, and where they keep them."""
 
-    apply: Callable[[np.ndarray], np.ndarray]
-    size: int
-
-
-class Workplace(NamedTuple):
     team: Team
     group: Team  # the ranks that solve the same wavenumbers as this one, together
     pieces: Pieces | None  # the checkpoint
@@ -49,24 +46,27 @@ Key = tuple[float, ...]
 
 
 class Spectrum:
-    """The wavenumbers solved so far on one grid. Its constructor, `cover`, `solve` and `blocks` are collective."""
+    """The wavenumbers solved so far on one grid.
 
-    def __init__(self, place: Workplace, solver: Combination, keep_states: bool) -> None:
-        self.team, self.solver, self.keep_states, self._place = place.team, solver, keep_states, place
-        self._spill = Spill(place.scratch)
+    All ranks call the constructor, `cover`, `solve` and `blocks` together. The constructor solves p = 0, whose
+    density, as (time, node) with the mass lost on absorbing ends, is `x_density`. Every rank knows each solved
+    wavenumber's integral over x; with `keep_states`, one rank also holds its values at the nodes.
+    """
+
+    def __init__(self, ranks: Ranks, solver: RichardsonExtrapolation, keep_states: bool) -> None:
+        self.team, self.solver, self.keep_states, self._ranks = ranks.team, solver, keep_states, ranks
+        self._spill = Spill(ranks.scratch)
         self._known: dict[Key, _Solved] = {}
         self._states: dict[Key, Sequence[Nodal]] = {}  # of this rank's own wavenumbers, by time
-        team, pieces = place.team, place.pieces
-        saved = (
-            team.on_root(lambda: next(filter(None, map(pieces.load, pieces.names("zero"))), None)) if pieces else None
-        )
+        team, pieces = ranks.team, ranks.pieces
+        saved = team.on_root(pieces.zero) if pieces else None
         with team.together():
             arrays = saved or solver.solve_zero()
             self.x_density, zero = solver.adopt_zero(arrays)
             _check_finite(zero)
             if pieces and not saved and team.rank == 0:
                 pieces.save("zero", arrays)
-            origin = np.zeros((1, len(solver.system.problem.y)))
+            origin = np.zeros((1, solver.system.wavenumber_size))
             found = self._keep(self._piece(origin, zero), [0] if team.rank == 0 else [], resumed=bool(saved))
         self._share(found)
 
@@ -89,32 +89,33 @@ class Spectrum:
         return len(resumed) - sum(resumed), sum(resumed)
 
     def characteristic(self, wavenumbers: np.ndarray) -> np.ndarray:
-        """(time, wavenumber); 0 for one that was dropped."""
+        """E exp(i p.Y), as (time, wavenumber); 0 for a wavenumber that was dropped."""
         return np.array([solved.totals for solved in self._look_up(wavenumbers)], dtype=complex).T
 
     def amplitudes(self, wavenumbers: np.ndarray) -> np.ndarray:
+        """The largest |v| over x, as (time, wavenumber)."""
         return np.array([solved.amplitudes for solved in self._look_up(wavenumbers)]).T
 
-    def blocks(self, lattice: Lattice, restrict: Restriction | None = None) -> Iterator[tuple[int, slice, np.ndarray]]:
+    def blocks(self, lattice: Lattice, restrict: Restriction | None = None) -> Iterator[Block]:
         """This rank's slab of the density, as (time index, nodes, values). `restrict` moves it to another grid."""
         keys = _keys(lattice.wavenumbers)
         owners = np.array([solved.owner for solved in self._look_up(lattice.wavenumbers)])
         shares = [np.flatnonzero(owners == rank) for rank in range(self.team.size)]
-        size = restrict.size if restrict else self.solver.system.grid.size
+        size = restrict.size if restrict else self.solver.system.size
         for time in range(len(self.solver.times)):
             own = [self._states[keys[k]][time] for k in shares[self.team.rank]]
-            own = [restrict.apply(field[:]) for field in own] if restrict else own
+            own = [restrict(field[:]) for field in own] if restrict else own
             for nodes, transforms in gather(self.team, own, size, shares, len(lattice), 8 * math.prod(lattice.shape)):
                 yield time, nodes, lattice.invert(transforms)
 
     def solve(self, wavenumbers: np.ndarray) -> None:
-        """Those that are neither known nor in the checkpoint."""
-        if self._place.pieces:
-            self._resume(self._place.pieces, set(_keys(wavenumbers)) - self._known.keys())
+        """Shares out and solves those wavenumbers that are neither known nor in the checkpoint."""
+        if self._ranks.pieces:
+            self._resume(self._ranks.pieces, set(_keys(wavenumbers)) - self._known.keys())
         missing = wavenumbers[[key not in self._known for key in _keys(wavenumbers)]]
         if not len(missing):
             return
-        team, group, pieces, _, quiet = self._place
+        team, group, pieces, _, quiet = self._ranks
         leaders = sorted(set(team.allgather(team.rank - group.rank)))
         mine = missing[deal(len(missing), len(leaders))[leaders.index(team.rank - group.rank)]]
         size = min(self.solver.block, _CHECKPOINT_BLOCK) if pieces else self.solver.block

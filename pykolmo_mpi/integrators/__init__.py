@@ -1,17 +1,11 @@
-"""Time evolution of a block of wavenumbers, behind one contract, `Scheme`."""
+"""Time evolution of the linear system. `base.Integrator` is the contract, and `INTEGRATORS` the registry."""
 
-from .base import Scheme
-from .schemes.bdf2 import Bdf2
-from .schemes.euler_implicit import EulerExplicit, EulerImplicit
-from .schemes.exponential import Exponential
-from .schemes.split import Split
-from .stepping import Stepping
+from typing import TYPE_CHECKING
 
-STEPPING: dict[str, type[Stepping]] = {
-    "euler-implicit": EulerImplicit,
-    "euler-explicit": EulerExplicit,
-    "bdf2": Bdf2,
-    "split": Split,
-}
+from ..common.registry import Registry
 
-__all__ = ["STEPPING", "Exponential", "Scheme", "Stepping"]
+if TYPE_CHECKING:
+    from .base import Integrator
+
+INTEGRATORS: "Registry[type[Integrator]]" = Registry(f"{__name__}.schemes")
+DEFAULT_EXACT, DEFAULT_STEPPING = "exponential", "split"  # for constant coefficients; and where steps are needed

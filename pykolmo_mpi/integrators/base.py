@@ -1,48 +1,99 @@
-"""What the solver may ask of a scheme."""
+"""What the solver may ask of an integrator, and what the planner may ask about one."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..discretization.system import System
-from ..engines.base import Engine
+from ..engines.base import Engine, Workload
+from ..system.linear_system import LinearSystem
+from ..system.step import Method
+from . import INTEGRATORS
 
 
-class Zero(NamedTuple):
-    density: np.ndarray  # of x, as (time, node); the nodes of absorbing ends hold the mass lost there
-    hints: np.ndarray  # whatever else the scheme learnt, and needs for the other wavenumbers
+class ZeroMode(NamedTuple):
+    """The solution at p = 0. It bounds that of every real wavenumber, and so sets the scale of their errors."""
+
+    density: np.ndarray  # (time, unknown); the unknowns that are not live hold the mass lost
+    hints: np.ndarray  # whatever else the integrator learnt, and needs for the other wavenumbers
 
 
-class Scheme(ABC):
-    """Takes dv/dt = (L + i p.c) v from the start to the output times.
+class Integrator(ABC):
+    """Takes a linear system from its start to the output times.
 
-    The result for one wavenumber must not depend on which others are solved with it, or before it:
-    that is what makes the answer the same on any number of ranks.
+    A subclass that sets `name` is registered under it, and `--scheme` then accepts that name. One that takes time
+    steps subclasses `Stepping`. Any other supplies `solve_zero`, `evolve_real` and `cost`; it is given only
+    systems with constant coefficients, and only `general` engines.
+
+    The result for one wavenumber must not depend on which others are solved with it, or before it. That is what
+    makes the answer the same on any number of ranks.
+
+    Args:
+        system: The system to solve.
+        engine: It does the linear algebra.
+        times: The output times, rising.
+        time_grid: The steps, for an integrator that takes them.
+
+    Attributes:
+        order: The order of accuracy in time.
+        method: That of its steps; None if it takes none.
+        conditionally_stable: Whether long steps can make it unstable.
+        block: How many wavenumbers it is best given at once.
     """
 
-    order: float  # in time
-    block = 1  # how many wavenumbers it is best given at once
+    name: str
+    order: float = np.inf
+    method: Method | None = None
+    conditionally_stable = False
+    block = 1
+    zero: ZeroMode | None = None
 
-    def __init__(self, system: System, engine: Engine, times: np.ndarray) -> None:
-        self.system, self.engine, self.times = system, engine, times
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            INTEGRATORS.classes[cls.name] = cls
+
+    def __init__(self, system: LinearSystem, engine: Any, times: np.ndarray, time_grid: Any = None) -> None:
+        self.system, self.engine, self.times, self.time_grid = system, engine, times, time_grid
+        self._shifted: dict[bytes, Integrator] = {}
+
+    @classmethod
+    @abstractmethod
+    def cost(cls, engine: type[Engine], workload: Workload, steps: int) -> tuple[float, float]:
+        """The seconds that a run of so many `steps` takes on one core, and its bytes of work space."""
 
     @abstractmethod
-    def solve_zero(self) -> Zero:
-        """The wavenumber 0."""
+    def solve_zero(self) -> ZeroMode:
+        """Solves p = 0."""
+
+    def adopt_zero(self, zero: ZeroMode) -> None:
+        """Takes p = 0, solved now or in an earlier run. A subclass may extend this, to learn from it."""
+        self.zero = zero
 
     @abstractmethod
-    def adopt_zero(self, zero: Zero) -> None:
-        """Learns from p = 0, solved now or in an earlier run. It is called before `evolve`, on every rank."""
+    def evolve_real(self, wavenumbers: np.ndarray) -> np.ndarray:
+        """As `evolve`, for real wavenumbers, once the zero mode is adopted."""
 
-    def evolve_zero(self) -> np.ndarray:
-        zero = self.solve_zero()
-        self.adopt_zero(zero)
-        return zero.density
-
-    @abstractmethod
     def evolve(self, wavenumbers: np.ndarray) -> np.ndarray:
-        """v as (time, wavenumber, node). Its values on absorbing ends are ignored."""
+        """v as (time, wavenumber, unknown), for `wavenumbers` of shape (wavenumber, component).
+
+        The values of unknowns that are not live mean nothing. A complex wavenumber is solved as a real one of the
+        shifted system, whose own zero mode bounds it.
+        """
+        if np.iscomplexobj(wavenumbers):
+            return np.concatenate([self._along(p.imag).evolve(p.real[None]) for p in wavenumbers], axis=1)
+        if self.zero is None:
+            self.adopt_zero(self.solve_zero())
+        return self.evolve_real(wavenumbers)
+
+    def inputs(self) -> Iterator[np.ndarray]:
+        """The values of L and c that it reads. A checkpoint identifies its work by them."""
+        yield from (self.system.operator(self.system.t0).data, self.system.rates_at(self.system.t0))
 
     def check_spectrum(self, wavenumbers: np.ndarray, amplitudes: np.ndarray) -> None:  # noqa: B027 - optional
         """Raises if the peaks of v, as (time, wavenumber) from small p to large, show that the run has failed."""
+
+    def _along(self, imaginary: np.ndarray) -> "Integrator":
+        if (key := imaginary.tobytes()) not in self._shifted:
+            self._shifted[key] = type(self)(self.system.shifted(imaginary), self.engine, self.times, self.time_grid)
+        return self._shifted[key]

@@ -1,47 +1,54 @@
-"""What the time-stepping schemes share: they state their steps, and an engine takes them."""
+"""What the time-stepping integrators share: they state their steps, and an engine takes them."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..discretization.rates import PhaseIncrement
-from ..discretization.system import System
-from ..engines.base import Engine
+from ..engines.base import BLOCK_VALUES, Engine, Workload
 from ..errors import SolverError
-from ..system.step import Step
-from .base import Scheme, Zero
+from ..system.linear_system import LinearSystem
+from ..system.step import Method, PhaseIncrement, Step
+from .base import Integrator, ZeroMode
 from .time_grid import TimeGrid
 
-BLOCK_VALUES = 2**21
+_VALUES_AT_ONCE = 2**16  # of the rates, which then stay in the cache
+_GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 
-class Stepping(Scheme):
-    order: int
+class Stepping(Integrator):
+    """An integrator made of steps. A subclass sets `name`, `order` and `method`, and supplies `steps`."""
+
+    method: Method
+    time_grid: TimeGrid
     growth_allowed = 4.0  # no wavenumber can outweigh p = 0; this leaves room for a coarse grid's wiggles
 
-    def __init__(self, system: System, engine: Engine, times: np.ndarray, time_grid: TimeGrid) -> None:
-        super().__init__(system, engine, times)
-        self.time_grid = time_grid
-        self._constant = system.operator.constant and system.rates.constant
+    def __init__(self, system: LinearSystem, engine: Engine, times: np.ndarray, time_grid: TimeGrid) -> None:
+        super().__init__(system, engine, times, time_grid)
+        self._constant = system.constant_operator and system.constant_rates
         self._kept: list[Step] | None = None
+        self._weights = system.weights * system.live
         # Large blocks share the work of evaluating coefficients; where there is none, small ones stay in cache.
-        fitting = BLOCK_VALUES // system.grid.size // engine.lanes
+        fitting = BLOCK_VALUES // system.size // engine.lanes
         alone = self._constant and time_grid.grading == (1, 1)
         self.block = engine.lanes * (1 if alone else min(max(fitting, 1), 256 // engine.lanes))
 
     @abstractmethod
     def steps(self) -> Iterator[Step]:
-        """One for each step of the time grid."""
+        """Yields a Step for each step of `time_grid`, with `output` set on those in `time_grid.outputs`."""
 
-    def solve_zero(self) -> Zero:
-        return Zero(self._march(np.zeros((1, len(self.system.problem.y))))[:, 0].real.copy(), np.zeros(0))
+    @classmethod
+    def cost(cls, engine: type[Engine], workload: Workload, steps: int) -> tuple[float, float]:
+        seconds, memory = engine.step_cost(workload, cls.method)
+        return steps * seconds, memory
 
-    def adopt_zero(self, zero: Zero) -> None:
-        self._weights = self.system.grid.weights * self.system.grid.live
-        self._masses = np.abs(zero.density) @ self._weights
+    def solve_zero(self) -> ZeroMode:
+        return ZeroMode(self._march(np.zeros((1, self.system.wavenumber_size)))[:, 0].real.copy(), np.zeros(0))
 
-    def evolve(self, wavenumbers: np.ndarray) -> np.ndarray:
+    def adopt_zero(self, zero: ZeroMode) -> None:
+        self.zero, self._masses = zero, np.abs(zero.density) @ self._weights
+
+    def evolve_real(self, wavenumbers: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
             states = self._march(wavenumbers)
             masses = np.array([[np.abs(field) @ self._weights for field in block] for block in states])
@@ -50,14 +57,43 @@ class Stepping(Scheme):
             raise self.unstable(wavenumbers[~stable][0])
         return states
 
+    def inputs(self) -> Iterator[np.ndarray]:
+        for step in _merged(self.steps()):
+            self.engine.poll()
+            yield from (step.operator.data, step.phase.duration * step.phase.rates)
+
     def unstable(self, wavenumber: np.ndarray) -> SolverError:
         return SolverError(
             f"the run is unstable: p = {', '.join(f'{p:g}' for p in wavenumber)} grows where it should decay. "
             f"Raise --nt (now {len(self.time_grid)}), lower --p-max, or use --scheme bdf2"
         )
 
+    def half_steps(self) -> Iterator[tuple[PhaseIncrement, PhaseIncrement]]:
+        """For each step, the integrals of c over its halves. c may be singular at its ends, and is not read there."""
+        system, steps = self.system, self.time_grid
+        if system.constant_rates:
+            rates = system.rates_at(steps.t0)
+            yield from ((PhaseIncrement(rates, size / 2),) * 2 for size in steps.sizes.tolist())
+            return
+        chunk = max(1, _VALUES_AT_ONCE // (4 * system.size))
+        kept = np.full((system.wavenumber_size, system.size), np.nan)
+        for first in range(0, len(steps), chunk):
+            edges = steps.s[first : first + chunk + 1]
+            s = edges[:-1, None, None] + np.diff(edges)[:, None, None] * (np.arange(2)[:, None] + _GAUSS) / 2
+            values = system.rates(steps.inside(steps.time(s).ravel())).reshape(*s.shape, *kept.shape)
+            weights = steps.speed(s) * np.diff(edges)[:, None, None] / 4
+            integrals = (weights[..., None, None] * values).sum(axis=2)
+            steady = (values == values[:, :1, :1]).all(axis=(1, 2, 3, 4))
+            for k, size in enumerate(steps.sizes[first : first + chunk].tolist()):
+                if steady[k]:
+                    kept = kept if np.array_equal(kept, values[k, 0, 0]) else values[k, 0, 0].copy()
+                    yield PhaseIncrement(kept, size / 2), PhaseIncrement(kept, size / 2)
+                else:
+                    yield PhaseIncrement(integrals[k, 0], 1.0), PhaseIncrement(integrals[k, 1], 1.0)
+
     def whole_steps(self) -> Iterator[PhaseIncrement]:
-        return (first.plus(second) for first, second in self.system.rates.half_steps(self.time_grid))
+        """For each step, the integral of c over it."""
+        return (first.plus(second) for first, second in self.half_steps())
 
     def just_before(self, n: int) -> float:
         """The end of step n, seen from inside it, for a coefficient may jump there."""
@@ -67,8 +103,8 @@ class Stepping(Scheme):
     def _march(self, wavenumbers: np.ndarray) -> np.ndarray:
         if self._constant and self._kept is None:
             self._kept = list(_merged(self.steps()))
-        march = self.engine.march(self.system, wavenumbers, self.system.start(wavenumbers))
-        states = np.empty((len(self.times), len(wavenumbers), self.system.grid.size), dtype=complex)
+        march = self.engine.march(self.system, wavenumbers, self.system.initial(wavenumbers))
+        states = np.empty((len(self.times), len(wavenumbers), self.system.size), dtype=complex)
         outputs = iter(states)
         for step in self._kept or _merged(self.steps()):
             march.advance(step)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..discretization.narrow import bump_times
 from ..errors import InputError
+from ..model.features import bump_times
 from ..model.problem import Problem
 
 STRIDES = (1, 2, 4)  # each path is walked with these multiples of the step, to measure the step's bias

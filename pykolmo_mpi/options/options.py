@@ -5,16 +5,17 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from ..common.records import plain
+from ..engines import ENGINES
 from ..errors import InputError, unknown
+from ..integrators import INTEGRATORS
 from . import readers
 from .readers import Evaluate, Foci, Pairs, Reader
 
-SCHEMES = ("exponential", "euler-implicit", "euler-explicit", "bdf2", "split")
 Y_SETTINGS = ("p_max", "np", "ny", "y_center")  # those with an entry for each integrated variable
-ENGINES = ("auto", "petsc", "scipy", "simd")
 DEFAULT_TOLERANCE = 1e-4
 # These say how a result is computed and not what it is, so they may change when a run is taken up again.
 RUN_OPTIONS = ("engine", "petsc_options", "ranks_per_mode", "single_writer")
+TOLERANCE_OPTIONS = ("tol", "budget", "memory_budget")
 _NOT_NUMERICAL = {*RUN_OPTIONS, "times", "marginal_only", "budget", "memory_budget"}
 
 
@@ -28,7 +29,10 @@ def _switch(text: str) -> Any:
 
 @dataclass(frozen=True)
 class Options:
-    """None leaves the choice to the solver. A tuple has one entry per axis, or one for all."""
+    """What was asked. None leaves the choice to the planner. A tuple has one entry per axis, or one for all.
+
+    What was chosen is another type, `discretization.plan.Plan`.
+    """
 
     tol: float | None = _setting(readers.tolerance, "E", "the error wanted in the density, as a fraction of its peak")
     budget: float | None = _setting(readers.positive, "SECONDS", "of one core, that --tol may spend (default: 120)")
@@ -55,7 +59,7 @@ class Options:
     y_center: tuple[float, ...] | None = _setting(readers.each(readers.real), "Y[,Y]", "the middle of the y window")
     drop_below: float | None = _setting(readers.positive, "E", "skip wavenumbers that have decayed below this share")
     times: tuple[float, ...] | None = _setting(readers.each(readers.real), "A,B", "output times before T")
-    scheme: str | None = _setting(readers.choice(SCHEMES), "NAME", ", ".join(SCHEMES))
+    scheme: str | None = _setting(readers.choice(INTEGRATORS), "NAME", ", ".join(INTEGRATORS))
     nt: int | None = _setting(readers.whole(1), "N", "time steps")
     time_order: int | None = _setting(
         readers.among(1, 2, 3, 4), "K", "extrapolate runs of nt, 2 nt, ... steps to this order"
@@ -66,7 +70,7 @@ class Options:
         "powers that crowd the steps towards t0 and T; 2 suits a square-root singularity",
     )
     breaks: tuple[float, ...] | None = _setting(readers.each(readers.real), "A,B", "times at which a coefficient jumps")
-    engine: str | None = _setting(readers.choice(ENGINES), "NAME", ", ".join(ENGINES))
+    engine: str | None = _setting(readers.choice(ENGINES, "auto"), "NAME", ", ".join(["auto", *ENGINES]))
     petsc_options: str | None = _setting(readers.of_type(str, "text"), '"..."', "PETSc's own options for the solves")
     ranks_per_mode: int | None = _setting(readers.whole(1), "N", "ranks that share one wavenumber's systems in PETSc")
     marginal_only: bool | None = _switch("skip the joint density")
@@ -74,6 +78,7 @@ class Options:
 
     @classmethod
     def read(cls, values: Mapping[str, Any], evaluate: Evaluate) -> "Options":
+        """From the text of flags, a file's values or Python keywords. `evaluate` turns an expression into a number."""
         known = {entry.name: entry.metadata["read"] for entry in fields(cls)}
         for name in values:
             if name not in known:
@@ -82,9 +87,11 @@ class Options:
         return cls(**{name: known[name](value, flag(name), evaluate) for name, value in given.items()})
 
     def given(self) -> dict[str, Any]:
+        """The options that are not None, by name."""
         return {name: value for name, value in vars(self).items() if value is not None}
 
     def over(self, weaker: "Options") -> "Options":
+        """These options, with those that are left open taken from `weaker`."""
         return replace(weaker, **self.given())
 
     def or_default(self) -> "Options":
@@ -96,6 +103,7 @@ class Options:
         return self
 
     def per_axis(self, name: str, count: int) -> list[Any]:
+        """The option's value for each of `count` axes, or None for each."""
         values = getattr(self, name) or (None,)
         if len(values) not in (1, count):
             raise InputError(f"{flag(name)} has {len(values)} values, for {count} variable(s)")
@@ -107,4 +115,5 @@ class Options:
 
 
 def flag(name: str) -> str:
+    """An option's name as it is typed on the command line."""
     return "--" + name.replace("_", "-")

@@ -1,6 +1,6 @@
 """Readers of a setting's value, which may come as a flag's text, from a file, or from Python."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from ..errors import InputError, brief, unknown
@@ -97,11 +97,11 @@ def grading(value: Any, where: str, evaluate: Evaluate) -> tuple[float, float]:
     return (powers[0] if len(powers) == 2 else 1.0), powers[-1]
 
 
-def choice(choices: tuple[str, ...]) -> Reader:
+def choice(names: Collection[str], *others: str) -> Reader:
     def read(value: Any, where: str, evaluate: Evaluate) -> str:
         value = value.strip().lower().replace("_", "-") if isinstance(value, str) else value
-        if value not in choices:
-            raise unknown("value", value, choices, where)
+        if not isinstance(value, str) or (value not in others and value not in names):
+            raise unknown("value", value, [*others, *names], where)
         return value
 
     return read

@@ -1,1 +1,1 @@
-"""Choices for the numerical settings that the user left open."""
+"""From the options that were asked to a plan with nothing left open, and what that plan will cost."""

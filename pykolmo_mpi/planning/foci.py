@@ -2,44 +2,37 @@
 
 import numpy as np
 
-from ..discretization.breaks import breaks_along
 from ..discretization.grid import Grid
-from ..discretization.narrow import bumps_along
 from ..model.coefficient import Coefficient
 from ..model.problem import Problem
-from ..options.options import Options
-from ..options.readers import Foci
-from .pilot import SCORES, Pilot
+from .pilot import MEDIAN, SCORES, Pilot
 from .rounding import shortened
 
-_MOST_FOCI = 4  # on one axis
+_MOST_FOCI = 4  # on one axis, for each takes about as many cells as the rest of it
+_BUMP_REACH = 3  # in its widths: a bump's focus serves the kinks within this
+_SPIKE_GROWTH, _LEAST_SPIKE = 3, 1e-3  # as the time left shrinks a hundredfold; and as a share of the tallest
+_SMOOTH_POWER = 3  # at a wall where u goes like distance^(this - 1), or flatter, no focus is needed
 
 
-def find_foci(problem: Problem, settings: Options, grid: Grid, survey: Pilot) -> Foci:
-    assert settings.tol
-    middle, found = len(SCORES) // 2, []
-    typical = dict(problem.point(survey.x_quantiles[-1, :, middle], problem.T))
-    for k, axis in enumerate(grid.axes):
-        deviation = np.ptp(survey.x_quantiles[-1, k]) / np.ptp(SCORES)
-        scan = axis.position(np.linspace(0, axis.cells, 4001)[1:-1])
-        # A rate that is singular at T leaves a kink in the joint density, and so an error as large as a cell.
-        foci = [
-            (place, settings.tol / 10)
-            for y in problem.y
-            for place in _spikes(y.rate, problem, typical, axis.name, scan)
-        ]
-        for coefficient in problem.coefficients:
-            breaks = axis.position(breaks_along(coefficient, axis, grid.axes, problem.t0, problem.T))
-            foci += [(place, settings.tol**0.25) for place in breaks]
-        foci += [(end, settings.tol**0.5) for end in _crowded_walls(problem, typical, k, deviation)]
-        widths = {shortened(place, 1e-6 * deviation): share * deviation for place, share in foci[::-1]}
-        bumps = bumps_along(problem, axis)
-        for bump in bumps if len(bumps) <= _MOST_FOCI else ():
-            widths = {place: width for place, width in widths.items() if abs(place - bump.place) > 3 * bump.width}
-            widths[shortened(bump.place, bump.width)] = bump.width
-        if len(widths) <= _MOST_FOCI and not axis.periodic:
-            found += [(axis.name, place, shortened(width, width)) for place, width in sorted(widths.items())]
-    return tuple(found)
+def find_foci(problem: Problem, grid: Grid, k: int, pilot: Pilot, tolerance: float) -> tuple[tuple[float, float], ...]:
+    """The foci of axis `k`, as (place, width). A width is that at which its cell's error falls to the tolerance."""
+    axis, features, deviation = (
+        grid.axes[k],
+        grid.features(problem)[k],
+        np.ptp(pilot.x_quantiles[-1, k]) / np.ptp(SCORES),
+    )
+    typical = dict(problem.point(pilot.x_quantiles[-1, :, MEDIAN], problem.T))
+    scan = axis.position(np.linspace(0, axis.cells, 4001)[1:-1])
+    # A rate that is singular at T leaves a kink in the joint density, and so an error as large as a cell.
+    foci = [(place, tolerance / 10) for y in problem.y for place in _spikes(y.rate, problem, typical, axis.name, scan)]
+    foci += [(place, tolerance**0.25) for place in features.kinks(problem.coefficients)]
+    foci += [(end, tolerance**0.5) for end in _crowded_walls(problem, typical, k, deviation)]
+    widths = {shortened(place, 1e-6 * deviation): share * deviation for place, share in foci[::-1]}
+    for bump in features.bumps if len(features.bumps) <= _MOST_FOCI else ():
+        widths = {place: width for place, width in widths.items() if abs(place - bump.place) > _BUMP_REACH * bump.width}
+        widths[shortened(bump.place, bump.width)] = bump.width
+    found = tuple((place, shortened(width, width)) for place, width in sorted(widths.items()))
+    return found if len(found) <= _MOST_FOCI and not axis.periodic else ()
 
 
 def _spikes(rate: Coefficient, problem: Problem, typical: dict, name: str, scan: np.ndarray) -> list[float]:
@@ -52,11 +45,8 @@ def _spikes(rate: Coefficient, problem: Problem, typical: dict, name: str, scan:
     if not {"t", name} <= rate.variables or np.isfinite(rate.unchecked({**typical, name: scan})).all():
         return []
     near = size(scan, 1e-4)
-    tops = (
-        (near > np.roll(near, 1))
-        & (near >= np.roll(near, -1))
-        & (near > np.maximum(3 * size(scan, 1e-2), 1e-3 * near.max()))
-    )
+    least = np.maximum(_SPIKE_GROWTH * size(scan, 1e-2), _LEAST_SPIKE * near.max())
+    tops = (near > np.roll(near, 1)) & (near >= np.roll(near, -1)) & (near > least)
     places = []
     for index in np.flatnonzero(tops[2:-2]) + 2:
         place, reach = scan[index], scan[index + 2] - scan[index - 2]
@@ -75,6 +65,6 @@ def _crowded_walls(problem: Problem, typical: dict, k: int, deviation: float) ->
             points = [{**typical, x.name: end + inward * n * step, "t": (problem.t0 + problem.T) / 2} for n in (1, 2)]
             first, second = (float(problem.form.diffusion(point)[k][k]) for point in points)
             drift = inward * float(problem.form.drift(points[1], [step / 2] * len(problem.x))[k])
-            if second > 1.5 * first and drift < 3 * (second - first) / step:
+            if second > 1.5 * first and drift < _SMOOTH_POWER * (second - first) / step:
                 walls.append(end)
     return walls

@@ -1,4 +1,4 @@
-"""A first look at where X and Y go, from a small seeded simulation. It steers the grids, never the answer."""
+"""The pilot simulation: a few seeded paths show where X and Y go. It steers the grids, never the answer."""
 
 import math
 from collections.abc import Sequence
@@ -11,18 +11,22 @@ from ..errors import InputError
 from ..model.paths import Paths
 from ..model.problem import Problem
 
-_PATHS = 512  # at each of two heats
+_PATHS = 512  # with the model's own noise, and as many with amplified noise, to find the tails
 USUAL_REACH = 6.0  # in standard deviations
 _RARE, _RARE_SCORE = 2, 2.7  # the path this far from the most extreme marks the reach, and has about this score
-_WALL_SCORE = 4.7
-_STEPS = (32, 512)
+_WALL_SCORE = 4.7  # a wall farther off than this is reached by a few millionths of the mass, or less
+_STEPS = (32, 512)  # the fewest and the most; the pilot must stay cheap beside the solve
 _MOST_TIMES = 24  # of the output times, that are looked at
-_SOUND_STIFFNESS = 0.3
+_SOUND_STIFFNESS = 0.3  # steps are halved until one changes the coefficients by less than this
+_HIGHEST_CORRELATION = 0.98  # the first guess divides by 1 - rho
 SCORES = np.arange(-2, 2.1, 0.5)  # normal scores at which the bulk of X is described
+MEDIAN = len(SCORES) // 2
 
 
 @dataclass(frozen=True)
 class Pilot:
+    """What the paths showed."""
+
     mixing: float  # roughly how many times x forgets its past
     travel: float  # how many of its final standard deviations x drifts
     correlation: float  # the strongest between two x variables, in size
@@ -35,8 +39,8 @@ class Pilot:
     y_residual_covariance: np.ndarray  # the same, of what a linear fit to X's end value leaves
 
 
-def survey(problem: Problem, times: np.ndarray, reach: float, events: Sequence[float]) -> Pilot:
-    """Its steps land on the `events`."""
+def run_pilot(problem: Problem, times: np.ndarray, reach: float, events: Sequence[float]) -> Pilot:
+    """Simulates to the output `times`, with steps that land on the `events`, and looks `reach` deviations out."""
     steps = _STEPS[0]
     if len(times) > _MOST_TIMES:  # early ones are kept closer, for the law changes fastest then
         times = times[np.unique(np.rint((len(times) - 1) * np.linspace(0, 1, _MOST_TIMES) ** 2).astype(int))]
@@ -57,17 +61,17 @@ def survey(problem: Problem, times: np.ndarray, reach: float, events: Sequence[f
 def _simulate(
     problem: Problem, times: np.ndarray, events: Sequence[float], steps: int, reach: float
 ) -> tuple[Pilot, float]:
-    heat = reach / _RARE_SCORE
-    hot = np.arange(2 * _PATHS) % 2 == 1
-    paths = Paths(problem, np.where(hot, heat, 1.0), np.random.default_rng(1934))
+    amplification = reach / _RARE_SCORE
+    loud = np.arange(2 * _PATHS) % 2 == 1
+    paths = Paths(problem, np.where(loud, amplification, 1.0), np.random.default_rng(1934))
     lowest, highest = paths.x.copy(), paths.x.copy()
-    xs, ys, route = [], [], [paths.x[:, ~hot].mean(axis=1)]
+    xs, ys, route = [], [], [paths.x[:, ~loud].mean(axis=1)]
     for begin, end in pairwise(sorted({problem.t0, *times, *events})):
         count = max(8 if end in times else 2, math.ceil(steps * (end - begin) / (problem.T - problem.t0)))
         for t in np.linspace(begin, end, count, endpoint=False):
             paths.step(t, (end - begin) / count)
             lowest, highest = np.minimum(lowest, paths.x), np.maximum(highest, paths.x)
-            route.append(paths.x[:, ~hot].mean(axis=1))
+            route.append(paths.x[:, ~loud].mean(axis=1))
         if end in times:
             xs.append(paths.x.copy())
             ys.append(paths.y.copy())
@@ -79,21 +83,21 @@ def _simulate(
                 "Give it a volatility that is not 0 at its start, or make it a parameter, as a function of t"
             )
     levels = [(1 + math.erf(score / math.sqrt(2))) / 2 for score in SCORES]
-    mean, deviation = y[..., ~hot].mean(axis=-1), y[..., ~hot].std(axis=-1)
-    # Heat speeds up mixing between walls, and so narrows Y. There the central limit theorem takes over.
+    mean, deviation = y[..., ~loud].mean(axis=-1), y[..., ~loud].std(axis=-1)
+    # Amplified noise speeds up mixing between walls, and so narrows Y. There the central limit theorem takes over.
     y_low = np.minimum(np.sort(y)[..., _RARE], mean - reach * deviation).min(axis=0)
     y_high = np.maximum(np.sort(y)[..., -1 - _RARE], mean + reach * deviation).max(axis=0)
     return Pilot(
         mixing=float(paths.mixing.max()),
-        travel=float((np.ptp(route, axis=0) / (x[-1][:, ~hot].std(axis=1) + 1e-300)).max()),
-        correlation=_strongest_correlation(x[-1][:, ~hot]),
+        travel=float((np.ptp(route, axis=0) / (x[-1][:, ~loud].std(axis=1) + 1e-300)).max()),
+        correlation=_strongest_correlation(x[-1][:, ~loud]),
         x_reach=np.stack([np.sort(lowest)[:, _RARE], np.sort(highest)[:, -1 - _RARE]], axis=1),
-        walls_reached=paths.touched[:, hot].mean(axis=1) > math.erfc(_WALL_SCORE / heat / math.sqrt(2)),
-        x_quantiles=_with_waypoints(np.moveaxis(np.quantile(x[..., ~hot], levels, axis=-1), 0, -1), np.array(route)),
+        walls_reached=paths.touched[:, loud].mean(axis=1) > math.erfc(_WALL_SCORE / amplification / math.sqrt(2)),
+        x_quantiles=_with_waypoints(np.moveaxis(np.quantile(x[..., ~loud], levels, axis=-1), 0, -1), np.array(route)),
         y_reach=np.stack([y_low, y_high], axis=1),
         y_mean=mean,
-        y_covariance=np.array([np.atleast_2d(np.cov(values[:, ~hot])) for values in y]),
-        y_residual_covariance=np.array([_residual(a[:, ~hot], b[:, ~hot]) for a, b in zip(x, y, strict=True)]),
+        y_covariance=np.array([np.atleast_2d(np.cov(values[:, ~loud])) for values in y]),
+        y_residual_covariance=np.array([_residual(a[:, ~loud], b[:, ~loud]) for a, b in zip(x, y, strict=True)]),
     ), paths.stiffness
 
 
@@ -107,7 +111,7 @@ def _residual(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def _with_waypoints(quantiles: np.ndarray, route: np.ndarray) -> np.ndarray:
     """The last law, set down along the way: detail that survives to the end must be resolved all along it."""
     last = quantiles[-1]
-    middle, spread = last[:, len(SCORES) // 2], np.ptp(last, axis=1)
+    middle, spread = last[:, MEDIAN], np.ptp(last, axis=1)
     places = np.linspace(route.min(axis=0), route.max(axis=0), 5)
     moved = np.where(np.ptp(route, axis=0) > spread, places - middle, 0)
     return np.concatenate([quantiles, last + moved[:, :, None]]) if moved.any() else quantiles
@@ -115,4 +119,4 @@ def _with_waypoints(quantiles: np.ndarray, route: np.ndarray) -> np.ndarray:
 
 def _strongest_correlation(x: np.ndarray) -> float:
     scores = (x - x.mean(axis=1, keepdims=True)) / (x.std(axis=1, keepdims=True) + 1e-300)
-    return min(float(np.abs(np.triu(scores @ scores.T, 1)).max()) / x.shape[1], 0.98)
+    return min(float(np.abs(np.triu(scores @ scores.T, 1)).max()) / x.shape[1], _HIGHEST_CORRELATION)

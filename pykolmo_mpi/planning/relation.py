@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..common.panels import gauss_rule, refined_edges
 from ..discretization.grid import Grid
-from ..discretization.quadrature import gauss_rule, refined_edges
 from ..errors import InputError
 from ..model.problem import Problem
 from ..model.relation import Relation
 
-_TIMES, _POINTS = 97, 512
+_TIMES, _POINTS = 97, 512  # at which the rates are compared; a prime, so that no period fits the times
 
 
 def find_relation(problem: Problem, grid: Grid, times: tuple[float, ...]) -> Relation | None:

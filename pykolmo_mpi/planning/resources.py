@@ -6,10 +6,10 @@ import resource
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..engines.kernel import LANES
+from ..discretization.plan import Plan
+from ..engines import ENGINES
 from ..errors import InputError
 from ..model.problem import Problem
-from ..options.options import Options
 from ..parallel.gather import BLOCK_BYTES
 from ..parallel.team import Team
 from ..storage.output import Output
@@ -17,7 +17,10 @@ from ..storage.spill import HELD_BYTES
 from .cost import estimate_cost
 
 _LEAST_SHARED_NODES = 4096  # below this, sharing a system costs more in messages than it saves
-_BYTES_PER_WAVENUMBER = 500  # in the tables that every rank keeps
+_BYTES_PER_WAVENUMBER, _BYTES_PER_STEP = 500, 60.0  # in the tables that every rank keeps
+_FILE_BYTES_PER_WAVENUMBER, _HEADER_BYTES = 40.0, 5e4  # in the result, beside the densities
+_COPIES = 6  # of a block, that are alive while it is gathered and inverted
+_LEAST_BLOCKS = 4  # for each rank, which also solves p = 0, and then spends four fifths of its time well
 
 
 @dataclass(frozen=True)
@@ -32,40 +35,37 @@ class Needs:
     useful_ranks: int
 
 
-def needs(problem: Problem, settings: Options, ranks: int, to_file: bool) -> Needs:
+def needs(problem: Problem, plan: Plan, ranks: int, to_file: bool) -> Needs:
     """By arithmetic alone, so that a run too large to begin can still be sized."""
-    *others, last = [count // 2 for count in settings.np or (0,)]
-    row = math.prod(2 * half + 1 for half in others)
-    modes = (row + 1) // 2 + row * last
-    cost = estimate_cost(problem, settings, modes)
-    times, points = len(settings.times or ()), math.prod(settings.ny or ())
-    density = 8.0 * times * points * (1 + (0 if settings.marginal_only else cost.nodes))
-    share = cost.field_bytes / min(ranks, modes)
+    modes, nodes, times = plan.wavenumber_count, plan.grid.size, len(plan.times)
+    cost = estimate_cost(plan.reduce(problem), plan, modes)
+    marginal = 8.0 * times * math.prod(window.points for window in plan.windows)
+    density, share = marginal * (1 + nodes * plan.joint), cost.field_bytes / min(ranks, modes)
     spilled = share if to_file and share > HELD_BYTES else 0
     held = share - spilled + (0 if to_file else density)
-    tables = _BYTES_PER_WAVENUMBER * modes + 48.0 * times * points + 60.0 * (settings.nt or 0)
-    packs = math.ceil(modes / (LANES if settings.engine == "simd" else 1))
+    tables = _BYTES_PER_WAVENUMBER * modes + _BYTES_PER_STEP * (plan.steps.nt if plan.steps else 0)
     return Needs(
-        nodes=cost.nodes,
+        nodes=nodes,
         wavenumbers=modes,
-        unknowns=cost.nodes * modes,
+        unknowns=nodes * modes,
         core_seconds=cost.seconds,
-        bytes_per_rank=cost.work_bytes + held + tables + min(6 * BLOCK_BYTES, 6 * density),
-        file_bytes=density + 40.0 * times * modes + 5e4,
+        bytes_per_rank=cost.work_bytes + held + tables + _COPIES * (marginal + min(BLOCK_BYTES, density)),
+        file_bytes=density + _FILE_BYTES_PER_WAVENUMBER * times * modes + _HEADER_BYTES,
         scratch_bytes=spilled * min(ranks, modes),
-        # Every rank also solves p = 0, so with four packs each it spends four fifths of its time well.
-        useful_ranks=max(1, min(packs // 4, math.ceil(cost.seconds))),
+        useful_ranks=max(
+            1, min(math.ceil(modes / ENGINES[plan.engine].lanes) // _LEAST_BLOCKS, math.ceil(cost.seconds))
+        ),
     )
 
 
-def ranks_per_mode(problem: Problem, settings: Options, wanted: Needs, ranks: int) -> int:
-    """Groups are formed unasked only where ranks would stand idle."""
-    worthwhile = settings.engine == "petsc" and len(problem.x) > 1 and wanted.nodes >= _LEAST_SHARED_NODES
-    return settings.ranks_per_mode or (max(1, ranks // (wanted.wavenumbers + 1)) if worthwhile and settings.np else 1)
+def ranks_per_mode(plan: Plan, ranks: int) -> int:
+    """The size of the groups that are formed unasked. That happens only where ranks would stand idle."""
+    worthwhile = ENGINES[plan.engine].distributed and len(plan.axes) > 1 and plan.grid.size >= _LEAST_SHARED_NODES
+    return max(1, ranks // (plan.wavenumber_count + 1)) if worthwhile and plan.windows else 1
 
 
 def refuse_if_too_large(wanted: Needs, team: Team, output: Output | None) -> None:
-    """It is collective."""
+    """Raises InputError on all ranks if one of them lacks the memory, or the output the disk space."""
     ranks_here = team.allgather(platform.node()).count(platform.node())
     with team.together():
         if wanted.bytes_per_rank > (available := _memory_for_rank(ranks_here)):
@@ -100,5 +100,6 @@ def _lines(path: str) -> list[str]:
 
 
 def readable(size: float) -> str:
+    """A number of bytes, as in 1.25 GB."""
     power = min(max(int(math.log10(max(size, 1)) // 3), 1), 5)
     return f"{size / 1000**power:.3g} {' kMGTP'[power]}B"

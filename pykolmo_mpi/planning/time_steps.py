@@ -1,81 +1,84 @@
-"""The scheme, the output times, and the steps that lead to them."""
+"""The output times, and the steps that lead to them."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
-from ..discretization.breaks import PROBES, breaks_along, breaks_in_time
 from ..discretization.grid import Grid
+from ..discretization.plan import TimeSteps
 from ..errors import InputError
-from ..integrators import STEPPING
+from ..integrators import INTEGRATORS
+from ..model.features import PROBES, breaks_in_time
 from ..model.problem import Problem
 from ..options.options import Options
+from .first_guess import steps_for
+from .pilot import Pilot
 from .rounding import shortened
 
-_DEFAULT_STEPS = {1: 2000, 2: 200}  # by the scheme's order
+_DEFAULT_STEPS = (2000, 200)  # without --tol, at order 1 and above it: errors near 1e-3 and 1e-5
+_UNEXTRAPOLATED = (32, 4)  # the factor on the first guess, at order 1 and above it, if it is not raised to order 4
+_SINGULAR_MARGIN = 0.02  # the share of the time, at a singular end, in which no break is sought
+_SAME_BREAK, _SAME_STOP = 1e-4, 1e-7  # shares of the time within which a break is another break, or an output
 
 
-def choose_scheme(problem: Problem, given: Options) -> str:
-    changing, steps_asked = problem.time_dependent, given.nt or given.grading or given.time_order
-    if given.scheme == "exponential" and changing:
-        raise InputError(
-            f"{changing[0].where} depends on t, which the exponential scheme cannot follow; use --scheme split or bdf2"
-        )
-    if given.scheme == "exponential" and steps_asked:
-        raise InputError(
-            "the exponential scheme takes no time steps; drop --nt, --grading and --time-order, or use --scheme split"
-        )
-    return given.scheme or ("split" if changing or steps_asked or given.engine == "simd" else "exponential")
-
-
-def output_times(problem: Problem, given: Options) -> tuple[float, ...]:
-    for time in given.times or ():
+def output_times(problem: Problem, options: Options) -> tuple[float, ...]:
+    """The times asked for, checked, and T."""
+    for time in options.times or ():
         if not problem.t0 < time <= problem.T:
             raise InputError(f"--times {time:g} must lie after t0 = {problem.t0:g}, and by T = {problem.T:g}")
-    if not all(problem.t0 < time < problem.T for time in given.breaks or ()):
+    if not all(problem.t0 < time < problem.T for time in options.breaks or ()):
         raise InputError(f"--breaks must lie between t0 = {problem.t0:g} and T = {problem.T:g}")
-    return tuple(sorted({*(given.times or ()), problem.T}))
+    return tuple(sorted({*(options.times or ()), problem.T}))
 
 
-def choose_steps(problem: Problem, settings: Options, grid: Grid) -> Options:
-    if settings.scheme not in STEPPING:
-        return settings
-    # Square-root grading suits the marginal. The joint density is kinked at T, and a tolerance on it needs more.
-    at_end = 4.0 if settings.tol and not settings.marginal_only else 2.0
-    singular = [_singular_at(problem, grid, end) for end in (problem.t0, problem.T)]
-    # Splitting leaves its last half step's phase unsmoothed, so a rate with a kink in x wants that step short.
-    kinked = settings.tol and any(
-        len(breaks_along(y.rate, axis, grid.axes, problem.t0, problem.T)) for y in problem.y for axis in grid.axes
+def choose_steps(
+    problem: Problem, options: Options, scheme: str, grid: Grid, pilot: Callable[[], Pilot]
+) -> TimeSteps | None:
+    """None for a scheme that takes no steps."""
+    own, time_order = INTEGRATORS[scheme].order, options.time_order
+    if not INTEGRATORS[scheme].method:
+        return None
+    if (time_order or own) < own:
+        raise InputError(f"--time-order {time_order} is below the order of {scheme} itself")
+    nt = options.nt or _DEFAULT_STEPS[own > 1]
+    if options.tol and not options.nt:
+        time_order = time_order or (4 if own == 2 else None)
+        nt = steps_for(problem, output_times(problem, options)[0], pilot(), options.tol)
+        nt *= 1 if time_order else _UNEXTRAPOLATED[own > 1]
+    return TimeSteps(nt, time_order, options.grading or _grading(problem, options, grid))
+
+
+def _grading(problem: Problem, options: Options, grid: Grid) -> tuple[float, float]:
+    first, last = (
+        not all(np.isfinite(coefficient.unchecked(grid.point(t))).all() for coefficient in problem.time_dependent)
+        for t in (problem.t0, problem.T)
     )
-    grading = settings.grading or (2.0 if singular[0] else 1.0, at_end if singular[1] else 2.0 if kinked else 1.0)
-    steps = settings.nt or _DEFAULT_STEPS[STEPPING[settings.scheme].order]
-    if (settings.time_order or 4) < STEPPING[settings.scheme].order:
-        raise InputError(f"--time-order {settings.time_order} is below the order of {settings.scheme} itself")
-    return replace(settings, nt=steps, grading=grading)
+    # Square-root grading suits the marginal. The joint density is kinked at T, and a tolerance on it needs more.
+    at_end = 4.0 if options.tol and not options.marginal_only else 2.0
+    # Splitting leaves its last half step's phase unsmoothed, so a rate with a kink in x wants that step short.
+    kinked = options.tol and any(along.kinks([y.rate for y in problem.y]) for along in grid.features(problem))
+    return 2.0 if first else 1.0, at_end if last else 2.0 if kinked else 1.0
 
 
-def _singular_at(problem: Problem, grid: Grid, t: float) -> bool:
-    return not all(np.isfinite(coefficient.unchecked(grid.point(t))).all() for coefficient in problem.time_dependent)
-
-
-def choose_breaks(problem: Problem, settings: Options, grid: Grid, events: list[float]) -> tuple[float, ...]:
+def choose_breaks(
+    problem: Problem, options: Options, grid: Grid, grading: tuple[float, float], events: list[float]
+) -> tuple[float, ...]:
     """A scheme keeps its order only if its steps land on jumps and kinks; and sees short `events` only so."""
-    assert settings.times
-    found = settings.breaks if settings.breaks is not None else _find_breaks(problem, settings, grid, events)
-    taken = (*found, *settings.times)
-    missing = [time for time in events if min(abs(time - other) for other in taken) > 1e-12 * (problem.T - problem.t0)]
-    return tuple(sorted({*found, *missing}))
+    times = output_times(problem, options)
+    found = _find_breaks(problem, grid, grading, [*times, *events]) if options.breaks is None else options.breaks
+    taken, rounding = np.array([*found, *times]), 1e-12 * (problem.T - problem.t0)
+    missing = [time for time in events if np.abs(taken - time).min() > rounding]
+    return tuple(sorted({*found, *missing})) if problem.time_dependent else found
 
 
-def _find_breaks(problem: Problem, settings: Options, grid: Grid, events: list[float]) -> tuple[float, ...]:
+def _find_breaks(problem: Problem, grid: Grid, grading: tuple[float, float], stops: list[float]) -> tuple[float, ...]:
     random, length = np.random.default_rng(0), problem.T - problem.t0
     point = {axis.name: random.choice(axis.samples, PROBES) for axis in grid.axes}
-    assert settings.grading and settings.times
-    margins = [1e-9 if power == 1 else 0.02 for power in settings.grading]
+    margins = [1e-9 if power == 1 else _SINGULAR_MARGIN for power in grading]
     found: list[float] = []
     for coefficient in (entry for entry in problem.time_dependent if "t" in entry.switches):
         shares = breaks_in_time(coefficient, point, problem.t0, length, *margins)
-        found += [at for at in shares if all(abs(at - old) > 1e-4 for old in found)]
-    taken = [0, *((np.array([*settings.times, *events]) - problem.t0) / length)]
-    inside = [share for share in found if min(abs(share - other) for other in taken) > 1e-7]
+        found += [at for at in shares if all(abs(at - old) > _SAME_BREAK for old in found)]
+    taken = (np.array([problem.t0, *stops]) - problem.t0) / length
+    inside = [share for share in found if np.abs(taken - share).min() > _SAME_STOP]
     return tuple(problem.t0 + shortened(length * share, 1e-8 * length) for share in inside)

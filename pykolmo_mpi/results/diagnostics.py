@@ -2,76 +2,60 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..discretization.system import System
-from ..fourier.lattice import PROBE_OFFSET, Lattice
-from ..integrators import Scheme, Stepping
-from ..integrators.richardson import Combination
-from .findings import LIMIT, ROUGHNESS_LIMIT, Findings
-from .grid_diagnostics import check_x_grid
+from ..fourier.lattice import PROBE_OFFSET
+from ..fourier.solution import Solution
+from .grid_diagnostics import LIMIT, ROUGHNESS_LIMIT, check_x_grid
 from .law import Law
 
 _EDGE = 0.025  # each edge's share of the window
 
 
-@dataclass
-class Evidence:
-    """What a solve leaves for the checks. Each array has the output times first."""
+def check(solution: Solution, estimated: bool) -> tuple[dict[str, Any], list[str]]:
+    """The diagnostics by name, and the warnings. All ranks call this together, after the blocks are formed.
 
-    x_density: np.ndarray  # (time, node); absorbing ends hold the mass lost
-    characteristic: np.ndarray  # (time, wavenumber)
-    probes: np.ndarray  # (time, y variable): the same, off the lattice
-    amplitudes: np.ndarray  # (time, wavenumber): the largest |v| over x
-    marginal: np.ndarray  # (time, y...)
-    negative_mass: np.ndarray
-
-
-def check(solver: Combination, lattice: Lattice, evidence: Evidence, settings_trusted: bool) -> Findings:
-    """Where an error estimate answers for the settings, these are recorded, and only a real wall draws a warning."""
-    findings = Findings()
-    check_x_grid(solver, evidence.x_density, findings, settings_trusted)
-    diagnostics, masses = findings.diagnostics, evidence.characteristic[:, 0].real
-    diagnostics["mass"] = float(masses[-1])
-    remaining = np.maximum(np.abs(masses), 1e-300)
-    warnings = [
-        *_y_window(lattice, evidence, remaining, diagnostics),
-        *_spectrum(lattice, evidence, diagnostics),
-        *_time_resolution(solver.runs[-1][1], solver.system, lattice, evidence, diagnostics),
-    ]
-    negative = diagnostics["negative_mass"] = float((evidence.negative_mass / remaining).max())
+    If the error is `estimated`, the estimate answers for the settings, and they draw no warning here.
+    """
+    diagnostics: dict[str, Any] = {}
+    warnings = check_x_grid(solution, diagnostics, estimated)
+    if not solution.plan.windows:
+        return diagnostics, warnings
+    diagnostics["mass"] = float(solution.characteristic[-1, 0].real)
+    masses = np.maximum(np.abs(solution.characteristic[:, 0].real), 1e-300)
+    found = [*_aliasing(solution, masses, diagnostics), *_decay(solution, diagnostics), *_steps(solution, diagnostics)]
+    negative = diagnostics["negative_mass"] = float((solution.negative_mass() / masses).max())
     if negative > LIMIT:
         flag = "--p-max and --np together" if diagnostics["last_mode"] > LIMIT else "--nx"
-        warnings.append(f"the density has a negative mass of {negative:.1e}; raise {flag}")
-    findings.warnings += [] if settings_trusted else warnings
-    return findings
+        found.append(f"the density has a negative mass of {negative:.1e}; raise {flag}")
+    return diagnostics, warnings + ([] if estimated else found)
 
 
-def wrapped_mass(lattice: Lattice, marginals: np.ndarray, probes: np.ndarray, axis: int) -> float:
-    """Off the lattice, mass that has wrapped round the window shows with the wrong phase."""
-    laws = [Law.along(marginal, lattice.windows, axis) for marginal in marginals]
+def wrapped_mass(solution: Solution, axis: int) -> float:
+    """The share of the mass that has wrapped round a window. Off the lattice, it shows with the wrong phase."""
+    probe = solution.lattice.probes[[axis]]
+    laws = [Law.along(marginal, solution.plan.windows, axis) for marginal in solution.marginal]
     shares = [
-        abs(law.transform(lattice.probes[axis, axis]) - probe) / max(abs(law.mass), 1e-300)
-        for law, probe in zip(laws, probes[:, axis], strict=True)
+        abs(law.transform(probe[0, axis]) - true) / max(abs(law.mass), 1e-300)
+        for law, (true,) in zip(laws, solution.spectrum.characteristic(probe), strict=True)
     ]
     return float(max(shares)) / (2 * math.sin(math.pi * PROBE_OFFSET))
 
 
-def _y_window(lattice: Lattice, evidence: Evidence, masses: np.ndarray, diagnostics: dict[str, Any]) -> Iterator[str]:
+def _aliasing(solution: Solution, masses: np.ndarray, diagnostics: dict[str, Any]) -> Iterator[str]:
     diagnostics["edge_mass"] = diagnostics["wrapped_mass"] = 0.0
-    for k, window in enumerate(lattice.windows):
-        edge, wrapped = 0.0, wrapped_mass(lattice, evidence.marginal, evidence.probes, k)
-        for marginal, mass in zip(evidence.marginal, masses, strict=True):
-            law = Law.along(marginal, lattice.windows, k)
+    for k, window in enumerate(solution.plan.windows):
+        edge, wrapped = 0.0, wrapped_mass(solution, k)
+        for marginal, mass in zip(solution.marginal, masses, strict=True):
+            law = Law.along(marginal, solution.plan.windows, k)
             inner = law.cdf(window.low + window.width * np.array([_EDGE, 1 - _EDGE]))
             edge = max(edge, abs(law.mass - (inner[1] - inner[0])) / mass)
         diagnostics["edge_mass"] = max(diagnostics["edge_mass"], float(edge))
         diagnostics["wrapped_mass"] = max(diagnostics["wrapped_mass"], float(wrapped))
         # A spectrum that is cut short rings at the edges too; that has a warning of its own.
-        ringing = np.abs(evidence.characteristic[:, lattice.outermost(k)]).max(axis=1) / masses
+        ringing = np.abs(solution.characteristic[:, solution.lattice.outermost(k)]).max(axis=1) / masses
         if max(edge, wrapped) > LIMIT + 2 * ringing.max() / window.count:
             yield (
                 f"the window {window.low:g} < {window.name} < {window.low + window.width:g} is too narrow: a "
@@ -80,11 +64,13 @@ def _y_window(lattice: Lattice, evidence: Evidence, masses: np.ndarray, diagnost
             )
 
 
-def _spectrum(lattice: Lattice, evidence: Evidence, diagnostics: dict[str, Any]) -> Iterator[str]:
-    relative = evidence.amplitudes / np.maximum(evidence.amplitudes[:, :1], 1e-300)
-    sizes = [float(relative[:, lattice.outermost(k)].max()) for k in range(len(lattice.windows))]
+def _decay(solution: Solution, diagnostics: dict[str, Any]) -> Iterator[str]:
+    # Without the joint density, only the marginal's spectrum has to decay.
+    amplitudes = solution.amplitudes if solution.plan.joint else np.abs(solution.characteristic)
+    relative = amplitudes / np.maximum(amplitudes[:, :1], 1e-300)
+    sizes = [float(relative[:, solution.lattice.outermost(k)].max()) for k in range(len(solution.plan.windows))]
     diagnostics["last_mode"] = max(sizes)
-    for size, window in zip(sizes, lattice.windows, strict=True):
+    for size, window in zip(sizes, solution.plan.windows, strict=True):
         if size > LIMIT:
             yield (
                 f"the last wavenumber kept for {window.name} is still {size:.1e} of the first, so the density "
@@ -93,22 +79,20 @@ def _spectrum(lattice: Lattice, evidence: Evidence, diagnostics: dict[str, Any])
             )
 
 
-def _time_resolution(
-    scheme: Scheme, system: System, lattice: Lattice, evidence: Evidence, diagnostics: dict[str, Any]
-) -> Iterator[str]:
+def _steps(solution: Solution, diagnostics: dict[str, Any]) -> Iterator[str]:
     """A step is coarse if it is a large part of the time, or moves y by a large part of its spread."""
-    if not isinstance(scheme, Stepping):
+    scheme, system = solution.spectrum.solver.finest, solution.spectrum.solver.system
+    if not (steps := scheme.time_grid):
         return
-    steps = scheme.time_grid
-    weights = system.occupation(evidence.x_density)
+    weights = system.occupation(solution.spectrum.x_density)
     sampled = np.unique(np.linspace(0, len(steps) - 1, 16).astype(int))
-    rates = np.array([system.rates.at(float(steps.inside(steps.edges[n] + steps.sizes[n] / 2))) for n in sampled])
+    rates = system.rates(steps.inside(steps.edges[sampled] + steps.sizes[sampled] / 2))
     if scheme.order > 1:  # these follow a phase that all nodes share exactly
-        rates -= (rates @ weights)[..., None]
+        rates = rates - (rates @ weights)[..., None]
     blur = len(steps) * (steps.sizes[sampled, None] ** 2 * (rates**2 @ weights)).mean(axis=0)
     coarseness = 1 / (min(steps.outputs) + 1)
-    for k in range(len(lattice.windows)):
-        law = Law.along(evidence.marginal[-1], lattice.windows, k)
+    for k in range(len(solution.plan.windows)):
+        law = Law.along(solution.marginal[-1], solution.plan.windows, k)
         if law.mass > 0 and law.std > 0:
             coarseness = max(coarseness, blur[k] / law.std**2)
     error = diagnostics["step_coarseness"] = float(coarseness**scheme.order)

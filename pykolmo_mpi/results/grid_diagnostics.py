@@ -1,4 +1,4 @@
-"""The checks of the x grid: its ends, and its spacing. They need only the wavenumber 0."""
+"""The checks of the x grid: its ends, and its spacing. They need only the zero mode."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,35 +6,33 @@ from typing import Any
 import numpy as np
 
 from ..discretization.axis import Axis
-from ..discretization.narrow import bumps_along, unresolved
-from ..discretization.system import System
-from ..integrators.richardson import Combination
-from .findings import LIMIT, ROUGHNESS_LIMIT, Findings
+from ..fourier.solution import Solution
 
+LIMIT, ROUGHNESS_LIMIT = 1e-5, 1e-2  # shares of the mass or the peak that warn: if measured; if only a rough guess
 _HOPELESS_PECLET = 1e9
 _ERROR_CONSTANTS = {2: 12, 4: 45, 6: 190}  # a difference of that order, over this, is about the error
 
 
-def check_x_grid(solver: Combination, x_density: np.ndarray, findings: Findings, trust_grid: bool) -> None:
-    findings.warnings += _x_ends(solver.system, x_density, findings.diagnostics, trust_grid)
-    for axis in solver.system.grid.axes:
-        for where, place, width in unresolved(bumps_along(solver.system.problem, axis), axis)[:1]:
+def check_x_grid(solution: Solution, diagnostics: dict[str, Any], trust_grid: bool) -> list[str]:
+    """Adds to `diagnostics`, and returns the warnings. With `trust_grid`, only real walls and missed bumps warn."""
+    warnings, grid = list(_x_ends(solution, diagnostics, trust_grid)), solution.plan.grid
+    for axis, features in zip(grid.axes, grid.features(solution.problem), strict=True):
+        for where, place, width in axis.unresolved(features.bumps)[:1]:
             crowd = "" if axis.periodic else f", or add --focus {axis.name}:{place:.9g}:{width:.2g}"
-            findings.warnings.append(
+            warnings.append(
                 f"{where} has a bump about {width:.1g} wide at {axis.name} = {place:.6g}, which the grid may miss "
                 f"altogether; raise --nx{crowd}"
             )
-    coarse = list(_x_resolution(solver.system, solver.times, x_density, findings.diagnostics))
-    findings.warnings += [] if trust_grid else coarse
+    coarse = list(_x_resolution(solution, diagnostics))
+    return warnings + ([] if trust_grid else coarse)
 
 
-def _x_ends(system: System, x_density: np.ndarray, diagnostics: dict[str, Any], trust_grid: bool) -> Iterator[str]:
-    grid = system.grid
-    masses = (x_density * grid.weights).reshape(-1, *grid.shape)
-    diagnostics["mass_lost"] = float(masses[-1].ravel() @ ~grid.live)
+def _x_ends(solution: Solution, diagnostics: dict[str, Any], trust_grid: bool) -> Iterator[str]:
+    problem, grid, x_density = solution.problem, solution.plan.grid, solution.spectrum.x_density
+    diagnostics["mass_lost"] = float(x_density[-1] * grid.weights @ ~grid.live)
     by_end = diagnostics["mass_lost_by_end"] = {}
-    for k, (axis, x) in enumerate(zip(grid.axes, system.problem.x, strict=True)):
-        profile = np.moveaxis(masses, k + 1, 1).reshape(len(masses), axis.size, -1).sum(axis=2)
+    for k, (axis, x) in enumerate(zip(grid.axes, problem.x, strict=True)):
+        profile = grid.masses_along(k, x_density)
         by_end[x.name] = (profile[-1] * axis.absorbing)[[0, -1]].tolist()
         for side, end in enumerate((axis.low, axis.high)):
             truncated, place = end != x.range[side], f"{x.name} = {end:g}"
@@ -43,14 +41,14 @@ def _x_ends(system: System, x_density: np.ndarray, diagnostics: dict[str, Any], 
             wider = f"widen --x-range, which is {axis.low:g}:{axis.high:g} for {x.name}"
             if truncated and trust_grid:
                 continue
-            if abs(lost) > LIMIT * system.start.mass:
+            if abs(lost) > LIMIT * solution.start_mass:
                 wall = f"unless that end is a real absorbing wall, widen it with --set x.{x.name}.range=[LOW,HIGH]"
                 yield f"a mass of {lost:.1e} was lost at {place}; {wider if truncated else wall}"
-            elif truncated and piled > LIMIT * system.start.mass:
+            elif truncated and piled > LIMIT * solution.start_mass:
                 yield f"a mass of {piled:.1e} lies against the end of the grid at {place}; {wider}"
-    if system.problem.initial is not None:
-        missed = 1 - system.start.mass / system.problem.support.masses.sum()
-        cut = [axis.name for axis in grid.axes if _outside(system.problem.support.box(axis.name), axis)]
+    if problem.initial is not None:
+        missed = 1 - solution.start_mass / problem.support.masses.sum()
+        cut = [axis.name for axis in grid.axes if _outside(problem.support.box(axis.name), axis)]
         if cut and missed > 1e-2:
             yield f"{missed:.0%} of the start density lies off the grid; widen --x-range for {cut[0]}"
 
@@ -59,14 +57,12 @@ def _outside(box: tuple[float, float], axis: Axis) -> bool:
     return box[0] < axis.low or box[1] > axis.high
 
 
-def _x_resolution(
-    system: System, times: np.ndarray, x_density: np.ndarray, diagnostics: dict[str, Any]
-) -> Iterator[str]:
-    grid, form = system.grid, system.problem.form
-    densities = (x_density * grid.live).reshape(-1, *grid.shape)
+def _x_resolution(solution: Solution, diagnostics: dict[str, Any]) -> Iterator[str]:
+    problem, grid, form = solution.problem, solution.plan.grid, solution.problem.form
+    densities = (solution.spectrum.x_density * grid.live).reshape(-1, *grid.shape)
     masses = np.abs(densities).sum(axis=0).ravel() * grid.weights
     masses /= max(masses.sum(), 1e-300)
-    point = grid.point((system.problem.t0 + times[-1]) / 2)
+    point = grid.point((problem.t0 + problem.T) / 2)
     spacings = [grid.along(k, axis.metric[0]) for k, axis in enumerate(grid.axes)]
     diffusion = form.diffusion(point)
     drift = form.advection(point)

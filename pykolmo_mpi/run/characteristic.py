@@ -1,19 +1,18 @@
 """The characteristic function of Y at wavenumbers that the user lists, with no inversion."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..adaptivity.quantities import Listed
+from ..adaptivity.quantities import CharacteristicFunction
 from ..errors import InputError
 from ..model.problem import Problem
 from ..model.reader import Source
 from ..options.options import Y_SETTINGS, flag
 from ..parallel.launch import open_team
-from ..results.findings import Findings
-from ..results.grid_diagnostics import check_x_grid
-from .context import Conduct, open_session, read_request
+from ..planning.planner import make_plan
+from .context import RunOptions, open_context, read_request
 from .summary import summarise
 
 
@@ -27,29 +26,37 @@ class Characteristic:
 def characteristic(
     problem: Problem | Source, p: Any, *, comm: Any = None, quiet: bool = True, **settings: Any
 ) -> Characteristic:
-    """`p` lists numbers, or pairs for two integrated variables. `tol` speaks of the error as a share of the mass."""
+    """Computes E exp(i p.Y) at the wavenumbers `p`, with no inversion.
+
+    Args:
+        problem, comm, quiet, **settings: As for `solve`, less the settings of the y window. `tol` speaks of the
+            error as a share of the mass.
+        p: Real numbers; or pairs of them, for two integrated variables.
+
+    Returns:
+        An object with `values`, as (time, wavenumber), the output `times`, and the run's `summary`.
+    """
     with open_team(comm) as team:
-        problem, given = read_request(problem, settings, team)
-        wavenumbers = _read_wavenumbers(p, len(problem.y))
+        request = read_request(problem, {**settings, "marginal_only": True}, team)
+        wavenumbers = _read_wavenumbers(p, len(request.problem.y))
         if idle := [name for name in Y_SETTINGS if settings.get(name) is not None]:
             raise InputError(f"{flag(idle[0])} has no effect where the wavenumbers are listed; drop it")
-        view = Listed(wavenumbers)
-        with open_session(problem, replace(given, marginal_only=True), team, Conduct(quiet, window=False)) as session:
-            spectrum, chosen, estimate = session.solve(view)
-        findings = Findings()
-        check_x_grid(spectrum.solver, spectrum.x_density, findings, trust_grid=estimate is not None)
-        findings.warnings += estimate.warnings("the characteristic function") if estimate else []
-        summary = summarise(session, chosen, findings, estimate, spectrum.count(view.wavenumbers))
-        return Characteristic(spectrum.characteristic(wavenumbers), spectrum.solver.times, summary)
+        plan = make_plan(request.problem, request.options, team, windows=False)
+        with open_context(request, plan, RunOptions(quiet)) as context:
+            solution, estimate = context.solve(CharacteristicFunction(wavenumbers))
+        values = solution.spectrum.characteristic(wavenumbers)
+        return Characteristic(values, np.array(plan.times), summarise(context, solution, estimate))
 
 
 def _read_wavenumbers(p: Any, count: int) -> np.ndarray:
     try:
-        wavenumbers = np.atleast_1d(np.asarray(p, dtype=float))
+        wavenumbers = np.atleast_1d(np.asarray(p, dtype=complex))
     except (TypeError, ValueError):
         wavenumbers = np.zeros(0)
     wavenumbers = wavenumbers.reshape(-1, 1) if wavenumbers.ndim == 1 and count == 1 else np.atleast_2d(wavenumbers)
     if not wavenumbers.size or wavenumbers.shape[1:] != (count,) or not np.isfinite(wavenumbers).all():
         wanted = "numbers, for there is one y variable" if count == 1 else "pairs P:P, for there are two y variables"
         raise InputError(f"the wavenumbers must be a list of finite {wanted}")
-    return wavenumbers + 0.0
+    if wavenumbers.imag.any():
+        raise InputError("the wavenumbers must be real, not complex; state p = q - ia as q, with a killing of -a*rate")
+    return wavenumbers.real + 0.0

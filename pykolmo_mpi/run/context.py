@@ -1,116 +1,115 @@
-"""One call of the solver: its team, its plan and its engine, and the spectra that it solves with them."""
+"""One call of the solver: its ranks, its plan and its engine."""
 
+import copy
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
-from typing import Any
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from ..adaptivity.controller import Refinement
+from ..adaptivity.controller import Controller
 from ..adaptivity.estimate import Estimate
-from ..adaptivity.quantities import View
-from ..engines import open_engine
+from ..adaptivity.quantities import Quantity
+from ..adaptivity.runs import Runs
+from ..discretization.assembly import build_solver
+from ..discretization.plan import Plan
+from ..engines import ENGINES
 from ..engines.base import Engine
 from ..errors import InputError
-from ..fourier.spectrum import Spectrum, Workplace
+from ..fourier.solution import Solution
+from ..fourier.spectrum import Ranks, Spectrum
 from ..model.problem import Problem
 from ..model.reader import Source, load
-from ..options.options import RUN_OPTIONS, Y_SETTINGS, Options
+from ..options.options import RUN_OPTIONS, Options
 from ..parallel.deadline import Deadline
 from ..parallel.team import Team
 from ..parallel.threads import one_thread
 from ..planning import resources
-from ..planning.build import build_solver
-from ..planning.plan import Plan, make_plan
 from ..storage.checkpoint import Checkpoint
 from ..storage.output import Output
-
-_STEERING = ("tol", "budget", "memory_budget")
-
-
-def read_request(problem: Problem | Source, settings: Mapping[str, Any], team: Team) -> tuple[Problem, Options]:
-    with team.together():
-        problem = problem if isinstance(problem, Problem) else load(problem)
-        return problem, Options.read(settings, problem.scope.number).over(problem.numerics).or_default()
+from .resume import find_pieces
 
 
-def open_checkpoint(path: Source, problem: Problem, given: Options, team: Team) -> Checkpoint:
-    return team.on_root(
-        lambda: Checkpoint(path, {"problem": problem.identity(), "settings": given.record(omit=RUN_OPTIONS)})
-    )
+class Request(NamedTuple):
+    """What was asked, of which ranks, and when."""
+
+    problem: Problem
+    options: Options
+    team: Team
+    began: float
+
+    def identity(self) -> dict[str, Any]:
+        """Plain data that is equal for requests with the same answer."""
+        return {"problem": self.problem.identity(), "settings": self.options.record(omit=RUN_OPTIONS)}
 
 
-@dataclass(frozen=True)
-class Conduct:
+class RunOptions(NamedTuple):
     """How a run is carried out, as apart from what it computes."""
 
     quiet: bool = True
     output: Output | None = None
     checkpoint: Checkpoint | None = None
-    deadline: Deadline = field(default_factory=lambda: Deadline(None))
-    window: bool = True  # False where the wavenumbers are listed
+    deadline: Deadline = Deadline(None)
+
+
+def read_request(problem: Problem | Source, settings: Mapping[str, Any], team: Team) -> Request:
+    """Loads the problem, and lays the keywords over its [numerics]. All ranks call this together."""
+    with team.together():
+        # A copy, so that nothing is remembered from an earlier run of a callable that has since changed.
+        problem = copy.copy(problem) if isinstance(problem, Problem) else load(problem)
+        vars(problem).pop("support", None)
+        options = Options.read(settings, problem.scope.number).over(problem.numerics).or_default()
+    return Request(problem, options, team, time.perf_counter())
 
 
 @dataclass
-class Session:
-    problem: Problem  # as it is solved, which may be with one integral fewer than was stated
-    given: Options
+class Context:
+    """The means to solve one request. The ranks of a `group` share each linear system."""
+
+    request: Request
     plan: Plan
-    team: Team
     group: Team
     engine: Engine
-    conduct: Conduct
-    began: float
+    how: RunOptions
 
-    def solve(self, view: View) -> tuple[Spectrum, Options, Estimate | None]:
-        """It is collective. The settings that come back repeat the result with nothing left to choose."""
-        settings, estimate = self.plan.settings, None
-        if self.given.tol:
-            refinement = Refinement(self.problem, self.given, settings, view, self._begin)
-            estimate = refinement.run()
-            spectrum, settings = refinement.spectrum, refinement.settings
-        else:
-            spectrum = self._begin(settings)
-            view.cover(spectrum, settings)
-        return spectrum, replace(settings, tol=None, budget=None, memory_budget=None, ranks_per_mode=None), estimate
+    def solve(self, quantity: Quantity) -> tuple[Solution, Estimate | None]:
+        """Solves the plan; or, under a tolerance, refines it and estimates the error. All ranks call this together."""
+        options, problem = self.request.options, self.plan.reduce(self.request.problem)
+        runs = Runs(problem, quantity, lambda plan: self._begin(problem, plan))
+        if not options.tol:
+            return runs.solve(self.plan), None
+        controller = Controller(runs, self.plan, options)
+        estimate = controller.run(options.tol)
+        return controller.solution, estimate
 
     def poll(self) -> None:
         """Called often during long work: raises if it is time to stop, or another rank has failed."""
-        if self.group.size == 1:
-            self.conduct.deadline.check()
-            self.team.heed()
-            return
-        with self.group.together():  # its ranks must leave PETSc's collectives at the same point
-            self.conduct.deadline.check()
-            self.team.heed()
+        with (
+            self.group.together() if self.group.size > 1 else nullcontext()
+        ):  # a group must leave PETSc at the same point
+            self.how.deadline.check()
+            self.request.team.heed()
 
-    def _begin(self, settings: Options) -> Spectrum:
-        conduct = self.conduct
-        with self.team.together():
-            solver = build_solver(self.problem, settings, self.engine)
-        # What one wavenumber's solution depends on. With two x variables, simd's step is a method of its own.
-        run = settings.record(omit=(*RUN_OPTIONS, *Y_SETTINGS, *_STEERING, "drop_below"))
-        run["adi"] = settings.engine == "simd" and len(self.problem.x) > 1
-        pieces = conduct.checkpoint.pieces(run) if conduct.checkpoint else None
-        scratch = conduct.output.path.parent if conduct.output else None
-        place = Workplace(self.team, self.group, pieces, scratch, conduct.quiet)
-        return Spectrum(place, solver, not settings.marginal_only)
+    def _begin(self, problem: Problem, plan: Plan) -> Spectrum:
+        (_, options, team, _), (quiet, output, checkpoint, _) = self.request, self.how
+        with team.together():
+            solver = build_solver(problem, plan, self.engine)
+        pieces = find_pieces(checkpoint, problem, plan, options, solver, team) if checkpoint else None
+        ranks = Ranks(team, self.group, pieces, output.path.parent if output else None, quiet)
+        return Spectrum(ranks, solver, plan.joint)
 
 
 @contextmanager
-def open_session(problem: Problem, given: Options, team: Team, conduct: Conduct) -> Iterator[Session]:
-    began = time.perf_counter()
-    plan = make_plan(problem, given, team, conduct.window)
-    solved = plan.reduce(problem)
-    wanted = resources.needs(solved, plan.settings, team.size, conduct.output is not None)
-    resources.refuse_if_too_large(wanted, team, conduct.output)
-    size = resources.ranks_per_mode(solved, plan.settings, wanted, team.size)
-    if size > team.size:
+def open_context(request: Request, plan: Plan, how: RunOptions) -> Iterator[Context]:
+    """Checks that the plan fits the machine, forms the groups and starts the engine. All ranks call this together."""
+    problem, options, team, _ = request
+    resources.refuse_if_too_large(resources.needs(problem, plan, team.size, how.output is not None), team, how.output)
+    if (size := options.ranks_per_mode or resources.ranks_per_mode(plan, team.size)) > team.size:
         raise InputError(f"--ranks-per-mode {size} needs that many ranks, but there are {team.size}")
     with closing(team.split(size)) as group:
         with team.together():
-            engine = open_engine(plan.settings, len(problem.x), team, group)
+            engine = ENGINES[plan.engine](team, group, options.petsc_options or "")
         with closing(engine), one_thread():
-            session = Session(solved, given, plan, team, group, engine, conduct, began)
-            engine.poll = session.poll
-            yield session
+            context = Context(request, plan, group, engine, how)
+            engine.poll = context.poll
+            yield context

@@ -8,42 +8,38 @@ from typing import Any
 
 from .. import __version__
 from ..adaptivity.estimate import Estimate
-from ..options.options import Options
+from ..fourier.solution import Solution
+from ..options.options import TOLERANCE_OPTIONS
 from ..parallel.launch import mpi_library
-from ..results.findings import Findings
-from .context import Session
+from ..results.diagnostics import check
+from .context import Context
 
 
-def summarise(
-    session: Session,
-    settings: Options,
-    findings: Findings,
-    estimate: Estimate | None,
-    modes: tuple[int, int],
-    mpi_io: bool = False,
-) -> dict[str, Any]:
-    """It is collective."""
-    problem, team, engine, relation = session.problem, session.team, session.engine, session.plan.relation
-    work = team.allgather(engine.work)
+def summarise(context: Context, solution: Solution, estimate: Estimate | None, mpi_io: bool = False) -> dict[str, Any]:
+    """Checks the solution, and gives the summary that docs/result-format.md describes. All ranks call this together."""
+    (_, options, team, began), engine, plan = context.request, context.engine, solution.plan
+    diagnostics, warnings = check(solution, estimate is not None)
+    errors, shortfall = estimate.report() if estimate else ({"error_estimate": None}, [])
+    (solved, resumed), work = solution.spectrum.count(solution.wavenumbers), team.allgather(engine.work)
     return {
-        "title": problem.title,
-        "equation": problem.describe(),
+        "title": solution.problem.title,
+        "equation": solution.problem.describe(),
         "engine": engine.name,
         "engine_build": engine.description,
-        "scheme": settings.scheme,
+        "scheme": plan.scheme,
         "ranks": team.size,
-        "ranks_per_mode": team.broadcast(session.group.size),
+        "ranks_per_mode": team.broadcast(context.group.size),
         "parallel_hdf5": mpi_io,
-        "modes_solved": modes[0],
-        "modes_resumed": modes[1],
-        **(estimate.record() if estimate else {"error_estimate": None}),
-        "warnings": ([relation.notice()] if relation else []) + findings.warnings,
-        "relation": asdict(relation) if relation else None,
-        "diagnostics": findings.diagnostics,
-        "settings": settings.record(),
+        "modes_solved": solved,
+        "modes_resumed": resumed,
+        **errors,
+        "warnings": ([plan.relation.notice()] if plan.relation else []) + warnings + shortfall,
+        "relation": plan.relation and asdict(plan.relation),
+        "diagnostics": diagnostics,
+        "settings": plan.settings(options, omit=(*TOLERANCE_OPTIONS, "ranks_per_mode")),
         "factorisations": sum(share.factorisations for share in work),
         "solves": sum(share.solves for share in work),
-        "seconds": team.broadcast(time.perf_counter() - session.began),
+        "seconds": team.broadcast(time.perf_counter() - began),
         "versions": _versions(),
     }
 

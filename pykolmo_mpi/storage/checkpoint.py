@@ -9,7 +9,8 @@ import os
 import re
 import secrets
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -60,26 +61,47 @@ class Checkpoint:
             return {}
 
     def pieces(self, run: Mapping[str, Any]) -> "Pieces":
-        """Of one grid and scheme; a run with --tol has several."""
+        """The folder of one grid and scheme, which `run` describes. A run with --tol has several."""
         return Pieces(self.path / f"{self.key}-{fingerprint(run)}")
 
 
 class Pieces:
+    """The files of one run: a kind of piece is "zero" or "modes", and a piece is a set of named arrays."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
+
+    def has_mark(self, digest: str) -> bool:
+        """Whether the work here is known to be of the linear systems with that digest."""
+        return (self._folder / f"system-{digest}").exists()
+
+    def mark(self, digest: str) -> None:
+        """Records that it is."""
+        with self._writing():
+            (self._folder / f"system-{digest}").touch()
+
+    def zero(self) -> Arrays | None:
+        """The zero mode, if it is stored and whole."""
+        return next(filter(None, map(self.load, self.names("zero"))), None)
 
     def names(self, kind: str) -> list[str]:
         return sorted(path.name for path in self._folder.glob(f"{kind}-*.npz"))
 
     def save(self, kind: str, arrays: Mapping[str, Any]) -> None:
         partial = self._folder / f".{secrets.token_hex(8)}.partial"
-        try:
-            self._folder.mkdir(exist_ok=True)
+        with self._writing(partial):
             with open(partial, "wb") as file:
                 np.savez(file, **arrays)
             partial.replace(self._folder / f"{kind}-{_checksum(partial)}.npz")
+
+    @contextmanager
+    def _writing(self, *leftovers: Path) -> Iterator[None]:
+        try:
+            self._folder.mkdir(exist_ok=True)
+            yield
         except OSError as error:
-            partial.unlink(missing_ok=True)
+            for path in leftovers:
+                path.unlink(missing_ok=True)
             raise SolverError(f"cannot write to the checkpoint {self._folder.parent}: {error.strerror}") from None
 
     def load(self, name: str, only: str | None = None) -> Arrays | None:

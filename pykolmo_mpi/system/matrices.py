@@ -24,3 +24,32 @@ def with_values(matrix: sparse.csr_matrix, values: np.ndarray) -> sparse.csr_mat
 def entry_rows(matrix: sparse.csr_matrix) -> np.ndarray:
     """The row of each stored entry."""
     return np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
+
+
+def plus_diagonal(matrix: sparse.csr_matrix, values: np.ndarray | float) -> sparse.csr_matrix:
+    """matrix + diag(values), with every diagonal entry stored even if it is zero."""
+    diagonal, entries = np.arange(matrix.shape[0]), matrix.tocoo()
+    places = np.append(entries.row, diagonal), np.append(entries.col, diagonal)
+    return sparse.csr_matrix((np.append(entries.data, values + 0.0 * diagonal), places), matrix.shape)
+
+
+def in_extended_precision(matrix: sparse.csr_matrix, weights: np.ndarray) -> tuple[sparse.csr_matrix, bool]:
+    """L in long doubles, and whether it conserves mass. A column that did so but for rounding now does exactly."""
+    precise = with_values(matrix, matrix.data.astype(np.longdouble))
+    leak = precise.T @ weights
+    rounding = np.abs(leak) <= 16 * np.finfo(float).eps * (abs(matrix).T @ weights)
+    precise.setdiag(precise.diagonal() - rounding * leak / weights)
+    return precise, bool(rounding.all())
+
+
+class Shifted:
+    """Builds I - size L - diag(extra), with the pattern of L."""
+
+    def __init__(self, operator: sparse.csr_matrix) -> None:
+        self.operator = operator
+        self._diagonal = np.flatnonzero(operator.indices == entry_rows(operator))
+
+    def __call__(self, size: float, extra: np.ndarray | float = 0.0) -> sparse.csr_matrix:
+        values = np.multiply(-size, self.operator.data, dtype=complex)
+        values[self._diagonal] += 1 - extra
+        return with_values(self.operator, values)

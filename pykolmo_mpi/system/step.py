@@ -1,31 +1,48 @@
-"""One time step, as a scheme states it and an engine carries it out."""
+"""One time step, as an integrator states it and an engine carries it out."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
 
-from ..discretization.rates import PhaseIncrement
-from .matrices import entry_rows, with_values
-
+Method = Literal["implicit", "explicit", "split"]
 # With this weight two implicit stages share one matrix, and are of second order and L-stable.
 STAGE_WEIGHT = 1 - np.sqrt(0.5)
 
 
+class PhaseIncrement(NamedTuple):
+    """The integral of c over part of a step, held as duration * rates. Times p, it is the change in v's phase."""
+
+    rates: np.ndarray  # (y variable, node); the same object for as long as the rates do not change
+    duration: float
+
+    def plus(self, other: "PhaseIncrement", weight: float = 1.0) -> "PhaseIncrement":
+        if other.rates is self.rates:
+            return PhaseIncrement(self.rates, self.duration + weight * other.duration)
+        return PhaseIncrement(self.duration * self.rates + weight * other.duration * other.rates, 1.0)
+
+    def same_as(self, other: "PhaseIncrement") -> bool:
+        return self.rates is other.rates and self.duration == other.duration
+
+    def angles(self, wavenumbers: np.ndarray) -> np.ndarray:
+        """(wavenumber, node). Not by BLAS, which would round differently for different blocks."""
+        return np.einsum("ky,yn->kn", self.duration * wavenumbers, self.rates)
+
+
 @dataclass
 class Step:
-    """With A = size * operator, and the angle q = p . turn:
+    """A step from v to v+. With A = size * operator and q = p . phase, the methods are
 
     implicit   (I - A - iq) v+ = history[0] v + history[1] v-,   v- being the state before v
     explicit   (I - A) v+ = (1 + iq) v
     split      v+ = exp(A) exp(iq) v,   with exp(A) approximated to second order
     """
 
-    method: Literal["implicit", "explicit", "split"]
+    method: Method
     operator: sparse.csr_matrix
     size: float
-    turn: PhaseIncrement
+    phase: PhaseIncrement
     history: tuple[float, float] = (1.0, 0.0)
     remember: bool = False  # whether a later step will need v
     repeat: int = 1
@@ -35,20 +52,7 @@ class Step:
     def same_matrix(self, other: "Step | None") -> bool:
         if other is None or (self.method, self.size) != (other.method, other.size):
             return False
-        return self.operator is other.operator and (self.method != "implicit" or self.turn.same_as(other.turn))
+        return self.operator is other.operator and (self.method != "implicit" or self.phase.same_as(other.phase))
 
     def same_as(self, other: "Step") -> bool:
-        return self.same_matrix(other) and self.turn.same_as(other.turn) and self.history == other.history
-
-
-class Shifted:
-    """Builds I - size L - diag(extra), with the pattern of L."""
-
-    def __init__(self, operator: sparse.csr_matrix) -> None:
-        self.operator = operator
-        self._diagonal = np.flatnonzero(operator.indices == entry_rows(operator))
-
-    def __call__(self, size: float, extra: np.ndarray | float = 0.0) -> sparse.csr_matrix:
-        values = np.multiply(-size, self.operator.data, dtype=complex)
-        values[self._diagonal] += 1 - extra
-        return with_values(self.operator, values)
+        return self.same_matrix(other) and self.phase.same_as(other.phase) and self.history == other.history

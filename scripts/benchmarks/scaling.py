@@ -6,15 +6,15 @@ import time
 import numpy as np
 
 import pykolmo_mpi as pk
+from pykolmo_mpi.discretization.assembly import build_solver
 from pykolmo_mpi.discretization.window import Window
-from pykolmo_mpi.engines import open_engine
+from pykolmo_mpi.engines import ENGINES
 from pykolmo_mpi.fourier.lattice import Lattice
 from pykolmo_mpi.options.options import Options
 from pykolmo_mpi.parallel.gather import BLOCK_BYTES
 from pykolmo_mpi.parallel.partition import deal
 from pykolmo_mpi.parallel.team import Team
-from pykolmo_mpi.planning.build import build_solver
-from pykolmo_mpi.planning.plan import make_plan
+from pykolmo_mpi.planning.planner import make_plan
 
 from .measure import best_of, report
 
@@ -27,9 +27,9 @@ LATENCY, BANDWIDTH, DISK_BANDWIDTH = 2e-6, 1e9, 5e9
 def measured_costs(cells, count):
     """Seconds to set up and solve p = 0, and for each of `count` wavenumbers up to P_MAX."""
     problem = pk.load("kolmogorov-2d")
-    settings = make_plan(problem, Options(nx=(cells,), np=(2,), p_max=(1,), y_center=(0,)), Team()).settings
-    engine, began = open_engine(settings, 2, Team()), time.perf_counter()
-    solver = build_solver(problem, settings, engine)
+    plan = make_plan(problem, Options(nx=(cells,), np=(2,), p_max=(1,), y_center=(0,)), Team())
+    engine, began = ENGINES[plan.engine](), time.perf_counter()
+    solver = build_solver(problem, plan, engine)
     solver.adopt_zero(solver.solve_zero())
     shared = time.perf_counter() - began
     wavenumbers = np.linspace(0, P_MAX, count + 1)[1:, None, None]

@@ -10,7 +10,8 @@ from support import one_variable, pykolmo_json
 
 import pykolmo_mpi as pk
 from pykolmo_mpi.discretization.axis import Axis
-from pykolmo_mpi.discretization.narrow import bumps_along, bumps_in_time
+from pykolmo_mpi.discretization.grid import Grid
+from pykolmo_mpi.model.features import bumps_in_time
 
 # Each has the area 1.
 SHAPES = ["(0 < {z} < w)/w", "(abs({z}) < w/2)/w", "normpdf(({z})/w)/w", "max(0, 1 - abs({z})/w)/w"]
@@ -21,7 +22,7 @@ def with_killing(text, **parameters):
 
 
 def in_x(problem):
-    return bumps_along(problem, Axis("x", -6, 6, 100))
+    return Grid([Axis("x", -6, 6, 100)]).features(problem)[0].bumps
 
 
 @given(st.sampled_from(SHAPES), st.floats(0.05, 0.95), st.floats(-7, -3))

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -7,6 +8,11 @@ from scipy.stats import norm
 from support import gaussian_error, needs_simd, one_variable, pykolmo, pykolmo_json
 
 import pykolmo_mpi as pk
+from pykolmo_mpi.adaptivity.quantities import Density
+from pykolmo_mpi.fourier.lattice import Lattice
+from pykolmo_mpi.options.options import Options
+from pykolmo_mpi.parallel.team import Team
+from pykolmo_mpi.planning.planner import make_plan
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -125,3 +131,32 @@ def test_a_tolerance_below_rounding_keeps_to_the_budget():
     result = pk.solve("kolmogorov", tol=1e-20, budget=1)
     assert not result.summary["tolerance_met"] and result.summary["settings"]["nt"] <= 512
     assert gaussian_error(pk.load("kolmogorov"), result) < result.summary["error_estimate"] < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("settings", "flag"), [({"ny": 16}, "--ny"), ({"np": 16}, "--np"), ({"p_max": 5}, "--p-max"), ({"nt": 4}, "--nt")]
+)
+def test_only_a_flag_that_was_given_is_blamed(settings, flag):
+    (warning,) = pk.solve("kolmogorov", tol=1e-6, **settings).warnings
+    assert re.findall(r"(--\S+) is held", warning) == [flag]
+
+
+@pytest.mark.parametrize("rates", [["x"], ["x", "t*x"]])
+def test_the_budget_counts_every_wavenumber(rates):
+    y = {f"y{k}": {"rate": rate} for k, rate in enumerate(rates)}
+    problem = pk.Problem(T=1, x={"x": {"start": 0, "volatility": 1}}, y=y)
+    plan = make_plan(problem, Options(nx=(20,), np=(10, 13)[: len(y)], p_max=(3,)), Team())
+    lattice = Lattice(plan.windows)
+    assert Density().count(plan) == len(lattice) + len(lattice.probes)
+
+
+def test_a_marginal_is_refined_by_its_own_order():
+    """The joint norm is not measured here, and so shows no convergence at all."""
+    result = pk.solve("taylor-dispersion", tol=1e-9, order=2, marginal_only=True, budget=1)
+    assert "Raising --nx" in result.warnings[0] and "barely helps" not in result.warnings[0]
+
+
+@pytest.mark.parametrize("p", [np.array([1 - 0.5j]), [1j], np.complex64(2 + 1j)])
+def test_a_complex_wavenumber_is_never_made_real(p):
+    with pytest.raises(pk.InputError, match="complex"):
+        pk.characteristic("kolmogorov", p)

@@ -8,13 +8,14 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from support import SMALL, errors_in, mesh, model_solution, pykolmo, pykolmo_json
+from support import SMALL, errors_in, mesh, model_solution, needs_simd, pykolmo, pykolmo_json
 
 import pykolmo_mpi as pk
 from pykolmo_mpi.cli.main import main
 from pykolmo_mpi.convergence import norms
 from pykolmo_mpi.convergence.picture import draw_study
 from pykolmo_mpi.parallel.team import Team
+from pykolmo_mpi.storage import layout
 from pykolmo_mpi.storage.output import Output
 
 MODEL = ["kolmogorov", *SMALL, "--levels", "3"]
@@ -62,9 +63,9 @@ def test_order_and_extrapolated_statistics(converge):
 def test_norms_in_blocks_are_those_of_the_whole_field(monkeypatch):
     monkeypatch.setattr(norms, "_VALUES_AT_ONCE", 500)
     problem = pk.load("kolmogorov")
-    result = pk.solve(problem, nx=100, np=48, p_max=14)
+    result = pk.solve(problem, nx=100, np=48, p_max=14, output="level.h5")
     gap = np.abs(result.density[-1] - model_solution(**mesh(result)))
-    found = norms.error_norms(problem, result, lambda point: model_solution(**point), Team())
+    found = norms.error_norms(layout.read("level.h5"), lambda point: model_solution(**point), Team())
     assert found == pytest.approx({"max": gap.max(), "l1": gap.sum() * 0.2 * math.pi / 14})
 
 
@@ -204,3 +205,24 @@ def test_an_error_appears_once_under_mpi():
     done = pykolmo("converge", *MODEL, "--set", "exact=log(x)", ranks=2)
     assert done.returncode == 2
     assert len(errors_in(done)) == 1 and "exact = log(x) is not finite" in done.stderr
+
+
+ADI_STUDY = ["kolmogorov-2d", "--refine=nt", "--nx=16", "--np=8", "--p-max=3", "-o", "study"]
+
+
+@needs_simd
+def test_a_study_keeps_to_one_method_of_stepping():
+    pykolmo_json("converge", *ADI_STUDY, "--levels=2", "--engine=scipy")
+    refused = pykolmo("converge", *ADI_STUDY, "--levels=3", "--engine=simd")
+    assert refused.returncode == 2 and "--engine scipy" in refused.stderr and not Path("study/level-2.h5").exists()
+    report = pykolmo_json("converge", *ADI_STUDY, "--levels=3")
+    assert report["levels"][-1]["settings"]["engine"] == "scipy" and report["order"] == pytest.approx(2, abs=0.05)
+
+
+@needs_simd
+def test_levels_that_were_solved_by_two_methods_are_not_compared():
+    pykolmo_json("converge", *ADI_STUDY, "--levels=2", "--engine=simd")
+    pykolmo_json("converge", *ADI_STUDY[:-1], "other", "--levels=2", "--engine=scipy")
+    shutil.copy("other/level-1.h5", "study")
+    refused = pykolmo("converge", *ADI_STUDY, "--levels=2")
+    assert refused.returncode == 2 and "cannot mix" in refused.stderr

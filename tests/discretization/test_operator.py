@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pykolmo_mpi as pk
+from pykolmo_mpi.discretization.assembly import assemble
 from pykolmo_mpi.discretization.axis import Axis
 from pykolmo_mpi.discretization.grid import Grid
 from pykolmo_mpi.discretization.operator import Operator
-from pykolmo_mpi.discretization.system import System
 
 ENDS = st.sampled_from([("periodic",) * 2, ("reflecting",) * 2, ("absorbing",) * 2, ("absorbing", "reflecting")])
 
@@ -19,25 +19,22 @@ def build(boundaries, cells, start=0.5, width=np.inf):
     }
     problem = pk.Problem(T=1, x=x, y={"y": {"rate": "a"}}, correlation="0.5*a")
     widths = [np.inf if v.periodic else width for v in problem.x]
-    return System(
-        problem, Grid([Axis(v.name, 0, 1, cells, v.boundary, 0.3, w) for v, w in zip(problem.x, widths, strict=True)])
-    )
+    grid = Grid([Axis(v.name, 0, 1, cells, v.boundary, 0.3, w) for v, w in zip(problem.x, widths, strict=True)])
+    return assemble(problem, grid), grid
 
 
 @given(st.tuples(ENDS, ENDS), st.integers(2, 20), st.sampled_from([np.inf, 0.3]))
 def test_mass_is_conserved_with_what_absorbing_ends_collect(boundaries, cells, width):
-    system = build(boundaries, cells, width=width)
-    matrix = system.operator.matrix(0)
-    assert abs(system.grid.weights @ matrix).max() < 1e-13 * abs(matrix).max()
+    system, grid = build(boundaries, cells, width=width)
+    matrix = system.operator(0)
+    assert abs(grid.weights @ matrix).max() < 1e-13 * abs(matrix).max()
 
 
 @given(st.floats(0, 1), st.integers(4, 30))
 def test_a_point_start_has_the_moments_of_the_point(start, cells):
-    system = build([("reflecting",) * 2] * 2, cells, start)
-    masses = (system.start.density * system.grid.weights).reshape(system.grid.shape).sum(axis=1)
-    assert [masses @ system.grid.axes[0].nodes ** k for k in range(4)] == pytest.approx(
-        start ** np.arange(4), abs=1e-12
-    )
+    system, grid = build([("reflecting",) * 2] * 2, cells, start)
+    masses = (system.start * grid.weights).reshape(grid.shape).sum(axis=1)
+    assert [masses @ grid.axes[0].nodes ** k for k in range(4)] == pytest.approx(start ** np.arange(4), abs=1e-12)
 
 
 def test_the_stencil_is_the_papers():

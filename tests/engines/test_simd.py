@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import gaussian_error, needs_simd, one_variable, orders
+from support import STEPPING, gaussian_error, needs_simd, one_variable, orders
 
 import pykolmo_mpi as pk
-from pykolmo_mpi.integrators import STEPPING
 
 pytestmark = needs_simd
 ENDS = st.sampled_from(["absorbing", "reflecting", "periodic"])

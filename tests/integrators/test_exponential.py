@@ -6,10 +6,10 @@ from scipy.linalg import expm
 from support import one_variable
 
 import pykolmo_mpi as pk
+from pykolmo_mpi.discretization.assembly import assemble
 from pykolmo_mpi.discretization.axis import Axis
 from pykolmo_mpi.discretization.grid import Grid
-from pykolmo_mpi.discretization.system import System
-from pykolmo_mpi.engines.scipy import ScipyEngine
+from pykolmo_mpi.engines.backends.scipy import ScipyEngine
 from pykolmo_mpi.integrators import krylov
 from pykolmo_mpi.integrators.schemes.exponential import Exponential
 
@@ -24,16 +24,16 @@ from pykolmo_mpi.integrators.schemes.exponential import Exponential
 @example(-8, 0.2, 200, 0.5, "reflecting")
 def test_agrees_with_the_dense_exponential(basis_bytes, drift, volatility, p, early, boundary):
     problem = one_variable(start=0.31, drift=drift, volatility=volatility, range=[-10, 10], boundary=boundary)
-    system = System(problem, Grid([Axis("x", -10, 10, 120, (boundary, boundary))]))
-    times, live = np.array([early, 1]), system.grid.live
+    system = assemble(problem, Grid([Axis("x", -10, 10, 120, (boundary, boundary))]))
+    times, live = np.array([early, 1]), system.live
     scheme = Exponential(system, ScipyEngine(), times)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(krylov, "BASIS_BYTES", basis_bytes)
-        zero, found = scheme.evolve_zero(), scheme.evolve(np.array([[p]]))[:, 0]
-    generator = system.operator.matrix(0).toarray() + 1j * p * np.diag(system.rates.at(0)[0])
+        zero, found = scheme.solve_zero().density, scheme.evolve(np.array([[p]]))[:, 0]
+    generator = system.operator(0).toarray() + 1j * p * np.diag(system.rates_at(0)[0])
     # An unresolved wall can make a mode grow like exp(33 t), and with it any error that the tolerance allows.
     assume(basis_bytes or np.linalg.eigvals(generator).real.max() < 1)
-    exact = np.array([expm(t * generator) @ system.start.density for t in times])
+    exact = np.array([expm(t * generator) @ system.start for t in times])
     assert (abs(found - exact)[:, live].max(axis=1) < 5e-9 * zero[:, live].max(axis=1)).all()
 
 

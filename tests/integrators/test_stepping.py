@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import errors_in, gaussian_error, one_variable, orders, pykolmo
+from support import STEPPING, errors_in, gaussian_error, one_variable, orders, pykolmo
 
 import pykolmo_mpi as pk
-from pykolmo_mpi.integrators import STEPPING
 from pykolmo_mpi.integrators.time_grid import TimeGrid
 
 CHANGING = one_variable(start=0.2, drift="t - x/2", volatility="1 + t/2", rate="x*(1 + sin(2*t)/2)", range=[-8, 8])

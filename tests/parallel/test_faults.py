@@ -14,13 +14,13 @@ import pykolmo_mpi as pk
 OTHER_MPIEXEC = ROOT / ".venv/other-mpi/bin/mpiexec"
 PHASES = {
     "reading": (1, "model.reader.read_bytes"),
-    "planning": (0, "planning.plan._complete"),
+    "planning": (0, "planning.planner._choose"),
     "discretising": (1, "run.context.build_solver"),
-    "solving": (1, "integrators.richardson.Combination.evolve"),
+    "solving": (1, "integrators.richardson.RichardsonExtrapolation.evolve"),
     "gathering": (1, "parallel.gather.slabs"),
     "inverting": (1, "fourier.lattice.Lattice.invert"),
     "writing": (0, "storage.writer._store"),
-    "checking": (1, "solver.check"),
+    "checking": (1, "run.summary.check"),
 }
 
 

@@ -9,7 +9,7 @@ from support import gaussian_error, one_variable
 import pykolmo_mpi as pk
 from pykolmo_mpi.options.options import Options
 from pykolmo_mpi.parallel.team import Team
-from pykolmo_mpi.planning.plan import make_plan
+from pykolmo_mpi.planning.planner import make_plan
 
 
 @settings(max_examples=12)
@@ -55,5 +55,5 @@ def test_a_variable_that_only_rises_gets_room_below_its_start():
 def test_many_variables_get_a_grid_that_fits_their_order(x_count, y_count):
     x = {f"x{k}": {"start": 0, "volatility": 1} for k in range(x_count)}
     problem = pk.Problem(T=1, x=x, y={f"y{k}": {"rate": f"x{k}"} for k in range(y_count)})
-    chosen = make_plan(problem, Options(tol=1e-2), Team()).settings
-    assert min(chosen.nx) >= 2 * chosen.order
+    chosen = make_plan(problem, Options(tol=1e-2), Team())
+    assert all(axis.cells >= 2 * axis.order for axis in chosen.axes)

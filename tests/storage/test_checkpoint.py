@@ -110,3 +110,37 @@ def test_wall_times_read_as_slurms_do():
     ]
     with pytest.raises(pk.InputError, match="H:M:S"):
         pk.solve("kolmogorov", checkpoint="saved", walltime="1h")
+
+
+def far_from_the_start(place, K):
+    """Problems that differ only beyond x = K, or only in a short while."""
+    return {
+        "rate": lambda: one_variable(rate=lambda x: x + 3 * np.maximum(x - K, 0)),
+        "drift": lambda: one_variable(drift=lambda x: -np.maximum(x - K, 0)),
+        "killing": lambda: one_variable(keys={"killing": lambda x, t: np.maximum(x - K, 0) * t}),
+        "initial": lambda: one_variable(
+            start=None, keys={"initial": lambda x, y: np.exp(-(x**2) - 9 * (y - np.maximum(x - K, 0)) ** 2)}
+        ),
+    }[place]()
+
+
+@pytest.mark.parametrize("place", ["rate", "drift", "killing", "initial"])
+@pytest.mark.parametrize("marked", [True, False], ids=["marked", "unmarked"])
+def test_a_callable_that_differs_only_far_from_the_start_is_another_problem(place, marked):
+    settings = {"nx": 40, "np": 6, "p_max": 3, "x_range": "-7:7", "y_center": 0, "checkpoint": "saved"}
+    first = pk.solve(far_from_the_start(place, 0.9), **settings)
+    for mark in [] if marked else list(Path("saved").glob("*/system-*")):
+        mark.unlink()
+    before = contents()
+    with pytest.raises(pk.InputError, match="another problem"):
+        pk.solve(far_from_the_start(place, 1.5), **settings)
+    assert contents() == before
+    again = pk.solve(far_from_the_start(place, 0.9), **settings)
+    assert again.summary["modes_solved"] == 0 and np.array_equal(again.density, first.density)
+
+
+def test_a_callable_that_changes_between_runs_is_read_again():
+    center = [0]
+    problem = one_variable(start=None, keys={"initial": lambda x: np.exp(-((x - center[0]) ** 2)) / np.sqrt(np.pi)})
+    for center[0] in (0, 30):
+        assert pk.solve(problem, tol=1e-3).mean() == pytest.approx(center[0], abs=1e-2)

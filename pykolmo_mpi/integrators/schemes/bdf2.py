@@ -9,49 +9,48 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...discretization.rates import PhaseIncrement
-from ...system.step import Step
-from ..base import Zero
+from ...system.step import PhaseIncrement, Step
+from ..base import ZeroMode
 from ..stepping import Stepping
 
 _LARGEST_RATIO = 5  # after a much shorter step, start afresh with a step of Euler's
 
 
 class Bdf2(Stepping):
-    order = 2
+    name, order, method = "bdf2", 2, "implicit"
     _occupation: np.ndarray | None = None
 
-    def adopt_zero(self, zero: Zero) -> None:
+    def adopt_zero(self, zero: ZeroMode) -> None:
         super().adopt_zero(zero)
         self._occupation, self._kept = self.system.occupation(zero.density), None
 
     def steps(self) -> Iterator[Step]:
         grid, operator = self.time_grid, self.system.operator
         sizes, before = grid.sizes.tolist(), None
-        for n, (turn, travelled) in enumerate(self._centred()):
+        for n, (phase, travelled) in enumerate(self._centred()):
             w = sizes[n] / sizes[n - 1]
             w = 0 if n in grid.restarts or w > _LARGEST_RATIO else w
             older = -(w**2) / (1 + 2 * w)
             yield Step(
-                "implicit",
-                operator.matrix(self.just_before(n)),
+                self.method,
+                operator(self.just_before(n)),
                 sizes[n] * (1 + w) / (1 + 2 * w),
-                turn.plus(before, older) if before and w else turn,
+                phase.plus(before, older) if before and w else phase,
                 history=(1 - older, older),
                 remember=True,
-                output=PhaseIncrement(np.broadcast_to(travelled[:, None], turn.rates.shape), 1)
+                output=PhaseIncrement(np.broadcast_to(travelled[:, None], phase.rates.shape), 1)
                 if n in grid.outputs
                 else None,
             )
-            before = turn
+            before = phase
 
     def _centred(self) -> Iterator[tuple[PhaseIncrement, np.ndarray]]:
-        """Each step's turn less its mean, and the sum of the means. The formula would damp a phase that all share."""
-        source, travelled = None, np.zeros(len(self.system.problem.y))
-        for turn in self.whole_steps():
-            if turn.rates is not source:
-                source = turn.rates
+        """Each step's phase less its mean, and the sum of the means. The formula would damp a phase that all share."""
+        source, travelled = None, np.zeros(self.system.wavenumber_size)
+        for phase in self.whole_steps():
+            if phase.rates is not source:
+                source = phase.rates
                 mean = 0 * travelled if self._occupation is None else source @ self._occupation
                 centred = source - mean[:, None]
-            travelled = travelled + turn.duration * mean
-            yield PhaseIncrement(centred, turn.duration), travelled
+            travelled = travelled + phase.duration * mean
+            yield PhaseIncrement(centred, phase.duration), travelled

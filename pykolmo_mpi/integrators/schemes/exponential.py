@@ -2,64 +2,67 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ...discretization.operator import in_extended_precision
-from ...discretization.system import System
+from ...engines.base import Workload
 from ...engines.sparse import SparseEngine
 from ...errors import SolverError
-from ...system.matrices import scaled
-from ...system.step import Shifted
-from ..base import Scheme, Zero
-from ..krylov import propagate
+from ...system.linear_system import LinearSystem
+from ...system.matrices import Shifted, in_extended_precision, scaled
+from ..base import Integrator, ZeroMode
+from ..krylov import propagate, vectors_kept
 
 TOLERANCE = 1e-10  # of each wavenumber's 2-norm, as a fraction of that of p = 0
 _SHIFT = 0.04  # as a fraction of the step
 _RATIOS = (2, 100)  # step/shift may range over these before the matrix is factored again
 _MAX_STEPS = 1024
+_USUAL_SOLVES = 40  # for each output time
 
 Solve = Callable[[np.ndarray], np.ndarray]
 
 
-class Exponential(Scheme):
+class Exponential(Integrator):
     """It works on sqrt(weights) * v, whose 2-norm is that of the function."""
 
-    order = np.inf
-    engine: SparseEngine
+    name = "exponential"
 
-    def __init__(self, system: System, engine: SparseEngine, times: np.ndarray) -> None:
+    def __init__(self, system: LinearSystem, engine: SparseEngine, times: np.ndarray, time_grid: None = None) -> None:
         super().__init__(system, engine, times)
-        t0, grid = system.problem.t0, system.grid
-        self._scale = np.sqrt(grid.weights)
-        self._rates = system.rates.at(t0)
-        self._operator = system.operator.matrix(t0)
-        self._on_live = Shifted(scaled(self._operator, self._scale * grid.live, 1 / self._scale))
-        self._intervals = np.diff(times, prepend=t0)
+        self._scale = np.sqrt(system.weights)
+        self._rates, self._operator = system.rates_at(system.t0), system.operator(system.t0)
+        self._on_live = Shifted(scaled(self._operator, self._scale * system.live, 1 / self._scale))
+        self._intervals = np.diff(times, prepend=system.t0)
         self._steps = np.ones(len(times), dtype=int)  # per interval; more only where Arnoldi needs them
 
-    def solve_zero(self) -> Zero:
-        grid, start = self.system.grid, self.system.start.density.astype(complex)
+    @classmethod
+    def cost(cls, engine: Any, workload: Workload, steps: int) -> tuple[float, float]:
+        (solve, factor, memory), size = engine.lu_cost(workload), workload.unknowns
+        seconds = factor + _USUAL_SOLVES * workload.outputs * (solve + 6e-5 + 3e-8 * size)  # with Arnoldi's own work
+        return (workload.wavenumbers + 1) * seconds, memory + 16 * (vectors_kept(size) + 18) * size
+
+    def solve_zero(self) -> ZeroMode:
+        live, start = self.system.live, self.system.start.astype(complex)
         density = self._march_conserving(start)
-        masses = density * grid.weights
-        if (np.abs(masses @ grid.live) < 1e-2 * np.abs(masses @ ~grid.live)).any():
+        masses = density * self.system.weights
+        if (np.abs(masses @ live) < 1e-2 * np.abs(masses @ ~live)).any():
             # Beside so much absorbed mass, what is left needs a solve of its own.
-            alone = self._march(start * grid.live, lambda shift: self._factor(shift, 0.0))
-            density = np.where(grid.live, alone.real, density)
-        return Zero(density, self._steps)
+            alone = self._march(start * live, lambda shift: self._factor(shift, 0.0))
+            density = np.where(live, alone.real, density)
+        return ZeroMode(density, self._steps)
 
-    def adopt_zero(self, zero: Zero) -> None:
-        grid, density, self._steps = self.system.grid, zero.density, zero.hints
-        self._tolerances = TOLERANCE * np.linalg.norm(density * grid.live * self._scale, axis=1)
+    def adopt_zero(self, zero: ZeroMode) -> None:
+        self.zero, self._steps = zero, zero.hints
+        self._tolerances = TOLERANCE * np.linalg.norm(zero.density * self.system.live * self._scale, axis=1)
         # Arnoldi converges best if the phase stands still where the mass is.
-        self._mean_rates = self._rates @ self.system.occupation(density)
+        self._mean_rates = self._rates @ self.system.occupation(zero.density)
 
-    def evolve(self, wavenumbers: np.ndarray) -> np.ndarray:
-        live, elapsed = self.system.grid.live, np.cumsum(self._intervals)
-        states = []
-        for p, start in zip(wavenumbers, self.system.start(wavenumbers), strict=True):
+    def evolve_real(self, wavenumbers: np.ndarray) -> np.ndarray:
+        elapsed, states = np.cumsum(self._intervals), []
+        for p, start in zip(wavenumbers, self.system.initial(wavenumbers), strict=True):
             spin = 1j * (p @ (self._rates - self._mean_rates[:, None]))
-            state = self._march(start * live, partial(self._factor, spin=spin), self._tolerances)
+            state = self._march(start * self.system.live, partial(self._factor, spin=spin), self._tolerances)
             states.append(state * np.exp(1j * (p @ self._mean_rates) * elapsed)[:, None])
         return np.stack(states, axis=1)
 
@@ -69,7 +72,7 @@ class Exponential(Scheme):
 
     def _march_conserving(self, start: np.ndarray) -> np.ndarray:
         """p = 0, with iterative refinement: round-off would otherwise leak mass like eps/dx^2."""
-        precise, conserving = in_extended_precision(self._operator, self.system.grid.weights)
+        precise, conserving = in_extended_precision(self._operator, self.system.weights)
 
         def factor(shift: float) -> Solve:
             self.engine.factor(Shifted(self._operator)(shift))

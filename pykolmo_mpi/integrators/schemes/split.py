@@ -10,14 +10,14 @@ from ..stepping import Stepping
 
 
 class Split(Stepping):
-    order = 2
+    name, order, method = "split", 2, "split"
 
     def steps(self) -> Iterator[Step]:
         grid, system = self.time_grid, self.system
         middles, sizes = grid.inside((grid.edges[:-1] + grid.edges[1:]) / 2).tolist(), grid.sizes.tolist()
         pending = None
-        for n, (first, second) in enumerate(system.rates.half_steps(grid)):
-            turn = first.plus(pending) if pending else first
+        for n, (first, second) in enumerate(self.half_steps()):
+            phase = first.plus(pending) if pending else first
             output = second if n in grid.outputs else None
-            yield Step("split", system.operator.matrix(middles[n]), sizes[n], turn, output=output)
+            yield Step(self.method, system.operator(middles[n]), sizes[n], phase, output=output)
             pending = second

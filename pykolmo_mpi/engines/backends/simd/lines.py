@@ -1,43 +1,42 @@
-"""L taken apart for the kernel: one matrix of lines for each axis, and the mixed terms that are left."""
+"""L taken apart for the kernel: one matrix of lines for each band, and the mixed terms that are left."""
 
 import math
 
 import numpy as np
 import scipy.sparse as sparse
 
-from ..discretization.axis import Axis
-from ..discretization.grid import Grid
-from ..system.matrices import entry_rows
+from ....system.linear_system import Band, LinearSystem
+from ....system.matrices import entry_rows
 from .kernel import Matrix
 
 
 class Lines:
     """Made for one pattern of L, and used for every matrix with that pattern."""
 
-    def __init__(self, grid: Grid, operator: sparse.csr_matrix) -> None:
-        self.grid, self._starts, self._columns = grid, operator.indptr, operator.indices
+    def __init__(self, system: LinearSystem, operator: sparse.csr_matrix) -> None:
+        self.system, self._starts, self._columns = system, operator.indptr, operator.indices
         rows = entry_rows(operator)
         self._diagonal = np.flatnonzero(rows == self._columns).astype(np.int32)
         self._mixed = np.ones(len(rows), dtype=bool)
-        self._axes = []
-        for k, axis in enumerate(grid.axes):
-            stride = math.prod(grid.shape[k + 1 :])
-            shift = self._columns // stride % axis.size - rows // stride % axis.size
+        self._bands = []
+        for k, band in enumerate(system.bands):
+            stride = math.prod(later.size for later in system.bands[k + 1 :])
+            shift = self._columns // stride % band.size - rows // stride % band.size
             source = np.flatnonzero(self._columns - rows == shift * stride)
             self._mixed[source] = False
-            starts, diagonal, columns = _line_pattern(axis, stride, grid.size)
-            keys = np.repeat(np.arange(grid.size), np.diff(starts)) * grid.size + columns
-            target = np.searchsorted(keys, rows[source].astype(np.int64) * grid.size + self._columns[source])
-            self._axes.append((starts, diagonal, columns, source.astype(np.int32), target.astype(np.int32)))
+            starts, diagonal, columns = _line_pattern(band, stride, system.size)
+            keys = np.repeat(np.arange(system.size), np.diff(starts)) * system.size + columns
+            target = np.searchsorted(keys, rows[source].astype(np.int64) * system.size + self._columns[source])
+            self._bands.append((starts, diagonal, columns, source.astype(np.int32), target.astype(np.int32)))
 
-    def fits(self, grid: Grid, operator: sparse.csr_matrix) -> bool:
+    def fits(self, system: LinearSystem, operator: sparse.csr_matrix) -> bool:
         same = operator.indices.ctypes.data == self._columns.ctypes.data or np.array_equal(
             operator.indices, self._columns
         )
-        return grid is self.grid and same
+        return system is self.system and same
 
     def blend(self, operator: sparse.csr_matrix, parts: list[Matrix], whole: float, mixed: float) -> Matrix:
-        """A sum of the whole operator, and of its mixed terms: what is left without its `parts` along the axes."""
+        """A sum of the whole operator, and of its mixed terms: what is left without its `parts` along the bands."""
         values = operator.data
         if mixed:
             values = whole * values
@@ -46,28 +45,28 @@ class Lines:
             values[self._diagonal] += mixed * left
         return Matrix(self._starts, self._diagonal, self._columns, values)
 
-    def along_axes(self, operator: sparse.csr_matrix) -> list[Matrix]:
-        """With two axes, each gets the diagonal that makes it conserve mass, and half of the killing."""
-        weights, parts = self.grid.weights, []
-        growth = operator.T @ weights / 2 if len(self._axes) > 1 else None
-        for starts, diagonal, columns, source, target in self._axes:
+    def along_bands(self, operator: sparse.csr_matrix) -> list[Matrix]:
+        """With two bands, each gets the diagonal that makes it conserve mass, and half of the killing."""
+        weights, parts = self.system.weights, []
+        growth = operator.T @ weights / 2 if len(self._bands) > 1 else None
+        for starts, diagonal, columns, source, target in self._bands:
             values = np.zeros(len(columns))
             values[target] = operator.data[source]
             if growth is not None:
                 values[diagonal] = 0
-                outflow = np.bincount(columns, np.repeat(weights, np.diff(starts)) * values, self.grid.size)
+                outflow = np.bincount(columns, np.repeat(weights, np.diff(starts)) * values, self.system.size)
                 values[diagonal] = (growth - outflow) / weights
             parts.append(Matrix(starts, diagonal, columns, values))
         return parts
 
 
-def _line_pattern(axis: Axis, stride: int, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _line_pattern(band: Band, stride: int, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The band of every line. A periodic line's factors also fill its last rows and columns."""
-    n, reach = axis.size, axis.stencil_order // 2
+    n, reach = band.size, band.reach
     index = np.arange(n)
     low, high = np.maximum(index - reach, 0), np.minimum(index + reach + 1, n)
     border = np.zeros(n, dtype=int)
-    if axis.periodic:
+    if band.periodic:
         low[-reach:] = 0
         border = n - np.maximum(high, n - reach)
     place = np.arange(size) // stride % n

@@ -3,17 +3,18 @@
 import numpy as np
 import scipy
 import scipy.sparse as sparse
-from scipy.sparse.linalg import splu
 
-from ..errors import SolverError
-from .sparse import SparseEngine
+from ...errors import SolverError
+from ..sparse import SparseEngine
 
 
 class ScipyEngine(SparseEngine):
-    name = "scipy"
+    name, preference = "scipy", 3
     description = f"SciPy {scipy.__version__}, SuperLU"
 
     def _factor(self, matrix: sparse.csr_matrix) -> None:
+        from scipy.sparse.linalg import splu
+
         try:
             self._factors = splu(matrix.astype(complex).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
         except RuntimeError as error:

@@ -5,7 +5,7 @@ import re
 import shlex
 from typing import Any
 
-from ..errors import InputError
+from ....errors import InputError
 
 PREFIX = "pykolmo_"
 _FOR_LIBRARY = re.compile(r"(log_|info|memory_view|malloc_|options_)")

@@ -1,4 +1,4 @@
-/* Time steps for eight wavenumbers side by side, one in each vector lane. simd.py calls these.
+/* Time steps for eight wavenumbers side by side, one in each vector lane. SimdEngine calls these.
  *
  * Matrices are in compressed rows, with sorted columns and with room for their LU factors. A line
  * matrix couples nodes along one axis only. Lanes never mix, so a wavenumber's result does not
@@ -20,7 +20,7 @@ typedef double vec __attribute__((vector_size(64), aligned(8)));
 typedef struct { vec re, im; } cvec;
 typedef struct { int64_t size; const int32_t *start, *diagonal, *column; double *value; } matrix;
 /* The angle at node i is the sum over y variables k of p[k] * rates[k][i]. */
-typedef struct { int64_t count; const double *rates; } turn;
+typedef struct { int64_t count; const double *rates; } increment;
 
 /* The far field of a point start decays through the subnormal numbers, which are slow. */
 INLINE uint64_t flush_subnormals(void) {
@@ -50,7 +50,7 @@ INLINE cvec less(cvec a, cvec b, cvec c) {
     return (cvec){a.re + b.im * c.im - b.re * c.re, a.im - b.im * c.re - b.re * c.im};
 }
 
-INLINE vec angle(const turn *t, const vec *p, int64_t size, int64_t i) {
+INLINE vec angle(const increment *t, const vec *p, int64_t size, int64_t i) {
     vec q = p[0] * t->rates[i];
     for (int64_t k = 1; k < t->count; k++) q += p[k] * t->rates[k * size + i];
     return q;
@@ -121,7 +121,7 @@ INLINE cvec product_row(const matrix *m, const cvec *x, int64_t i) {
 }
 
 /* One x variable, one real matrix for all lanes. With `blend` 0, the explicit Euler step; else the split step. */
-KERNEL void shared_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, const turn *t, const matrix *lu,
+KERNEL void shared_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, const increment *t, const matrix *lu,
                          double blend, cvec *work) {
     const uint64_t mode = flush_subnormals();
     const matrix m = *lu;
@@ -148,7 +148,7 @@ KERNEL void shared_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, 
 }
 
 /* `factor`, for I - weight A - iq in every lane. */
-INLINE void factor_lanes(const matrix *m, double weight, const turn *t, const vec *p, cvec *a) {
+INLINE void factor_lanes(const matrix *m, double weight, const increment *t, const vec *p, cvec *a) {
     const vec zero = {0};
     for (int64_t i = 0; i < m->size; i++) {
         const int32_t first = m->start[i], middle = m->diagonal[i], last = m->start[i + 1];
@@ -167,7 +167,7 @@ INLINE void factor_lanes(const matrix *m, double weight, const turn *t, const ve
 }
 
 /* One x variable, a matrix for each lane: (I - weight A - iq) v+ = recent v + older v-. `before` may be null. */
-KERNEL void implicit_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, const turn *t, const matrix *line,
+KERNEL void implicit_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, const increment *t, const matrix *line,
                            double weight, double recent, double older, cvec *before, cvec *a, int64_t factored) {
     const uint64_t mode = flush_subnormals();
     const matrix m = *line;
@@ -215,7 +215,7 @@ INLINE void sweep_down(const matrix *a, const matrix *across, const matrix *alon
 
 /* Two x variables, by alternating directions:  d = P^-1 dt A v,   v+ = v + d + P^-1 dt B d.
  * With `damping` above 0, that many steps of v+ = P^-1 (v + dt A v) instead. */
-KERNEL void adi_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, const turn *t, const matrix *predictor,
+KERNEL void adi_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, const increment *t, const matrix *predictor,
                       const matrix *corrector, const matrix *first_lu, const matrix *second_lu, int64_t length,
                       double dt, int64_t damping, cvec *work) {
     const uint64_t mode = flush_subnormals();

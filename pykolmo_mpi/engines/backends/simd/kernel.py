@@ -9,7 +9,7 @@ import numpy as np
 
 LANES = 8
 _INT, _REAL, _POINTER = ctypes.c_int64, ctypes.c_double, ctypes.c_void_p
-_MARCHING = [_INT, _INT, _POINTER, _POINTER, _POINTER]  # blocks, repeat, states, wavenumbers, turn
+_MARCHING = [_INT, _INT, _POINTER, _POINTER, _POINTER]  # blocks, repeat, states, wavenumbers, increment
 _SIGNATURES = {
     "factor": [_POINTER, _REAL],
     "shared_steps": [*_MARCHING, _POINTER, _REAL, _POINTER],
@@ -44,7 +44,7 @@ class Matrix:
         return Matrix(starts, diagonal, columns, self.values.copy())
 
 
-class Rates:
+class KernelRates:
     def __init__(self, rates: np.ndarray) -> None:
         self.values = np.ascontiguousarray(rates, dtype=float)
         self._as_parameter_ = (_INT * 2)(len(rates), self.values.ctypes.data)

@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..parallel.team import Team
-from .petsc_options import split_options
+from ....parallel.team import Team
+from .options import split_options
 
 
 def import_petsc4py() -> Any:

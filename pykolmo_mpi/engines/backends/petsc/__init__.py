@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sparse
 
-from ..errors import InputError, SolverError
-from ..parallel.partition import slabs
-from ..parallel.team import Team
-from .petsc_options import PREFIX, PetscOptions
-from .sparse import SparseEngine
+from ....errors import InputError, SolverError
+from ....parallel.partition import slabs
+from ....parallel.team import Team
+from ....system.step import Method
+from ...sparse import SparseEngine
+from .library import import_petsc4py, load_petsc
+from .options import PREFIX, PetscOptions
 
+_MISSING = "PETSc was asked for, but petsc4py cannot be imported ({}). Use --engine scipy, or see 'pykolmo doctor'"
 _BACKWARD_ERROR_LIMIT = 1e-7
 _PACKAGES = {"mumps": "mumps", "suitesparse": "umfpack"}
 _SHARED_PACKAGES = {"mumps": "mumps", "superlu_dist": "superlu_dist"}
@@ -21,11 +24,15 @@ LARGEST_FACTORED = 3000  # nodes across a separator; the factors need about 30 t
 class PetscEngine(SparseEngine):
     """The ranks of `group` each hold some rows of the matrix and of its factors, and each get the whole solution."""
 
-    name = "petsc"
+    name, preference, distributed = "petsc", 2, True
 
-    def __init__(self, petsc: Any, options: str, group: Team) -> None:
+    def __init__(self, team: Team | None = None, group: Team | None = None, options: str = "") -> None:
         super().__init__()
-        self._petsc, self._group = petsc, group
+        try:
+            petsc = load_petsc(options, team or Team())
+        except ImportError as error:
+            raise InputError(_MISSING.format(error)) from None
+        self._petsc, self._group = petsc, group or Team()
         self._complex = np.dtype(petsc.ScalarType).kind == "c"
         version = ".".join(map(str, petsc.Sys.getVersion()))
         self.description = f"PETSc {version}, {'complex' if self._complex else 'real'} scalars"
@@ -36,6 +43,14 @@ class PetscEngine(SparseEngine):
         self._objects: list[Any] = []
         self._columns = self._row_starts = np.zeros(0)
         self._unverified: sparse.csr_matrix | None = None
+
+    @classmethod
+    def obstacle(cls, method: Method | None, bands: int) -> str | None:
+        try:
+            import_petsc4py()
+        except ImportError as error:
+            return _MISSING.format(error)
+        return None
 
     def _factor(self, matrix: sparse.csr_matrix) -> None:
         # A direct solver that has passed this test once will go on passing; other options may not.

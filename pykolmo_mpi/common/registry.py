@@ -1,0 +1,37 @@
+"""Classes that are chosen by name."""
+
+import pkgutil
+import sys
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class Registry(Mapping[str, T]):
+    """The classes that have registered themselves, by name.
+
+    Looking a name up imports every module of `package`, so a class in a new module there needs no other edit.
+    Listing the names imports none of them, which keeps NumPy out of `--help`: it takes each module's own name,
+    with hyphens for underscores, to be that of its class until the module is imported.
+    """
+
+    def __init__(self, package: str) -> None:
+        self._package = package
+        self.classes: dict[str, T] = {}
+
+    def __getitem__(self, name: str) -> T:
+        for module in self._modules() if name not in self.classes else ():
+            import_module(f"{self._package}.{module}")
+        return self.classes[name]
+
+    def __iter__(self) -> Iterator[str]:
+        unread = (module for module in self._modules() if f"{self._package}.{module}" not in sys.modules)
+        return iter(sorted({*self.classes, *(module.replace("_", "-") for module in unread)}))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def _modules(self) -> list[str]:
+        return [module.name for module in pkgutil.iter_modules(import_module(self._package).__path__)]

@@ -1,0 +1,44 @@
+"""From a problem and a plan to the linear systems, and the integrators that solve them."""
+
+import numpy as np
+
+from ..engines.base import Engine
+from ..integrators import INTEGRATORS
+from ..integrators.richardson import RichardsonExtrapolation, Run
+from ..integrators.time_grid import TimeGrid
+from ..model.problem import Problem
+from ..system.linear_system import Band, LinearSystem
+from .grid import Grid
+from .operator import Operator
+from .plan import Plan
+from .restriction import Restriction
+from .sampler import Sampler
+from .start import Start
+
+
+def assemble(problem: Problem, grid: Grid) -> LinearSystem:
+    """The problem's transform in y, discretised in x. There is one unknown for each node of the grid, in C order."""
+    operator, rates = Operator(problem, grid), [y.rate for y in problem.y]
+    return LinearSystem(
+        operator=operator.matrix,
+        rates=Sampler(problem, grid, rates),
+        initial=Start(problem, grid),
+        weights=grid.weights,
+        live=grid.live,
+        wavenumber_size=len(rates),
+        t0=problem.t0,
+        constant_operator=operator.constant,
+        constant_rates=not any("t" in rate.variables for rate in rates),
+        bands=tuple(Band(axis.size, axis.stencil_order // 2, axis.periodic) for axis in grid.axes),
+    )
+
+
+def build_solver(problem: Problem, plan: Plan, engine: Engine) -> RichardsonExtrapolation:
+    """An integrator for each grid and each number of steps that the plan's extrapolation needs."""
+    integrator, steps, runs = INTEGRATORS[plan.scheme], plan.steps, []
+    for x_weight, grid in plan.x_levels:
+        system, restrict = assemble(problem, grid), Restriction(grid, plan.grid)
+        for level, weight in enumerate(plan.time_weights):
+            time_grid = steps and TimeGrid(problem.t0, plan.times, steps.nt, steps.grading, plan.breaks, 2**level)
+            runs.append(Run(x_weight * weight, integrator(system, engine, np.array(plan.times), time_grid), restrict))
+    return RichardsonExtrapolation(runs)

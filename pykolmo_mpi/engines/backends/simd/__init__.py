@@ -1,0 +1,213 @@
+"""The fast engine for time stepping: banded solves with wavenumbers side by side in vector lanes.
+
+With two x variables it takes the split scheme's diffusion step by alternating directions (ADI).
+"""
+
+import math
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sparse
+
+from ....errors import InputError
+from ....parallel.team import Team
+from ....system.linear_system import Band, LinearSystem
+from ....system.step import STAGE_WEIGHT, Method, PhaseIncrement, Step
+from ...base import BLOCK_VALUES, Engine, March, Workload
+from .kernel import LANES, KernelRates, Lanes, Matrix, load_kernel
+from .lines import Lines
+
+# The modified Craig-Sneyd scheme (in 't Hout and Welfert, 2009) is stable at any correlation from this weight up.
+# Hundsdorfer and Verwer's, at a weight as small, leaves modes that are rough in one direction undamped.
+_THETA = 1 / 3
+# ADI alone would keep a point start's roughest modes, so the first step is taken as this many damped ones.
+_DAMPING_STEPS = 4
+_NODES_IN_CACHE = 30_000  # a longer line no longer fits there, and its steps take about three times as long
+_NODE_STEPS_PER_CALL = 4_000_000  # well under a second, so that a run can be stopped
+
+
+class SimdEngine(Engine):
+    """It needs the system's `bands`, of which there may be one or two."""
+
+    name, preference, lanes = "simd", 1, LANES
+    description = f"C kernel, {LANES} wavenumbers side by side"
+
+    def __init__(self, team: Team | None = None, group: Team | None = None, options: str = "") -> None:
+        super().__init__()
+        self.kernel: Any = load_kernel()
+        self._parts: _Parts | None = None
+
+    @classmethod
+    def obstacle(cls, method: Method | None, bands: int) -> str | None:
+        if load_kernel() is None:
+            cause = "its kernel was not built; install a C compiler, then install pykolmo_mpi again"
+        elif not _kernel_is_sound():
+            cause = (
+                "its kernel computes wrong answers; install pykolmo_mpi again with no fast-math flag in CC or CFLAGS"
+            )
+        elif method is None:
+            cause = "it takes time steps; use --scheme split"
+        elif bands > 2 or (bands == 2 and method != "split"):
+            cause = "it runs every stepping scheme for one x variable, and split for two; use --engine petsc"
+        else:
+            return None
+        return f"--engine simd cannot run this: {cause}"
+
+    @classmethod
+    def alternates(cls, bands: int) -> bool:
+        return bands > 1
+
+    @classmethod
+    def step_cost(cls, workload: Workload, method: Method) -> tuple[float, float]:
+        size, entries, modes = workload.unknowns, workload.entries, workload.wavenumbers
+        if len(workload.widths) == 1:
+            nanoseconds = (1 + 0.35 * entries) * (3 if size > _NODES_IN_CACHE else 1)
+        else:  # ADI goes line by line, and so stays in the cache
+            nanoseconds = 4 + 0.25 * entries
+        passes = 1 + math.ceil(modes / min(256, max(LANES, BLOCK_VALUES // size)))
+        seconds = 1e-9 * nanoseconds * size * LANES * (math.ceil(modes / LANES) + 1)
+        memory = size * (16.0 * LANES * (2 + workload.outputs) + 56 * entries)
+        return seconds + passes * workload.coefficient_seconds, memory
+
+    def march(self, system: LinearSystem, wavenumbers: np.ndarray, start: np.ndarray) -> March:
+        if not system.bands:
+            raise InputError("--engine simd needs a system with a banded structure; use --engine petsc")
+        return _LaneMarch(self, system, wavenumbers, start)
+
+    def parts(self, system: LinearSystem, operator: sparse.csr_matrix) -> "_Parts":
+        if self._parts is None or operator is not self._parts.operator:
+            reusable = self._parts and self._parts.lines.fits(system, operator) and self._parts.lines
+            self._parts = None
+            self._parts = _Parts(self, reusable or Lines(system, operator), operator)
+        return self._parts
+
+    def close(self) -> None:
+        self._parts = None
+
+
+@cache
+def _kernel_is_sound() -> bool:
+    """Whether each of the kernel's routines agrees with NumPy on three unknowns.
+
+    A compiler that may reorder floating-point sums, as under -ffast-math, spoils the kernel's sine and cosine.
+    The second band has one unknown, so that ADI's damped first step is a plain implicit one.
+    """
+    matrix, q, v = np.array([[-1.0, 2, 0], [1, -3, 1], [0, 1, -1]]), np.array([0.3, 40.1, -977.7]), np.arange(1.0, 4)
+    system, one, turned = LinearSystem.constant(matrix, q, v), np.eye(3), np.exp(1j * q) * v
+    stage, damped = (np.linalg.inv(one - weight * matrix) for weight in (STAGE_WEIGHT, 1 / _DAMPING_STEPS))
+    cases: list[tuple[Method, int, np.ndarray]] = [
+        ("implicit", 1, np.linalg.solve(one - matrix - np.diag(1j * q), v)),
+        ("split", 1, stage @ (turned + (1 / STAGE_WEIGHT - 1) * (stage @ turned - turned))),
+        ("split", 2, np.linalg.matrix_power(damped, _DAMPING_STEPS) @ turned),
+    ]
+    found = np.empty((len(cases), 1, 3), dtype=complex)
+    for (method, count, _), state in zip(cases, found, strict=True):
+        bands = (Band(3, 1, False), Band(1, 1, False))[:count]
+        march = SimdEngine().march(replace(system, bands=bands), np.ones((1, 1)), v[None] + 0j)
+        march.advance(Step(method, system.operator(0), 1.0, PhaseIncrement(q[None], 1.0)))
+        march.read(state)
+    return np.allclose(found[:, 0], [exact for _, _, exact in cases], rtol=0, atol=1e-12)
+
+
+class _Parts:
+    """The matrices that the kernel needs of one operator."""
+
+    def __init__(self, engine: SimdEngine, lines: Lines, operator: sparse.csr_matrix) -> None:
+        self.lines, self.operator = lines, operator
+        self._kernel, self._work = engine.kernel, engine.work
+        self.along_bands = lines.along_bands(operator)
+        self._factors: dict[float, list[Matrix]] = {}
+
+    def factors(self, weight: float) -> list[Matrix]:
+        """Of I - weight A, for each band's part A. Two are kept: a first step's, and the others'."""
+        if weight not in self._factors:
+            self._factors = dict(list(self._factors.items())[-1:])
+            self._factors[weight] = [part.copy() for part in self.along_bands]
+            for matrix in self._factors[weight]:
+                self._kernel.factor(matrix, weight)
+            self._work.factorisations += 1
+        return self._factors[weight]
+
+    @cached_property
+    def predictor_and_corrector(self) -> tuple[Matrix, Matrix]:
+        return self.blend(1, 0), self.blend(1 / 2 - _THETA, _THETA)
+
+    def blend(self, whole: float, mixed: float) -> Matrix:
+        return self.lines.blend(self.operator, self.along_bands, whole, mixed)
+
+
+class _LaneMarch(March):
+    def __init__(self, engine: SimdEngine, system: LinearSystem, wavenumbers: np.ndarray, start: np.ndarray) -> None:
+        self._engine, self._system, self._count = engine, system, len(start)
+        self._blocks = -(-len(start) // LANES)
+        self._states, self._p = Lanes(self._blocks, system.size, 2), Lanes(self._blocks, wavenumbers.shape[1])
+        self._scaled_p = Lanes(self._blocks, wavenumbers.shape[1])
+        for block in range(self._blocks):
+            rows = slice(block * LANES, (block + 1) * LANES)
+            used = len(start[rows])
+            self._states.values[block, :, 0, :used] = start[rows].real.T
+            self._states.values[block, :, 1, :used] = start[rows].imag.T
+            self._p.values[block, :, :used] = wavenumbers[rows].T
+        self._work: Lanes | None = None
+        self._before: Lanes | None = None
+        self._last: Step | None = None
+
+    def read(self, states: np.ndarray) -> None:
+        self._work = None  # it is twice the size of what is about to be filled
+        for block, (real, imag) in enumerate(self._states.values.transpose(0, 2, 3, 1)):
+            rows = states[block * LANES : (block + 1) * LANES]
+            rows.real, rows.imag = real[: len(rows)], imag[: len(rows)]
+
+    def advance(self, step: Step) -> None:
+        left = step.repeat
+        while left:
+            self._engine.poll()
+            damping = self._last is None and len(self._system.bands) > 1
+            count = 1 if damping else min(left, max(1, _NODE_STEPS_PER_CALL // (self._blocks * self._system.size)))
+            self._take(step if count == step.repeat else replace(step, repeat=count))
+            left -= count
+
+    def _take(self, step: Step) -> None:
+        np.multiply(self._p.values, step.phase.duration, out=self._scaled_p.values)
+        marching = (self._blocks, step.repeat, self._states, self._scaled_p, KernelRates(step.phase.rates))
+        if step.method == "implicit":
+            self._implicit(step, marching)
+        elif len(self._system.bands) == 1:
+            self._shared(step, marching)
+        else:
+            self._alternating(step, marching)
+        self._engine.work.solves += self._count * step.repeat * (2 if step.method == "split" else 1)
+        self._last = step
+
+    def _workspace(self, size: int) -> Lanes:
+        self._work = self._work or Lanes(size, 2)
+        return self._work
+
+    def _shared(self, step: Step, marching: tuple) -> None:
+        split = step.method == "split"
+        (factors,) = self._engine.parts(self._system, step.operator).factors(step.size * (STAGE_WEIGHT if split else 1))
+        blend = 1 / STAGE_WEIGHT - 1 if split else 0
+        self._engine.kernel.shared_steps(*marching, factors, blend, self._workspace(2 * self._system.size))
+
+    def _implicit(self, step: Step, marching: tuple) -> None:
+        (line,) = self._engine.parts(self._system, step.operator).along_bands
+        if step.remember:
+            self._before = self._before or Lanes(self._blocks, self._system.size, 2)
+        factored = self._blocks == 1 and self._work is not None and step.same_matrix(self._last)
+        self._engine.work.factorisations += 0 if factored else self._count
+        factors = self._workspace(len(line.values))
+        self._engine.kernel.implicit_steps(*marching, line, step.size, *step.history, self._before, factors, factored)
+
+    def _alternating(self, step: Step, marching: tuple) -> None:
+        parts, length = self._engine.parts(self._system, step.operator), self._system.bands[1].size
+        if self._last is None:
+            damping, size = _DAMPING_STEPS, step.size / _DAMPING_STEPS
+            matrices = [*[parts.blend(0, 1)] * 2, *parts.factors(size)]
+        else:
+            damping, size = 0, step.size
+            matrices = [*parts.predictor_and_corrector, *parts.factors(size * _THETA)]
+        self._engine.kernel.adi_steps(
+            *marching, *matrices, length, size, damping, self._workspace(2 * self._system.size)
+        )

@@ -1,0 +1,81 @@
+"""A plan's spectrum, and the densities that its inversion gives."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..discretization.plan import Plan
+from ..model.problem import Problem
+from ..storage.record import Record
+from ..storage.writer import Block
+from .lattice import Lattice
+from .spectrum import Spectrum
+
+_lattice = lru_cache(maxsize=1)(Lattice)  # the runs that are compared share one
+
+
+class Solution:
+    """The solution of `problem` under `plan`. Its arrays have the output times first, and are the same on all ranks."""
+
+    def __init__(self, problem: Problem, plan: Plan, spectrum: Spectrum) -> None:
+        self.problem, self.plan, self.spectrum = problem, plan, spectrum
+        self.wavenumbers = np.zeros(0)  # those that the quantity of interest reports
+        self._negative = np.zeros(len(plan.times))
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        return _lattice(self.plan.windows)
+
+    @cached_property
+    def characteristic(self) -> np.ndarray:
+        """E exp(i p.Y) on the lattice."""
+        return self.spectrum.characteristic(self.lattice.wavenumbers)
+
+    @cached_property
+    def amplitudes(self) -> np.ndarray:
+        """The largest |v| over x, on the lattice. Raises if they show that the run was unstable."""
+        amplitudes = self.spectrum.amplitudes(self.lattice.wavenumbers)
+        self.spectrum.solver.coarsest.check_spectrum(self.lattice.wavenumbers, amplitudes)
+        return amplitudes
+
+    @cached_property
+    def marginal(self) -> np.ndarray:
+        """The density of the y variables."""
+        return self.lattice.invert(self.characteristic.T)
+
+    @property
+    def start_mass(self) -> float:
+        return float(self.spectrum.solver.system.start @ self.plan.grid.weights)
+
+    def blocks(self) -> Iterator[Block]:
+        """This rank's slab of the joint density, if that is kept. All ranks iterate together."""
+        for time, nodes, values in self.spectrum.blocks(self.lattice) if self.plan.joint else ():
+            self._negative[time] += self._below_zero(values) @ self.plan.grid.weights[nodes]
+            yield time, nodes, values
+
+    def negative_mass(self) -> np.ndarray:
+        """The integral of the density's negative part. All ranks call this together, after `blocks`."""
+        return np.maximum(np.sum(self.spectrum.team.allgather(self._negative), axis=0), self._below_zero(self.marginal))
+
+    def record(self) -> Record:
+        """What the result holds, but for the joint density and the summary."""
+        return Record(
+            times=np.array(self.plan.times),
+            axes=self.plan.axes,
+            windows=self.plan.windows,
+            joint=self.plan.joint,
+            density=None,
+            marginal=self.marginal,
+            wavenumbers=self.lattice.wavenumbers,
+            characteristic=self.characteristic,
+            amplitudes=self.amplitudes,
+            problem=self.problem.record(),
+            constants=self.problem.constants,
+            summary={},
+        )
+
+    def _below_zero(self, values: np.ndarray) -> np.ndarray:
+        cell = math.prod(window.width / window.points for window in self.plan.windows)
+        return cell * np.abs(np.minimum(values, 0).sum(axis=tuple(range(1, values.ndim))))

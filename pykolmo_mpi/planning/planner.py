@@ -1,0 +1,93 @@
+"""Makes the plan, the same way on any number of ranks."""
+
+from contextlib import closing
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ..discretization.assembly import build_solver
+from ..discretization.plan import Plan, TimeSteps
+from ..engines import ENGINES
+from ..integrators import DEFAULT_EXACT, DEFAULT_STEPPING
+from ..model.features import bump_times
+from ..model.problem import Problem
+from ..options.options import Y_SETTINGS, Options
+from ..parallel.team import Team
+from ..parallel.threads import one_thread
+from . import first_guess
+from .methods import choose_engine, choose_scheme, fast_stepping
+from .pilot import USUAL_REACH, Pilot, run_pilot
+from .relation import find_relation
+from .time_steps import choose_breaks, choose_steps, output_times
+from .x_grid import choose_axes, sample_grid
+from .y_window import choose_windows, decay_point, within_bounds
+
+_TIGHTEST_GUESS = 1e-9  # a tighter tolerance may be out of reach, which refinement finds out at less cost
+_USUAL_TOLERANCE, _NEGLIGIBLE = 1e-6, 1000  # a wavenumber this many times below the tolerance may be dropped
+# A trial run has to be just fine enough for the spectrum to decay. By the number of x variables:
+_TRIAL_CELLS = {1: (400, 4000), 2: (64, 128), 3: (16, 16)}  # the least and the most, of a third of the real grid's
+_TRIAL_STEPS = {1: (256, 16), 2: (48, 4)}  # the least, and those for each time that x mixes
+_MOST_TRIAL_STEPS = 20_000
+
+
+def make_plan(problem: Problem, options: Options, team: Team, windows: bool = True) -> Plan:
+    """Chooses all that the options leave open. All ranks call this; rank 0 chooses.
+
+    Under a tolerance the plan is a first guess. Without `windows`, the caller will list the wavenumbers.
+    """
+    options = replace(options, tol=options.tol and max(options.tol, _TIGHTEST_GUESS))
+    with one_thread():
+        return team.on_root(lambda: _choose(problem, options, windows))
+
+
+def _choose(problem: Problem, options: Options, windows: bool) -> Plan:
+    times, events = output_times(problem, options), bump_times(problem)
+    reach = first_guess.reach_for(options.tol) if options.tol else USUAL_REACH
+    pilot = cache(lambda: run_pilot(problem, np.array(times), reach, events))  # run only if something is open
+    scheme, axes = choose_scheme(problem, options, pilot), choose_axes(problem, options, pilot)
+    grid = sample_grid(axes)
+    steps = choose_steps(problem, options, scheme, grid, pilot)
+    breaks = choose_breaks(problem, options, grid, steps.grading, events) if steps else options.breaks or ()
+    plan = Plan(
+        axes, times, scheme, choose_engine(options, scheme, len(axes)), steps, breaks, not options.marginal_only
+    )
+    if not windows:
+        return plan
+    plan = replace(plan, relation=find_relation(problem, grid, times), drop_below=options.drop_below)
+    if plan.relation:
+        firsts = {name: tuple(options.per_axis(name, 2)[:1]) for name in Y_SETTINGS if getattr(options, name)}
+        options = Options(**{**options.given(), **firsts})
+    solved = plan.reduce(problem)
+    # With two y's the spectrum fills only an ellipse within its box; and a user's own p_max may be generous.
+    if not plan.drop_below and (len(solved.y) > 1 or (options.tol and options.p_max)):
+        plan = replace(plan, drop_below=(options.tol or _USUAL_TOLERANCE) / _NEGLIGIBLE)
+
+    def p_max(k: int, limit: float) -> float:
+        if options.tol:
+            return min(first_guess.p_max_for(pilot(), options.tol, plan.joint, k, len(solved.y)), limit)
+        trial = _trial(problem, plan, pilot())
+        with closing(ENGINES[trial.engine]()) as engine:
+            return decay_point(build_solver(solved, trial, engine).finest, pilot(), k, limit)
+
+    bounded = cache(lambda: within_bounds(pilot(), solved, grid, times))
+    return replace(plan, windows=choose_windows(solved, options, bounded, p_max))
+
+
+def _trial(problem: Problem, plan: Plan, pilot: Pilot) -> Plan:
+    """A cheap plan on which the spectrum decays, whatever the real grid and scheme may be."""
+    count = len(plan.axes)
+    limits, (least, per_mixing) = _TRIAL_CELLS.get(count, (8, 8)), _TRIAL_STEPS[min(count, 2)]
+    order = 2 if count > 2 or any(axis.richardson for axis in plan.axes) else plan.axes[0].order
+    axes = tuple(
+        replace(a, cells=int(np.clip(a.cells // 3, *limits)), order=order, richardson=False) for a in plan.axes
+    )
+    nt = int(np.clip((pilot.mixing + 2 * pilot.travel) * per_mixing, least, _MOST_TRIAL_STEPS))
+    engine = fast_stepping(Options(), count)
+    # One rank makes the trials, so they cannot use PETSc, which all ranks must start together.
+    trial = replace(plan, axes=axes, engine=engine or "scipy")
+    if not engine and not problem.time_dependent:
+        return replace(trial, scheme=DEFAULT_EXACT, steps=None)
+    return replace(
+        trial, scheme=DEFAULT_STEPPING, steps=TimeSteps(nt, None, plan.steps.grading if plan.steps else (1, 1))
+    )
