@@ -1,12 +1,61 @@
-"""Simulated paths of (X, Y)."""
+"""Simulated paths of (X, Y): the pilot simulation's, and the parts that `montecarlo` shares with it."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from .coefficient import Point
 from .forms import Matrix
 from .problem import Problem
+from .support import Support
+from .variables import Diffusive
+
+
+def draw_starts(
+    problem: Problem, support: Support | None, count: int, random: np.random.Generator, power: float = 1
+) -> np.ndarray:
+    """Return the start values of `count` paths, with axes (variable, path).
+
+    The variables that `support` spans are drawn from its density, raised to `power`. The others, or all if
+    `support` is None, begin at their stated start.
+    """
+    drawn = support.sample(count, random, power) if support else {}
+    return np.array([drawn.get(v.name, np.full(count, v.start or 0.0)) for v in problem.variables])
+
+
+def correlated(covariance: Sequence[Sequence[Any]], independent: np.ndarray) -> np.ndarray:
+    """Multiply `independent`, with axes (variable, path), by the Cholesky factor of each path's covariance.
+
+    Each entry of `covariance` is a number, or has one value for each path. The matrix may be singular: a pivot
+    that is only rounding error is taken as zero.
+    """
+    factor: list[list[Any]] = []
+    for i, entries in enumerate(covariance):
+        row: list[Any] = []
+        for j, above in enumerate(factor):
+            shared = entries[j] - sum(row[k] * above[k] for k in range(j))
+            row.append(shared / np.where(above[j] > 0, above[j], np.inf))
+        pivot = entries[i] - sum(entry**2 for entry in row)
+        factor.append([*row, np.sqrt(np.where(pivot > 5e-15 * entries[i], pivot, 0) if row else pivot)])
+    return np.array([sum(entry * independent[j] for j, entry in enumerate(row)) for row in factor])
+
+
+def folded(x: np.ndarray, low: float, high: float, periodic: bool = False) -> np.ndarray:
+    """Bring x into [low, high], by wrapping it if `periodic`, and otherwise by mirroring it at each finite end."""
+    if periodic:
+        return low + (x - low) % (high - low)
+    if math.isfinite(high - low):
+        return np.maximum(high - np.abs((x - low) % (2 * (high - low)) - (high - low)), low)
+    if math.isfinite(low):
+        return low + np.abs(x - low)
+    return high - np.abs(high - x) if math.isfinite(high) else x
+
+
+def clear_of_walls(x: np.ndarray, variable: Diffusive, step: Any) -> np.ndarray:
+    """Move x far enough inside its range that nested central differences over `step` stay inside too."""
+    return np.clip(x, variable.range[0] + 3 * step, variable.range[1] - 3 * step)
 
 
 class Paths:
@@ -17,17 +66,13 @@ class Paths:
     heat 2 gets as far with the probability of 3 standard deviations as one at heat 1 does with that of 6.
     """
 
-    def __init__(self, problem: Problem, heat: np.ndarray, random: np.random.Generator) -> None:
-        self.problem, self.heat, self.random = problem, heat, random
-        count = len(heat)
-        starts = {variable.name: np.full(count, variable.start or 0.0) for variable in problem.variables}
-        if problem.initial is not None:
-            for level in np.unique(heat):
-                drawn = problem.support.sample(int((heat == level).sum()), random, power=level**-2)
-                for name, values in drawn.items():
-                    starts[name][heat == level] = values
-        self.x = np.array([starts[variable.name] for variable in problem.x])
-        self.y = np.array([starts[variable.name] for variable in problem.y])
+    def __init__(self, problem: Problem, noise_scale: np.ndarray, random: np.random.Generator) -> None:
+        self.problem, self.noise_scale, self.random = problem, noise_scale, random
+        support = problem.support if problem.initial else None
+        starts = np.empty((len(problem.variables), len(noise_scale)))
+        for scale, count in zip(*np.unique(noise_scale, return_counts=True), strict=True):
+            starts[:, noise_scale == scale] = draw_starts(problem, support, count, random, power=scale**-2)
+        self.x, self.y = np.split(starts, [len(problem.x)])
         self.stiffness = 0.0  # the most that a step has changed the coefficients; below 0.3 or so is sound
         self.mixing = np.zeros(len(problem.x))  # roughly how many times each x has forgotten its past
         self.touched = np.zeros(self.x.shape, dtype=bool)  # whether each path has met a wall
@@ -36,15 +81,15 @@ class Paths:
     def step(self, t: float, dt: float) -> None:
         problem, before = self.problem, self.x
         middle = t + dt / 2
-        nudges = self._nudges()
-        point = self._inside(before, nudges, middle)
-        drift, diffusion = problem.form.drift(point, nudges), problem.form.diffusion(point)
-        noise = self._noise(diffusion) * self.heat
+        offsets = self._offsets()
+        point = self._inside(before, offsets, middle)
+        drift, diffusion = problem.form.drift(point, offsets), problem.form.diffusion(point)
+        noise = self._noise(diffusion) * self.noise_scale
         after = np.empty_like(before)
         for i, variable in enumerate(problem.x):
-            nudged = {**point, variable.name: point[variable.name] + nudges[i]}
-            pull = (problem.form.drift(nudged, nudges)[i] - drift[i]) / nudges[i] * dt
-            slope = (problem.form.diffusion(nudged)[i][i] - diffusion[i][i]) / nudges[i]
+            shifted = {**point, variable.name: point[variable.name] + offsets[i]}
+            pull = (problem.form.drift(shifted, offsets)[i] - drift[i]) / offsets[i] * dt
+            slope = (problem.form.diffusion(shifted)[i][i] - diffusion[i][i]) / offsets[i]
             shock = np.sqrt(2 * diffusion[i][i] * dt * _mean_exp(2 * np.minimum(pull, 0))) * noise[i]
             after[i] = before[i] + drift[i] * dt * _mean_exp(pull) + shock + slope * dt * (noise[i] ** 2 - 1) / 2
             bend = slope**2 * dt / np.maximum(diffusion[i][i], 1e-300)
@@ -54,53 +99,32 @@ class Paths:
             self._spread[i] = max(self._spread[i], _typical(np.abs(after[i] - before[i])))
         ends = np.array([variable.range for variable in problem.x])
         self.touched |= (after <= ends[:, :1]) | (after >= ends[:, 1:])
-        self.x = self._confined(after)
+        self.x = np.array([folded(x, *v.range, v.periodic) for x, v in zip(after, problem.x, strict=True)])
         for x in (before, self.x):
-            point = self._inside(x, nudges, middle)
+            point = self._inside(x, offsets, middle)
             for k, integral in enumerate(problem.y):
                 self.y[k] += dt / 2 * integral.rate(point)
 
-    def _nudges(self) -> list[np.ndarray]:
+    def _offsets(self) -> list[np.ndarray]:
         """Small lengths for differencing the coefficients, whatever the units."""
-        nudges = []
+        offsets = []
         for x, spread, variable in zip(self.x, self._spread, self.problem.x, strict=True):
             length = variable.range[1] - variable.range[0]
             scale = spread or np.abs(x).max() or (length if variable.bounded else 1e-6)
-            nudges.append(np.minimum(1e-3 * scale + 1e-7 * np.abs(x), 1e-4 * length))
-        return nudges
+            offsets.append(np.minimum(1e-3 * scale + 1e-7 * np.abs(x), 1e-4 * length))
+        return offsets
 
-    def _inside(self, x: np.ndarray, nudges: list[np.ndarray], t: float) -> Point:
+    def _inside(self, x: np.ndarray, offsets: list[np.ndarray], t: float) -> Point:
         """The point, kept far enough from the walls to difference there."""
-        ends = [variable.range for variable in self.problem.x]
-        kept = [np.clip(v, low + 3 * h, high - 3 * h) for v, h, (low, high) in zip(x, nudges, ends, strict=True)]
-        return self.problem.point(kept, t)
+        return self.problem.point(map(clear_of_walls, x, self.problem.x, offsets), t)
 
     def _noise(self, diffusion: Matrix) -> np.ndarray:
-        """Standard normals with the correlations of `diffusion`, by a Cholesky factor for each path."""
-        half = self.random.standard_normal((len(self.x), len(self.heat) // 2))
-        independent = np.hstack([half, -half])
+        """Standard normals with the correlations of `diffusion`, in antithetic pairs."""
+        half = self.random.standard_normal((len(self.x), len(self.noise_scale) // 2))
         size = [np.sqrt(np.maximum(row[i], 1e-300)) for i, row in enumerate(diffusion)]
-        factor: list[list[np.ndarray]] = []
-        for i in range(len(size)):
-            row: list[np.ndarray] = []
-            for j in range(i):
-                shared = sum(row[k] * factor[j][k] for k in range(j))
-                row.append((diffusion[i][j] / size[i] / size[j] - shared) / np.maximum(factor[j][j], 1e-6))
-            factor.append([*row, np.sqrt(np.maximum(1 - sum(entry**2 for entry in row), 0))])
-        return np.array([sum(entry * independent[j] for j, entry in enumerate(row)) for row in factor])
-
-    def _confined(self, x: np.ndarray) -> np.ndarray:
-        for values, variable in zip(x, self.problem.x, strict=True):
-            low, high = variable.range
-            if variable.periodic:
-                values[:] = low + (values - low) % (high - low)
-            elif variable.bounded:
-                values[:] = high - np.abs((values - low) % (2 * (high - low)) - (high - low))
-            elif math.isfinite(low):
-                values[:] = low + np.abs(values - low)
-            elif math.isfinite(high):
-                values[:] = high - np.abs(high - values)
-        return x
+        indices = range(len(size))
+        correlation = [[1 if i == j else diffusion[i][j] / size[i] / size[j] for j in indices] for i in indices]
+        return correlated(correlation, np.hstack([half, -half]))
 
 
 def _mean_exp(z: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from .bumps import PROBE_SHARES, Bump, find_bumps, marks_round
-from .coefficient import Coefficient, locate
+from .coefficient import Coefficient, Point, locate
 from .variables import Diffusive, Integral
 
 _NEGLIGIBLE = 1e-13
@@ -33,6 +33,18 @@ class Support:
             name: edges[index] + random.random(count) * np.diff(edges)[index]
             for (name, edges), index in zip(self.edges.items(), cells, strict=True)
         }
+
+    def density(self, point: Point) -> np.ndarray:
+        """Return the probability density of the points that `sample` draws."""
+        cells = tuple(np.searchsorted(edges[1:-1], point[name], side="right") for name, edges in self.edges.items())
+        volume = math.prod(np.diff(edges)[cell] for edges, cell in zip(self.edges.values(), cells, strict=True))
+        return self.masses[cells] / self.masses.sum() / volume
+
+    def widened(self) -> "Support":
+        """Return a copy with mass next to every cell that has some, for a jump may cut a cell whose middle is empty."""
+        from scipy.ndimage import maximum_filter
+
+        return Support(self.edges, np.maximum(self.masses, maximum_filter(self.masses, size=3) / 2))
 
 
 def find_support(density: Coefficient, x: Sequence[Diffusive], y: Sequence[Integral], t0: float) -> Support:

@@ -11,7 +11,6 @@ from .clock import Clock
 from .figures import figures, flagged
 from .request import Request
 from .saved import FORMAT
-from .start import Start
 from .tally import Tally
 from .walk import Sample, walk
 
@@ -23,19 +22,16 @@ def simulate(problem: Problem, request: Request, team: Team, quiet: bool = True)
     """The report, as plain data, on every rank. docs/monte-carlo.md describes it."""
     with team.together():
         variable = problem.y_name(request.variable)
-        clock, start = Clock(problem, request.steps, request.times), Start(problem)
+        clock = Clock(problem, request.steps, request.times)
+        proposal = problem.support.widened() if problem.initial else None
 
     def batch(number: int, count: int) -> list[Sample]:
         # A stream for each batch, not for each rank, so the rank count changes no digit.
-        return walk(problem, clock, start, count, np.random.default_rng([request.seed, number]))
+        return walk(problem, clock, proposal, count, np.random.default_rng([request.seed, number]))
 
-    tallies: list[Tally] = []
-
-    def prepare() -> None:
-        pilots = zip(clock.outputs, batch(0, _PILOT), strict=True)
-        tallies.extend(Tally(problem, request, time, pilot) for time, pilot in pilots)
-
-    team.on_root(prepare)
+    with team.together():
+        pilots = batch(0, _PILOT) if team.rank == 0 else []
+        tallies = [Tally(problem, request, time, pilot) for time, pilot in zip(clock.outputs, pilots, strict=False)]
     with Progress("simulating", not quiet and team.rank == 0) as progress:
         for done in range(0, request.paths, _BATCH * team.size):
             first = done + _BATCH * team.rank

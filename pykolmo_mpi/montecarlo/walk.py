@@ -1,17 +1,18 @@
 """Weighted paths of (X, Y): Euler's steps for X, and the trapezoidal rule for Y and the killing."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import SolverError
 from ..model.coefficient import Point
 from ..model.forms import Matrix, OperatorForm
+from ..model.paths import clear_of_walls, correlated, draw_starts
 from ..model.problem import Problem
+from ..model.support import Support
 from . import walls
 from .clock import STRIDES, Clock, reading_times
-from .start import Start
 
 _RUNAWAY = 1e60
 
@@ -23,9 +24,14 @@ class Sample(NamedTuple):
     weights: np.ndarray  # (stride, path)
 
 
-def walk(problem: Problem, clock: Clock, start: Start, count: int, random: np.random.Generator) -> list[Sample]:
+def walk(
+    problem: Problem, clock: Clock, proposal: Support | None, count: int, random: np.random.Generator
+) -> list[Sample]:
     """A sample for each output time. The strides share their starts and their Brownian motions."""
-    values, weights = start.draw(count, random)
+    values, weights = draw_starts(problem, proposal, count, random), np.ones(count)
+    if problem.initial and proposal:
+        point = {variable.name: row for variable, row in zip(problem.variables, values, strict=True)}
+        weights = problem.initial({**point, "t": problem.t0}) / proposal.density(point)
     walkers = [_Walker(problem, clock.nodes[::stride], values, weights) for stride in STRIDES]
     pending = np.zeros((len(STRIDES), len(problem.x), count))
     samples = []
@@ -58,7 +64,7 @@ class _Walker:
             # Both ends of the step, so that a jump in time cannot hide from the comparison of strides.
             later_a, later_drift, _ = self._coefficients()
             drift, a = _average(drift, later_drift), [_average(*rows) for rows in zip(a, later_a, strict=True)]
-        after = before + _shocks(a, increments)
+        after = before + correlated([[2 * entry for entry in row] for row in a], increments)
         for values, velocity in zip(after, drift, strict=True):
             values += velocity * dt
         if not np.abs(after).max() < _RUNAWAY:
@@ -95,7 +101,7 @@ class _Walker:
             low, high = variable.range
             reach = np.sqrt(a[i][i] * dt) / 2
             least = min(1e-3 * reach.mean() or 1e-6 * (np.abs(x).max() or 1), 1e-4 * (high - low))
-            middle = middles[variable.name] = np.clip(x, low + 3 * least, high - 3 * least)
+            middle = middles[variable.name] = clear_of_walls(x, variable, least)
             spans.append(np.clip(reach, least, np.minimum(middle - low, high - middle) / 2.5))
         return {**point, **middles}, spans
 
@@ -106,19 +112,3 @@ class _Walker:
 
 def _average(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> list[np.ndarray]:
     return [(one + other) / 2 for one, other in zip(first, second, strict=True)]
-
-
-def _shocks(a: Matrix, increments: np.ndarray) -> np.ndarray:
-    """The increments times a Cholesky factor of 2a, which may be singular."""
-    factor: list[list[Any]] = []
-    shocks = np.zeros_like(increments)
-    for i in range(len(a)):
-        row: list[Any] = []
-        for j, above in enumerate(factor):
-            shared = 2 * a[i][j] - sum(row[k] * above[k] for k in range(j))
-            row.append(shared / np.where(above[j] > 0, above[j], np.inf))
-        left = 2 * a[i][i] - sum(entry**2 for entry in row)
-        factor.append([*row, np.sqrt(np.where(left > 1e-14 * a[i][i], left, 0) if row else left)])
-        for entry, increment in zip(factor[i], increments, strict=False):
-            shocks[i] += entry * increment
-    return shocks

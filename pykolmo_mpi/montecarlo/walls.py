@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..model.forms import Matrix
+from ..model.paths import folded
 from ..model.variables import Diffusive
 
 _CORNER_BOUNCES = 8
@@ -30,9 +31,8 @@ def confine(variables: Sequence[Diffusive], x: np.ndarray, a: Matrix) -> None:
         if not moved:
             break
     for values, variable in zip(x, variables, strict=True):
-        low, high = variable.range
         if variable.periodic:
-            values[:] = low + (values - low) % (high - low)
+            values[:] = folded(values, *variable.range, periodic=True)
         elif "reflecting" in variable.boundary:
             values[:] = _mirrored(variable, values)
 
@@ -50,14 +50,9 @@ def survival(variables: Sequence[Diffusive], before: np.ndarray, after: np.ndarr
 
 
 def _mirrored(variable: Diffusive, x: np.ndarray) -> np.ndarray:
-    low, high = (
-        end if kind == "reflecting" else open_end
-        for end, kind, open_end in zip(variable.range, variable.boundary, (-math.inf, math.inf), strict=True)
-    )
-    outside = np.flatnonzero((x < low) | (x > high))
-    mirrored, beyond = x.copy(), x[outside]
-    if math.isfinite(high - low):
-        mirrored[outside] = np.maximum(high - np.abs((beyond - low) % (2 * (high - low)) - (high - low)), low)
-    else:
-        mirrored[outside] = 2 * (low if math.isfinite(low) else high) - beyond
+    """Mirror x at the reflecting ends only. Values inside them are kept to the last bit."""
+    low = variable.range[0] if variable.boundary[0] == "reflecting" else -math.inf
+    high = variable.range[1] if variable.boundary[1] == "reflecting" else math.inf
+    mirrored, outside = x.copy(), np.flatnonzero((x < low) | (x > high))
+    mirrored[outside] = folded(x[outside], low, high)
     return mirrored
