@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..common.observed_order import observed_order, remainder
 from .ladder import RATIO
 
 _ORDER_SLACK = 0.3
@@ -23,7 +24,7 @@ def order_between(coarse: float | None, fine: float | None) -> float | None:
     """From two successive errors or changes; None unless they have one sign."""
     if coarse is None or fine is None or not coarse * fine > 0:
         return None
-    return math.log(coarse / fine, RATIO)
+    return float(observed_order(coarse / fine, RATIO))
 
 
 def extrapolate(values: Sequence[float], expected: float | None, scale: float) -> Limit:
@@ -32,21 +33,18 @@ def extrapolate(values: Sequence[float], expected: float | None, scale: float) -
     before = values[-2] - values[-3] if len(values) > 2 else math.nan
     order = order_between(before, change)
     if expected and order is not None and abs(order - expected) <= _ORDER_SLACK:
-        limit = finest + _remainder(change, expected)
-        return Limit(limit, abs(limit - values[-2] - _remainder(before, expected)), order, "expected order")
+        limit = finest + remainder(change, expected, RATIO)
+        return Limit(limit, abs(limit - values[-2] - remainder(before, expected, RATIO)), order, "expected order")
     if abs(change) <= _NEGLIGIBLE * scale:
         return Limit(finest, abs(change), None, "finest level")
     if expected and len(values) == 2 and math.isfinite(change):
-        return Limit(finest + _remainder(change, expected), abs(_remainder(change, expected)), None, "assumed order")
+        left = remainder(change, expected, RATIO)
+        return Limit(finest + left, abs(left), None, "assumed order")
     if expected and order is not None and _SLOWEST_ORDER <= order < expected:
-        return Limit(finest + _remainder(change, order), abs(_remainder(change, order)), order, "observed order")
+        left = remainder(change, order, RATIO)
+        return Limit(finest + left, abs(left), order, "observed order")
     if RATIO * abs(change) <= abs(before):
         # A change may be small by luck, where two errors cancel; the one before says how large it could be.
         likely = abs(before) / RATIO**expected if expected else 0
         return Limit(finest, max(abs(change), likely), order, "finest level")
     return Limit(None, None, order, "unresolved")
-
-
-def _remainder(change: float, order: float) -> float:
-    """The sum of all the changes still to come."""
-    return change / (RATIO**order - 1)

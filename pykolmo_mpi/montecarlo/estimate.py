@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.observed_order import observed_order, remainder
+
 GROUPS = 100
 _CLEAR = 4.0  # a difference of this many of its standard errors is not noise
 _SLOWEST_RATIO = 1.2  # of one stride's bias to the next finer one's; 2 is first order
@@ -33,7 +35,7 @@ def estimate(figure: np.ndarray, least_error: float = 0.0) -> Estimate:
     clear = np.abs(change) > _CLEAR * _standard_error(half - fine)
     # First order is the rule, but a singular coefficient or a degenerate wall makes convergence slower.
     ratio = np.where(clear, next_change / np.where(clear, change, 1), 2)
-    bias = change / (np.clip(ratio, _SLOWEST_RATIO, 2) - 1)
+    bias = remainder(change, observed_order(np.clip(ratio, _SLOWEST_RATIO, 2), 2), 2)
     standard_error = np.maximum(_standard_error(fine), least_error)
     return Estimate(fine[0], standard_error, bias, clear & (np.abs(bias) > standard_error))
 
