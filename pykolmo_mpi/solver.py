@@ -9,7 +9,7 @@ from .adaptivity.quantities import Density
 from .errors import InputError
 from .fourier.inversion import Solution
 from .model.problem import Problem
-from .model.reader import Source
+from .model.reader import PathLike
 from .parallel.deadline import Deadline, listening
 from .parallel.launch import open_team
 from .results.diagnostics import check
@@ -23,13 +23,13 @@ from .storage.record import Record
 
 
 def solve(
-    problem: Problem | Source,
+    problem: Problem | PathLike,
     *,
-    output: Source | None = None,
+    output: PathLike | None = None,
     comm: Any = None,
     overwrite: bool = False,
     quiet: bool = True,
-    checkpoint: Source | None = None,
+    checkpoint: PathLike | None = None,
     walltime: str | float | Deadline | None = None,
     **settings: Any,
 ) -> Result:

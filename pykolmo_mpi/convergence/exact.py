@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.problem import Problem
 
-Density = Callable[[Mapping[str, Any]], np.ndarray]
+ExactSolution = Callable[[Mapping[str, Any]], np.ndarray]
 
 
 class Gaussian:

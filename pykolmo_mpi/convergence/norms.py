@@ -13,7 +13,7 @@ from ..model.problem import Problem
 from ..parallel.partition import slabs
 from ..parallel.team import Team
 from ..results.result import Result
-from .exact import Density
+from .exact import ExactSolution
 
 NORMS = ("max", "l1")
 _VALUES_AT_ONCE = 2**18
@@ -21,7 +21,7 @@ _VALUES_AT_ONCE = 2**18
 Block = tuple[np.ndarray, ...]  # indices along each axis, which broadcast together
 
 
-def error_norms(problem: Problem, result: Result, exact: Density, team: Team) -> dict[str, float]:
+def error_norms(problem: Problem, result: Result, exact: ExactSolution, team: Team) -> dict[str, float]:
     nodes = _nodes(problem, result)
 
     def values(block: Block) -> np.ndarray:

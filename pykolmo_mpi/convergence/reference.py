@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.problem import Problem
 from ..results.result import Result
-from .exact import Density, Gaussian, gaussian_solution
+from .exact import ExactSolution, Gaussian, gaussian_solution
 
 _OUT_OF_REACH = 5.25  # standard deviations, at which a Gaussian is a millionth of its peak
 _TIMES_LOOKED_AT = 4  # mass may near a wall and leave it again before T
@@ -18,7 +18,7 @@ _TIMES_LOOKED_AT = 4  # mass may near a wall and leave it again before T
 class Reference:
     kind: str  # "expression", "gaussian", or "levels" if there is no exact solution
     description: str
-    density: Density | None = None
+    density: ExactSolution | None = None
 
 
 def find_reference(problem: Problem, level: Result) -> Reference:

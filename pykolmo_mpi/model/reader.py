@@ -12,10 +12,10 @@ from .tables import list_from_text
 from .text import canonical, decode, parse_toml
 
 MAX_FILE_BYTES = 200_000
-Source = str | os.PathLike[str]
+PathLike = str | os.PathLike[str]
 
 
-def load(source: Source, /, **changes: Any) -> Problem:
+def load(source: PathLike, /, **changes: Any) -> Problem:
     """The problem in a TOML file, or the built-in problem of that name.
 
     Each keyword replaces a parameter, `T`, or a dotted key: `load("asian", sigma=0.3, **{"x.S.start": 2.1})`.
@@ -39,7 +39,7 @@ def load(source: Source, /, **changes: Any) -> Problem:
     return problem
 
 
-def read_bytes(source: Source) -> bytes:
+def read_bytes(source: PathLike) -> bytes:
     try:
         path = Path(source)
         if not path.is_file() and str(source) in examples.names():

@@ -11,7 +11,7 @@ _CLEAR = 4.0  # a difference of this many of its standard errors is not noise
 _SLOWEST_RATIO = 1.2  # of one stride's bias to the next finer one's; 2 is first order
 
 
-class Estimate(NamedTuple):
+class SampleStatistic(NamedTuple):
     value: np.ndarray
     standard_error: np.ndarray
     bias: np.ndarray  # the value, less what infinitely many steps would give
@@ -28,7 +28,7 @@ def replicas(sums: np.ndarray) -> np.ndarray:
     return np.concatenate([total, total - sums])
 
 
-def estimate(figure: np.ndarray, least_error: float = 0.0) -> Estimate:
+def estimate(figure: np.ndarray, least_error: float = 0.0) -> SampleStatistic:
     """From a figure computed for each (replica, stride, ...)."""
     fine, half, quarter = np.moveaxis(figure, 1, 0)
     change, next_change = half[0] - fine[0], quarter[0] - half[0]
@@ -37,7 +37,7 @@ def estimate(figure: np.ndarray, least_error: float = 0.0) -> Estimate:
     ratio = np.where(clear, next_change / np.where(clear, change, 1), 2)
     bias = remainder(change, observed_order(np.clip(ratio, _SLOWEST_RATIO, 2), 2), 2)
     standard_error = np.maximum(_standard_error(fine), least_error)
-    return Estimate(fine[0], standard_error, bias, clear & (np.abs(bias) > standard_error))
+    return SampleStatistic(fine[0], standard_error, bias, clear & (np.abs(bias) > standard_error))
 
 
 def _standard_error(figure: np.ndarray) -> np.ndarray:

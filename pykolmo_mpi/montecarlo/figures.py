@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import SolverError
-from .estimate import Estimate, estimate
+from .estimate import SampleStatistic, estimate
 from .request import Request
 from .tally import Bins, Tally
 
@@ -52,12 +52,12 @@ def flagged(outputs: list[dict[str, Any]], request: Request, flag: str) -> str:
     return ", ".join(dict.fromkeys(names))
 
 
-def _figure(found: Estimate, paths: float) -> Figure:
+def _figure(found: SampleStatistic, paths: float) -> Figure:
     numbers = {name: float(getattr(found, name)) for name in ("value", "standard_error", "bias", "error")}
     return {**numbers, "needs_steps": bool(found.biased), "needs_paths": bool(paths < _ENOUGH_PATHS)}
 
 
-def _expectation(payoff: np.ndarray, paths: int) -> Estimate:
+def _expectation(payoff: np.ndarray, paths: int) -> SampleStatistic:
     size = abs(float(payoff[0, 0]))
     same_on_every_path = np.ptp(payoff[:, 0]) <= 1e-12 * size
     return estimate(payoff, size / paths if same_on_every_path else 0.0)

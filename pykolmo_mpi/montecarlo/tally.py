@@ -4,9 +4,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.problem import Problem
-from .clock import STRIDES
 from .estimate import GROUPS, replicas
 from .request import Request
+from .time_grid import STRIDES
 from .walk import Sample
 
 _HISTOGRAM_BINS = 40

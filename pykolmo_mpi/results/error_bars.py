@@ -11,20 +11,20 @@ _WEAK = 8
 
 
 class ErrorBars:
-    def __init__(self, norms: Mapping[str, float], stray: float, dilution: float | None) -> None:
-        """`stray` is mass that may lie anywhere in the window.
+    def __init__(self, norms: Mapping[str, float], misplaced_mass: float, amplification: float | None) -> None:
+        """`misplaced_mass` is mass that may lie anywhere in the window.
 
-        `dilution` is given where the joint density is used: how far below its peak the part in use lies.
+        `amplification` is given where the joint density is used: how far below its peak the part in use lies.
         """
-        self._stray, self._mass = stray, norms["mass"]
+        self._misplaced_mass, self._mass = misplaced_mass, norms["mass"]
         self._density, self._cdf = norms["marginal"], norms["cdf"]
-        if dilution is not None:
-            self._density = self._cdf = norms["joint"] * dilution
-            self._stray *= dilution
+        if amplification is not None:
+            self._density = self._cdf = norms["joint"] * amplification
+            self._misplaced_mass *= amplification
 
     def of_expectation(self, mass: float, mean: float, deviation: float, span: float) -> float:
         """For a function with that mean and deviation, whose values in the window lie within `span`."""
-        return abs(mass) * (_WEAK * self._cdf * deviation + self._mass * abs(mean) + self._stray * span)
+        return abs(mass) * (_WEAK * self._cdf * deviation + self._mass * abs(mean) + self._misplaced_mass * span)
 
     def of_law(self, law: Law, statistic: str, argument: float | None) -> float:
         spread = law.std if np.isfinite(law.std) else law.width

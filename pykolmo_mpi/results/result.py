@@ -99,13 +99,13 @@ class Result:
         if self.summary["error_estimate"] is None:
             return None
         given, index = where.get("given") or {}, self._record.time_index(where.get("time"))
-        dilution = 1 / self._relative_density(index, given) if given else None
-        stray = self.summary["diagnostics"]["wrapped_mass"] + self.summary["error_sources"]["x_range"]
+        amplification = 1 / self._relative_density(index, given) if given else None
+        misplaced_mass = self.summary["diagnostics"]["wrapped_mass"] + self.summary["error_sources"]["x_range"]
         if statistic != "expect":
-            bars = ErrorBars(self.summary["error_norms"], stray, dilution)
+            bars = ErrorBars(self.summary["error_norms"], misplaced_mass, amplification)
             return float(bars.of_law(self._law(**where), statistic, argument))
         field, function = self._payoff(argument, where.get("time"), given)
-        bars = ErrorBars(self.summary["error_norms"], stray, dilution or (1 if field.axes else None))
+        bars = ErrorBars(self.summary["error_norms"], misplaced_mass, amplification or (1 if field.axes else None))
         return float(bars.of_expectation(*field.spread(function)))
 
     def to_xarray(self) -> Any:

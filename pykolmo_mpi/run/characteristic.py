@@ -8,7 +8,7 @@ import numpy as np
 from ..adaptivity.quantities import Listed
 from ..errors import InputError
 from ..model.problem import Problem
-from ..model.reader import Source
+from ..model.reader import PathLike
 from ..options.options import Y_SETTINGS, flag
 from ..parallel.launch import open_team
 from ..results.findings import Findings
@@ -25,7 +25,7 @@ class Characteristic:
 
 
 def characteristic(
-    problem: Problem | Source, p: Any, *, comm: Any = None, quiet: bool = True, **settings: Any
+    problem: Problem | PathLike, p: Any, *, comm: Any = None, quiet: bool = True, **settings: Any
 ) -> Characteristic:
     """`p` lists numbers, or pairs for two integrated variables. `tol` speaks of the error as a share of the mass."""
     with open_team(comm) as team:

@@ -14,7 +14,7 @@ from ..engines.base import Engine
 from ..errors import InputError
 from ..fourier.spectrum import Spectrum, Workplace
 from ..model.problem import Problem
-from ..model.reader import Source, load
+from ..model.reader import PathLike, load
 from ..options.options import RUN_OPTIONS, Y_SETTINGS, Options
 from ..parallel.deadline import Deadline
 from ..parallel.team import Team
@@ -28,13 +28,13 @@ from ..storage.output import Output
 _STEERING = ("tol", "budget", "memory_budget")
 
 
-def read_request(problem: Problem | Source, settings: Mapping[str, Any], team: Team) -> tuple[Problem, Options]:
+def read_request(problem: Problem | PathLike, settings: Mapping[str, Any], team: Team) -> tuple[Problem, Options]:
     with team.together():
         problem = problem if isinstance(problem, Problem) else load(problem)
         return problem, Options.read(settings, problem.scope.number).over(problem.numerics).or_default()
 
 
-def open_checkpoint(path: Source, problem: Problem, given: Options, team: Team) -> Checkpoint:
+def open_checkpoint(path: PathLike, problem: Problem, given: Options, team: Team) -> Checkpoint:
     return team.on_root(
         lambda: Checkpoint(path, {"problem": problem.identity(), "settings": given.record(omit=RUN_OPTIONS)})
     )
