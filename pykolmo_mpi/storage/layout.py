@@ -1,7 +1,9 @@
 """The layout of a result file, written and read. docs/result-format.md describes it."""
 
+import errno
 import json
 import os
+import stat
 from dataclasses import asdict
 from typing import Any
 
@@ -54,18 +56,29 @@ def add_summary(path: os.PathLike[str], summary: dict[str, Any]) -> None:
 
 
 def read(path: os.PathLike[str] | str) -> Record:
-    if not os.path.isfile(path):
-        raise InputError(f"cannot read {path}: there is no such file")
+    """Read a result file. The joint density stays on disk until it is used.
+
+    HDF5 is handed a Python file object, not the name. It then takes no lock, and does not look in its table of
+    open files, so it does not matter who else has the file open, or with what flags.
+
+    Raises InputError if the file cannot be read, is not a result, is damaged, or has a newer format.
+    """
     try:
-        with open_file(path, "r") as file:
+        if not stat.S_ISREG(os.stat(path).st_mode):
+            raise InputError(f"cannot read {path}: it is a folder or a device")
+        with open(path, "rb") as handle, load_h5py().File(handle, "r") as file:
             if "format_version" not in file.attrs:
                 raise InputError(f"{path} is an HDF5 file, but not a pykolmo result")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                 raise InputError(f"{path} has format version {version}, newer than this pykolmo reads; upgrade it")
-            return _checked(_read_record(file, path))
+            return _checked(_read_record(file, handle.fileno()))
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except FileNotFoundError:
+        raise InputError(f"cannot read {path}: there is no such file") from None
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):  # EINVAL: a seek to a bad address
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
         raise InputError(f"{path} is not a pykolmo result, or is truncated or damaged: {error}") from None
 
 
@@ -77,14 +90,14 @@ def _checked(record: Record) -> Record:
     return record
 
 
-def _read_record(file: Any, path: os.PathLike[str] | str) -> Record:
+def _read_record(file: Any, descriptor: int) -> Record:
     grids, group = json.loads(file.attrs["grids"]), file["characteristic"]
     return Record(
         times=file["t"][:],
         axes=tuple(map(_read_axis, grids["x"])),
         windows=tuple(Window(**window) for window in grids["y"]),
         joint="density" in file,
-        density=_lazily(file["density"], path) if "density" in file else None,
+        density=_lazily(file["density"], descriptor) if "density" in file else None,
         marginal=file["marginal"][:],
         wavenumbers=group["p"][:],
         characteristic=group["real"][:] + 1j * group["imag"][:],
@@ -104,11 +117,11 @@ def _read_axis(entries: dict[str, Any]) -> Axis:
     return Axis(**{**entries, **typed})
 
 
-def _lazily(dataset: Any, path: os.PathLike[str] | str) -> np.ndarray | StoredArray:
+def _lazily(dataset: Any, descriptor: int) -> np.ndarray | StoredArray:
     offset = dataset.id.get_offset()
     if offset is None:  # repacked in chunks by another tool
         return dataset[:]
-    return StoredArray(path, offset, dataset.shape, dataset.dtype)
+    return StoredArray(descriptor, offset, dataset.shape, dataset.dtype)
 
 
 def _write_characteristic(group: Any, record: Record, time: Any) -> None:

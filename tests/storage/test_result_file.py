@@ -1,3 +1,5 @@
+import errno
+import io
 import json
 import os
 import shutil
@@ -10,6 +12,7 @@ import xarray
 from support import python
 
 import pykolmo_mpi as pk
+from pykolmo_mpi.storage import layout
 from pykolmo_mpi.storage.output import Output
 
 SETTINGS = {"nx": 200, "np": 48, "p_max": 14}
@@ -97,3 +100,33 @@ print(peak() - idle)
     )
     assert done.returncode == 0, done.stderr
     assert float(done.stdout.split()[-1]) < os.path.getsize("large.h5") / 2
+
+
+OTHER_READERS = {
+    "xarray": lambda: xarray.open_dataset("out.h5", engine="h5netcdf"),
+    "h5py": lambda: h5py.File("out.h5"),
+    "h5py, to write": lambda: h5py.File("out.h5", "r+"),
+}
+
+
+@pytest.mark.parametrize("other", OTHER_READERS.values(), ids=OTHER_READERS)
+def test_a_result_may_be_open_in_another_library(other):
+    first = pk.solve("kolmogorov", output="out.h5", **SETTINGS)
+    with other() as held:  # after us, and before us
+        assert np.array_equal(pk.open_result("out.h5").density, held["density"][:])
+        second = pk.solve(pk.load("kolmogorov", T=2), output="out.h5", overwrite=True, **SETTINGS)
+        assert pk.open_result("out.h5").std() == second.std() > first.std()
+        assert np.array_equal(first.density, held["density"][:])
+
+
+@pytest.mark.parametrize("code, method", [(errno.EACCES, "__init__"), (errno.EIO, "readinto")])
+def test_a_file_that_cannot_be_read_is_not_called_damaged(monkeypatch, code, method):
+    def fail(*arguments):
+        raise OSError(code, os.strerror(code))
+
+    pk.solve("kolmogorov", output="out.h5", **SETTINGS)
+    monkeypatch.setattr(layout, "open", type("Failing", (io.FileIO,), {method: fail}), raising=False)
+    with pytest.raises(pk.InputError, match=f"^cannot read out.h5: {os.strerror(code)}$"):
+        pk.open_result("out.h5")
+    with pytest.raises(pk.InputError, match="it is a folder"):
+        pk.open_result(".")
