@@ -4,6 +4,7 @@ import difflib
 import os
 import reprlib
 from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -53,3 +54,16 @@ def unknown(kind: str, name: object, choices: Iterable[str], where: str = "") ->
     close = difflib.get_close_matches(str(name).lower(), folded, n=1, cutoff=0.65)
     hint = f"did you mean '{folded[close[0]]}'?" if close else f"known: {', '.join(known) or 'none'}"
     return InputError(f"{where}{': ' if where else ''}unknown {kind} '{name}'; {hint}")
+
+
+def as_real(value: Any, what: str) -> Any:
+    """Return the user's number, or array of numbers, as floats.
+
+    Raises InputError, naming `what`, where NumPy's own conversion would drop an imaginary part.
+    """
+    import numpy as np
+
+    values = np.asarray(value, dtype=complex)
+    if values.imag.any():
+        raise InputError(f"{what} must be real, not {brief(value)}")
+    return values.real[()]

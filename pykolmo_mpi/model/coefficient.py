@@ -136,7 +136,8 @@ class Scope:
                 raise InputError(f"{where} is not a finite number")
             formula = Expression(_numeral(value), where)
         else:
-            raise InputError(f"{where} must be a number or an expression in quotes, not {brief(value)}")
+            wanted = "real number" if isinstance(value, complex | np.complexfloating) else "number"
+            raise InputError(f"{where} must be a {wanted} or an expression in quotes, not {brief(value)}")
         if strangers := formula.names - self._names:
             if "e" in strangers:
                 raise InputError(f"{where}: unknown name 'e'; for the exponential, write exp(...)")

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..errors import InputError, Stopped
+from ..errors import InputError, Stopped, as_real
 
 _SIGNALS = (signal.SIGTERM, signal.SIGUSR1)
 _received: list[str] = []  # module state, as signals belong to the process
@@ -60,7 +60,7 @@ class Deadline:
 def read_duration(walltime: str | float, flag: str) -> float:
     """Text as SLURM reads it; a number is in seconds."""
     if not isinstance(walltime, str):
-        seconds = float(walltime)
+        seconds = float(as_real(walltime, flag))
     elif match := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2}(?:\.\d+)?)", walltime.strip()):
         parts = [float(part) for part in match[2].split(":")]
         units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)

@@ -1,6 +1,7 @@
 """Error bars on statistics, from the estimate of a run with --tol. They lean to the wide side."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +12,14 @@ _WEAK = 8
 
 
 class ErrorBars:
-    def __init__(self, norms: Mapping[str, float], misplaced_mass: float, amplification: float | None) -> None:
+    def __init__(self, summary: Mapping[str, Any], amplification: float | None) -> None:
         """`misplaced_mass` is mass that may lie anywhere in the window.
 
         `amplification` is given where the joint density is used: how far below its peak the part in use lies.
         """
-        self._misplaced_mass, self._mass = misplaced_mass, norms["mass"]
-        self._density, self._cdf = norms["marginal"], norms["cdf"]
+        norms = summary["error_norms"]
+        self._misplaced_mass = summary["diagnostics"]["wrapped_mass"] + summary["error_sources"]["x_range"]
+        self._mass, self._density, self._cdf = norms["mass"], norms["marginal"], norms["cdf"]
         if amplification is not None:
             self._density = self._cdf = norms["joint"] * amplification
             self._misplaced_mass *= amplification

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..discretization.window import Window
-from ..errors import InputError
+from ..errors import InputError, as_real
 
 
 def check_level(level: float) -> None:
@@ -45,12 +45,12 @@ class Law:
         return cls((samples if factor > 0 else np.roll(samples[::-1], 1)) / abs(factor), image)
 
     def pdf(self, y: Any) -> np.ndarray:
-        z = np.asarray(y, dtype=float) - self.low
+        z = as_real(y, "y") - self.low
         inside = np.clip(z, 0, self.width)
         return np.where(z == inside, self.mass / self.width + self._sum(self._series, inside), 0.0)
 
     def cdf(self, y: Any) -> np.ndarray:
-        z = np.clip(np.asarray(y, dtype=float) - self.low, 0, self.width)
+        z = np.clip(as_real(y, "y") - self.low, 0, self.width)
         integrated = self._series / (1j * self._p)
         waves = self._sum(integrated, z % self.width) - self._sum(integrated, np.zeros(()))
         return self.mass * z / self.width + waves

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..discretization.quadrature import Integrand
-from ..errors import InputError, unknown
+from ..errors import InputError, as_real, unknown
 from ..model.coefficient import Scope
 from ..model.relation import Relation
 from ..storage import layout
@@ -81,31 +81,31 @@ class Result:
         return self._law(**where).cdf(y)[()]
 
     def quantile(self, level: Any, **where: Any) -> Any:
-        return np.vectorize(self._law(**where).quantile, otypes=[float])(level)[()]
+        return np.vectorize(self._law(**where).quantile, otypes=[float])(as_real(level, "the level"))[()]
 
     def shortfall(self, level: Any, **where: Any) -> Any:
         """The mean beyond the quantile at `level`: below it for a level up to 1/2, else above it."""
-        return np.vectorize(self._law(**where).shortfall, otypes=[float])(level)[()]
+        return np.vectorize(self._law(**where).shortfall, otypes=[float])(as_real(level, "the level"))[()]
 
     def expect(self, payoff: str | Callable[..., Any], *, time: float | None = None, given: Given = None) -> float:
         """The integral of `payoff` against the density. It may use every variable and parameter."""
-        field, function = self._payoff(payoff, time, given or {})
+        field, function = self._payoff(payoff, time, _read_given(given))
         return field.integral(function, f"the payoff {getattr(payoff, '__name__', payoff)}")
 
     def error_bar(self, statistic: str, argument: Any = None, **where: Any) -> float | None:
         """Of a statistic, named as its method is: error_bar("quantile", 0.1). None unless solved with `tol`."""
         if statistic not in _STATISTICS:
             raise unknown("statistic", statistic, _STATISTICS)
+        given, index = _read_given(where.get("given")), self._record.time_index(where.get("time"))
+        if statistic != "expect" and argument is not None:
+            argument = as_real(argument, f"the argument of {statistic}")
         if self.summary["error_estimate"] is None:
             return None
-        given, index = where.get("given") or {}, self._record.time_index(where.get("time"))
         amplification = 1 / self._relative_density(index, given) if given else None
-        misplaced_mass = self.summary["diagnostics"]["wrapped_mass"] + self.summary["error_sources"]["x_range"]
         if statistic != "expect":
-            bars = ErrorBars(self.summary["error_norms"], misplaced_mass, amplification)
-            return float(bars.of_law(self._law(**where), statistic, argument))
+            return float(ErrorBars(self.summary, amplification).of_law(self._law(**where), statistic, argument))
         field, function = self._payoff(argument, where.get("time"), given)
-        bars = ErrorBars(self.summary["error_norms"], misplaced_mass, amplification or (1 if field.axes else None))
+        bars = ErrorBars(self.summary, amplification or (1 if field.axes else None))
         return float(bars.of_expectation(*field.spread(function)))
 
     def to_xarray(self) -> Any:
@@ -135,13 +135,13 @@ class Result:
     def _law(self, variable: str | None = None, time: float | None = None, given: Given = None) -> Law:
         names = [window.name for window in self._record.windows]
         variable, relation = names[0] if variable is None else variable, self._relation
-        index = self._record.time_index(time)
+        index, given = self._record.time_index(time), _read_given(given)
         if relation and variable == relation.variable:
-            field = self._field([relation.of], index, given or {})
+            field = self._field([relation.of], index, given)
             return Law.mapped(field.values, field.windows[0], relation.factor, relation.offsets[index])
         if variable not in names:
             raise unknown("integrated variable", variable, self._record.problem["y"], "--variable")
-        field = self._field([variable], index, given or {})
+        field = self._field([variable], index, given)
         return Law(field.values, field.windows[0])
 
     @property
@@ -164,6 +164,10 @@ class Result:
         """Of the given x variables at their values, as a share of its peak."""
         density = Field(self._joint[index], self._record.axes, self._record.windows).reduced(given, {})
         return float(density.reduced((), given).values / density.values.max())
+
+
+def _read_given(given: Given) -> dict[str, float]:
+    return {name: as_real(value, f"the given value of {name}") for name, value in (given or {}).items()}
 
 
 def open_result(path: os.PathLike[str] | str) -> Result:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..discretization.axis import Axis
 from ..discretization.window import Window
-from ..errors import InputError
+from ..errors import InputError, as_real
 from .stored_array import StoredArray
 
 
@@ -37,7 +37,8 @@ class Record:
 
     def time_index(self, time: float | None) -> int:
         """By default the last."""
-        index = len(self.times) - 1 if time is None else find_time(self.times, time)
+        time = self.times[-1] if time is None else as_real(time, "time")
+        index = find_time(self.times, time)
         if index is None:
             held = ", ".join(f"{t:.10g}" for t in self.times)
             raise InputError(f"--time {time:g} is not in the result, which has {held}; solve with --times")
