@@ -10,8 +10,8 @@ from ..parallel.team import Team
 from .figures import figures, flagged
 from .request import Request
 from .saved import FORMAT
+from .schedule import StepSchedule
 from .tally import Tally
-from .time_grid import TimeGrid
 from .walk import Sample, walk
 
 _BATCH = 10_000  # paths; their arrays stay in the cache
@@ -22,16 +22,16 @@ def simulate(problem: Problem, request: Request, team: Team, quiet: bool = True)
     """The report, as plain data, on every rank. docs/monte-carlo.md describes it."""
     with team.together():
         variable = problem.y_name(request.variable)
-        time_grid = TimeGrid(problem, request.steps, request.times)
+        schedule = StepSchedule(problem, request.steps, request.times)
         proposal = problem.support.widened() if problem.initial else None
 
     def batch(number: int, count: int) -> list[Sample]:
         # A stream for each batch, not for each rank, so the rank count changes no digit.
-        return walk(problem, time_grid, proposal, count, np.random.default_rng([request.seed, number]))
+        return walk(problem, schedule, proposal, count, np.random.default_rng([request.seed, number]))
 
     with team.together():
         pilots = batch(0, _PILOT) if team.rank == 0 else []
-        tallies = [Tally(problem, request, time, pilot) for time, pilot in zip(time_grid.outputs, pilots, strict=False)]
+        tallies = [Tally(problem, request, time, pilot) for time, pilot in zip(schedule.outputs, pilots, strict=False)]
     with Progress("simulating", not quiet and team.rank == 0) as progress:
         for done in range(0, request.paths, _BATCH * team.size):
             first = done + _BATCH * team.rank
@@ -47,10 +47,10 @@ def simulate(problem: Problem, request: Request, team: Team, quiet: bool = True)
         "problem": problem.record(),
         "variable": variable,
         "paths": request.paths,
-        "steps": time_grid.steps,
+        "steps": schedule.steps,
         "seed": request.seed,
         "outputs": outputs,
-        "warnings": _warnings(outputs, request, time_grid),
+        "warnings": _warnings(outputs, request, schedule),
     }
 
 
@@ -65,11 +65,11 @@ def _count(team: Team, samples: list[Sample], tallies: list[Tally]) -> None:
             pass
 
 
-def _warnings(outputs: list[dict[str, Any]], request: Request, time_grid: TimeGrid) -> list[str]:
+def _warnings(outputs: list[dict[str, Any]], request: Request, schedule: StepSchedule) -> list[str]:
     warnings = []
     if names := flagged(outputs, request, "needs_steps"):
         warnings.append(
-            f"the time step's bias is larger than the standard error in: {names}; raise --steps (now {time_grid.steps})"
+            f"the time step's bias is larger than the standard error in: {names}; raise --steps (now {schedule.steps})"
         )
     if names := flagged(outputs, request, "needs_paths"):
         warnings.append(f"too few paths count to trust the error bar of: {names}; raise --paths (now {request.paths})")

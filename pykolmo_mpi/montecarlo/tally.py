@@ -6,7 +6,7 @@ from ..errors import InputError
 from ..model.problem import Problem
 from .estimate import GROUPS, replicas
 from .request import Request
-from .time_grid import STRIDES
+from .schedule import STRIDES
 from .walk import Sample
 
 _HISTOGRAM_BINS = 40

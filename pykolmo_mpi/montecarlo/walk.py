@@ -12,7 +12,7 @@ from ..model.paths import clear_of_walls, correlated, draw_starts
 from ..model.problem import Problem
 from ..model.support import Support
 from . import walls
-from .time_grid import STRIDES, TimeGrid, reading_times
+from .schedule import STRIDES, StepSchedule, reading_times
 
 _RUNAWAY = 1e60
 
@@ -25,24 +25,24 @@ class Sample(NamedTuple):
 
 
 def walk(
-    problem: Problem, time_grid: TimeGrid, proposal: Support | None, count: int, random: np.random.Generator
+    problem: Problem, schedule: StepSchedule, proposal: Support | None, count: int, random: np.random.Generator
 ) -> list[Sample]:
     """A sample for each output time. The strides share their starts and their Brownian motions."""
     values, weights = draw_starts(problem, proposal, count, random), np.ones(count)
     if problem.initial and proposal:
         point = {variable.name: row for variable, row in zip(problem.variables, values, strict=True)}
         weights = problem.initial({**point, "t": problem.t0}) / proposal.density(point)
-    walkers = [_Walker(problem, time_grid.nodes[::stride], values, weights) for stride in STRIDES]
+    walkers = [_Walker(problem, schedule.nodes[::stride], values, weights) for stride in STRIDES]
     pending = np.zeros((len(STRIDES), len(problem.x), count))
     samples = []
     with np.errstate(over="ignore", invalid="ignore"):  # a walker reports what has overflowed
-        for step, dt in enumerate(np.diff(time_grid.nodes), start=1):
+        for step, dt in enumerate(np.diff(schedule.nodes), start=1):
             pending += np.sqrt(dt) * random.standard_normal(pending.shape[1:])
             for walker, stride, increments in zip(walkers, STRIDES, pending, strict=True):
                 if step % stride == 0:
                     walker.step(increments)
                     increments[:] = 0
-            if step in time_grid.stops:
+            if step in schedule.stops:
                 states = [np.vstack([walker.x, walker.y]) for walker in walkers]
                 samples.append(Sample(np.stack(states, axis=1), np.array([walker.weights for walker in walkers])))
     return samples

@@ -11,7 +11,7 @@ from ..model.problem import Problem
 STRIDES = (1, 2, 4)  # each path is walked with these multiples of the step, to measure the step's bias
 
 
-class TimeGrid:
+class StepSchedule:
     """About `steps` steps. Every stride meets every output time."""
 
     def __init__(self, problem: Problem, steps: int, times: Sequence[float]) -> None:
