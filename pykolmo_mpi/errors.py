@@ -3,7 +3,8 @@
 import difflib
 import os
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -67,3 +68,18 @@ def as_real(value: Any, what: str) -> Any:
     if values.imag.any():
         raise InputError(f"{what} must be real, not {brief(value)}")
     return values.real[()]
+
+
+def check_at_least(flag: str, count: int | None, least: int) -> None:
+    """Raise InputError if the count given for `flag` is below `least`. None stands for a flag that was not given."""
+    if count is not None and count < least:
+        raise InputError(f"{flag} must be {least} or more, not {count}")
+
+
+@contextmanager
+def explaining_os_error(task: str, kind: type[Exception] = InputError) -> Iterator[None]:
+    """Turn an OSError in the block into an error of this `kind`, which reads "`task`: the system's reason"."""
+    try:
+        yield
+    except OSError as error:
+        raise kind(f"{task}: {error.strerror}") from None

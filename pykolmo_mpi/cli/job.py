@@ -13,6 +13,7 @@ from . import converge, solve
 from .console import answer, tell
 
 _COMMANDS = {"solve": solve, "converge": converge}
+_PASSED_ON = ("nodes", "time", "account", "partition", "sbatch", "mpi", "requeues")  # to `Job`, as they are
 _SCRIPT_SUFFIXES = (".sh", ".sbatch", ".slurm", ".job")
 
 
@@ -85,14 +86,8 @@ def run(arguments: argparse.Namespace) -> int:
         command=command,
         name=default_name if arguments.name is None else arguments.name,
         ranks=(arguments.nodes or 1) if arguments.ranks is None else arguments.ranks,
-        nodes=arguments.nodes,
-        time=arguments.time,
-        account=arguments.account,
-        partition=arguments.partition,
-        options=arguments.sbatch,
         modules=[name for names in arguments.module for name in names.replace(",", " ").split()],
-        mpi=arguments.mpi,
-        requeues=arguments.requeues,
+        **{flag: getattr(arguments, flag) for flag in _PASSED_ON},
     ).script()
     if arguments.output in (None, "-"):
         answer(script)

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, unknown
+from ..errors import InputError, explaining_os_error, unknown
 from . import examples
 from .problem import KEYS, Problem
 from .spelling import idle_settings, respelt, with_usual_keys
@@ -40,7 +40,7 @@ def load(source: PathLike, /, **changes: Any) -> Problem:
 
 
 def read_bytes(source: PathLike) -> bytes:
-    try:
+    with explaining_os_error(f"cannot read {source}"):
         path = Path(source)
         if not path.is_file() and str(source) in examples.names():
             return examples.text(str(source)).encode()
@@ -48,8 +48,6 @@ def read_bytes(source: PathLike) -> bytes:
             raise unknown("file or built-in problem", source, examples.names())
         with open(path, "rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {source}: {error.strerror}") from None
     if data.startswith(b"\x89HDF"):
         raise InputError(f"{source} is a result, not a problem file; 'pykolmo stats' reads it")
     if len(data) > MAX_FILE_BYTES:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..errors import InputError
+from ..errors import InputError, check_at_least
 from ..results.law import check_level
 
 _LEAST = {"paths": 1000, "steps": 4, "seed": 0}
@@ -23,8 +23,7 @@ class Request:
 
     def __post_init__(self) -> None:
         for name, least in _LEAST.items():
-            if getattr(self, name) < least:
-                raise InputError(f"--{name} must be {least} or more, not {getattr(self, name)}")
+            check_at_least(f"--{name}", getattr(self, name), least)
         if self.steps > _MOST_STEPS:
             raise InputError(f"--steps may be at most {_MOST_STEPS:,}, not {self.steps:,}")
         for level in self.quantiles:

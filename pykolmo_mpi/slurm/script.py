@@ -9,17 +9,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, check_at_least
 from ..parallel.deadline import read_duration
 
 _LONGEST_WARNING = 120  # seconds before the time limit
 # sbatch reads its lines by rules of its own, so what would need an escape is refused.
-_WORD = r"[\w.,+@:/-]+"
+_WORD = (r"[\w.,+@:/-]+", "letters, digits and _.,+@:/-")
 _SAFE = {
-    "--name": (r"[\w.,+@:/=() -]+", "letters, digits, spaces and _.,+@:/=()-"),
-    "--account": (_WORD, "letters, digits and _.,+@:/-"),
-    "--partition": (_WORD, "letters, digits and _.,+@:/-"),
-    "--sbatch": (r"--[a-z][a-z-]*(=[\w.,+@:/=%&|*\[\]-]+)?", "one long option of sbatch with no spaces, as --mem=8G"),
+    "name": (r"[\w.,+@:/=() -]+", "letters, digits, spaces and _.,+@:/=()-"),
+    "account": _WORD,
+    "partition": _WORD,
+    "sbatch": (r"--[a-z][a-z-]*(=[\w.,+@:/=%&|*\[\]-]+)?", "one long option of sbatch with no spaces, as --mem=8G"),
 }
 
 
@@ -32,26 +32,21 @@ class Job:
     time: str
     account: str | None
     partition: str | None
-    options: list[str]
+    sbatch: list[str]
     modules: list[str]
     mpi: str
     requeues: int
 
     def __post_init__(self) -> None:
-        for flag, count, least in (
-            ("--nodes", self.nodes, 1),
-            ("--ranks", self.ranks, 1),
-            ("--requeues", self.requeues, 0),
-        ):
-            if count is not None and count < least:
-                raise InputError(f"{flag} must be {least} or more, not {count}")
+        check_at_least("--nodes", self.nodes, 1)
+        check_at_least("--ranks", self.ranks, 1)
+        check_at_least("--requeues", self.requeues, 0)
         if self.nodes and self.nodes > self.ranks:
             raise InputError(f"--nodes {self.nodes} is more than --ranks {self.ranks}, which counts all nodes' ranks")
-        texts = [("--name", self.name), ("--account", self.account), ("--partition", self.partition)]
-        for flag, text in texts + [("--sbatch", option) for option in self.options]:
-            pattern, wanted = _SAFE[flag]
-            if text is not None and not re.fullmatch(pattern, text):
-                raise InputError(f"{flag} takes {wanted}; not {text!r}")
+        for name, (pattern, wanted) in _SAFE.items():
+            for text in self.sbatch if name == "sbatch" else [getattr(self, name)]:
+                if text is not None and not re.fullmatch(pattern, text):
+                    raise InputError(f"--{name} takes {wanted}; not {text!r}")
 
     def script(self) -> str:
         return "\n".join([
@@ -80,7 +75,7 @@ class Job:
             "output": "pykolmo-%j.out",
             "open-mode": "append",
         }
-        return [*(f"--{name}={value}" for name, value in values.items() if value), "--requeue", *self.options]
+        return [*(f"--{name}={value}" for name, value in values.items() if value), "--requeue", *self.sbatch]
 
 
 def _this_program() -> list[str]:

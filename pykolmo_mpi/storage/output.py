@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import InputError, SolverError
+from ..errors import InputError, SolverError, explaining_os_error
 
 
 class Output:
@@ -17,12 +17,10 @@ class Output:
         self.shown, self.overwrite = os.fspath(path), overwrite
         self.path = Path(os.path.realpath(path))
         self.partial = self.path.with_name(f".{self.path.name[:200]}.{tag or secrets.token_hex(4)}.partial")
-        try:
+        with explaining_os_error(f"cannot write {self.shown}"):
             self._check_name()
             self.partial.touch()
             self.discard()
-        except OSError as error:
-            raise InputError(f"cannot write {self.shown}: {error.strerror}") from None
 
     def _check_name(self) -> None:
         if not self.path.parent.is_dir():
@@ -38,10 +36,8 @@ class Output:
         if size + scratch > free:
             raise InputError(f"{need}, and there is no space for that: the disk has {free / 1e6:,.1f} MB free")
         try:
-            with open(self.partial, "wb") as file:
+            with explaining_os_error(need), open(self.partial, "wb") as file:
                 file.truncate(int(size))  # meets any limit on a file's size
-        except OSError as error:
-            raise InputError(f"{need}: {error.strerror}") from None
         finally:
             self.discard()
 

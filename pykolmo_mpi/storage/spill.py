@@ -8,7 +8,7 @@ from typing import IO, Protocol
 
 import numpy as np
 
-from ..errors import SolverError
+from ..errors import SolverError, explaining_os_error
 
 HELD_BYTES = 32 * 2**20
 _ITEM = np.dtype(complex).itemsize
@@ -36,15 +36,13 @@ class Spill:
         if self._folder is None or states.nbytes <= self._room:
             self._room -= states.nbytes
             return list(states.copy())
-        try:
+        with explaining_os_error(f"cannot write working data in {self._folder}", SolverError):
             self._file = self._file or tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115 - lives with its fields
             fields = []
             for values in states:
                 fields.append(_OnDisk(self._file, self._file.tell(), len(values)))
                 self._file.write(np.ascontiguousarray(values).data)
             self._file.flush()
-        except OSError as error:
-            raise SolverError(f"cannot write working data in {self._folder}: {error.strerror}") from None
         return fields
 
 
