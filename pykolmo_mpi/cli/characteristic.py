@@ -2,6 +2,8 @@
 
 import argparse
 
+from ..options.readers import split_items
+from ..parallel.launch import open_team
 from . import arguments as shared
 from .console import answer, answer_json, tell, warn
 from .solve import exit_status, report
@@ -17,8 +19,6 @@ def add_arguments(parser: shared.Parser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..options.readers import split_items
-    from ..parallel.launch import open_team
     from ..run.characteristic import characteristic
 
     with open_team() as team:
@@ -26,8 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
     items = split_items(",".join(arguments.p), ",")
     p = [[problem.scope.number(part, "--p") for part in split_items(item, ":")] for item in items]
     found = characteristic(problem, p, quiet=arguments.quiet, **shared.read_settings(arguments))
-    if not arguments.quiet:
-        tell(report(found.summary))
+    tell(report(found.summary), arguments.quiet)
     warn(found.summary["warnings"])
     if arguments.json:
         parts = {"real": found.values.real.tolist(), "imag": found.values.imag.tolist()}

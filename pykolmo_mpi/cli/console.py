@@ -1,7 +1,6 @@
 """Output that appears once, not once per rank."""
 
 import json
-import math
 import shlex
 import sys
 from typing import Any
@@ -23,26 +22,17 @@ def answer(text: str) -> None:
 
 
 def answer_json(value: Any) -> None:
-    answer(json.dumps(_finite(value)))
+    answer(json.dumps(json.loads(json.dumps(value), parse_constant=lambda name: None)))
 
 
-def tell(text: str) -> None:
-    if speaks():
+def tell(text: str, quiet: bool = False) -> None:
+    if speaks() and not quiet:
         print(text, file=sys.stderr, flush=True)
 
 
 def warn(warnings: list[str]) -> None:
     for warning in warnings:
         tell(f"warning: {warning}")
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no NaN, so it becomes null."""
-    if isinstance(value, dict):
-        return {key: _finite(entry) for key, entry in value.items()}
-    if isinstance(value, list):
-        return [_finite(entry) for entry in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def as_flags(settings: dict[str, Any]) -> str:

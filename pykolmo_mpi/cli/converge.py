@@ -2,15 +2,12 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..options.options import Options
+from ..parallel.launch import open_team
 from . import arguments as shared
 from .console import answer, answer_json, as_flags, tell, warn
-
-if TYPE_CHECKING:
-    from ..results.result import Result
 
 _MOST_LEVELS = 24
 
@@ -37,15 +34,15 @@ def run(arguments: argparse.Namespace) -> int:
     from ..convergence.statistics import read_statistics
     from ..convergence.study import Study
     from ..convergence.tables import as_text
-    from ..parallel.launch import open_team
+    from ..results.result import Result
 
     refine, levels, alone = read_refine(arguments.refine or ["nx"]), read_levels(arguments), arguments.level is not None
     default = "-".join([Path(arguments.problem).stem, *refine, "study"]).replace("p_max", "p-max")
 
-    def announce(level: int, result: "Result", kept: bool) -> None:
-        if not arguments.quiet:
-            settings = as_flags({name: result.summary["settings"][name] for name in study.ladder.varied})
-            tell(f"level {level}   {settings}: " + ("kept" if kept else f"solved in {result.summary['seconds']:.2f} s"))
+    def announce(level: int, result: Result, kept: bool) -> None:
+        settings = as_flags({name: result.summary["settings"][name] for name in study.ladder.varied})
+        outcome = "kept" if kept else f"solved in {result.summary['seconds']:.2f} s"
+        tell(f"level {level}   {settings}: {outcome}", arguments.quiet)
 
     with open_team() as team:
         problem = shared.read_problem(arguments, team)
@@ -60,8 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
         # One task of an array must not clear away what the others are writing.
         advice = "choose another -o, or " + ("remove it first" if alone else "pass --overwrite to delete it")
         study.open(arguments.overwrite and not alone, advice)
-        if not arguments.quiet:
-            tell("\n".join(filter(None, [problem.title, f"coarsest  {as_flags(study.ladder.coarsest)}"])))
+        tell("\n".join(filter(None, [problem.title, f"coarsest  {as_flags(study.ladder.coarsest)}"])), arguments.quiet)
         checkpoint = arguments.checkpoint or (destination.folder / "checkpoint" if deadline else None)
         study.solve(levels, announce, checkpoint, quiet=arguments.quiet, walltime=deadline)
         if alone:
@@ -76,8 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
         answer_json(report)
     elif not arguments.quiet:
         answer(as_text(report))
-    if not arguments.quiet:
-        tell(f"wrote     {', '.join(map(str, written))}")
+    tell(f"wrote     {', '.join(map(str, written))}", arguments.quiet)
     warn(report["warnings"] + warnings)
     return 0
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Sequence
 
 from .. import __version__
@@ -37,8 +38,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _let_rank_zero_speak() -> None:
     """A launcher ends all ranks once one has failed. With MPI started, its shutdown does the waiting."""
-    import time
-
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi is None or mpi.COMM_WORLD.Get_size() == 1:
         time.sleep(2)

@@ -3,17 +3,18 @@
 import argparse
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
+from ..parallel.launch import open_team
+from ..results.plots.canvas import check_picture
+from ..storage.output import Output
 from .arguments import Parser, named_number, number, protect_inputs
 from .console import tell, warn
 from .simulate import SAMPLING, add_sampling, read_sampling
 
 if TYPE_CHECKING:
     from ..parallel.team import Team
-    from ..results.plots.choice import Choice
-    from ..storage.output import Output
 
 _FOR_RESULTS = ("kind", "variable", "time", "slice", "simulation", "simulate")
 
@@ -36,29 +37,22 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..parallel.launch import open_team
-
     if arguments.simulate and arguments.simulation:
         raise InputError("--simulate makes a simulation and --simulation reads one; give only one of them")
     for name in SAMPLING:
         if getattr(arguments, name) is not None and not arguments.simulate:
             raise InputError(f"--{name} needs --simulate")
-    is_study = os.path.isdir(arguments.source) or arguments.source.lower().endswith(".json")
     with open_team() as team:
         output = team.on_root(lambda: _output(arguments))
-        if is_study:
+        if os.path.isdir(arguments.source) or arguments.source.lower().endswith(".json"):
             team.on_root(lambda: _plot_study(arguments, output))
         else:
             _plot_result(arguments, output, team)
-    if not arguments.quiet:
-        tell(f"wrote {output.shown}")
+    tell(f"wrote {output.shown}", arguments.quiet)
     return 0
 
 
-def _output(arguments: argparse.Namespace) -> "Output":
-    from ..results.plots.canvas import check_picture
-    from ..storage.output import Output
-
+def _output(arguments: argparse.Namespace) -> Output:
     name = f"{Path(os.path.abspath(arguments.source)).stem}.png" if arguments.output is None else arguments.output
     protect_inputs(name, arguments.source, arguments.simulation)
     output = Output(name, arguments.overwrite)
@@ -66,7 +60,7 @@ def _output(arguments: argparse.Namespace) -> "Output":
     return output
 
 
-def _plot_study(arguments: argparse.Namespace, output: "Output") -> None:
+def _plot_study(arguments: argparse.Namespace, output: Output) -> None:
     from ..convergence.picture import draw_study
 
     for name in _FOR_RESULTS:
@@ -75,40 +69,31 @@ def _plot_study(arguments: argparse.Namespace, output: "Output") -> None:
     draw_study(arguments.source, output)
 
 
-def _plot_result(arguments: argparse.Namespace, output: "Output", team: "Team") -> None:
+def _plot_result(arguments: argparse.Namespace, output: Output, team: "Team") -> None:
+    from ..model.problem import Problem
+    from ..montecarlo.comparison import mismatch
+    from ..montecarlo.request import Request
+    from ..montecarlo.run import read_simulation, simulate
     from ..results.plots.choice import Choice
+    from ..results.plots.overlay import Overlay, check_overlay
     from ..storage import layout
 
     with team.together():
         record = layout.read(arguments.source)
         choice = Choice(record, arguments.kind or "overview", arguments.variable, arguments.time, arguments.slice)
-    report = _simulated(arguments, choice, team) if arguments.simulate else None
-    warn(record.summary["warnings"] + team.on_root(lambda: _draw(choice, output, report, arguments.simulation)))
+    report = None if arguments.simulation is None else team.on_root(lambda: read_simulation(arguments.simulation))
+    if arguments.simulate:
+        check_overlay(choice)
+        if "<callable " in str(record.problem):
+            raise InputError("--simulate: the problem has Python callables, which a result does not keep")
+        problem = Problem(**record.problem)
+        request = Request(**read_sampling(arguments), times=[min(time, problem.T) for time in choice.times])
+        report = simulate(problem, request, team, arguments.quiet)
+    with team.together():
+        if team.rank == 0:
+            from ..results.plots.picture import draw_result  # the other ranks need not load matplotlib
 
-
-def _simulated(arguments: argparse.Namespace, choice: "Choice", team: "Team") -> dict[str, Any]:
-    from ..model.problem import Problem
-    from ..montecarlo.request import Request
-    from ..montecarlo.run import simulate
-    from ..results.plots.overlay import check_overlay
-
-    check_overlay(choice)
-    if "<callable " in str(choice.record.problem):
-        raise InputError("--simulate: the problem has Python callables, which a result does not keep")
-    problem = Problem(**choice.record.problem)
-    request = Request(**read_sampling(arguments), times=[min(time, problem.T) for time in choice.times])
-    return simulate(problem, request, team, arguments.quiet)
-
-
-def _draw(choice: "Choice", output: "Output", report: dict[str, Any] | None, saved_in: str | None) -> list[str]:
-    """Returns the simulation's warnings."""
-    from ..montecarlo import comparison, saved
-    from ..results.plots.overlay import Overlay
-    from ..results.plots.picture import draw_result
-
-    report = report if saved_in is None else saved.read(saved_in)
-    draw_result(choice, output, Overlay(report, choice) if report else None)
-    if not report:
-        return []
-    warnings = [f"in the simulation, {warning}" for warning in report["warnings"]]
-    return comparison.mismatch(report["problem"], choice.record.problem) + warnings
+            draw_result(choice, output, Overlay(report, choice) if report else None)
+    warn(record.summary["warnings"])
+    if report:
+        warn(mismatch(report["problem"], record.problem) + [f"in the simulation, {w}" for w in report["warnings"]])

@@ -1,28 +1,18 @@
 """Check a problem by Monte Carlo simulation, with error bars."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+import json
+from typing import Any
 
-from ..common.columns import aligned, cell
-from ..errors import InputError
+from ..options.options import Options
+from ..parallel.launch import open_team
 from . import arguments as shared
 from .console import answer, answer_json, tell, warn
-
-if TYPE_CHECKING:
-    from ..model.problem import Problem
-    from ..montecarlo.request import Request
 
 SAMPLING = {
     "paths": (100_000, "how many paths"),
     "steps": (256, "time steps of each path"),
     "seed": (0, "of the random numbers"),
-}
-_COLUMNS = {
-    "value": ("simulated", ".7g"),
-    "standard_error": ("std error", ".1e"),
-    "bias": ("step bias", "+.1e"),
-    "solver": ("solver", ".7g"),
-    "difference": ("error bars apart", "+.1f"),
 }
 
 
@@ -55,26 +45,34 @@ def _whole(text: str) -> int:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..montecarlo import comparison, saved
+    from ..montecarlo.comparison import compare, solver_figures
+    from ..montecarlo.figures import as_table
+    from ..montecarlo.request import Request
     from ..montecarlo.run import simulate
-    from ..parallel.launch import open_team
     from ..storage.output import Output
 
-    shared.protect_inputs(arguments.output, arguments.problem, arguments.against)
+    path, against = arguments.output, arguments.against
+    shared.protect_inputs(path, arguments.problem, against)
     with open_team() as team:
         problem = shared.read_problem(arguments, team)
-        request = _request(arguments, problem)
-        output = None
-        if arguments.output is not None:
-            output = team.on_root(lambda: Output(arguments.output, arguments.overwrite))
-        solved, doubts = team.on_root(lambda: _solved(arguments.against, problem, request))
+        request = Request(
+            **read_sampling(arguments),
+            times=Options.read({"times": arguments.times}, problem.scope.number).times or (),
+            variable=arguments.variable,
+            quantiles=arguments.quantile,
+            cdf=arguments.cdf,
+            expectations=arguments.expect,
+        )
+        output = None if path is None else team.on_root(lambda: Output(path, arguments.overwrite))
+        solved, doubts = (
+            ([], []) if against is None else team.on_root(lambda: solver_figures(against, problem, request))
+        )
         report = simulate(problem, request, team, arguments.quiet)
         if solved:
-            doubts += comparison.compare(report["outputs"], request, solved)
+            doubts += compare(report["outputs"], request, solved)
         if output:
-            team.on_root(lambda: saved.write(output, report))
-    if not arguments.quiet:
-        tell(f"simulated {report['paths']:,} paths of {report['steps']} steps, with the seed {report['seed']}")
+            team.on_root(lambda: output.write_text(json.dumps(report) + "\n"))
+    tell("simulated {paths:,} paths of {steps} steps, with the seed {seed}".format_map(report), arguments.quiet)
     warnings = report["warnings"] + doubts
     warn(warnings)
     if arguments.json:
@@ -82,47 +80,5 @@ def run(arguments: argparse.Namespace) -> int:
         settings = {name: report[name] for name in ("variable", *SAMPLING)}
         answer_json({**last, "earlier": earlier, **settings, "warnings": warnings})
     else:
-        answer("\n\n".join(_table(entry, request, report["variable"]) for entry in report["outputs"]))
+        answer("\n\n".join(as_table(entry, request, report["variable"]) for entry in report["outputs"]))
     return 0
-
-
-def _request(arguments: argparse.Namespace, problem: "Problem") -> "Request":
-    from ..montecarlo.request import Request
-    from ..options.options import Options
-
-    return Request(
-        **read_sampling(arguments),
-        times=Options.read({"times": arguments.times}, problem.scope.number).times or (),
-        variable=arguments.variable,
-        quantiles=arguments.quantile,
-        cdf=arguments.cdf,
-        expectations=arguments.expect,
-    )
-
-
-def _solved(path: str | None, problem: "Problem", request: "Request") -> tuple[list[list[float]], list[str]]:
-    """The result's figures, and its warnings. They come first, so that a bad request fails at once."""
-    if path is None:
-        return [], []
-    from ..montecarlo.comparison import mismatch, solver_figures
-    from ..results.result import Result
-    from ..storage import layout
-
-    record = layout.read(path)
-    result, times = Result(record), sorted({*request.times, problem.T})
-    different = mismatch(problem.record(), record.problem)
-    warnings = different + [f"{path}: {warning}" for warning in result.warnings]
-    try:
-        return solver_figures(result, request, problem.y_name(request.variable), times), warnings
-    except InputError as error:
-        raise InputError(f"--against {path}: {'; '.join([*different, str(error)])}") from None
-
-
-def _table(output: dict[str, Any], request: "Request", variable: str) -> str:
-    from ..montecarlo.figures import labelled
-
-    columns = {key: column for key, column in _COLUMNS.items() if key in output["mass"]}
-    rows = [[f"{variable} at t = {output['time']:g}", *(heading for heading, _ in columns.values())]]
-    for label, figure in labelled(output, request):
-        rows.append([label, *(cell(figure[key], style) for key, (_, style) in columns.items())])
-    return aligned(rows)

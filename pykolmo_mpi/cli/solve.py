@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..parallel.launch import open_team
 from . import arguments as shared
 from .console import answer_json, as_flags, tell, warn
 
@@ -27,7 +28,6 @@ def add_arguments(parser: shared.Parser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     deadline = shared.begin_resumable(arguments)
-    from ..parallel.launch import open_team
     from ..solver import solve
     from .dry_run import dry_run
 
@@ -38,11 +38,10 @@ def run(arguments: argparse.Namespace) -> int:
         shared.protect_inputs(output, arguments.problem)
         if arguments.dry_run:
             return dry_run(problem, settings, output, arguments, team)
-    conduct = {name: getattr(arguments, name) for name in ("overwrite", "quiet", "checkpoint")}
-    summary = solve(problem, output=output, walltime=deadline, **conduct, **settings).summary
-    if not arguments.quiet:
-        route = "through MPI-IO" if summary["parallel_hdf5"] else "by a single writer"
-        tell(f"{report(summary)}\nwrote     {output} {route}")
+    run_options = {name: getattr(arguments, name) for name in ("overwrite", "quiet", "checkpoint")}
+    summary = solve(problem, output=output, walltime=deadline, **run_options, **settings).summary
+    route = "through MPI-IO" if summary["parallel_hdf5"] else "by a single writer"
+    tell(f"{report(summary)}\nwrote     {output} {route}", arguments.quiet)
     warn(summary["warnings"])
     if arguments.json:
         answer_json({**summary, "output": output})

@@ -37,12 +37,9 @@ def run(arguments: argparse.Namespace) -> int:
     result = open_result(arguments.result)
     when = {"time": time, "given": given}
     where = {**when, "variable": arguments.variable}
-    figures: dict[str, Any] = {}
-    bars: dict[str, Any] = {}
-    rows = []
-    for name in ("mass", "mean", "std"):
-        figures[name], bars[name] = getattr(result, name)(**where), result.error_bar(name, **where)
-        rows.append((name, figures[name], bars[name]))
+    figures = {name: getattr(result, name)(**where) for name in ("mass", "mean", "std")}
+    bars: dict[str, Any] = {name: result.error_bar(name, **where) for name in figures}
+    rows = [(name, figures[name], bars[name]) for name in figures]
     for name, (key, method) in _REQUESTS.items():
         asked, place = getattr(arguments, name), when if name == "expect" else where
         figures[key] = [float(getattr(result, method)(value, **place)) for value in asked]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..common.columns import aligned, cell
 from ..errors import SolverError
 from .estimate import SampleStatistic, estimate
 from .request import Request
@@ -12,6 +13,13 @@ from .tally import Bins, Tally
 
 Figure = dict[str, Any]
 _ENOUGH_PATHS = 30  # with fewer behind it, a figure's own scatter says little of its error
+_COLUMNS = {
+    "value": ("simulated", ".7g"),
+    "standard_error": ("std error", ".1e"),
+    "bias": ("step bias", "+.1e"),
+    "solver": ("solver", ".7g"),
+    "difference": ("error bars apart", "+.1f"),
+}
 
 
 def figures(tally: Tally, request: Request) -> dict[str, Any]:
@@ -50,6 +58,15 @@ def flagged(outputs: list[dict[str, Any]], request: Request, flag: str) -> str:
     """The names of the figures whose `flag` is set, for a warning."""
     names = (label for output in outputs for label, figure in labelled(output, request) if figure[flag])
     return ", ".join(dict.fromkeys(names))
+
+
+def as_table(output: dict[str, Any], request: Request, variable: str) -> str:
+    """Lay out the figures of one output time for the terminal."""
+    columns = {key: column for key, column in _COLUMNS.items() if key in output["mass"]}
+    rows = [[f"{variable} at t = {output['time']:g}", *(heading for heading, _ in columns.values())]]
+    for label, figure in labelled(output, request):
+        rows.append([label, *(cell(figure[key], style) for key, (_, style) in columns.items())])
+    return aligned(rows)
 
 
 def _figure(found: SampleStatistic, paths: float) -> Figure:

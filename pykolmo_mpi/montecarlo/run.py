@@ -1,19 +1,23 @@
-"""A whole simulation: batches of paths dealt to the ranks, and counted in one fixed order."""
+"""A whole simulation: batches of paths dealt to the ranks, and counted in one fixed order, and its report."""
 
+import json
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..common.progress import Progress
+from ..errors import InputError, explaining_os_error
 from ..model.problem import Problem
 from ..parallel.team import Team
 from .figures import figures, flagged
 from .request import Request
-from .saved import FORMAT
 from .schedule import StepSchedule
 from .tally import Tally
 from .walk import Sample, walk
 
+FORMAT = "pykolmo simulation 1"
 _BATCH = 10_000  # paths; their arrays stay in the cache
 _PILOT = 2_000
 
@@ -74,3 +78,21 @@ def _warnings(outputs: list[dict[str, Any]], request: Request, schedule: StepSch
     if names := flagged(outputs, request, "needs_paths"):
         warnings.append(f"too few paths count to trust the error bar of: {names}; raise --paths (now {request.paths})")
     return warnings
+
+
+def read_simulation(path: str) -> dict[str, Any]:
+    """Read a report of `simulate` from its JSON file. Raises InputError if it is missing, foreign or damaged."""
+    with explaining_os_error(f"cannot read {path}"), suppress(ValueError, KeyError, TypeError, AttributeError):
+        if _is_whole(report := json.loads(Path(path).read_bytes())):
+            return report
+    raise InputError(f"{path} is not a file from 'pykolmo simulate -o', or is damaged")
+
+
+def _is_whole(report: dict[str, Any]) -> bool:
+    histograms = [histogram for output in report["outputs"] for histogram in output["histograms"].values()]
+    return (
+        report["format"] == FORMAT
+        and all(isinstance(report[key], kind) for key, kind in (("problem", dict), ("paths", int), ("warnings", list)))
+        and all(isinstance(output["time"], float) for output in report["outputs"])
+        and all(np.array([h["edges"][1:], h["density"], h["error"]], dtype=float).ndim == 2 for h in histograms)
+    )
