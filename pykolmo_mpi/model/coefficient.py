@@ -27,11 +27,9 @@ class Coefficient:
         self.where, self.text = where, formula.text
         self._formula, self._steps = formula, scope.needed_by(formula)
         formulas = [formula, *self._steps.values()]
-        self._constants = {
-            name: scope.constants[name] for part in formulas for name in part.names if name in scope.constants
-        }
+        used = {name for part in formulas for name in part.names}
+        self._constants = {name: scope.constants[name] for name in used & scope.constants.keys()}
         self.opaque = any(isinstance(part, PythonFunction) for part in formulas)
-        # The variables in which it may have a kink or a jump.
         self.switches = scope.variables_in(frozenset().union(*(part.switches for part in formulas)))
         self.shaping = scope.variables_in(frozenset().union(*(part.shaping for part in formulas)))
         self.variables = scope.variables_in(formula.names)
@@ -82,9 +80,7 @@ class Scope:
         self._known = [*self._variables, *definitions]
         self.constants = {name: value for name, value in OTHER_SPELLINGS.items() if name not in self._known}
         self._varying: dict[str, Formula] = {}  # in an order fit for evaluation
-        self._depends = {name: frozenset([name]) for name in self._variables} | dict.fromkeys(
-            self.constants, frozenset[str]()
-        )
+        self._depends = {name: frozenset([name]) for name in self._variables}  # the variables behind each name
         self._names = {*self._known, *self.constants}
         places = {name: name if name in ("T", "t0") else f"parameters.{name}" for name in definitions}
         formulas = {name: self._formula(value, places[name]) for name, value in definitions.items()}
@@ -114,10 +110,10 @@ class Scope:
         return float(result)
 
     def variables_in(self, names: frozenset[str]) -> frozenset[str]:
-        return frozenset().union(*(self._depends[name] for name in names))
+        return frozenset().union(*(self._depends.get(name, ()) for name in names))
 
     def needed_by(self, formula: Formula) -> dict[str, Formula]:
-        if not any(name in self._varying for name in formula.names):
+        if self._varying.keys().isdisjoint(formula.names):
             return {}
         needed = set(formula.names)
         for name in reversed(self._varying):

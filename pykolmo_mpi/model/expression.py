@@ -14,18 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, unknown
-from .functions import (
-    ARITHMETIC,
-    COMPARISONS,
-    CONSTANTS,
-    FUNCTIONS,
-    GENTLE,
-    NEGATE,
-    PIECEWISE,
-    SYNONYMS,
-    ZERO_MAKING,
-    Function,
-)
+from . import functions
+from .functions import ARITHMETIC, COMPARISONS, FUNCTIONS, Function
 from .text import canonical
 
 MAX_LENGTH, MAX_NESTING = 20_000, 60
@@ -35,6 +25,7 @@ NAME = r"[^\W\d⁰¹²³⁴-⁹][^\W⁰¹²³⁴-⁹]*"
 _TYPESET = {"-": "−–‐‑", "*": "×·⋅∗", "/": "÷∕⁄", "<=": "≤", ">=": "≥", "!=": "≠", " inf": "∞", "^": "ˆ"}
 _PLAIN = {ord(mark): plain for plain, marks in _TYPESET.items() for mark in marks}
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_FIXES = {"=": "write == to compare", "%": "write a fraction, as in 0.05 for 5%", "√": "write sqrt(...)"}
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
@@ -62,8 +53,8 @@ class Expression:
         self.text = " ".join(text.split())
         self._program = _Parser(text, where).parse()
         self.names = frozenset(step for step in self._program if isinstance(step, str))
-        self.switches = self._names_under(lambda function: function in PIECEWISE)  # these place its kinks and jumps
-        self.shaping = self._names_under(lambda function: function not in GENTLE)  # and these, any narrow bump
+        self.switches = self._names_under(lambda function: function in functions.PIECEWISE)
+        self.shaping = self._names_under(lambda function: function not in functions.POLYNOMIAL)
 
     def evaluate(self, values: Mapping[str, Any], parts: list[Any] | None = None) -> Any:
         """`parts` collects the inner values near whose zeros the whole may change quickly."""
@@ -75,9 +66,9 @@ class Expression:
                     continue
                 arguments = stack[-step.arity :]
                 stack[-step.arity :] = [step.function.apply(*arguments)]
-                if parts is not None and step.function in ZERO_MAKING:
+                if parts is not None and step.function in functions.ZERO_MAKING:
                     parts.append(stack[-1])
-                elif parts is not None and step.function in PIECEWISE:
+                elif parts is not None and step.function in functions.PIECEWISE:
                     parts += [first - second for first, second in zip(arguments, arguments[1:], strict=False)]
         return stack[0]
 
@@ -132,9 +123,7 @@ class _Parser:
         token = self._next
         found = "the end" if token.kind == "end" else f"{token.text!r} at column {token.column}"
         before, after = self.tokens[self.position - 1], self.tokens[min(self.position + 1, len(self.tokens) - 1)]
-        fix = {"=": "write == to compare", "%": "write a fraction, as in 0.05 for 5%", "√": "write sqrt(...)"}.get(
-            token.text
-        )
+        fix = _FIXES.get(token.text)
         if token.text == "," and before.kind == after.kind == "number":
             fix = f"a comma is ambiguous here; if it is a decimal one, write {before.text}.{after.text}"
         elif wanted.startswith("an operator") and (token.kind in ("name", "number") or token.text == "("):
@@ -174,7 +163,7 @@ class _Parser:
         if sign := self._take("+", "-"):
             self._signed()
             if sign == "-":
-                self.program.append(_Call(NEGATE, 1))
+                self.program.append(_Call(functions.NEGATE, 1))
         else:
             self._atom()
             if symbol := self._take("^", "**"):
@@ -195,12 +184,12 @@ class _Parser:
             if self._take("("):
                 self._call(token.text)
             else:
-                self.program.append(CONSTANTS.get(token.text, token.text))
+                self.program.append(functions.CONSTANTS.get(token.text, token.text))
         else:
             raise self._unexpected("a number, a name or '('")
 
     def _call(self, name: str) -> None:
-        written, name = name, SYNONYMS.get(name.lower(), name.lower())
+        written, name = name, functions.SYNONYMS.get(name.lower(), name.lower())
         if name not in FUNCTIONS:
             raise InputError(
                 f"{unknown('function', written, FUNCTIONS, self.where)} (for a product, write {written[:80]}*(...))"

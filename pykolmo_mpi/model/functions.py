@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import reduce
+from operator import eq, ge, gt, le, lt, ne
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,29 +41,15 @@ OTHER_SPELLINGS = {
 
 NEGATE = Function(np.negative, 1)
 
-ARITHMETIC = {
-    "+": Function(np.add, 2),
-    "-": Function(np.subtract, 2),
-    "*": Function(np.multiply, 2),
-    "/": Function(np.divide, 2),
-    "^": Function(np.power, 2),
-    "**": Function(np.power, 2),
-}
+_BINARY = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power, "**": np.power}
+ARITHMETIC = {symbol: Function(operation, 2) for symbol, operation in _BINARY.items()}
 
-COMPARISONS = {
-    "<": _comparison(np.less),
-    "<=": _comparison(np.less_equal),
-    ">": _comparison(np.greater),
-    ">=": _comparison(np.greater_equal),
-    "==": _comparison(np.equal),
-    "!=": _comparison(np.not_equal),
-}
+_TESTS = {"<": lt, "<=": le, ">": gt, ">=": ge, "==": eq, "!=": ne}
+COMPARISONS = {symbol: _comparison(test) for symbol, test in _TESTS.items()}
 
+_FROM_NUMPY = ("exp", "log", "sqrt", "abs", "sign", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 FUNCTIONS: dict[str, Function] = {
-    **{
-        name: Function(getattr(np, name), 1)
-        for name in ("exp", "log", "sqrt", "abs", "sign", "sin", "cos", "tan", "sinh", "cosh", "tanh")
-    },
+    **{name: Function(getattr(np, name), 1) for name in _FROM_NUMPY},
     "erf": _special("erf"),
     "normcdf": _special("ndtr"),
     "normpdf": Function(lambda x: np.exp(-0.5 * x * x) / math.sqrt(2 * math.pi), 1),
@@ -74,7 +61,7 @@ FUNCTIONS: dict[str, Function] = {
 PIECEWISE = {*COMPARISONS.values(), *(FUNCTIONS[name] for name in ("abs", "sign", "min", "max"))}
 # Only through a function outside the first set can a value change on a scale of its own; and that happens
 # near a zero of something, which only those of the second set can make out of nothing.
-GENTLE = {NEGATE, *(ARITHMETIC[symbol] for symbol in "+-*")}
+POLYNOMIAL = {NEGATE, *(ARITHMETIC[symbol] for symbol in "+-*")}
 ZERO_MAKING = {ARITHMETIC["+"], ARITHMETIC["-"], *(FUNCTIONS[name] for name in ("log", "sin", "cos"))}
 
 SYNONYMS = {"ln": "log", "maximum": "max", "minimum": "min", "fabs": "abs", "absolute": "abs"}

@@ -16,22 +16,9 @@ from . import tables
 from .coefficient import Coefficient, Point, Scope
 from .forms import FluxForm, Form, OperatorForm
 from .support import Support, find_support
-from .variables import X_KEYS, Y_KEYS, Diffusive, Integral, check_names, read_diffusive, read_integral
+from .variables import TOP_LEVEL_KEYS, X_KEYS, Y_KEYS, Diffusive, Integral, check_names, read_diffusive, read_integral
 
-KEYS = (
-    "title",
-    "T",
-    "t0",
-    "parameters",
-    "x",
-    "y",
-    "correlation",
-    "killing",
-    "initial",
-    "exact",
-    "operator",
-    "numerics",
-)
+KEYS = ("title", "T", "t0", "parameters", "x", "y", *TOP_LEVEL_KEYS, "exact", "operator", "numerics")
 MAX_X_VARIABLES = 6
 
 
@@ -45,11 +32,8 @@ class Problem:
     """
 
     def __init__(self, /, **keys: Any) -> None:
-        keys = {key: value for key, value in keys.items() if value is not None}
-        for key in keys:
-            if key not in KEYS:
-                raise unknown("key", key, KEYS)
-        self.document = keys
+        self.document = keys = {key: value for key, value in keys.items() if value is not None}
+        tables.table(keys, "", KEYS)
         self.notes: list[str] = []  # on how its file was read
         if not isinstance(keys.get("title", ""), str | int | float):
             raise InputError(f"title must be text in quotes, not {brief(keys['title'])}")
@@ -67,9 +51,7 @@ class Problem:
         self.t0, self.T = scope.number(times["t0"], "t0"), scope.number(times["T"], "T")
         if not self.t0 < self.T:
             raise InputError(f"T = {self.T:g} must be later than t0 = {self.t0:g}")
-        self.initial: Coefficient | None = None
-        if "initial" in keys:
-            self.initial = scope.coefficient(keys["initial"], "initial", allow_y=True)
+        self.initial = scope.coefficient(keys["initial"], "initial", allow_y=True) if "initial" in keys else None
         self.exact = scope.coefficient(keys["exact"], "exact", allow_y=True) if "exact" in keys else None
         self.x = tuple(read_diffusive(name, x[name], scope, self.initial is None) for name in x)
         self.y = tuple(read_integral(name, y[name], scope) for name in y)

@@ -28,11 +28,7 @@ class PythonFunction:
                 f"{where}: a callable must name its arguments after the variables and parameters that "
                 f"it uses, as in lambda {known[0]}: ..."
             )
-        self.names = frozenset(
-            argument.name
-            for argument in arguments
-            if argument.kind in by_name and argument.default is inspect.Parameter.empty
-        )
+        self.names = frozenset(each.name for each in arguments if each.kind in by_name and each.default is each.empty)
         self.switches = self.shaping = self.names  # it may have a kink or a bump anywhere
 
     def evaluate(self, values: Mapping[str, Any], parts: list[Any] | None = None) -> Any:

@@ -60,15 +60,11 @@ def parse_change(assignment: str) -> tuple[str, Any]:
     name, equals, value = assignment.partition("=")
     if not equals or not name.strip():
         raise InputError(f"--set takes NAME=VALUE, not {assignment!r}")
-    return name.strip(), _parse_value(value)
-
-
-def _parse_value(text: str) -> Any:
-    text = canonical(text.strip())
+    value = canonical(value.strip())
     try:
-        return parse_toml(f"value = {text}")["value"]
+        return name.strip(), parse_toml(f"value = {value}")["value"]
     except InputError:
-        return list_from_text(text)
+        return name.strip(), list_from_text(value)
 
 
 def _replace(document: dict[str, Any], name: str, value: Any) -> None:

@@ -40,10 +40,8 @@ def vector(value: Any, size: int, where: str) -> list[Any]:
     value = list_from_text(value)
     entries = list(value) if is_list(value) else [value]
     if len(entries) != size:
-        raise InputError(
-            f"{where} must be a list of {size}, not {brief(value)}"
-            + ("; is a comma a decimal one?" * (len(entries) > size))
-        )
+        hint = "; is a comma a decimal one?" if len(entries) > size else ""
+        raise InputError(f"{where} must be a list of {size}, not {brief(value)}{hint}")
     return entries
 
 

@@ -13,12 +13,7 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
 _LOOK_ALIKES = str.maketrans({"µ": "μ", "ﬁ": "fi", "ﬂ": "fl", "ﬀ": "ff", "\u200b": "", "\xad": ""})
 _PIECE = re.compile(
     r'(?P<kept>"""(?s:.*?)"""'
@@ -36,7 +31,7 @@ _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf
 
 def decode(data: bytes) -> tuple[str, str | None]:
     """The text, and the name of its encoding if that had to be guessed."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), "utf-8-sig")
     if encoding == "utf-8-sig" and data.count(0) > len(data) / 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
@@ -91,21 +86,17 @@ def _explained(error: ValueError, text: str) -> str:
     number = int(match[1]) if (match := re.match(r"line (\d+)", place)) else len(text.rstrip().split("\n"))
     line = lines[min(number, len(lines)) - 1].strip()[:100]
     key, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))
-    fix = ""
-    if "overwrite" in cause or "twice" in cause:
-        fix = "it is given twice; keep one"
-    elif re.fullmatch(r"[-+−]?\d+(,\d+)+(e[-+]?\d+)?", value, re.IGNORECASE):
-        fix = f"a comma is ambiguous here; if it is a decimal one, write {key} = {value.replace(',', '.')}"
-    elif line.startswith("```"):
-        fix = "remove the Markdown fences"
-    elif "\\" in value:
-        fix = "text with a backslash needs single quotes, '...'"
-    elif value.endswith((";", ",")):
-        fix = f"remove the {value[-1]} at its end"
-    elif value.endswith("%"):
-        fix = "write a fraction, as in 0.05 for 5%"
-    elif not equals and ":" in line:
-        fix = "write key = value, with an equals sign"
-    elif equals and value and not re.search("[\"'“”]", value):
-        fix = "an expression or a word needs quotes" + ("" if "[" in value else f', as in {key} = "{value}"')
-    return f"line {number}, {line!r}, is not valid TOML ({cause[:100].lower()})" + (f": {fix}" if fix else "")
+    needs_quotes = equals and value and not re.search("[\"'“”]", value)
+    decimal_comma = re.fullmatch(r"[-+−]?\d+(,\d+)+(e[-+]?\d+)?", value, re.IGNORECASE)
+    fixes = [
+        ("overwrite" in cause or "twice" in cause, "it is given twice; keep one"),
+        (decimal_comma, f"a comma is ambiguous here; if it is a decimal one, write {key} = {value.replace(',', '.')}"),
+        (line.startswith("```"), "remove the Markdown fences"),
+        ("\\" in value, "text with a backslash needs single quotes, '...'"),
+        (value.endswith((";", ",")), f"remove the {value[-1:]} at its end"),
+        (value.endswith("%"), "write a fraction, as in 0.05 for 5%"),
+        (not equals and ":" in line, "write key = value, with an equals sign"),
+        (needs_quotes, "an expression or a word needs quotes" + ("" if "[" in value else f', as in {key} = "{value}"')),
+    ]
+    fix = next((f": {advice}" for applies, advice in fixes if applies), "")
+    return f"line {number}, {line!r}, is not valid TOML ({cause[:100].lower()}){fix}"

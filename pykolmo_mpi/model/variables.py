@@ -17,7 +17,7 @@ X_KEYS = ("start", "drift", "volatility", "range", "boundary")
 Y_KEYS = ("rate", "start")
 BOUNDARIES = ("absorbing", "reflecting", "periodic")
 _RESERVED = ("t", "T", "t0", *CONSTANTS)
-_TOP_LEVEL = ("correlation", "killing", "initial")  # written below [parameters], these would be silently idle
+TOP_LEVEL_KEYS = ("correlation", "killing", "initial")  # below [parameters], these would be silently idle
 _RESULT_ENTRIES = ("density", "marginal", "characteristic", "quadrature")
 
 
@@ -52,7 +52,7 @@ def check_names(variables: Sequence[str], parameters: Sequence[str]) -> None:
         if name in _RESERVED:
             place = f"; set {name} at the top of the file, before any table" if name in ("T", "t0") else ""
             raise InputError(f"'{name}' is reserved, and cannot name a variable or a parameter{place}")
-        if name in _TOP_LEVEL and name in parameters:
+        if name in TOP_LEVEL_KEYS and name in parameters:
             raise InputError(f"parameters.{name}: the key {name} belongs at the top of the file, before any table")
         if name in _RESULT_ENTRIES and name in variables:
             raise InputError(f"'{name}' names a part of the result file; give the variable another name")
