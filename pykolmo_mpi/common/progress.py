@@ -22,12 +22,7 @@ class Progress:
             return
         if self._terminal and (waited >= 0.1 or not self._shown):
             bar = ("#" * round(_BAR * done)).ljust(_BAR, ".")
-            print(
-                f"\r{self._label} [{bar}] {done:4.0%}, {left:.0f} s left\033[K",
-                end="",
-                file=sys.stderr,
-                flush=True,
-            )
+            print(f"\r{self._label} [{bar}] {done:4.0%}, {left:.0f} s left\033[K", end="", file=sys.stderr, flush=True)
         elif not self._terminal and waited >= _LOG_SECONDS and done >= self._shown + 0.1:
             print(f"{self._label}: {done:.0%}, about {left:.0f} s left", file=sys.stderr, flush=True)
         else:

@@ -35,7 +35,7 @@ def gaussian_solution(problem: Problem, t: float, spans: list[tuple[float, float
     if problem.initial is not None or any(set(x.boundary) != {"absorbing"} for x in problem.x):
         return None
     variables = problem.variables
-    size, count = len(variables), len(problem.x)
+    size, count, span = len(variables), len(problem.x), (problem.t0, t)
     coefficients = _Affine(problem, spans)
 
     def moments(time: float, state: np.ndarray) -> np.ndarray:
@@ -46,12 +46,10 @@ def gaussian_solution(problem: Problem, t: float, spans: list[tuple[float, float
 
     start = np.concatenate([[variable.start for variable in variables], np.zeros(size * size + 1)])
     try:
-        rough = solve_ivp(
-            moments, (problem.t0, t), start, "Radau", rtol=1e-3, atol=1e100, max_step=(t - problem.t0) / 16
-        )
+        rough = solve_ivp(moments, span, start, "Radau", rtol=1e-3, atol=1e100, max_step=(t - problem.t0) / 16)
         deviations = np.sqrt(np.abs(np.diag(rough.y[size:-1, -1].reshape(size, size)))) + 1e-150
         scales = np.concatenate([deviations, np.outer(deviations, deviations).ravel(), [1]])
-        end = solve_ivp(moments, (problem.t0, t), start, "DOP853", rtol=1e-13, atol=1e-14 * scales).y[:, -1]
+        end = solve_ivp(moments, span, start, "DOP853", rtol=1e-13, atol=1e-14 * scales).y[:, -1]
     except _NotLinear:
         return None
     names = [variable.name for variable in variables]

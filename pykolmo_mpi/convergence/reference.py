@@ -29,7 +29,6 @@ def find_reference(problem: Problem, level: Result) -> Reference:
         return Reference("expression", "the problem's exact solution", lambda point: exact({**point, "t": problem.T}))
     walled = np.isfinite([x.range for x in problem.x]).any()
     times = np.linspace(problem.t0, problem.T, _TIMES_LOOKED_AT + 1 if walled else 2)[1:]
-    law = None
     for t in times:
         try:
             law = gaussian_solution(problem, t, settings["x_range"])

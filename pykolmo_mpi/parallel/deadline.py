@@ -25,11 +25,8 @@ def listen_from_now_on() -> None:
 
 @contextmanager
 def listening(enabled: bool) -> Iterator[None]:
-    if (
-        not enabled
-        or threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(_SIGNALS[0]) is _note
-    ):
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not (enabled and in_main_thread) or signal.getsignal(_SIGNALS[0]) is _note:
         yield
         return
     before = [signal.signal(number, _note) for number in _SIGNALS]

@@ -7,9 +7,30 @@ import numpy as np
 
 from ..discretization.axis import Axis
 from ..discretization.window import Window
+from ..errors import InputError
 
 Dimension = Axis | Window
 VALUES_AT_ONCE = 2**20
+
+
+def extent(dimension: Dimension) -> tuple[float, float]:
+    """Return the two ends of an x axis or of a y window."""
+    return dimension.low, dimension.high if isinstance(dimension, Axis) else dimension.low + dimension.width
+
+
+def check_on_grid(dimension: Dimension, value: float, flag: str) -> None:
+    """Raise InputError, naming `flag`, unless `value` lies within the dimension's extent."""
+    low, high = extent(dimension)
+    if not low <= value <= high:
+        raise InputError(f"{flag} {dimension.name}={value:g} lies off the grid, [{low:g}, {high:g}]")
+
+
+def evaluating(dimension: Dimension, at: np.ndarray) -> np.ndarray:
+    """Return the matrix that interpolates to the points `at`: by the Fourier series in y, by polynomials in x."""
+    if isinstance(dimension, Axis):
+        return dimension.interpolation(dimension.index(at), dimension.order).toarray()
+    wavenumbers = dimension.step * np.arange(dimension.count // 2 + 1)
+    return np.fft.irfft(np.exp(-1j * np.outer(at - dimension.low, wavenumbers)), dimension.points)
 
 
 def integrating(dimension: Dimension) -> np.ndarray:

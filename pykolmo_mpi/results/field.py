@@ -10,7 +10,7 @@ from ..discretization.axis import INTERPOLATION_POINTS, Axis
 from ..discretization.quadrature import Integrand, loads
 from ..discretization.window import Window
 from ..errors import InputError, unknown
-from .contraction import VALUES_AT_ONCE, Dimension, contract, integrating
+from .contraction import VALUES_AT_ONCE, Dimension, check_on_grid, contract, integrating
 
 _OVERSAMPLING = 4  # in y, for local polynomials to match the Fourier series
 _NEGLIGIBLE_MASS = 1e-5
@@ -30,7 +30,7 @@ class Field:
                 raise unknown("x variable", name, names, "--given")
         cuts = {axis.name: _cut(axis, given[axis.name]) for axis in self.axes if axis.name in given}
         kept = set(keep) - cuts.keys()
-        matrices = [None if line.name in kept else cuts.get(line.name, integrating(line)) for line in self._lines]
+        matrices = [None if d.name in kept else cuts.get(d.name, integrating(d)) for d in self._dimensions]
         gone = tuple(k for k, matrix in enumerate(matrices) if matrix is not None)
         return Field(
             contract(self.values, matrices).squeeze(gone) if gone else self.values,
@@ -39,7 +39,7 @@ class Field:
         )
 
     @property
-    def _lines(self) -> list[Dimension]:
+    def _dimensions(self) -> list[Dimension]:
         return [*self.axes, *self.windows]
 
     def integral(self, function: Integrand, what: str) -> float:
@@ -63,10 +63,10 @@ class Field:
 
     def spread(self, function: Integrand) -> tuple[float, float, float, float]:
         """The mass, and roughly the function's mean, its standard deviation, and the span of its values."""
-        lines = self._lines
-        strides = [max(1, len(line.nodes) // int(VALUES_AT_ONCE ** (1 / len(lines)))) for line in lines]
-        nodes = [line.nodes[::stride] for line, stride in zip(lines, strides, strict=True)]
-        point = {line.name: values for line, values in zip(lines, np.ix_(*nodes), strict=True)}
+        dimensions = self._dimensions
+        strides = [max(1, len(d.nodes) // int(VALUES_AT_ONCE ** (1 / len(dimensions)))) for d in dimensions]
+        nodes = [dimension.nodes[::stride] for dimension, stride in zip(dimensions, strides, strict=True)]
+        point = {dimension.name: values for dimension, values in zip(dimensions, np.ix_(*nodes), strict=True)}
         density = self.values[tuple(slice(None, None, stride) for stride in strides)]
         weights = np.abs(density) * math.prod(np.ix_(*map(np.gradient, nodes)))
         values = np.nan_to_num(np.broadcast_to(function(point), weights.shape), posinf=0, neginf=0)
@@ -90,15 +90,13 @@ class Field:
             step = max(1, VALUES_AT_ONCE // math.prod(self.values.shape[1:]))
             for first in range(0, len(piece), step):
                 some = slice(rows.start + first, min(rows.start + first + step, rows.stop))
-                total += float(
-                    np.vdot(piece[first : first + step], _resampled(self.values[some] * correction[some], finer))
-                )
+                block = _resampled(self.values[some] * correction[some], finer)
+                total += float(np.vdot(piece[first : first + step], block))
         return total
 
 
 def _cut(axis: Axis, value: float) -> np.ndarray:
-    if not axis.low <= value <= axis.high:
-        raise InputError(f"--given {axis.name}={value:g} lies off the grid, [{axis.low:g}, {axis.high:g}]")
+    check_on_grid(axis, value, "--given")
     return axis.interpolation(axis.index([value]), INTERPOLATION_POINTS).toarray()
 
 

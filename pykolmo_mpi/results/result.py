@@ -9,7 +9,6 @@ import numpy as np
 from ..discretization.quadrature import Integrand
 from ..errors import InputError, as_real, unknown
 from ..model.coefficient import Scope
-from ..model.relation import Relation
 from ..storage import layout
 from ..storage.record import Record
 from ..storage.stored_array import StoredArray
@@ -124,7 +123,7 @@ class Result:
         # A parameter that was a callable is not stored, and so is unknown here.
         stored = record.problem.get("parameters", {})
         definitions = {name: value for name, value in stored.items() if not str(value).startswith("<callable")}
-        if relation := self._relation:
+        if relation := record.relation:
             definitions[relation.variable] = relation.formula(index)
         x_names, y_names = [axis.name for axis in record.axes], [window.name for window in record.windows]
         scope = Scope(x_names, y_names, {**definitions, **record.constants})
@@ -134,7 +133,7 @@ class Result:
 
     def _law(self, variable: str | None = None, time: float | None = None, given: Given = None) -> Law:
         names = [window.name for window in self._record.windows]
-        variable, relation = names[0] if variable is None else variable, self._relation
+        variable, relation = names[0] if variable is None else variable, self._record.relation
         index, given = self._record.time_index(time), _read_given(given)
         if relation and variable == relation.variable:
             field = self._field([relation.of], index, given)
@@ -143,10 +142,6 @@ class Result:
             raise unknown("integrated variable", variable, self._record.problem["y"], "--variable")
         field = self._field([variable], index, given)
         return Law(field.values, field.windows[0])
-
-    @property
-    def _relation(self) -> Relation | None:
-        return Relation(**self.summary["relation"]) if self.summary["relation"] else None
 
     def _field(self, keep: Collection[str], index: int, given: Mapping[str, float]) -> Field:
         record = self._record

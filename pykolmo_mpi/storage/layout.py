@@ -28,10 +28,7 @@ def create(path: os.PathLike[str], record: Record) -> None:
         file.attrs["title"] = str(record.problem.get("title", "")).replace("\0", "")
         file.attrs["problem"] = json.dumps(record.problem)
         file.attrs["constants"] = json.dumps(plain(record.constants))
-        grids = {
-            "x": [asdict(axis) for axis in record.axes],
-            "y": [asdict(window) for window in record.windows],
-        }
+        grids = {"x": list(map(asdict, record.axes)), "y": list(map(asdict, record.windows))}
         file.attrs["grids"] = json.dumps(plain(grids))
         scales = {name: _scale(file, name, values) for name, values in record.coordinates.items()}
         marginal = file.create_dataset("marginal", data=record.marginal)
@@ -109,12 +106,8 @@ def _read_record(file: Any, descriptor: int) -> Record:
 
 
 def _read_axis(entries: dict[str, Any]) -> Axis:
-    typed = {
-        "boundary": tuple(entries["boundary"]),
-        "width": float(entries["width"]),
-        "foci": tuple(map(tuple, entries["foci"])),
-    }
-    return Axis(**{**entries, **typed})
+    boundary, foci = tuple(entries["boundary"]), tuple(map(tuple, entries["foci"]))
+    return Axis(**{**entries, "boundary": boundary, "foci": foci, "width": float(entries["width"])})
 
 
 def _lazily(dataset: Any, descriptor: int) -> np.ndarray | StoredArray:
@@ -128,11 +121,7 @@ def _write_characteristic(group: Any, record: Record, time: Any) -> None:
     mode = _scale(group, "mode", np.arange(len(record.wavenumbers)))
     variable = _scale(group, "y_variable", np.arange(len(record.windows)))
     _attach(group.create_dataset("p", data=record.wavenumbers), [mode, variable])
-    parts = {
-        "real": record.characteristic.real,
-        "imag": record.characteristic.imag,
-        "amplitude": record.amplitudes,
-    }
+    parts = {"real": record.characteristic.real, "imag": record.characteristic.imag, "amplitude": record.amplitudes}
     for name, values in parts.items():
         _attach(group.create_dataset(name, data=values), [time, mode])
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..discretization.axis import Axis
 from ..discretization.window import Window
 from ..errors import InputError, as_real
+from ..model.relation import Relation
 from .stored_array import StoredArray
 
 
@@ -34,6 +35,11 @@ class Record:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(values) for values in self.coordinates.values())
+
+    @property
+    def relation(self) -> Relation | None:
+        """How one y is a function of the other, if it is. That y has a law, but no axis."""
+        return Relation(**self.summary["relation"]) if self.summary.get("relation") else None
 
     def time_index(self, time: float | None) -> int:
         """By default the last."""

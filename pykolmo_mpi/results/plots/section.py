@@ -8,9 +8,8 @@ import numpy as np
 from ...discretization.axis import Axis
 from ...errors import InputError, unknown
 from ...storage.record import Record
-from ..contraction import Dimension, contract, integrating
+from ..contraction import Dimension, check_on_grid, contract, evaluating, extent, integrating
 from ..law import Law
-from .sampling import evaluating, extent
 
 Span = tuple[float, float]
 
@@ -30,24 +29,22 @@ class Section:
         self.record, self.slices = record, slices
         every: list[Dimension] = [*record.axes, *record.windows]
         self._dimensions = {dimension.name: dimension for dimension in every}
-        self._relation = record.summary.get("relation")
+        self._relation = record.relation
         self._profiles: dict[tuple[str, int], np.ndarray] = {}
         for name, value in slices.items():
             self.check(name, "--slice")
-            low, high = extent(self._dimensions[name])
-            if not low <= value <= high:
-                raise InputError(f"--slice {name}={value:g} lies off the grid, [{low:g}, {high:g}]")
+            check_on_grid(self._dimensions[name], value, "--slice")
         held = every if record.density is not None else record.windows
         self.axes = [dimension.name for dimension in held if dimension.name not in slices]
         if not self.axes:
             raise InputError("--slice fixes every variable, and leaves nothing to draw")
         # A y that is a function of the other has a law, but no axis.
-        self.dependent = [self._relation["variable"]] if self._relation and self._relation["of"] in self.axes else []
+        self.dependent = [self._relation.variable] if self._relation and self._relation.of in self.axes else []
 
     def check(self, name: str, flag: str) -> None:
         """Raises unless the result holds a density along `name`."""
-        if self._relation and name == self._relation["variable"]:
-            other = self._relation["of"]
+        if self._relation and name == self._relation.variable:
+            other = self._relation.of
             raise InputError(f"{flag}: {name} is a function of {other}, so it has no axis of its own; use {other}")
         if name not in self._dimensions:
             raise unknown("variable", name, self._dimensions, flag)
@@ -56,13 +53,12 @@ class Section:
 
     def curve(self, name: str, index: int, span: Span | None = None) -> Curve:
         """The density of one variable at an output time, within `span`, or else where its mass is."""
-        if name in self.dependent:
-            assert self._relation is not None
-            factor, offset = self._relation["factor"], self._relation["offsets"][index]
+        if self._relation and name in self.dependent:
+            factor, offset = self._relation.factor, self._relation.offsets[index]
             if span is not None:
                 first, last = sorted((end - offset) / factor for end in span)
                 span = first, last
-            points, density = self.curve(self._relation["of"], index, span)
+            points, density = self.curve(self._relation.of, index, span)
             return Curve(factor * points + offset, density / abs(factor))
         dimension, profile = self._dimensions[name], self._profile(name, index)
         low, high = np.clip(span or self._zoom(name, index), *extent(dimension))
@@ -110,12 +106,10 @@ class Section:
 
     def _reduced(self, index: int, drawn: Mapping[str, np.ndarray | None]) -> np.ndarray:
         record = self.record
-        matrices = {name: evaluating(self._dimensions[name], np.array([at])) for name, at in self.slices.items()}
-        given = {**matrices, **drawn}
-        dimensions: Sequence[Dimension] = record.windows
-        values: Any = record.marginal
-        if any(axis.name in given for axis in record.axes):
-            assert record.density is not None
-            dimensions, values = list(self._dimensions.values()), record.density
+        cuts = {name: evaluating(self._dimensions[name], np.array([at])) for name, at in self.slices.items()}
+        given = {**cuts, **drawn}
+        needs_joint = any(axis.name in given for axis in record.axes)
+        dimensions: Sequence[Dimension] = list(self._dimensions.values()) if needs_joint else record.windows
+        values: Any = record.density if needs_joint else record.marginal
         reduced = contract(values[index], [given.get(entry.name, integrating(entry)) for entry in dimensions])
         return reduced.squeeze(tuple(k for k, entry in enumerate(dimensions) if entry.name not in drawn))
