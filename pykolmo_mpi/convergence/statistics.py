@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.problem import Problem
-from ..results.law import check_level
+from ..results.law import check_levels
 from ..results.result import Result
 from .extrapolation import extrapolate
 
@@ -25,8 +25,7 @@ def read_statistics(
 ) -> list[Statistic]:
     """The mean and std of every y; the quantiles and cdf of `variable`; the expectations."""
     names, variable = [y.name for y in problem.y], problem.y_name(variable)
-    for level in quantiles:
-        check_level(level)
+    check_levels(*quantiles)
     for payoff in payoffs:
         problem.scope.coefficient(payoff, "--expect", allow_y=True)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError, check_at_least
-from ..results.law import check_level
+from ..results.law import check_levels
 
 _LEAST = {"paths": 1000, "steps": 4, "seed": 0}
 _MOST_STEPS = 10**7
@@ -26,5 +26,4 @@ class Request:
             check_at_least(f"--{name}", getattr(self, name), least)
         if self.steps > _MOST_STEPS:
             raise InputError(f"--steps may be at most {_MOST_STEPS:,}, not {self.steps:,}")
-        for level in self.quantiles:
-            check_level(level)
+        check_levels(*self.quantiles)

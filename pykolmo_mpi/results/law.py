@@ -15,9 +15,10 @@ from ..discretization.window import Window
 from ..errors import InputError, as_real
 
 
-def check_level(level: float) -> None:
-    if not 0 < level < 1:
-        raise InputError(f"a quantile's level must lie between 0 and 1, not {level:g}")
+def check_levels(*levels: float) -> None:
+    for level in levels:
+        if not 0 < level < 1:
+            raise InputError(f"a quantile's level must lie between 0 and 1, not {level:g}")
 
 
 class Law:
@@ -58,7 +59,7 @@ class Law:
     def quantile(self, level: float) -> float:
         from scipy.optimize import brentq
 
-        check_level(level)
+        check_levels(level)
         y, cdf = self._cdf_table
         target = level * self._positive_mass
         # Ringing can cross the level several times; counting finds the middle crossing.

@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import stat
+import weakref
 from dataclasses import asdict
 from typing import Any
 
@@ -114,7 +115,10 @@ def _lazily(dataset: Any, descriptor: int) -> np.ndarray | StoredArray:
     offset = dataset.id.get_offset()
     if offset is None:  # repacked in chunks by another tool
         return dataset[:]
-    return StoredArray(descriptor, offset, dataset.shape, dataset.dtype)
+    # Held open until its last array goes, so that the result outlives a replacement of the file under its name.
+    handle = open(os.dup(descriptor), "rb", closefd=False)  # noqa: SIM115
+    weakref.finalize(handle, os.close, handle.fileno())
+    return StoredArray(handle, offset, dataset.shape, dataset.dtype)
 
 
 def _write_characteristic(group: Any, record: Record, time: Any) -> None:

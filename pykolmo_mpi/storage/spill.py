@@ -1,6 +1,5 @@
 """Solved wavenumbers that wait for the gather: in memory up to a bound, and beyond it in a nameless file."""
 
-import os
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,9 +8,9 @@ from typing import IO, Protocol
 import numpy as np
 
 from ..errors import SolverError, explaining_os_error
+from .stored_array import StoredArray
 
 HELD_BYTES = 32 * 2**20
-_ITEM = np.dtype(complex).itemsize
 
 
 class Nodal(Protocol):
@@ -28,7 +27,7 @@ class Spill:
 
     def expect(self, count: int) -> None:
         """If so many values will not all fit, none is held: the memory is better left to the solver."""
-        if count * _ITEM > self._room:
+        if count * np.dtype(complex).itemsize > self._room:
             self._room = 0
 
     def keep(self, states: np.ndarray) -> Sequence[Nodal]:
@@ -38,20 +37,7 @@ class Spill:
             return list(states.copy())
         with explaining_os_error(f"cannot write working data in {self._folder}", SolverError):
             self._file = self._file or tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115 - lives with its fields
-            fields = []
-            for values in states:
-                fields.append(_OnDisk(self._file, self._file.tell(), len(values)))
-                self._file.write(np.ascontiguousarray(values).data)
+            stored = StoredArray(self._file, self._file.tell(), states.shape, states.dtype)
+            self._file.writelines(np.ascontiguousarray(values).data for values in states)
             self._file.flush()
-        return fields
-
-
-class _OnDisk:
-    def __init__(self, file: IO[bytes], offset: int, size: int) -> None:
-        self._file, self._offset, self._size = file, offset, size
-
-    def __getitem__(self, nodes: slice) -> np.ndarray:
-        first, stop, _ = nodes.indices(self._size)
-        return np.frombuffer(
-            os.pread(self._file.fileno(), (stop - first) * _ITEM, self._offset + first * _ITEM), complex
-        )
+        return [stored[time] for time in range(len(stored))]

@@ -1,11 +1,9 @@
 """An array in a file, read a few rows at a time, so that it may be larger than memory."""
 
 import math
-import mmap
 import os
-import weakref
 from functools import cached_property
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -13,9 +11,8 @@ import numpy as np
 class StoredArray:
     """A whole number gives that row, still unread. Slices are read, starting with one for the first axis."""
 
-    def __init__(self, descriptor: int, offset: int, shape: tuple[int, ...], dtype: Any) -> None:
-        self._descriptor = os.dup(descriptor)
-        weakref.finalize(self, os.close, self._descriptor)
+    def __init__(self, file: IO[bytes], offset: int, shape: tuple[int, ...], dtype: Any) -> None:
+        self._file = file
         self._offset, self.shape, self.ndim, self.dtype = offset, shape, len(shape), np.dtype(dtype)
         self._row_bytes = math.prod(shape[1:]) * self.dtype.itemsize
 
@@ -25,7 +22,7 @@ class StoredArray:
     def __getitem__(self, key: int | slice | tuple[slice, ...]) -> Any:
         if not isinstance(key, slice | tuple):
             offset = self._offset + range(len(self))[key] * self._row_bytes
-            return StoredArray(self._descriptor, offset, self.shape[1:], self.dtype)
+            return StoredArray(self._file, offset, self.shape[1:], self.dtype)
         first, *others = key if isinstance(key, tuple) else (key,)
         rows = range(len(self))[first]
         if rows.step == 1 and not others:
@@ -35,8 +32,8 @@ class StoredArray:
     @cached_property
     def mapped(self) -> np.ndarray:
         """The whole, as a read-only array that the system pages in as it is used."""
-        return np.ndarray(self.shape, self.dtype, mmap.mmap(self._descriptor, 0, access=mmap.ACCESS_READ), self._offset)
+        return np.asarray(np.memmap(self._file, self.dtype, "r", self._offset, self.shape))
 
     def _read(self, first: int, count: int) -> np.ndarray:
-        data = os.pread(self._descriptor, count * self._row_bytes, self._offset + first * self._row_bytes)
+        data = os.pread(self._file.fileno(), count * self._row_bytes, self._offset + first * self._row_bytes)
         return np.frombuffer(data, self.dtype).reshape(count, *self.shape[1:])

@@ -55,10 +55,8 @@ class Section:
         """The density of one variable at an output time, within `span`, or else where its mass is."""
         if self._relation and name in self.dependent:
             factor, offset = self._relation.factor, self._relation.offsets[index]
-            if span is not None:
-                first, last = sorted((end - offset) / factor for end in span)
-                span = first, last
-            points, density = self.curve(self._relation.of, index, span)
+            preimage = span and np.sort((np.array(span) - offset) / factor).tolist()
+            points, density = self.curve(self._relation.of, index, preimage)
             return Curve(factor * points + offset, density / abs(factor))
         dimension, profile = self._dimensions[name], self._profile(name, index)
         low, high = np.clip(span or self._zoom(name, index), *extent(dimension))
