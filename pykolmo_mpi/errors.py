@@ -21,6 +21,7 @@ class Stopped(RuntimeError):
 
 
 def exit_status(error: BaseException) -> int:
+    """Return the status with which the command line ends after `error`."""
     if isinstance(error, Stopped):
         return 75
     if isinstance(error, KeyboardInterrupt):
@@ -29,6 +30,7 @@ def exit_status(error: BaseException) -> int:
 
 
 def describe(error: BaseException) -> str:
+    """Return the cause of `error` as the user should read it."""
     if isinstance(error, KeyboardInterrupt):
         return "interrupted"
     if isinstance(error, InputError | SolverError | Stopped):
@@ -39,6 +41,7 @@ def describe(error: BaseException) -> str:
 
 
 def message(error: BaseException, place: str = "") -> str:
+    """Return the line that the command line prints for `error`. `place` goes before the cause, as "on rank 3: "."""
     return f"pykolmo: {'' if isinstance(error, Stopped) else 'error: '}{place}{describe(error)}"
 
 

@@ -27,6 +27,8 @@ _STATISTICS = {
 
 
 class Parser(argparse.ArgumentParser):
+    """An argument parser that raises InputError, suggests the nearest flag, and lets a value begin with a minus."""
+
     def __init__(self, **options: Any) -> None:
         self.flags: dict[str, bool] = {}  # whether each takes a value
         self.commands: dict[str, Parser] = {}
@@ -83,6 +85,7 @@ def named_number(text: str) -> tuple[str, float]:
 
 
 def add_problem(parser: Parser) -> None:
+    """Add the PROBLEM argument and --set, which `read_problem` reads."""
     parser.add_argument("problem", metavar="PROBLEM", help="a TOML file, or a name from 'pykolmo examples'")
     parser.add_argument(
         "--set",
@@ -94,6 +97,7 @@ def add_problem(parser: Parser) -> None:
 
 
 def add_statistics(parser: Parser, *names: str) -> None:
+    """Add a repeatable flag for each named statistic, and --variable."""
     for name in names:
         metavar, text = _STATISTICS[name]
         kind = str if name == "expect" else number
@@ -102,6 +106,7 @@ def add_statistics(parser: Parser, *names: str) -> None:
 
 
 def add_settings(parser: Parser) -> None:
+    """Add a flag for each numerical setting, which `read_settings` reads."""
     for entry in fields(Options):
         metavar = entry.metadata["metavar"]
         style: dict[str, Any] = {"metavar": metavar} if metavar else {"action": "store_true", "default": None}
@@ -109,18 +114,20 @@ def add_settings(parser: Parser) -> None:
 
 
 def add_resuming(parser: Parser) -> None:
+    """Add --checkpoint and --walltime, which `begin_resumable` reads."""
     parser.add_argument("--checkpoint", metavar="DIR", help="save finished wavenumbers there, and resume from them")
     parser.add_argument("--walltime", metavar="H:M:S", help="stop cleanly, with status 75, before this time is up")
 
 
 def begin_resumable(arguments: argparse.Namespace) -> Deadline | None:
-    """To be called before the heavy imports: the clock is running, and a signal may come."""
+    """Listen for signals and start the wall time's clock. Call it before the heavy imports, which take time."""
     if arguments.checkpoint or arguments.walltime:
         listen_from_now_on()
     return None if arguments.walltime is None else Deadline(arguments.walltime)
 
 
 def add_reporting(parser: Parser, overwrite: bool = True) -> None:
+    """Add --quiet and --json, and --overwrite for a command that writes a file."""
     if overwrite:
         parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
     parser.add_argument("--quiet", action="store_true", help="print warnings and errors only")
@@ -128,11 +135,13 @@ def add_reporting(parser: Parser, overwrite: bool = True) -> None:
 
 
 def protect_inputs(output: str | None, *inputs: str | None) -> None:
+    """Raise InputError if the output is one of the inputs, even through a link."""
     if output and os.path.realpath(output) in map(os.path.realpath, filter(None, inputs)):
         raise InputError(f"the output {output} is also an input; choose another name")
 
 
 def read_problem(arguments: argparse.Namespace, team: "Team") -> "Problem":
+    """Load the problem on every rank, with the changes of --set, and print its notes."""
     from ..model.reader import load, parse_change
 
     with team.together():
@@ -143,4 +152,5 @@ def read_problem(arguments: argparse.Namespace, team: "Team") -> "Problem":
 
 
 def read_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the numerical settings as typed, with None for those not given."""
     return {entry.name: getattr(arguments, entry.name) for entry in fields(Options)}

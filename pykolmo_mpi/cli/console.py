@@ -10,6 +10,7 @@ from ..parallel.launch import launch
 
 
 def speaks() -> bool:
+    """Return whether this process is the one that prints, which is rank 0. It does not start MPI."""
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi is not None and mpi.Is_initialized() and mpi.COMM_WORLD.Get_size() > 1:
         return mpi.COMM_WORLD.Get_rank() == 0
@@ -17,25 +18,31 @@ def speaks() -> bool:
 
 
 def answer(text: str) -> None:
+    """Print a command's answer on stdout, once for all ranks."""
     if speaks():
         print(text, flush=True)
 
 
 def answer_json(value: Any) -> None:
+    """Print `value` as one line of JSON. NaN and infinity, which JSON lacks, become null."""
     answer(json.dumps(json.loads(json.dumps(value), parse_constant=lambda name: None)))
 
 
 def tell(text: str, quiet: bool = False) -> None:
+    """Print a remark on stderr, once for all ranks, unless `quiet`."""
     if speaks() and not quiet:
         print(text, file=sys.stderr, flush=True)
 
 
 def warn(warnings: list[str]) -> None:
+    """Print each warning on stderr, once for all ranks."""
     for warning in warnings:
         tell(f"warning: {warning}")
 
 
 def as_flags(settings: dict[str, Any]) -> str:
+    """Return recorded settings as the flags that would repeat them, quoted for a shell."""
+
     def text(value: Any, separators: str = ",:") -> str:
         if isinstance(value, list):
             return separators[0].join(text(entry, separators[1:]) for entry in value)

@@ -16,6 +16,7 @@ _COMMANDS = (solve, stats, plot, converge, simulate, characteristic, job, exampl
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in `argv`, by default the process's own arguments, and return its exit status."""
     default_to_one_thread()
     try:
         words = list(sys.argv[1:] if argv is None else argv)

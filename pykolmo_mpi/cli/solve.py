@@ -49,10 +49,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def exit_status(summary: dict[str, Any]) -> int:
+    """Return 3 if the run missed its tolerance, and otherwise 0."""
     return 0 if summary.get("tolerance_met", True) else 3
 
 
 def report(summary: dict[str, Any]) -> str:
+    """Lay out a run's summary for the terminal."""
     checks, ranks = summary["diagnostics"], summary["ranks"]
     resumed = f" (and resumed {summary['modes_resumed']})" * bool(summary["modes_resumed"])
     lines = [

@@ -8,6 +8,8 @@ _LOG_SECONDS = 10.0  # the least time between lines, which are also a tenth of t
 
 
 class Progress:
+    """A context that reports progress under `label`, and clears its bar at the end. It is silent unless `enabled`."""
+
     def __init__(self, label: str, enabled: bool) -> None:
         self._label, self._enabled = label, enabled
         self._terminal = sys.stderr.isatty()

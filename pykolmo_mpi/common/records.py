@@ -8,7 +8,7 @@ _NO_BEARING = ("title", "exact", "numerics")
 
 
 def plain(value: Any) -> Any:
-    """Fit for JSON. A callable cannot be stored, and leaves only its name."""
+    """Return `value` as data fit for JSON. A callable cannot be stored, and leaves only its name."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
         return {key: plain(entry) for key, entry in value.items()}
@@ -22,6 +22,7 @@ def plain(value: Any) -> Any:
 
 
 def name_of(function: Any) -> str:
+    """Return the text that stands for a callable in records and messages."""
     return f"<callable {getattr(function, '__name__', type(function).__name__)}>"
 
 

@@ -14,6 +14,8 @@ from .tables import as_csv
 
 
 class Destination:
+    """The folder of a study, and any one file that -o names beside it. `name` is the value of -o."""
+
     def __init__(self, name: str) -> None:
         path = Path(name)
         self._kind = "" if path.is_dir() or name.endswith("/") else path.suffix.lower().lstrip(".")
@@ -23,7 +25,10 @@ class Destination:
         self.folder = path.with_name(f"{path.stem}-levels") if self._copy else path
 
     def check(self, overwrite: bool) -> None:
-        """Before long work. The named file may be replaced unasked only if it is this study's last report."""
+        """Raise InputError now if the named file could not be written at the end.
+
+        Without `overwrite`, it may be replaced only if it is this study's last report.
+        """
         if self._copy:
             original = self.folder / f"study.{self._kind}"
             ours = self._copy.is_file() and original.is_file() and filecmp.cmp(self._copy, original, shallow=False)
@@ -32,7 +37,7 @@ class Destination:
                 check_picture(output)
 
     def write(self, report: dict[str, Any]) -> tuple[list[Path], list[str]]:
-        """Returns the files written, and warnings."""
+        """Write the report in each format, and return the files written and any warnings."""
         written, warnings = [], []
         for name, text in (("study.json", json.dumps(report, indent=1) + "\n"), ("study.csv", as_csv(report))):
             written.append(self.folder / name)

@@ -12,6 +12,8 @@ ExactSolution = Callable[[Mapping[str, Any]], np.ndarray]
 
 
 class Gaussian:
+    """A normal density of the variables in `names`, multiplied by `mass`."""
+
     def __init__(self, names: list[str], mean: np.ndarray, covariance: np.ndarray, mass: float) -> None:
         self.names, self.mean, self.covariance, self.mass = names, mean, covariance, mass
 

@@ -14,6 +14,8 @@ _NEGLIGIBLE = 1e-6  # of a statistic's scale: the noise that walls, window and s
 
 @dataclass(frozen=True)
 class Limit:
+    """The estimated limit of a statistic over the levels, its uncertainty, and the method that gave it."""
+
     extrapolated: float | None
     uncertainty: float | None
     order: float | None  # observed on the last three levels
@@ -21,14 +23,18 @@ class Limit:
 
 
 def order_between(coarse: float | None, fine: float | None) -> float | None:
-    """From two successive errors or changes; None unless they have one sign."""
+    """Return the order that two successive errors or changes show, or None unless they have the same sign."""
     if coarse is None or fine is None or not coarse * fine > 0:
         return None
     return float(observed_order(coarse / fine, RATIO))
 
 
 def extrapolate(values: Sequence[float], expected: float | None, scale: float) -> Limit:
-    """Richardson's extrapolation, but only as far as the last levels bear it out."""
+    """Apply Richardson's extrapolation, but only as far as the last levels bear it out.
+
+    `values` has a statistic on two or more levels, coarsest first. `expected` is the nominal order, or None if
+    convergence is spectral. A change far below `scale`, the statistic's natural size, is taken for noise.
+    """
     finest, change = values[-1], values[-1] - values[-2]
     before = values[-2] - values[-3] if len(values) > 2 else math.nan
     order = order_between(before, change)

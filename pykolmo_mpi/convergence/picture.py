@@ -15,7 +15,7 @@ _NOISE = 1e-12  # a change this far below the largest value is rounding, and wou
 
 
 def draw_study(path: os.PathLike[str] | str, output: Output) -> None:
-    """`path` is a study's JSON file, or its folder."""
+    """Draw the study whose JSON file or folder is at `path`, and save the picture to `output`."""
     report = read_report(path)
     name = report["refine"][0]
     settings = [row["settings"][name] for row in report["levels"]]

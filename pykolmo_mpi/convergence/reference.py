@@ -16,12 +16,18 @@ _TIMES_LOOKED_AT = 4  # mass may near a wall and leave it again before T
 
 @dataclass(frozen=True)
 class Reference:
+    """What a study measures its levels against, with a description for the report."""
+
     kind: str  # "expression", "gaussian", or "levels" if there is no exact solution
     description: str
     density: ExactSolution | None = None
 
 
 def find_reference(problem: Problem, level: Result) -> Reference:
+    """Choose the problem's `exact` density, or else the Gaussian of a linear problem, or else the levels themselves.
+
+    `level` is any solved level, which tells the variables and the x range.
+    """
     settings = level.summary["settings"]
     if (exact := problem.exact) is not None and not settings.get("marginal_only"):
         if absent := exact.variables.difference(level.coords):  # a y that is a multiple of the other

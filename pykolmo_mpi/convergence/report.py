@@ -11,7 +11,7 @@ FORMAT = "pykolmo convergence study 1"
 
 
 def read_report(path: os.PathLike[str] | str) -> dict[str, Any]:
-    """From its JSON file, or from the study's folder."""
+    """Read a study's report from its JSON file or its folder. Raises InputError if it is missing or damaged."""
     file = Path(path) / "study.json" if os.path.isdir(path) else Path(path)
     try:
         report = json.loads(file.read_bytes())

@@ -15,6 +15,8 @@ from .extrapolation import extrapolate
 
 @dataclass(frozen=True)
 class Statistic:
+    """A named functional of a result, and its natural size."""
+
     name: str
     value: Callable[[Result], float]
     scale: Callable[[Result], float]  # beside which a change is large or small
@@ -47,6 +49,7 @@ def read_statistics(
 
 
 def follow(statistic: Statistic, results: Sequence[Result], expected_order: float | None) -> dict[str, Any]:
+    """Return the report's entry for a statistic: its value on each level, and its extrapolated limit."""
     values = [*(_or_nan(statistic.value, result) for result in results[:-1]), float(statistic.value(results[-1]))]
     limit = extrapolate(values, expected_order, statistic.scale(results[-1]))
     known = [value if math.isfinite(value) else None for value in values]

@@ -15,10 +15,12 @@ def measures(report: dict[str, Any]) -> dict[str, str]:
 
 
 def setting_text(value: Any) -> str:
+    """Format a number, or a list of them, as its flag would take it."""
     return ",".join(f"{entry:.10g}" for entry in (value if isinstance(value, list) else [value]))
 
 
 def as_text(report: dict[str, Any]) -> str:
+    """Lay out a report for the terminal: the levels, the statistics, and the conclusion."""
     shown = measures(report)
     levels = [["level", *report["varied"], *(word for title in shown.values() for word in (title, "order"))]]
     for row in report["levels"]:
@@ -35,6 +37,7 @@ def as_text(report: dict[str, Any]) -> str:
 
 
 def conclusion(report: dict[str, Any]) -> str:
+    """Return the line that states the observed order, and what it was measured against."""
     order, expected, note = report["order"], report["expected_order"], report["reference_note"]
     basis = f"against {note}" if report["order_from"] == "error" else "from the changes between levels"
     if report["reference"] == "levels":

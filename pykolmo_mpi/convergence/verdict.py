@@ -12,7 +12,7 @@ _NOISE = 1e-9  # in the L1 norm, so as a share of the mass
 
 
 def judge(ladder: Ladder, finest: dict[str, Any], statistics: list[dict[str, Any]]) -> dict[str, Any]:
-    """`finest` is the last row of the study's table."""
+    """Return the report's observed orders, their basis and its warnings. `finest` is the last row of the table."""
     expected, warnings = ladder.expected_order, []
     fixed = ", ".join(flag(name) for name in ladder.fixed)
     basis = "change" if finest["error_max"] is None else "error"

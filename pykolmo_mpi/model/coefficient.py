@@ -21,7 +21,24 @@ Formula = Expression | PythonFunction
 
 
 class Coefficient:
-    """A real function of the variables in `variables`; parameters are already accounted for."""
+    """A real function of the problem's variables and of t, with the parameters already bound.
+
+    `Scope.coefficient` makes one. It is called with a point: a mapping from names to arrays that broadcast
+    together.
+
+    Attributes
+    ----------
+    where, text : str
+        Its key in the problem, and its formula, for messages.
+    variables : frozenset of str
+        The variables on which it depends, directly or through parameters; "t" may be among them.
+    switches : frozenset of str
+        The variables in which it may have a kink or a jump.
+    shaping : frozenset of str
+        The variables in which it is not plainly a polynomial, and so may have a narrow bump.
+    opaque : bool
+        Whether it involves a Python callable, whose formula cannot be inspected.
+    """
 
     def __init__(self, formula: Formula, where: str, scope: "Scope") -> None:
         self.where, self.text = where, formula.text
@@ -36,16 +53,21 @@ class Coefficient:
 
     @property
     def is_zero(self) -> bool:
+        """Whether it is the constant 0."""
         return not self.variables and self.unchecked({}) == 0
 
     def unchecked(self, point: Point, parts: list[Any] | None = None) -> np.ndarray:
-        """`parts` is as in Expression.evaluate."""
+        """Evaluate at `point`, letting NaN and infinity through. `parts` is as in `Expression.evaluate`."""
         values = {**self._constants, **point}
         for name, formula in self._steps.items():
             values[name] = formula.evaluate(values, parts)
         return np.asarray(self._formula.evaluate(values, parts), dtype=float)
 
     def __call__(self, point: Point) -> np.ndarray:
+        """Evaluate at `point`. The values broadcast against it, but lack the axes of variables that are not used.
+
+        Raises InputError, naming the first such place, if a value is not finite.
+        """
         value = self.unchecked(point)
         if not np.isfinite(value).all():
             used = {name: point[name] for name in point if name in self.variables}
@@ -55,7 +77,10 @@ class Coefficient:
         return value
 
     def over_times(self, point: Point, times: np.ndarray, check: bool = True) -> np.ndarray:
-        """The values at each of `times`, along a new first axis. A callable is given one time at once."""
+        """Evaluate at `point` for each of `times`, along a new first axis.
+
+        A callable is given one time in each call. With `check` false, values that are not finite are let through.
+        """
         evaluate = self if check else self.unchecked
         shape = np.broadcast_shapes(*(np.shape(values) for values in point.values()))
         if not self.opaque or "t" not in self.variables:
@@ -64,7 +89,7 @@ class Coefficient:
 
 
 def locate(fault: np.ndarray, point: Point) -> str:
-    """' at x = 1, t = 0': the first place where `fault` holds."""
+    """Return text such as " at x = 1, t = 0" for the first place in `point` where `fault` is true."""
     fault, *coordinates = np.broadcast_arrays(fault, *point.values())
     first = np.unravel_index(np.argmax(fault), fault.shape)
     places = [f"{name} = {values[first]:.6g}" for name, values in zip(point, coordinates, strict=True)]
@@ -72,7 +97,26 @@ def locate(fault: np.ndarray, point: Point) -> str:
 
 
 class Scope:
-    """The names of one problem: its variables, and definitions in terms of them and of each other."""
+    """The names that a problem's formulas may use.
+
+    Parameters
+    ----------
+    x_names, y_names : sequence of str
+        The variables. "t" is always one too.
+    definitions : mapping
+        The parameters: numbers, expressions or callables, in terms of the variables and of each other, in any
+        order.
+
+    Attributes
+    ----------
+    constants : dict
+        The value of each definition that depends on no variable.
+
+    Raises
+    ------
+    InputError
+        If a definition is malformed, uses an unknown name, or depends on itself.
+    """
 
     def __init__(self, x_names: Sequence[str], y_names: Sequence[str], definitions: Mapping[str, Any]) -> None:
         self._variables = [*x_names, *y_names, "t"]
@@ -92,6 +136,10 @@ class Scope:
                 self.constants[name] = self.number(definitions[name], places[name], infinite=True)
 
     def coefficient(self, value: Any, where: str, *, allow_y: bool = False) -> Coefficient:
+        """Read a number, an expression or a callable as a coefficient. `where` names it in messages.
+
+        Raises InputError if it is malformed, uses an unknown name, or depends on a y variable without `allow_y`.
+        """
         coefficient = Coefficient(self._formula(value, where), where, self)
         if not allow_y and (used := coefficient.variables & self._y_names):
             raise InputError(
@@ -101,6 +149,10 @@ class Scope:
         return coefficient
 
     def number(self, value: Any, where: str, *, infinite: bool = False) -> float:
+        """Read a value as `coefficient` does, and return it as a float.
+
+        Raises InputError unless it is a constant, and either finite or allowed by `infinite` to be infinite.
+        """
         coefficient = self.coefficient(value, where, allow_y=True)
         if coefficient.variables:
             raise InputError(f"{where} must be a constant, but depends on {min(coefficient.variables)}")
@@ -110,9 +162,11 @@ class Scope:
         return float(result)
 
     def variables_in(self, names: frozenset[str]) -> frozenset[str]:
+        """Return the variables on which these names depend, following the definitions."""
         return frozenset().union(*(self._depends.get(name, ()) for name in names))
 
     def needed_by(self, formula: Formula) -> dict[str, Formula]:
+        """Return the non-constant definitions that `formula` needs, in the order in which to evaluate them."""
         if self._varying.keys().isdisjoint(formula.names):
             return {}
         needed = set(formula.names)

@@ -47,7 +47,17 @@ class _Call(NamedTuple):
 
 
 class Expression:
-    """A parsed formula. `where` names its place in the user's input, for messages."""
+    """A parsed formula. `where` names its place in the user's input, for the InputError that bad `text` raises.
+
+    Attributes
+    ----------
+    names : frozenset of str
+        The names that it uses.
+    switches : frozenset of str
+        Those under a piecewise function, which place its kinks and jumps.
+    shaping : frozenset of str
+        Those under any operation but +, - and *, which place any narrow bump.
+    """
 
     def __init__(self, text: str, where: str) -> None:
         self.text = " ".join(text.split())
@@ -57,7 +67,10 @@ class Expression:
         self.shaping = self._names_under(lambda function: function not in functions.POLYNOMIAL)
 
     def evaluate(self, values: Mapping[str, Any], parts: list[Any] | None = None) -> Any:
-        """`parts` collects the inner values near whose zeros the whole may change quickly."""
+        """Evaluate with `values` for the names.
+
+        If `parts` is a list, it collects the intermediate values near whose zeros the whole may change quickly.
+        """
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for step in self._program:

@@ -22,6 +22,22 @@ _LARGEST_VOLATILITY = 1e140  # its square must not overflow
 
 
 class Form(ABC):
+    """The operator L, which acts on the density in the x variables.
+
+    A subclass holds L as the user stated it, and also gives the diffusion process behind it: its matrix a, its
+    drift, and its rate of loss. Every method takes a `point`, as a `Coefficient` does, and returns arrays that
+    broadcast against it. Each raises InputError where a coefficient is not valid.
+
+    Attributes
+    ----------
+    names : list of str
+        The x variables, in order.
+    killing : Coefficient
+        The stated rate at which mass is removed.
+    coefficients : list of Coefficient
+        Every coefficient of L, with `killing`.
+    """
+
     coefficients: list[Coefficient]
 
     def __init__(self, names: Sequence[str], killing: Coefficient) -> None:
@@ -29,26 +45,30 @@ class Form(ABC):
 
     @abstractmethod
     def diffusion(self, point: Point) -> Matrix:
-        """The matrix a, checked to be symmetric and positive semidefinite."""
+        """Return the matrix a, half the covariance rate of X, checked to be symmetric and positive semidefinite."""
 
     @abstractmethod
     def drift(self, point: Point, steps: Sequence[Any]) -> list[np.ndarray]:
-        """Itô's drift of X. `steps` are lengths, one per axis, fit for differencing a coefficient."""
+        """Return Itô's drift for each x. `steps` has a length for each x, over which coefficients may be
+        differenced.
+        """
 
     @abstractmethod
     def advection(self, point: Point) -> list[np.ndarray]:
-        """The coefficients of the first differences."""
+        """Return, for each x, the coefficient of the first derivative as L is stated: -drift, or b."""
 
     @abstractmethod
     def loss_rate(self, point: Point, steps: Sequence[Any]) -> np.ndarray:
-        """The rate at which a path loses its weight."""
+        """Return the rate at which a path loses its weight, which may be negative. `steps` is as in `drift`."""
 
     @abstractmethod
     def describe(self) -> list[str]:
-        """The equation, a line for each part."""
+        """Return L as lines of text, one for each part."""
 
 
 class FluxForm(Form):
+    """L in conservation form, as the Fokker-Planck operator of a process with stated drifts and volatilities."""
+
     def __init__(self, x: Mapping[str, Any], correlation: Any, killing: Coefficient, scope: Scope) -> None:
         super().__init__(list(x), killing)
         self._drift = [scope.coefficient(x[name].get("drift", 0), f"x.{name}.drift") for name in x]
@@ -102,6 +122,8 @@ class FluxForm(Form):
 
 
 class OperatorForm(Form):
+    """L with its coefficients `a`, `b` and `d` outside the derivatives. The drift and loss rate need differencing."""
+
     def __init__(self, names: Sequence[str], operator: Any, killing: Coefficient, scope: Scope) -> None:
         super().__init__(names, killing)
         entries, size = tables.table(operator, "operator", OPERATOR_KEYS), len(names)

@@ -59,11 +59,24 @@ def clear_of_walls(x: np.ndarray, variable: Diffusive, step: Any) -> np.ndarray:
 
 
 class Paths:
-    """Milstein's steps, with the drift linearised and integrated exactly so that they stay stable.
+    """The paths of the pilot simulation, from which the grids are first chosen.
 
-    The paths come in antithetic pairs: path k and path k + count/2. They bounce off every wall.
-    `heat` multiplies each path's noise, in Stratonovich's sense. By large deviations, a path at
-    heat 2 gets as far with the probability of 3 standard deviations as one at heat 1 does with that of 6.
+    They take Milstein steps, with the drift linearised and integrated exactly so that the steps stay stable. They
+    are reflected at every wall that is not periodic, whatever its kind, and carry no weights.
+
+    Parameters
+    ----------
+    problem : Problem
+    noise_scale : ndarray
+        The factor on each path's noise, in Stratonovich's sense. Larger noise samples the tails: by large
+        deviations, a path at scale 2 gets as far with the probability of 3 standard deviations as one at scale 1
+        does with that of 6. Its length is even, for path k and path k + count/2 are an antithetic pair.
+    random : numpy.random.Generator
+
+    Attributes
+    ----------
+    x, y : ndarray
+        The present values, with axes (variable, path).
     """
 
     def __init__(self, problem: Problem, noise_scale: np.ndarray, random: np.random.Generator) -> None:
@@ -79,6 +92,7 @@ class Paths:
         self._spread = np.zeros(len(problem.x))
 
     def step(self, t: float, dt: float) -> None:
+        """Advance every path from time `t` to `t + dt`, and update `stiffness`, `mixing` and `touched`."""
         problem, before = self.problem, self.x
         middle = t + dt / 2
         offsets = self._offsets()

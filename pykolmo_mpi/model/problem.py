@@ -23,12 +23,63 @@ MAX_X_VARIABLES = 6
 
 
 class Problem:
-    """du/dt + sum c_k(x,t) du/dy_k = L u, stated with the keys of a problem file.
+    """The equation du/dt + sum_k c_k(x, t) du/dy_k = L u, with its walls and its start.
 
-        Problem(T=1, x={"S": {"start": 2, "volatility": lambda S: 0.5 * S}}, y={"A": {"rate": "S"}})
+    Its solution u is the joint density of a diffusion X and of the time integrals Y_k of c_k(X, t). The keywords
+    are the keys of a problem file. A coefficient is a number, an expression in quotes, or a NumPy function whose
+    arguments are named after the variables and parameters that it uses, `t` among them. A keyword that is None
+    counts as absent.
 
-    Wherever the file takes an expression, a NumPy callable will do. It names its arguments after the
-    variables and parameters that it uses, `t` among them.
+    Parameters
+    ----------
+    T, t0 : float or str
+        The end time, and the start time, which is 0 by default.
+    x : mapping
+        A table for each of one to six diffusing variables, by name. Its keys are `start`, `volatility`, `drift`
+        (default 0), `range` (default: the whole line) and `boundary`, which is "absorbing" (the default),
+        "reflecting", "periodic", or a pair with a kind for each end.
+    y : mapping
+        A table for each of one or two integrated variables, by name. Its keys are `rate`, which is c and may not
+        depend on any y, and `start` (default 0).
+    parameters : mapping, optional
+        Named constants, or named formulas in the variables.
+    correlation : coefficient or matrix of them, optional
+        The correlations of the Brownian motions. One coefficient is enough for two x variables.
+    killing : coefficient, optional
+        The rate at which mass is removed.
+    initial : coefficient, optional
+        A start density, in place of a start at a point.
+    operator : mapping, optional
+        The coefficients `a`, `b` and `d` of L u = sum a_ij u_ij + sum b_i u_i + d u, in place of the drifts,
+        volatilities and correlations.
+    exact : coefficient, optional
+        The exact density, against which a convergence study measures.
+    numerics : mapping, optional
+        Default settings for `solve`.
+    title : str, optional
+        A title for reports and pictures.
+
+    Attributes
+    ----------
+    x : tuple of Diffusive
+    y : tuple of Integral
+    variables : tuple
+        The x variables and then the y variables, in the order of the density's axes.
+    form : Form
+        The operator L.
+    scope : Scope
+        The problem's names, with which further expressions can be read.
+    constants : dict
+        The values of T, t0 and the constant parameters.
+
+    Raises
+    ------
+    InputError
+        If a key is unknown or missing, or a value is not valid. The message names the key.
+
+    Examples
+    --------
+    >>> problem = Problem(T=1, x={"S": {"start": 2, "volatility": lambda S: 0.5 * S}}, y={"A": {"rate": "S"}})
     """
 
     def __init__(self, /, **keys: Any) -> None:
@@ -72,33 +123,35 @@ class Problem:
 
     @property
     def coefficients(self) -> list[Coefficient]:
+        """Every coefficient of the equation: those of L, and then the rate of each y."""
         return [*self.form.coefficients, *(variable.rate for variable in self.y)]
 
     @cached_property
     def support(self) -> Support:
-        """Where the start density has its mass."""
+        """The cells in which the start density has its mass. Only a problem with `initial` has them."""
         assert self.initial is not None
         return find_support(self.initial, self.x, self.y, self.t0)
 
     def without(self, name: str) -> "Problem":
-        """The same problem, less one integrated variable."""
+        """Return a copy of the problem that lacks the integrated variable `name`."""
         reduced = copy.copy(self)
         reduced.y = tuple(y for y in self.y if y.name != name)
         reduced.variables = (*self.x, *reduced.y)
         return reduced
 
     def y_name(self, asked: str | None) -> str:
-        """That of --variable, checked; by default the first."""
+        """Return `asked`, or the first y's name if it is None. Raises InputError if no y has that name."""
         names = [y.name for y in self.y]
         if asked is not None and asked not in names:
             raise unknown("integrated variable", asked, names, "--variable")
         return asked or names[0]
 
     def point(self, coordinates: Any, t: Any) -> Point:
+        """Name the `coordinates`, one array for each x variable, and the time `t`, as a coefficient takes them."""
         return {**{x.name: values for x, values in zip(self.x, coordinates, strict=True)}, "t": t}
 
     def describe(self) -> list[str]:
-        """The equation as it is solved, with its boundaries and its start."""
+        """Return the equation as it is solved, with its boundaries and its start, as lines of text."""
         lines = self.form.describe()
         lines += [f"d{y.name} = ({y.rate.text}) dt" for y in self._stated_y]
         if not self.form.killing.is_zero:
@@ -130,6 +183,7 @@ class Problem:
         return point | {"t": self.t0 + (self.T - self.t0) * shares}
 
     def record(self) -> dict[str, Any]:
+        """Return the problem's keys as data fit for JSON. A callable leaves only its name."""
         return plain(self.document)
 
 

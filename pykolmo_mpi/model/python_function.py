@@ -13,7 +13,7 @@ _ADVICE = "must work on arrays, entry by entry: use np.sin, np.maximum and np.wh
 
 
 class PythonFunction:
-    """It is given its arguments by name."""
+    """A user's callable, which is given variables and parameters by the names of its arguments."""
 
     def __init__(self, function: Callable[..., Any], where: str, known: Sequence[str]) -> None:
         self.text = name_of(function)
@@ -32,7 +32,7 @@ class PythonFunction:
         self.switches = self.shaping = self.names  # it may have a kink or a bump anywhere
 
     def evaluate(self, values: Mapping[str, Any], parts: list[Any] | None = None) -> Any:
-        """It has no `parts` to show."""
+        """Call it with `values`, and check that it works entry by entry. `parts` is left as it is."""
         arguments = {name: values[name] for name in self.names}
         value = self._call(arguments)
         if value.shape != np.broadcast_shapes(*map(np.shape, arguments.values())):

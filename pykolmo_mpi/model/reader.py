@@ -16,9 +16,28 @@ PathLike = str | os.PathLike[str]
 
 
 def load(source: PathLike, /, **changes: Any) -> Problem:
-    """The problem in a TOML file, or the built-in problem of that name.
+    """Read a problem from a TOML file, or take a built-in one.
 
-    Each keyword replaces a parameter, `T`, or a dotted key: `load("asian", sigma=0.3, **{"x.S.start": 2.1})`.
+    Parameters
+    ----------
+    source : str or path-like
+        The file, or a name that `pykolmo examples` lists. A file of that name takes precedence.
+    **changes
+        Each keyword replaces a parameter, a top-level key such as `T`, or a dotted key such as "x.S.start".
+
+    Returns
+    -------
+    Problem
+        The checked problem. Its `notes` hold any remarks on how the file was read.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, a change names nothing in it, or the problem is not valid.
+
+    Examples
+    --------
+    >>> problem = load("asian", sigma=0.3, **{"x.S.start": 2.1})
     """
     data = read_bytes(source)
     guessed = None
@@ -40,6 +59,7 @@ def load(source: PathLike, /, **changes: Any) -> Problem:
 
 
 def read_bytes(source: PathLike) -> bytes:
+    """Return the contents of a problem file, or of the built-in problem of that name."""
     with explaining_os_error(f"cannot read {source}"):
         path = Path(source)
         if not path.is_file() and str(source) in examples.names():
@@ -56,7 +76,7 @@ def read_bytes(source: PathLike) -> bytes:
 
 
 def parse_change(assignment: str) -> tuple[str, Any]:
-    """NAME=VALUE from the command line. The value needs no quotes, even inside a list."""
+    """Split NAME=VALUE from the command line into a name and a value. Text needs no quotes, even inside a list."""
     name, equals, value = assignment.partition("=")
     if not equals or not name.strip():
         raise InputError(f"--set takes NAME=VALUE, not {assignment!r}")

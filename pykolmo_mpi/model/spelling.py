@@ -29,10 +29,12 @@ def keys_at(path: list[str]) -> Collection[str]:
 
 
 def respelt(key: str, path: list[str]) -> str:
+    """Return the usual spelling of `key` in the table at `path`, or `key` itself if it is no fixed key there."""
     return {known.lower(): known for known in keys_at(path)}.get(key.strip().lower().replace("-", "_"), key)
 
 
 def with_usual_keys(table: Mapping[str, Any], path: list[str]) -> dict[str, Any]:
+    """Return a copy of the table at `path` with its keys respelt. Raises InputError for one doubled or misplaced."""
     result: dict[str, Any] = {}
     for written, value in table.items():
         key = respelt(written, path)

@@ -18,14 +18,17 @@ _FARTHEST = 1e15
 
 @dataclass(frozen=True)
 class Support:
+    """A piecewise constant approximation of a start density, on a grid of cells that just covers its mass."""
+
     edges: dict[str, np.ndarray]  # of a grid of cells round the mass, for each x and each y that it spans
     masses: np.ndarray  # in those cells
 
     def box(self, name: str) -> tuple[float, float]:
+        """Return the two ends of the grid in the variable `name`."""
         return float(self.edges[name][0]), float(self.edges[name][-1])
 
     def sample(self, count: int, random: np.random.Generator, power: float = 1) -> dict[str, np.ndarray]:
-        """Points drawn from the density to the given power, which below 1 widens it."""
+        """Draw `count` points from the density raised to `power`, which below 1 widens it. Returns values by name."""
         weights = self.masses.ravel() ** power
         drawn = random.choice(weights.size, size=count, p=weights / weights.sum())
         cells = np.unravel_index(drawn, self.masses.shape)
@@ -48,6 +51,7 @@ class Support:
 
 
 def find_support(density: Coefficient, x: Sequence[Diffusive], y: Sequence[Integral], t0: float) -> Support:
+    """Locate the mass of a start density. Raises InputError if it is zero or negative, or does not decay."""
     spans = {variable.name: (variable.start or 0.0, *variable.range) for variable in x}
     spans |= {v.name: (v.start, -math.inf, math.inf) for v in y if v.name in density.variables}
     cells = min(20_000, int(2e6 ** (1 / len(spans))))

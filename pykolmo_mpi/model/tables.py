@@ -11,6 +11,7 @@ from ..options.readers import split_items
 
 
 def table(value: Any, where: str, keys: Collection[str] | None = None) -> Mapping[str, Any]:
+    """Return `value`, checked to be a mapping and, if `keys` are given, to have no others."""
     if not isinstance(value, Mapping):
         raise InputError(f"{where} must be a table, as in [{where}], not {brief(value)}")
     for key in value:
@@ -20,6 +21,7 @@ def table(value: Any, where: str, keys: Collection[str] | None = None) -> Mappin
 
 
 def required(entries: Mapping[str, Any], key: str, where: str) -> Any:
+    """Return `entries[key]`, or raise an InputError which says that `where` needs it."""
     if key not in entries:
         raise InputError(f"{where} needs the key '{key}'")
     return entries[key]
@@ -37,6 +39,7 @@ def list_from_text(value: Any, depth: int = 2) -> Any:
 
 
 def vector(value: Any, size: int, where: str) -> list[Any]:
+    """Return `value` as a list, checked to have `size` entries. A lone value is a list of one."""
     value = list_from_text(value)
     entries = list(value) if is_list(value) else [value]
     if len(entries) != size:
@@ -46,6 +49,7 @@ def vector(value: Any, size: int, where: str) -> list[Any]:
 
 
 def matrix(value: Any, size: int, where: str) -> list[list[Any]]:
+    """Return `value` as a list of rows, checked to be `size` by `size`."""
     value = list_from_text(value)
     rows = [list(row) if is_list(row) else [row] for row in (value if is_list(value) else [value])]
     if len(rows) != size or any(len(row) != size for row in rows):

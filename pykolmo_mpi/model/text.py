@@ -44,11 +44,12 @@ def decode(data: bytes) -> tuple[str, str | None]:
 
 
 def canonical(text: str) -> str:
-    """Words that look alike are alike."""
+    """Normalise Unicode, so that names which look the same compare as equal."""
     return unicodedata.normalize("NFC", text).translate(_LOOK_ALIKES)
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    """Parse TOML, forgiving slips that can mean only one thing. For others, InputError names the line and a fix."""
     try:
         try:
             return _loads(text)

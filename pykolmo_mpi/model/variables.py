@@ -23,6 +23,8 @@ _RESULT_ENTRIES = ("density", "marginal", "characteristic", "quadrature")
 
 @dataclass(frozen=True)
 class Diffusive:
+    """An x variable: its start, the ends of its range, which may be infinite, and the kind of wall at each end."""
+
     name: str
     start: float | None  # None only with a start density
     range: tuple[float, float]
@@ -39,12 +41,15 @@ class Diffusive:
 
 @dataclass(frozen=True)
 class Integral:
+    """A y variable: `start` plus the time integral of `rate` along the path of X."""
+
     name: str
     rate: Coefficient
     start: float
 
 
 def check_names(variables: Sequence[str], parameters: Sequence[str]) -> None:
+    """Raise InputError unless every name is well formed, is not reserved, and is used only once."""
     names = Counter([*variables, *parameters])
     for name in names:
         if not (isinstance(name, str) and re.fullmatch(NAME, name) and len(name) <= 200):
@@ -61,6 +66,7 @@ def check_names(variables: Sequence[str], parameters: Sequence[str]) -> None:
 
 
 def read_diffusive(name: str, entries: Mapping[str, Any], scope: Scope, point_start: bool) -> Diffusive:
+    """Read and check the table [x.name]. With `point_start`, the table must give a start."""
     where = f"x.{name}"
     ends = tables.vector(entries.get("range", [-math.inf, math.inf]), 2, f"{where}.range")
     low, high = (scope.number(end, f"{where}.range", infinite=True) for end in ends)
@@ -95,6 +101,7 @@ def _read_boundary(value: Any, where: str) -> tuple[str, str]:
 
 
 def read_integral(name: str, entries: Mapping[str, Any], scope: Scope) -> Integral:
+    """Read and check the table [y.name]."""
     where = f"y.{name}"
     rate = scope.coefficient(tables.required(entries, "rate", f"[{where}]"), f"{where}.rate")
     return Integral(name, rate, scope.number(entries.get("start", 0), f"{where}.start"))

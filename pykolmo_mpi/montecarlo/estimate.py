@@ -12,6 +12,8 @@ _SLOWEST_RATIO = 1.2  # of one stride's bias to the next finer one's; 2 is first
 
 
 class SampleStatistic(NamedTuple):
+    """A Monte Carlo estimate, with its sampling error and the bias from the time step."""
+
     value: np.ndarray
     standard_error: np.ndarray
     bias: np.ndarray  # the value, less what infinitely many steps would give
@@ -19,17 +21,18 @@ class SampleStatistic(NamedTuple):
 
     @property
     def error(self) -> np.ndarray:
+        """The standard error and the bias, added in quadrature."""
         return np.hypot(self.standard_error, self.bias)
 
 
 def replicas(sums: np.ndarray) -> np.ndarray:
-    """From (group, ...): the total, and then the total without each group in turn."""
+    """Return the jackknife's replicas of `sums`, by (group, ...): the total, then the total less each group in turn."""
     total = sums.sum(axis=0, keepdims=True)
     return np.concatenate([total, total - sums])
 
 
 def estimate(figure: np.ndarray, least_error: float = 0.0) -> SampleStatistic:
-    """From a figure computed for each (replica, stride, ...)."""
+    """Find the errors of a `figure` with axes (replica, stride, ...). The standard error is at least `least_error`."""
     fine, half, quarter = np.moveaxis(figure, 1, 0)
     change, next_change = half[0] - fine[0], quarter[0] - half[0]
     clear = np.abs(change) > _CLEAR * _standard_error(half - fine)

@@ -23,6 +23,7 @@ _COLUMNS = {
 
 
 def figures(tally: Tally, request: Request) -> dict[str, Any]:
+    """Return the report's entry for one output time. Raises SolverError if too few paths survive."""
     means, effective = tally.means(), tally.effective_paths
     mass, first, second, *rest = np.moveaxis(means, -1, 0)
     if not (mass > 0).all():
@@ -48,6 +49,7 @@ def figures(tally: Tally, request: Request) -> dict[str, Any]:
 
 
 def labelled(output: dict[str, Any], request: Request) -> Iterator[tuple[str, Figure]]:
+    """Yield each figure of one output time with its label, in the order in which they are printed."""
     yield from ((name, output[name]) for name in ("mass", "mean", "std"))
     yield from zip((f"quantile {level:g}" for level in request.quantiles), output["quantiles"], strict=True)
     yield from zip((f"cdf {y:g}" for y in request.cdf), output["cdf"], strict=True)

@@ -12,6 +12,8 @@ _MOST_STEPS = 10**7
 
 @dataclass(frozen=True)
 class Request:
+    """The size and seed of a simulation, and the figures wanted of it. Raises InputError for a value out of range."""
+
     paths: int
     steps: int
     seed: int

@@ -23,7 +23,12 @@ _PILOT = 2_000
 
 
 def simulate(problem: Problem, request: Request, team: Team, quiet: bool = True) -> dict[str, Any]:
-    """The report, as plain data, on every rank. docs/monte-carlo.md describes it."""
+    """Simulate `problem`, and return the report on every rank, as plain data. docs/monte-carlo.md describes it.
+
+    All ranks of `team` must call it, and their number changes no digit. Unless `quiet`, progress goes to stderr.
+    Raises InputError for a request that does not fit the problem, and SolverError if the paths overflow or die
+    out.
+    """
     with team.together():
         variable = problem.y_name(request.variable)
         schedule = StepSchedule(problem, request.steps, request.times)

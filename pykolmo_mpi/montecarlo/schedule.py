@@ -12,7 +12,10 @@ STRIDES = (1, 2, 4)  # each path is walked with these multiples of the step, to 
 
 
 class StepSchedule:
-    """About `steps` steps. Every stride meets every output time."""
+    """The times of about `steps` steps, placed so that every stride meets each of the output `times`, and T.
+
+    `nodes` holds the times of the finest steps, `outputs` the output times, and `stops` their indices in `nodes`.
+    """
 
     def __init__(self, problem: Problem, steps: int, times: Sequence[float]) -> None:
         t0, T = problem.t0, problem.T

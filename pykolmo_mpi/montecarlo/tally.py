@@ -26,7 +26,10 @@ class Bins:
 
 
 class Tally:
-    """`pilot` is a small sample that is not counted. It places the bins, and tries the payoffs."""
+    """Accumulates the requested figures at one output time, by jackknife group and by stride.
+
+    `pilot` is a small sample that is not counted. It places the bins, and tries the payoffs.
+    """
 
     def __init__(self, problem: Problem, request: Request, time: float, pilot: Sample) -> None:
         self.time, self._request = time, request
@@ -44,6 +47,7 @@ class Tally:
         self._sizes = np.zeros((2, self._sums.shape[-1]))  # the sums of |term| and of its square
 
     def add(self, sample: Sample) -> None:
+        """Count a batch of paths. Raises InputError if a payoff is not finite on a surviving path."""
         terms = self._terms(sample)
         groups = (int(self._counts.sum()) + np.arange(terms.shape[-1])) % GROUPS
         self._counts += np.bincount(groups, minlength=GROUPS)

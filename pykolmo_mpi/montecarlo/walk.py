@@ -27,7 +27,12 @@ class Sample(NamedTuple):
 def walk(
     problem: Problem, schedule: StepSchedule, proposal: Support | None, count: int, random: np.random.Generator
 ) -> list[Sample]:
-    """A sample for each output time. The strides share their starts and their Brownian motions."""
+    """Simulate `count` paths, and return a sample for each output time.
+
+    Each path is walked once for each stride, with the same start and the same Brownian motion. A start density is
+    sampled by importance: points are drawn from `proposal`, and weighted by the density over the proposal's, so
+    that the proposal's cells leave no error. Raises SolverError if the paths or their weights overflow.
+    """
     values, weights = draw_starts(problem, proposal, count, random), np.ones(count)
     if problem.initial and proposal:
         point = {variable.name: row for variable, row in zip(problem.variables, values, strict=True)}

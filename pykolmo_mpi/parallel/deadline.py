@@ -25,6 +25,7 @@ def listen_from_now_on() -> None:
 
 @contextmanager
 def listening(enabled: bool) -> Iterator[None]:
+    """If `enabled`, note SIGTERM and SIGUSR1 during the block for `Deadline.check`, and then restore their handlers."""
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not (enabled and in_main_thread) or signal.getsignal(_SIGNALS[0]) is _note:
         yield
@@ -39,7 +40,10 @@ def listening(enabled: bool) -> Iterator[None]:
 
 
 class Deadline:
-    """A little before the wall time is up, counted from when this is made."""
+    """The moment at which to stop: a tenth of `walltime`, but at most two minutes, before it is up.
+
+    The time runs from construction. `walltime` is as in `read_duration`, None for no limit, or another Deadline.
+    """
 
     def __init__(self, walltime: "str | float | Deadline | None") -> None:
         if isinstance(walltime, Deadline):
@@ -49,13 +53,17 @@ class Deadline:
             self._at = time.monotonic() + seconds - min(0.1 * seconds, 120)
 
     def check(self) -> None:
+        """Raise Stopped if the moment has passed, or if a signal to stop has come."""
         if _received or time.monotonic() > self._at:
             cause = f"on {_received[0]}" if _received else "before the --walltime"
             raise Stopped(f"stopped {cause}. Finished work is saved; the same command resumes it")
 
 
 def read_duration(walltime: str | float, flag: str) -> float:
-    """Text as SLURM reads it; a number is in seconds."""
+    """Return a duration in seconds, from text in SLURM's formats or from a number of seconds.
+
+    Raises InputError, naming `flag`, unless it is real and positive.
+    """
     if not isinstance(walltime, str):
         seconds = float(as_real(walltime, flag))
     elif match := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2}(?:\.\d+)?)", walltime.strip()):

@@ -22,12 +22,15 @@ _LAUNCHERS = (
 
 
 class Launch(NamedTuple):
+    """The launcher's name, which is empty if there is none, the number of processes, and this one's rank."""
+
     launcher: str
     size: int
     rank: int
 
 
 def launch() -> Launch:
+    """Read from the environment how this process was started, without loading MPI."""
     for launcher, size, rank in _LAUNCHERS:
         if os.environ.get(size, "").isdigit() and os.environ.get(rank, "").isdigit():
             return Launch(launcher, int(os.environ[size]), int(os.environ[rank]))
@@ -35,6 +38,7 @@ def launch() -> Launch:
 
 
 def mpi_library() -> str:
+    """Return the name and version of the MPI library that mpi4py uses. This starts MPI."""
     from mpi4py import MPI
 
     return " ".join(MPI.Get_library_version().split(",")[0].splitlines()[0].strip("\0").split())
@@ -42,7 +46,11 @@ def mpi_library() -> str:
 
 @contextmanager
 def open_team(comm: Any = None) -> Iterator["Team"]:
-    """The ranks of `comm`, or else all that were launched. A serial run does not load MPI."""
+    """Yield the team of the communicator `comm`, or else of all launched ranks. A serial run does not load MPI.
+
+    The block runs inside `Team.together`. Raises InputError if a launcher started several processes but mpi4py is
+    missing, or belongs to another MPI library.
+    """
     from .team import Team
 
     comm = _world() if comm is None else comm

@@ -24,6 +24,8 @@ class _Elsewhere(Exception):
 
 
 class MpiTeam(Team):
+    """The ranks of an mpi4py communicator. It works on duplicates, so the caller's own messages are undisturbed."""
+
     def __init__(self, comm: Any) -> None:
         self.rank, self.size = comm.Get_rank(), comm.Get_size()
         self._given = comm

@@ -14,4 +14,5 @@ def deal(count: int, ranks: int) -> list[np.ndarray]:
 
 
 def slabs(count: int, ranks: int) -> list[range]:
+    """Divide range(count) into one contiguous range for each rank, as evenly as possible."""
     return [range(count * rank // ranks, count * (rank + 1) // ranks) for rank in range(ranks)]

@@ -10,17 +10,27 @@ T = TypeVar("T")
 
 
 class Team:
-    """Every method is collective: all ranks call it, in the same order."""
+    """The ranks that share a computation. This class is the team of one, and `MpiTeam` overrides it for several.
+
+    Every method but `heed` is collective: all ranks must call it, in the same order. Code that may fail on only
+    some ranks belongs inside `together`, so that no rank is left waiting.
+
+    Attributes
+    ----------
+    rank, size : int
+        This process's number, from 0, and the number of processes.
+    """
 
     rank = 0
     size = 1
     comm: Any = None  # the mpi4py communicator, if there is one
 
     def allgather(self, value: T) -> list[T]:
+        """Return every rank's `value`, in the order of the ranks. Values travel by pickling."""
         return [value]
 
     def broadcast(self, value: T) -> T:
-        """Rank 0's value."""
+        """Return rank 0's `value` on every rank."""
         return value
 
     def exchange(self, outgoing: Sequence[np.ndarray], shapes: Sequence[tuple[int, ...]]) -> list[np.ndarray]:
@@ -28,23 +38,30 @@ class Team:
         return [outgoing[0].reshape(shapes[0])]
 
     def funnel(self, value: T) -> Iterator[T]:
-        """On rank 0, every rank's value, one at a time; elsewhere, nothing."""
+        """Yield every rank's `value` on rank 0, one at a time to bound memory, and nothing on the others.
+
+        Every rank must exhaust the iterator, for it is iterating that sends and receives.
+        """
         yield value
 
     @contextmanager
     def together(self, on_abort: Callable[[], None] | None = None) -> Iterator[None]:
-        """If the block raises on any rank, it raises on all. If the others cannot be told, all are ended."""
+        """Run a block so that, if it raises on any rank, it raises on all.
+
+        If the other ranks do not reach the end of the block within some seconds, the failed rank calls
+        `on_abort`, prints its error, and aborts the whole job.
+        """
         yield
 
     def heed(self) -> None:
-        """Not collective. Within `together`, raises if word has come that another rank has failed."""
+        """Within `together`, raise if another rank has failed. Call it now and then in long work; it never waits."""
 
     def split(self, size: int) -> "Team":
-        """This rank's group of `size` neighbours; the last group takes any that are left over."""
+        """Divide the team into groups of `size` neighbours, and return this rank's. The last takes any left over."""
         return Team()
 
     def concatenate(self, part: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
-        """Every rank's part, end to end."""
+        """Return every rank's one-dimensional `part`, end to end. `sizes` lists their lengths."""
         return part
 
     def on_root(self, task: Callable[[], T]) -> T:

@@ -10,6 +10,7 @@ from .launch import THREAD_VARIABLES
 
 
 def one_thread() -> AbstractContextManager[Any]:
+    """Return a context that limits BLAS and OpenMP to one thread, unless the environment sets a number."""
     if any(name in os.environ for name in THREAD_VARIABLES):
         return nullcontext()
     import scipy.linalg  # noqa: F401 - SciPy's wheel has a BLAS of its own, which must be loaded to be limited

@@ -34,13 +34,17 @@ def evaluating(dimension: Dimension, at: np.ndarray) -> np.ndarray:
 
 
 def integrating(dimension: Dimension) -> np.ndarray:
+    """Return the matrix of one row that integrates along a dimension."""
     if isinstance(dimension, Axis):
         return dimension.quadrature[None]
     return np.full((1, dimension.points), dimension.width / dimension.points)
 
 
 def contract(values: np.ndarray, matrices: Sequence[np.ndarray | None]) -> np.ndarray:
-    """Applies a matrix along each axis; None keeps an axis as it is. Nodes with no weight are not read."""
+    """Multiply `values` by one matrix along each axis, of shape (new size, old size); None keeps an axis as it is.
+
+    `values` is read in blocks along its first axis, and nodes with no weight are not read.
+    """
     used = [slice(None) if matrix is None else _weighted(matrix) for matrix in matrices]
     wanted = range(len(values))[used[0]]
     matrices = [None if matrix is None else matrix[:, nodes] for matrix, nodes in zip(matrices, used, strict=True)]

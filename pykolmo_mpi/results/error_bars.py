@@ -12,10 +12,15 @@ _WEAK = 8
 
 
 class ErrorBars:
-    def __init__(self, summary: Mapping[str, Any], amplification: float | None) -> None:
-        """`misplaced_mass` is mass that may lie anywhere in the window.
+    """Turns the error norms of a solve with a tolerance into absolute errors of statistics.
 
-        `amplification` is given where the joint density is used: how far below its peak the part in use lies.
+    Mass that wrapped round the y window or left the x range counts as misplaced: it may belong anywhere.
+    """
+
+    def __init__(self, summary: Mapping[str, Any], amplification: float | None) -> None:
+        """`amplification` is None for a statistic of the marginal.
+
+        For one of the joint density it is that density's peak divided by the size of the part in use.
         """
         norms = summary["error_norms"]
         self._misplaced_mass = summary["diagnostics"]["wrapped_mass"] + summary["error_sources"]["x_range"]
@@ -25,10 +30,13 @@ class ErrorBars:
             self._misplaced_mass *= amplification
 
     def of_expectation(self, mass: float, mean: float, deviation: float, span: float) -> float:
-        """For a function with that mean and deviation, whose values in the window lie within `span`."""
+        """Return the error in E f, for an f with that mean and deviation, whose values range over the length `span`."""
         return abs(mass) * (_WEAK * self._cdf * deviation + self._mass * abs(mean) + self._misplaced_mass * span)
 
     def of_law(self, law: Law, statistic: str, argument: float | None) -> float:
+        """Return the error in a statistic of `law`, named as its method is. `argument` is the level, if it takes
+        one.
+        """
         spread = law.std if np.isfinite(law.std) else law.width
         if statistic == "mass":
             return self._mass * abs(law.mass)

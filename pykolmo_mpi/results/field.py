@@ -18,12 +18,21 @@ _NEGLIGIBLE_MASS = 1e-5
 
 @dataclass(frozen=True)
 class Field:
+    """A density at one time, over any number of x axes and y windows.
+
+    `values` has the axes (x..., y...). It may be a `StoredArray`, for it is only ever read in blocks.
+    """
+
     values: np.ndarray  # (x..., y...)
     axes: tuple[Axis, ...]
     windows: tuple[Window, ...]
 
     def reduced(self, keep: Collection[str], given: Mapping[str, float]) -> "Field":
-        """Cut at the `given` values of x, and integrated over every other variable not in `keep`."""
+        """Return the density of the variables in `keep`, cut at the `given` values of x and integrated over the
+        rest.
+
+        It is not normalised. Raises InputError if a given name is no x variable, or its value lies off the grid.
+        """
         names = [axis.name for axis in self.axes]
         for name in given:
             if name not in names:
@@ -43,7 +52,11 @@ class Field:
         return [*self.axes, *self.windows]
 
     def integral(self, function: Integrand, what: str) -> float:
-        """Of function * density. Where there is no mass the function need not be finite, as log(y) is not."""
+        """Return the integral of `function` times the density.
+
+        Where there is no mass the function need not be finite, as log(y) is not. Elsewhere that raises an
+        InputError, which calls the function `what`.
+        """
         if not self.values.ndim:
             return float(self.values * function({}))
         undefined = False
@@ -62,7 +75,7 @@ class Field:
         return total
 
     def spread(self, function: Integrand) -> tuple[float, float, float, float]:
-        """The mass, and roughly the function's mean, its standard deviation, and the span of its values."""
+        """Return the mass, and the function's mean, standard deviation and range of values, all from a subsample."""
         dimensions = self._dimensions
         strides = [max(1, len(d.nodes) // int(VALUES_AT_ONCE ** (1 / len(dimensions)))) for d in dimensions]
         nodes = [dimension.nodes[::stride] for dimension, stride in zip(dimensions, strides, strict=True)]

@@ -16,13 +16,31 @@ from ..errors import InputError, as_real
 
 
 def check_levels(*levels: float) -> None:
+    """Raise InputError unless each level lies strictly between 0 and 1."""
     for level in levels:
         if not 0 < level < 1:
             raise InputError(f"a quantile's level must lie between 0 and 1, not {level:g}")
 
 
 class Law:
-    """density(low + z) = Re sum_k c_k exp(i p_k z)  for z in [0, width], and 0 outside."""
+    """The distribution of one integrated variable, as a Fourier series on its window.
+
+    The density is mass/width + Re sum_k c_k exp(i p_k z) at y = low + z for z in [0, width], and 0 outside. It
+    need not have mass 1: `pdf` and `cdf` keep the mass, and the other statistics divide by it and raise
+    InputError if it is not positive.
+
+    Parameters
+    ----------
+    samples : ndarray
+        The density at the window's evenly spaced nodes.
+    window : Window
+        The periodic interval in y, with its wavenumbers.
+
+    Attributes
+    ----------
+    low, width, mass, peak : float
+        The window's lower end and length, the density's integral, and its largest sample.
+    """
 
     def __init__(self, samples: np.ndarray, window: Window) -> None:
         self.low, self.width = window.low, window.width
@@ -35,28 +53,31 @@ class Law:
 
     @classmethod
     def along(cls, samples: np.ndarray, windows: Sequence[Window], axis: int) -> "Law":
-        """From a density of all the y variables, with the others integrated out."""
+        """Return the law along one `axis` of a density of all the y variables, with the others integrated out."""
         others = tuple(k for k in range(len(windows)) if k != axis)
         return cls(samples.mean(axis=others) * math.prod(windows[k].width for k in others), windows[axis])
 
     @classmethod
     def mapped(cls, samples: np.ndarray, window: Window, factor: float, offset: float) -> "Law":
-        """The law of factor * y + offset."""
+        """Return the law of factor * y + offset, where y has the density `samples` on `window`."""
         image = replace(window, p_max=window.p_max / abs(factor), center=factor * window.center + offset)
         return cls((samples if factor > 0 else np.roll(samples[::-1], 1)) / abs(factor), image)
 
     def pdf(self, y: Any) -> np.ndarray:
+        """Return the density at each real `y`."""
         z = as_real(y, "y") - self.low
         inside = np.clip(z, 0, self.width)
         return np.where(z == inside, self.mass / self.width + self._sum(self._series, inside), 0.0)
 
     def cdf(self, y: Any) -> np.ndarray:
+        """Return the mass below each real `y`."""
         z = np.clip(as_real(y, "y") - self.low, 0, self.width)
         integrated = self._series / (1j * self._p)
         waves = self._sum(integrated, z % self.width) - self._sum(integrated, np.zeros(()))
         return self.mass * z / self.width + waves
 
     def quantile(self, level: float) -> float:
+        """Return the y below which lies the share `level` of the mass."""
         from scipy.optimize import brentq
 
         check_levels(level)
@@ -80,10 +101,12 @@ class Law:
 
     @property
     def mean(self) -> float:
+        """The mean of the normalised density."""
         return self.low + self.width / 2 + self._offset
 
     @property
     def std(self) -> float:
+        """The standard deviation of the normalised density, or NaN if ringing makes the variance negative."""
         second = self.width**2 / 12 + 2 * self.width * (self._series.real / self._p**2).sum() / self._positive_mass
         variance = second - self._offset**2
         return math.sqrt(variance) if variance >= 0 else math.nan

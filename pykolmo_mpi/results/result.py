@@ -21,11 +21,29 @@ _STATISTICS = ("mass", "mean", "std", "pdf", "cdf", "quantile", "shortfall", "ex
 
 
 class Result:
-    """Made by `solve` and `open_result`.
+    """The density of (X, Y) at each output time, and the statistics that it gives.
 
-    Each statistic takes `time` (default: the last), `given` (end values of x variables to condition
-    on) and, but for `expect`, `variable` (default: the first y). Where mass has been killed or absorbed,
-    `mass`, `pdf`, `cdf` and `expect` show the loss; `mean`, `std` and `quantile` describe what remains.
+    `solve` and `open_result` return one; it is not meant to be constructed directly. Statistics of Y integrate
+    the computed Fourier series exactly, so the spacing of the y grid adds no error to them.
+
+    Where mass has been killed or absorbed, `mass`, `pdf`, `cdf` and `expect` show the loss, while `mean`, `std`,
+    `quantile` and `shortfall` describe the law of what remains.
+
+    Every statistic takes these keywords, except that `expect` takes no `variable`:
+
+    time : float, optional
+        One of the output times. The default is the last.
+    given : mapping of str to float, optional
+        Values of x variables at that time, on which to condition. The conditional law has mass 1. This needs the
+        joint density.
+    variable : str, optional
+        The name of the integrated variable. The default is the first.
+
+    Examples
+    --------
+    >>> result = solve("asian")
+    >>> median = result.quantile(0.5, given={"S": 2.1})
+    >>> call = result.expect("max(A - 2, 0)")
     """
 
     def __init__(self, record: Record) -> None:
@@ -37,7 +55,11 @@ class Result:
 
     @property
     def density(self) -> np.ndarray:
-        """With axes (t, x..., y...)."""
+        """The joint density, with axes (t, x..., y...), at the points in `coords`.
+
+        For a result in a file this is a read-only memory map, so only the parts in use are loaded. Raises
+        InputError if the result was solved with `marginal_only`.
+        """
         return self._joint.mapped if isinstance(self._joint, StoredArray) else self._joint
 
     @property
@@ -48,51 +70,226 @@ class Result:
 
     @property
     def marginal(self) -> np.ndarray:
-        """With axes (t, y...)."""
+        """The density of the integrated variables alone, with axes (t, y...)."""
         return self._record.marginal
 
     @property
     def coords(self) -> dict[str, np.ndarray]:
-        """The coordinates of each axis of `density`, in order."""
+        """The points along each axis of `density`, by name and in the order of the axes, beginning with "t"."""
         return self._record.coordinates
 
     @property
     def summary(self) -> dict[str, Any]:
+        """The record of the run, as plain data: its settings, diagnostics, error estimate, timing and versions.
+
+        `summary["settings"]`, passed to `solve` as keywords, repeats the run. docs/result-format.md lists the
+        keys.
+        """
         return self._record.summary
 
     @property
     def warnings(self) -> list[str]:
+        """The doubts that the solver's checks raised about this result, as sentences. It is empty if there are none."""
         return self.summary["warnings"]
 
     def mass(self, **where: Any) -> float:
+        """Return the integral of the density.
+
+        Parameters
+        ----------
+        **where
+            `time`, `given` and `variable`, as the class describes them.
+
+        Returns
+        -------
+        float
+            The total mass: that of the start, less what was killed or absorbed.
+
+        Raises
+        ------
+        InputError
+            If the result has no such time or variable, or cannot be conditioned as asked.
+        """
         return self._law(**where).mass
 
     def mean(self, **where: Any) -> float:
+        """Return the mean of an integrated variable.
+
+        Parameters
+        ----------
+        **where
+            `time`, `given` and `variable`, as the class describes them.
+
+        Returns
+        -------
+        float
+            The mean of the density after it is normalised to mass 1.
+
+        Raises
+        ------
+        InputError
+            If no mass remains, or `where` does not fit the result.
+        """
         return self._law(**where).mean
 
     def std(self, **where: Any) -> float:
+        """Return the standard deviation of an integrated variable.
+
+        Parameters
+        ----------
+        **where
+            `time`, `given` and `variable`, as the class describes them.
+
+        Returns
+        -------
+        float
+            That of the density after it is normalised to mass 1, or NaN if an unresolved density makes the
+            variance negative.
+
+        Raises
+        ------
+        InputError
+            If no mass remains, or `where` does not fit the result.
+        """
         return self._law(**where).std
 
     def pdf(self, y: Any, **where: Any) -> Any:
+        """Evaluate the density of an integrated variable.
+
+        Parameters
+        ----------
+        y : float or array_like
+            Real values of the integrated variable.
+        **where
+            `time`, `given` and `variable`, as the class describes them.
+
+        Returns
+        -------
+        float or ndarray
+            The density, in the shape of `y`. It is 0 outside the computed range of y.
+
+        Raises
+        ------
+        InputError
+            If `y` is complex, or `where` does not fit the result.
+        """
         return self._law(**where).pdf(y)[()]
 
     def cdf(self, y: Any, **where: Any) -> Any:
+        """Evaluate the distribution function of an integrated variable.
+
+        Parameters
+        ----------
+        y : float or array_like
+            Real values of the integrated variable.
+        **where
+            `time`, `given` and `variable`, as the class describes them.
+
+        Returns
+        -------
+        float or ndarray
+            The mass below `y`, in the shape of `y`. It rises from 0 to `mass()`.
+
+        Raises
+        ------
+        InputError
+            If `y` is complex, or `where` does not fit the result.
+        """
         return self._law(**where).cdf(y)[()]
 
     def quantile(self, level: Any, **where: Any) -> Any:
+        """Return quantiles of an integrated variable.
+
+        Parameters
+        ----------
+        level : float or array_like
+            Probabilities strictly between 0 and 1.
+        **where
+            `time`, `given` and `variable`, as the class describes them.
+
+        Returns
+        -------
+        float or ndarray
+            The y at which cdf(y) = level * mass(), in the shape of `level`.
+
+        Raises
+        ------
+        InputError
+            If a level is complex or out of range, no mass remains, or `where` does not fit the result.
+        """
         return np.vectorize(self._law(**where).quantile, otypes=[float])(as_real(level, "the level"))[()]
 
     def shortfall(self, level: Any, **where: Any) -> Any:
-        """The mean beyond the quantile at `level`: below it for a level up to 1/2, else above it."""
+        """Return the expected shortfall, which is the mean of the tail beyond a quantile.
+
+        Parameters
+        ----------
+        level : float or array_like
+            Probabilities strictly between 0 and 1.
+        **where
+            `time`, `given` and `variable`, as the class describes them.
+
+        Returns
+        -------
+        float or ndarray
+            With q = quantile(level), E[Y | Y < q] for a level up to 1/2, and E[Y | Y > q] for a higher one.
+
+        Raises
+        ------
+        InputError
+            If a level is complex or out of range, no mass remains, or `where` does not fit the result.
+        """
         return np.vectorize(self._law(**where).shortfall, otypes=[float])(as_real(level, "the level"))[()]
 
     def expect(self, payoff: str | Callable[..., Any], *, time: float | None = None, given: Given = None) -> float:
-        """The integral of `payoff` against the density. It may use every variable and parameter."""
+        """Integrate a function against the density.
+
+        Parameters
+        ----------
+        payoff : str or callable
+            An expression in the variables, the parameters and t, such as "max(A - K, 0)"; or a NumPy function
+            whose arguments are named after those that it uses.
+        time, given : optional
+            As the class describes them.
+
+        Returns
+        -------
+        float
+            The integral. It is not divided by the mass, so killing acts as a discount.
+
+        Raises
+        ------
+        InputError
+            If the payoff is malformed, complex, or not finite where there is mass; if it uses an x variable and
+            the result has no joint density; or if `time` or `given` does not fit the result.
+        """
         field, function = self._payoff(payoff, time, _read_given(given))
         return field.integral(function, f"the payoff {getattr(payoff, '__name__', payoff)}")
 
     def error_bar(self, statistic: str, argument: Any = None, **where: Any) -> float | None:
-        """Of a statistic, named as its method is: error_bar("quantile", 0.1). None unless solved with `tol`."""
+        """Estimate the absolute error of a statistic, from the error estimate of a solve with `tol`.
+
+        The estimate leans to the wide side, but it is not a bound.
+
+        Parameters
+        ----------
+        statistic : str
+            The name of the method: "mass", "mean", "std", "pdf", "cdf", "quantile", "shortfall" or "expect".
+        argument : optional
+            That method's one level, value of y or payoff, as in `error_bar("quantile", 0.1)`.
+        **where
+            `time`, `given` and `variable`, as the class describes them.
+
+        Returns
+        -------
+        float or None
+            The estimate, or None if the result was not solved to a tolerance.
+
+        Raises
+        ------
+        InputError
+            If the statistic is unknown, or its own method would refuse the arguments.
+        """
         if statistic not in _STATISTICS:
             raise unknown("statistic", statistic, _STATISTICS)
         given, index = _read_given(where.get("given")), self._record.time_index(where.get("time"))
@@ -108,7 +305,10 @@ class Result:
         return float(bars.of_expectation(*field.spread(function)))
 
     def to_xarray(self) -> Any:
-        """An xarray.Dataset of `density` and `marginal`."""
+        """Return an `xarray.Dataset` with `coords`, `marginal` and, if the result has it, `density`.
+
+        Raises ImportError if xarray is not installed.
+        """
         import xarray
 
         y_names = [window.name for window in self._record.windows]
@@ -166,5 +366,23 @@ def _read_given(given: Given) -> dict[str, float]:
 
 
 def open_result(path: os.PathLike[str] | str) -> Result:
-    """A result file. Its density is read only where it is used."""
+    """Open a result file that `solve` wrote.
+
+    The joint density is read only where it is used, so it may be larger than memory. The file may also be open in
+    h5py or xarray, and the result stays valid if another solve overwrites the file.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The HDF5 file.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is not a result, is damaged, or has a newer format. The message says which.
+    """
     return Result(layout.read(path))

@@ -25,6 +25,11 @@ _SAFE = {
 
 @dataclass(frozen=True)
 class Job:
+    """A SLURM job that runs one pykolmo `command`, and requeues itself until the command has finished.
+
+    The other fields are the flags of `pykolmo job`. Raises InputError for a value that sbatch would misread.
+    """
+
     command: list[str]
     name: str
     ranks: int
@@ -49,6 +54,7 @@ class Job:
                     raise InputError(f"--{name} takes {wanted}; not {text!r}")
 
     def script(self) -> str:
+        """Return the batch script, which runs in the present folder with the present installation."""
         return "\n".join([
             "#!/bin/bash",
             *(f"#SBATCH {option}" for option in self._directives()),

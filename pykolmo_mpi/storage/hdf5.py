@@ -6,6 +6,7 @@ from typing import Any
 
 
 def load_h5py(parallel: bool = False) -> Any:
+    """Import and return h5py. With `parallel`, prefer its MPI build, unless another is loaded already."""
     # Debian ships both builds, and under srun picks the serial one unless told otherwise.
     steer = parallel and "h5py" not in sys.modules and "H5PY_ALWAYS_USE_MPI" not in os.environ
     if steer:
@@ -19,7 +20,9 @@ def load_h5py(parallel: bool = False) -> Any:
 
 
 def open_file(path: os.PathLike[str] | str, mode: str) -> Any:
-    """Without locks, which fail on NFS and Lustre. None is needed: a file has its name only when whole."""
+    """Open an unfinished result for writing. It takes no lock, for locks fail on NFS and Lustre and no one shares
+    it.
+    """
     h5py = load_h5py()
     version = h5py.version.hdf5_version_tuple
     lockless = version >= (1, 12, 1) or (1, 10, 7) <= version < (1, 11)

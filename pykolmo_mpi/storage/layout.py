@@ -22,7 +22,10 @@ FORMAT_VERSION = 1
 
 
 def create(path: os.PathLike[str], record: Record) -> None:
-    """All but the density's values and the summary. Text cannot be written under MPI-IO, so this is serial."""
+    """Write all of `record` but its summary and the joint density's values, for which space is set aside.
+
+    One rank calls this, because text cannot be written under MPI-IO.
+    """
     h5py = load_h5py()
     with open_file(path, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
@@ -49,6 +52,7 @@ def create(path: os.PathLike[str], record: Record) -> None:
 
 
 def add_summary(path: os.PathLike[str], summary: dict[str, Any]) -> None:
+    """Complete the file that `create` began, by adding the run's summary."""
     with open_file(path, "r+") as file:
         file.attrs["summary"] = json.dumps(summary)
 

@@ -12,8 +12,33 @@ from ..errors import InputError, SolverError, explaining_os_error
 
 
 class Output:
+    """A file that is written under a hidden name, and gets its own name only when it is whole.
+
+    Constructing one tries the folder, so that a bad path fails before the computation. It knows nothing of ranks.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The name that the file is to have.
+    overwrite : bool
+        Whether a file of that name may be replaced.
+    tag : str, optional
+        Fixes the hidden name, which is otherwise random, so that a resumed run clears up after a killed one.
+
+    Attributes
+    ----------
+    path, partial : Path
+        The final name, with links resolved, and the hidden one.
+    shown : str
+        The name as the user gave it, for messages.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, or exists and may not be replaced.
+    """
+
     def __init__(self, path: os.PathLike[str] | str, overwrite: bool, tag: str | None = None) -> None:
-        """A `tag` fixes the unfinished file's name, so that a resumed run clears up after a killed one."""
         self.shown, self.overwrite = os.fspath(path), overwrite
         self.path = Path(os.path.realpath(path))
         self.partial = self.path.with_name(f".{self.path.name[:200]}.{tag or secrets.token_hex(4)}.partial")
@@ -31,6 +56,7 @@ class Output:
             raise InputError(f"{self.shown} exists; choose another name, or pass --overwrite")
 
     def check_room(self, size: float, scratch: float = 0) -> None:
+        """Raise InputError unless a file of `size` bytes is allowed, and fits on the disk with `scratch` bytes more."""
         free = shutil.disk_usage(self.path.parent).free
         need = f"cannot write {self.shown}: it needs {(size + scratch) / 1e6:,.1f} MB"
         if size + scratch > free:
@@ -53,7 +79,7 @@ class Output:
 
     @contextmanager
     def writing(self) -> Iterator[Path]:
-        """The file to write, which gets the output's name if all goes well."""
+        """Yield the path to write, and publish it if the block ends well. An OSError becomes a SolverError."""
         try:
             yield self.partial
             self.publish()
@@ -63,13 +89,19 @@ class Output:
             self.discard()
 
     def write_text(self, text: str) -> None:
+        """Write and publish the whole file, in UTF-8."""
         with self.writing() as path:
             path.write_text(text, encoding="utf-8")
 
     def failure(self, error: OSError) -> SolverError:
+        """Return the error to raise when writing has failed with `error`."""
         return SolverError(f"cannot write {self.shown}: {os.strerror(error.errno) if error.errno else error}")
 
     def publish(self) -> None:
+        """Flush the hidden file to disk, and give it its name.
+
+        If a file that may not be replaced has appeared meanwhile, both are kept, and SolverError says where.
+        """
         with open(self.partial, "rb") as file:
             os.fsync(file.fileno())
         if self.path.exists() and not self.overwrite:
@@ -79,4 +111,5 @@ class Output:
         self.partial.replace(self.path)
 
     def discard(self) -> None:
+        """Remove the hidden file, if there is one."""
         self.partial.unlink(missing_ok=True)

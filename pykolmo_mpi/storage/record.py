@@ -15,6 +15,11 @@ from .stored_array import StoredArray
 
 @dataclass
 class Record:
+    """The contents of a result, in memory or in a file. `layout` writes and reads it, and `Result` interprets it.
+
+    The comment on each array gives its axes. `summary` is the plain data that `Result.summary` returns.
+    """
+
     times: np.ndarray
     axes: tuple[Axis, ...]
     windows: tuple[Window, ...]
@@ -30,10 +35,12 @@ class Record:
 
     @property
     def coordinates(self) -> dict[str, np.ndarray]:
+        """The points along each axis of the joint density, by name and in order."""
         return {"t": self.times} | {a.name: a.nodes for a in self.axes} | {w.name: w.nodes for w in self.windows}
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the joint density, whether or not it is held."""
         return tuple(len(values) for values in self.coordinates.values())
 
     @property
@@ -42,7 +49,7 @@ class Record:
         return Relation(**self.summary["relation"]) if self.summary.get("relation") else None
 
     def time_index(self, time: float | None) -> int:
-        """By default the last."""
+        """Return the index of an output time, by default the last. Raises InputError if it is complex or not held."""
         time = self.times[-1] if time is None else as_real(time, "time")
         index = find_time(self.times, time)
         if index is None:
@@ -52,5 +59,6 @@ class Record:
 
 
 def find_time(held: Sequence[float] | np.ndarray, time: float) -> int | None:
+    """Return the index of `time` in `held`, to within a millionth of the largest, or None if it is not there."""
     distances = np.abs(np.subtract(held, time))
     return int(distances.argmin()) if len(held) and distances.min() <= 1e-6 * np.abs(held).max() else None

@@ -20,18 +20,20 @@ class Nodal(Protocol):
 
 
 class Spill:
+    """Holds one rank's solved wavenumbers: the first HELD_BYTES in memory, and the rest in a temporary file."""
+
     def __init__(self, folder: Path | None) -> None:
         """Without a folder, all stays in memory."""
         self._folder, self._room = folder, HELD_BYTES
         self._file: IO[bytes] | None = None
 
     def expect(self, count: int) -> None:
-        """If so many values will not all fit, none is held: the memory is better left to the solver."""
+        """Announce `count` complex values. If they will not all fit, none is held, and the solver has the memory."""
         if count * np.dtype(complex).itemsize > self._room:
             self._room = 0
 
     def keep(self, states: np.ndarray) -> Sequence[Nodal]:
-        """One wavenumber's (time, node) array, as a field for each time."""
+        """Store one wavenumber's (time, node) array, and return a field for each time. A full disk is a SolverError."""
         if self._folder is None or states.nbytes <= self._room:
             self._room -= states.nbytes
             return list(states.copy())

@@ -9,7 +9,11 @@ import numpy as np
 
 
 class StoredArray:
-    """A whole number gives that row, still unread. Slices are read, starting with one for the first axis."""
+    """A contiguous array of that `shape` and `dtype`, which begins `offset` bytes into `file`.
+
+    An integer index gives that row as another StoredArray, still unread. A slice, or a tuple of slices, reads the
+    values. The file must stay open, and reading does not move its position.
+    """
 
     def __init__(self, file: IO[bytes], offset: int, shape: tuple[int, ...], dtype: Any) -> None:
         self._file = file

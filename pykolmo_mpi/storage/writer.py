@@ -17,11 +17,12 @@ Block = tuple[int, slice, np.ndarray]
 
 
 def has_mpi_io(team: Team) -> bool:
+    """Return whether there are several ranks and each has an h5py with MPI-IO. All ranks must call it."""
     return team.size > 1 and all(team.allgather(bool(load_h5py(parallel=True).get_config().mpi)))
 
 
 def collect(team: Team, record: Record, blocks: Iterable[Block]) -> np.ndarray:
-    """The whole density, on every rank."""
+    """Assemble every rank's `blocks` into the whole joint density, and return it on every rank."""
     with team.together():
         density = np.empty(record.shape)
         by_node = density.reshape(len(record.times), -1, *record.marginal.shape[1:])
@@ -39,7 +40,11 @@ def write(
     mpi_io: bool,
     summarise: Callable[[], dict[str, Any]],
 ) -> None:
-    """`summarise` is called on all ranks, once the blocks are written."""
+    """Write the result file and publish it. All ranks must call it, each with equally many `blocks`.
+
+    With `mpi_io` each rank writes its own blocks; otherwise rank 0 writes them all. `summarise` is called on all
+    ranks once the blocks are written. If writing fails, no file is left, and SolverError is raised.
+    """
     try:
         team.on_root(lambda: layout.create(output.partial, record))
         team.on_root(output.reserve)

@@ -27,6 +27,7 @@ def check_picture(output: Output) -> str:
 
 @contextmanager
 def canvas(output: Output, size: tuple[float, float]) -> Iterator[Any]:
+    """Yield a matplotlib figure of that size in inches, and save it to `output` if the block ends without error."""
     kind = check_picture(output)
     from matplotlib import rc_context
     from matplotlib.figure import Figure

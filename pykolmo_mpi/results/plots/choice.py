@@ -13,6 +13,11 @@ _MOST_CURVES = 8  # when the times are not named
 
 
 class Choice:
+    """The kind of picture, and the variables, times and slices that it shows, with the defaults filled in.
+
+    The arguments are the flags of `pykolmo plot`. Raises InputError if the result cannot give that picture.
+    """
+
     def __init__(
         self,
         record: Record,

@@ -8,6 +8,7 @@ from .choice import Choice
 
 
 def check_overlay(choice: Choice) -> None:
+    """Raise InputError unless the picture has whole marginals, over which a simulation can be drawn."""
     if choice.kind == "spectrum":
         raise InputError("a simulation is drawn over marginals, and --kind spectrum has none")
     if choice.section.slices:
@@ -15,6 +16,8 @@ def check_overlay(choice: Choice) -> None:
 
 
 class Overlay:
+    """The histograms of a simulation's `report`, by the index of the picture's output time and then by variable."""
+
     def __init__(self, report: dict[str, Any], choice: Choice) -> None:
         check_overlay(choice)
         self.label = f"simulation, {report['paths']:,} paths"

@@ -16,6 +16,7 @@ _WITH_MARGINS = (7.4, 5.6)
 
 
 def draw_result(choice: Choice, output: Output, overlay: Overlay | None = None) -> None:
+    """Draw the picture that `choice` describes, with any simulated histograms, and save it to `output`."""
     if choice.kind == "joint":
         with canvas(output, _WITH_MARGINS) as figure:
             _joint_with_margins(figure, choice, overlay)

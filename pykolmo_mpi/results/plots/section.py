@@ -25,6 +25,11 @@ class Curve(NamedTuple):
 
 
 class Section:
+    """A result cut at the values in `slices`, from which curves and surfaces are sampled.
+
+    `axes` names the variables that are left to draw, and `dependent` any y that is a function of one of them.
+    """
+
     def __init__(self, record: Record, slices: Mapping[str, float]) -> None:
         self.record, self.slices = record, slices
         every: list[Dimension] = [*record.axes, *record.windows]
