@@ -3,7 +3,9 @@
 import difflib
 import os
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 
 class InputError(ValueError):
@@ -19,6 +21,7 @@ class Stopped(RuntimeError):
 
 
 def exit_status(error: BaseException) -> int:
+    """Return the status with which the command line ends after `error`."""
     if isinstance(error, Stopped):
         return 75
     if isinstance(error, KeyboardInterrupt):
@@ -27,6 +30,7 @@ def exit_status(error: BaseException) -> int:
 
 
 def describe(error: BaseException) -> str:
+    """Return the cause of `error` as the user should read it."""
     if isinstance(error, KeyboardInterrupt):
         return "interrupted"
     if isinstance(error, InputError | SolverError | Stopped):
@@ -37,6 +41,7 @@ def describe(error: BaseException) -> str:
 
 
 def message(error: BaseException, place: str = "") -> str:
+    """Return the line that the command line prints for `error`. `place` goes before the cause, as "on rank 3: "."""
     return f"pykolmo: {'' if isinstance(error, Stopped) else 'error: '}{place}{describe(error)}"
 
 
@@ -53,3 +58,31 @@ def unknown(kind: str, name: object, choices: Iterable[str], where: str = "") ->
     close = difflib.get_close_matches(str(name).lower(), folded, n=1, cutoff=0.65)
     hint = f"did you mean '{folded[close[0]]}'?" if close else f"known: {', '.join(known) or 'none'}"
     return InputError(f"{where}{': ' if where else ''}unknown {kind} '{name}'; {hint}")
+
+
+def as_real(value: Any, what: str) -> Any:
+    """Return the user's number, or array of numbers, as floats.
+
+    Raises InputError, naming `what`, where NumPy's own conversion would drop an imaginary part.
+    """
+    import numpy as np
+
+    values = np.asarray(value, dtype=complex)
+    if values.imag.any():
+        raise InputError(f"{what} must be real, not {brief(value)}")
+    return values.real[()]
+
+
+def check_at_least(flag: str, count: int | None, least: int) -> None:
+    """Raise InputError if the count given for `flag` is below `least`. None stands for a flag that was not given."""
+    if count is not None and count < least:
+        raise InputError(f"{flag} must be {least} or more, not {count}")
+
+
+@contextmanager
+def explaining_os_error(task: str, kind: type[Exception] = InputError) -> Iterator[None]:
+    """Turn an OSError in the block into an error of this `kind`, which reads "`task`: the system's reason"."""
+    try:
+        yield
+    except OSError as error:
+        raise kind(f"{task}: {error.strerror}") from None

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Sequence
 
 from .. import __version__
@@ -15,6 +16,7 @@ _COMMANDS = (solve, stats, plot, converge, simulate, characteristic, job, exampl
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in `argv`, by default the process's own arguments, and return its exit status."""
     default_to_one_thread()
     try:
         words = list(sys.argv[1:] if argv is None else argv)
@@ -37,8 +39,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _let_rank_zero_speak() -> None:
     """A launcher ends all ranks once one has failed. With MPI started, its shutdown does the waiting."""
-    import time
-
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi is None or mpi.COMM_WORLD.Get_size() == 1:
         time.sleep(2)

@@ -16,13 +16,13 @@ from ..parallel.partition import slabs
 from ..parallel.team import Team
 from ..results.result import Result
 from ..storage.record import Record
-from .exact import Density
+from .exact import ExactSolution
 
 NORMS = ("max", "l1")
 _VALUES_AT_ONCE = 2**18
 
 
-def error_norms(level: Record, exact: Density, team: Team) -> dict[str, float]:
+def error_norms(level: Record, exact: ExactSolution, team: Team) -> dict[str, float]:
     """Of the difference between a level and the exact density. All ranks call this together."""
     axes = level.axes if level.joint else ()
 

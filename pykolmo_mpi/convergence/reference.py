@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.problem import Problem
 from ..results.result import Result
-from .exact import Density, Gaussian, gaussian_solution
+from .exact import ExactSolution, Gaussian, gaussian_solution
 
 _OUT_OF_REACH = 5.25  # standard deviations, at which a Gaussian is a millionth of its peak
 _TIMES_LOOKED_AT = 4  # mass may near a wall and leave it again before T
@@ -16,12 +16,18 @@ _TIMES_LOOKED_AT = 4  # mass may near a wall and leave it again before T
 
 @dataclass(frozen=True)
 class Reference:
+    """What a study measures its levels against, with a description for the report."""
+
     kind: str  # "expression", "gaussian", or "levels" if there is no exact solution
     description: str
-    density: Density | None = None
+    density: ExactSolution | None = None
 
 
 def find_reference(problem: Problem, level: Result) -> Reference:
+    """Choose the problem's `exact` density, or else the Gaussian of a linear problem, or else the levels themselves.
+
+    `level` is any solved level, which tells the variables and the x range.
+    """
     settings = level.summary["settings"]
     if (exact := problem.exact) is not None and not settings.get("marginal_only"):
         if absent := exact.variables.difference(level.coords):  # a y that is a multiple of the other
@@ -29,7 +35,6 @@ def find_reference(problem: Problem, level: Result) -> Reference:
         return Reference("expression", "the problem's exact solution", lambda point: exact({**point, "t": problem.T}))
     walled = np.isfinite([x.range for x in problem.x]).any()
     times = np.linspace(problem.t0, problem.T, _TIMES_LOOKED_AT + 1 if walled else 2)[1:]
-    law = None
     for t in times:
         try:
             law = gaussian_solution(problem, t, settings["x_range"])

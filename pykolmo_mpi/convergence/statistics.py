@@ -8,13 +8,15 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.problem import Problem
-from ..results.law import check_level
+from ..results.law import check_levels
 from ..results.result import Result
 from .extrapolation import extrapolate
 
 
 @dataclass(frozen=True)
 class Statistic:
+    """A named functional of a result, and its natural size."""
+
     name: str
     value: Callable[[Result], float]
     scale: Callable[[Result], float]  # beside which a change is large or small
@@ -25,8 +27,7 @@ def read_statistics(
 ) -> list[Statistic]:
     """The mean and std of every y; the quantiles and cdf of `variable`; the expectations."""
     names, variable = [y.name for y in problem.y], problem.y_name(variable)
-    for level in quantiles:
-        check_level(level)
+    check_levels(*quantiles)
     for payoff in payoffs:
         problem.scope.coefficient(payoff, "--expect", allow_y=True)
 
@@ -48,6 +49,7 @@ def read_statistics(
 
 
 def follow(statistic: Statistic, results: Sequence[Result], expected_order: float | None) -> dict[str, Any]:
+    """Return the report's entry for a statistic: its value on each level, and its extrapolated limit."""
     values = [*(_or_nan(statistic.value, result) for result in results[:-1]), float(statistic.value(results[-1]))]
     limit = extrapolate(values, expected_order, statistic.scale(results[-1]))
     known = [value if math.isfinite(value) else None for value in values]

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, unknown
+from ..errors import InputError, explaining_os_error, unknown
 from . import examples
 from .problem import KEYS, Problem
 from .spelling import idle_settings, respelt, with_usual_keys
@@ -12,13 +12,32 @@ from .tables import list_from_text
 from .text import canonical, decode, parse_toml
 
 MAX_FILE_BYTES = 200_000
-Source = str | os.PathLike[str]
+PathLike = str | os.PathLike[str]
 
 
-def load(source: Source, /, **changes: Any) -> Problem:
-    """The problem in a TOML file, or the built-in problem of that name.
+def load(source: PathLike, /, **changes: Any) -> Problem:
+    """Read a problem from a TOML file, or take a built-in one.
 
-    Each keyword replaces a parameter, `T`, or a dotted key: `load("asian", sigma=0.3, **{"x.S.start": 2.1})`.
+    Parameters
+    ----------
+    source : str or path-like
+        The file, or a name that `pykolmo examples` lists. A file of that name takes precedence.
+    **changes
+        Each keyword replaces a parameter, a top-level key such as `T`, or a dotted key such as "x.S.start".
+
+    Returns
+    -------
+    Problem
+        The checked problem. Its `notes` hold any remarks on how the file was read.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, a change names nothing in it, or the problem is not valid.
+
+    Examples
+    --------
+    >>> problem = load("asian", sigma=0.3, **{"x.S.start": 2.1})
     """
     data = read_bytes(source)
     guessed = None
@@ -39,8 +58,9 @@ def load(source: Source, /, **changes: Any) -> Problem:
     return problem
 
 
-def read_bytes(source: Source) -> bytes:
-    try:
+def read_bytes(source: PathLike) -> bytes:
+    """Return the contents of a problem file, or of the built-in problem of that name."""
+    with explaining_os_error(f"cannot read {source}"):
         path = Path(source)
         if not path.is_file() and str(source) in examples.names():
             return examples.text(str(source)).encode()
@@ -48,8 +68,6 @@ def read_bytes(source: Source) -> bytes:
             raise unknown("file or built-in problem", source, examples.names())
         with open(path, "rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {source}: {error.strerror}") from None
     if data.startswith(b"\x89HDF"):
         raise InputError(f"{source} is a result, not a problem file; 'pykolmo stats' reads it")
     if len(data) > MAX_FILE_BYTES:
@@ -58,19 +76,15 @@ def read_bytes(source: Source) -> bytes:
 
 
 def parse_change(assignment: str) -> tuple[str, Any]:
-    """NAME=VALUE from the command line. The value needs no quotes, even inside a list."""
+    """Split NAME=VALUE from the command line into a name and a value. Text needs no quotes, even inside a list."""
     name, equals, value = assignment.partition("=")
     if not equals or not name.strip():
         raise InputError(f"--set takes NAME=VALUE, not {assignment!r}")
-    return name.strip(), _parse_value(value)
-
-
-def _parse_value(text: str) -> Any:
-    text = canonical(text.strip())
+    value = canonical(value.strip())
     try:
-        return parse_toml(f"value = {text}")["value"]
+        return name.strip(), parse_toml(f"value = {value}")["value"]
     except InputError:
-        return list_from_text(text)
+        return name.strip(), list_from_text(value)
 
 
 def _replace(document: dict[str, Any], name: str, value: Any) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from .bumps import PROBE_SHARES, Bump, find_bumps, marks_round
-from .coefficient import Coefficient, locate
+from .coefficient import Coefficient, Point, locate
 from .variables import Diffusive, Integral
 
 _NEGLIGIBLE = 1e-13
@@ -18,14 +18,17 @@ _FARTHEST = 1e15
 
 @dataclass(frozen=True)
 class Support:
+    """A piecewise constant approximation of a start density, on a grid of cells that just covers its mass."""
+
     edges: dict[str, np.ndarray]  # of a grid of cells round the mass, for each x and each y that it spans
     masses: np.ndarray  # in those cells
 
     def box(self, name: str) -> tuple[float, float]:
+        """Return the two ends of the grid in the variable `name`."""
         return float(self.edges[name][0]), float(self.edges[name][-1])
 
     def sample(self, count: int, random: np.random.Generator, power: float = 1) -> dict[str, np.ndarray]:
-        """Points drawn from the density to the given power, which below 1 widens it."""
+        """Draw `count` points from the density raised to `power`, which below 1 widens it. Returns values by name."""
         weights = self.masses.ravel() ** power
         drawn = random.choice(weights.size, size=count, p=weights / weights.sum())
         cells = np.unravel_index(drawn, self.masses.shape)
@@ -34,8 +37,21 @@ class Support:
             for (name, edges), index in zip(self.edges.items(), cells, strict=True)
         }
 
+    def density(self, point: Point) -> np.ndarray:
+        """Return the probability density of the points that `sample` draws."""
+        cells = tuple(np.searchsorted(edges[1:-1], point[name], side="right") for name, edges in self.edges.items())
+        volume = math.prod(np.diff(edges)[cell] for edges, cell in zip(self.edges.values(), cells, strict=True))
+        return self.masses[cells] / self.masses.sum() / volume
+
+    def widened(self) -> "Support":
+        """Return a copy with mass next to every cell that has some, for a jump may cut a cell whose middle is empty."""
+        from scipy.ndimage import maximum_filter
+
+        return Support(self.edges, np.maximum(self.masses, maximum_filter(self.masses, size=3) / 2))
+
 
 def find_support(density: Coefficient, x: Sequence[Diffusive], y: Sequence[Integral], t0: float) -> Support:
+    """Locate the mass of a start density. Raises InputError if it is zero or negative, or does not decay."""
     spans = {variable.name: (variable.start or 0.0, *variable.range) for variable in x}
     spans |= {v.name: (v.start, -math.inf, math.inf) for v in y if v.name in density.variables}
     cells = min(20_000, int(2e6 ** (1 / len(spans))))

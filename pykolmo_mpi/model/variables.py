@@ -17,12 +17,14 @@ X_KEYS = ("start", "drift", "volatility", "range", "boundary")
 Y_KEYS = ("rate", "start")
 BOUNDARIES = ("absorbing", "reflecting", "periodic")
 _RESERVED = ("t", "T", "t0", *CONSTANTS)
-_TOP_LEVEL = ("correlation", "killing", "initial")  # written below [parameters], these would be silently idle
+TOP_LEVEL_KEYS = ("correlation", "killing", "initial")  # below [parameters], these would be silently idle
 _RESULT_ENTRIES = ("density", "marginal", "characteristic", "quadrature")
 
 
 @dataclass(frozen=True)
 class Diffusive:
+    """An x variable: its start, the ends of its range, which may be infinite, and the kind of wall at each end."""
+
     name: str
     start: float | None  # None only with a start density
     range: tuple[float, float]
@@ -39,12 +41,15 @@ class Diffusive:
 
 @dataclass(frozen=True)
 class Integral:
+    """A y variable: `start` plus the time integral of `rate` along the path of X."""
+
     name: str
     rate: Coefficient
     start: float
 
 
 def check_names(variables: Sequence[str], parameters: Sequence[str]) -> None:
+    """Raise InputError unless every name is well formed, is not reserved, and is used only once."""
     names = Counter([*variables, *parameters])
     for name in names:
         if not (isinstance(name, str) and re.fullmatch(NAME, name) and len(name) <= 200):
@@ -52,7 +57,7 @@ def check_names(variables: Sequence[str], parameters: Sequence[str]) -> None:
         if name in _RESERVED:
             place = f"; set {name} at the top of the file, before any table" if name in ("T", "t0") else ""
             raise InputError(f"'{name}' is reserved, and cannot name a variable or a parameter{place}")
-        if name in _TOP_LEVEL and name in parameters:
+        if name in TOP_LEVEL_KEYS and name in parameters:
             raise InputError(f"parameters.{name}: the key {name} belongs at the top of the file, before any table")
         if name in _RESULT_ENTRIES and name in variables:
             raise InputError(f"'{name}' names a part of the result file; give the variable another name")
@@ -61,6 +66,7 @@ def check_names(variables: Sequence[str], parameters: Sequence[str]) -> None:
 
 
 def read_diffusive(name: str, entries: Mapping[str, Any], scope: Scope, point_start: bool) -> Diffusive:
+    """Read and check the table [x.name]. With `point_start`, the table must give a start."""
     where = f"x.{name}"
     ends = tables.vector(entries.get("range", [-math.inf, math.inf]), 2, f"{where}.range")
     low, high = (scope.number(end, f"{where}.range", infinite=True) for end in ends)
@@ -95,6 +101,7 @@ def _read_boundary(value: Any, where: str) -> tuple[str, str]:
 
 
 def read_integral(name: str, entries: Mapping[str, Any], scope: Scope) -> Integral:
+    """Read and check the table [y.name]."""
     where = f"y.{name}"
     rate = scope.coefficient(tables.required(entries, "rate", f"[{where}]"), f"{where}.rate")
     return Integral(name, rate, scope.number(entries.get("start", 0), f"{where}.start"))

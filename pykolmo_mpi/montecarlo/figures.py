@@ -5,16 +5,25 @@ from typing import Any
 
 import numpy as np
 
+from ..common.columns import aligned, cell
 from ..errors import SolverError
-from .estimate import Estimate, estimate
+from .estimate import SampleStatistic, estimate
 from .request import Request
 from .tally import Bins, Tally
 
 Figure = dict[str, Any]
 _ENOUGH_PATHS = 30  # with fewer behind it, a figure's own scatter says little of its error
+_COLUMNS = {
+    "value": ("simulated", ".7g"),
+    "standard_error": ("std error", ".1e"),
+    "bias": ("step bias", "+.1e"),
+    "solver": ("solver", ".7g"),
+    "difference": ("error bars apart", "+.1f"),
+}
 
 
 def figures(tally: Tally, request: Request) -> dict[str, Any]:
+    """Return the report's entry for one output time. Raises SolverError if too few paths survive."""
     means, effective = tally.means(), tally.effective_paths
     mass, first, second, *rest = np.moveaxis(means, -1, 0)
     if not (mass > 0).all():
@@ -40,6 +49,7 @@ def figures(tally: Tally, request: Request) -> dict[str, Any]:
 
 
 def labelled(output: dict[str, Any], request: Request) -> Iterator[tuple[str, Figure]]:
+    """Yield each figure of one output time with its label, in the order in which they are printed."""
     yield from ((name, output[name]) for name in ("mass", "mean", "std"))
     yield from zip((f"quantile {level:g}" for level in request.quantiles), output["quantiles"], strict=True)
     yield from zip((f"cdf {y:g}" for y in request.cdf), output["cdf"], strict=True)
@@ -52,12 +62,21 @@ def flagged(outputs: list[dict[str, Any]], request: Request, flag: str) -> str:
     return ", ".join(dict.fromkeys(names))
 
 
-def _figure(found: Estimate, paths: float) -> Figure:
+def as_table(output: dict[str, Any], request: Request, variable: str) -> str:
+    """Lay out the figures of one output time for the terminal."""
+    columns = {key: column for key, column in _COLUMNS.items() if key in output["mass"]}
+    rows = [[f"{variable} at t = {output['time']:g}", *(heading for heading, _ in columns.values())]]
+    for label, figure in labelled(output, request):
+        rows.append([label, *(cell(figure[key], style) for key, (_, style) in columns.items())])
+    return aligned(rows)
+
+
+def _figure(found: SampleStatistic, paths: float) -> Figure:
     numbers = {name: float(getattr(found, name)) for name in ("value", "standard_error", "bias", "error")}
     return {**numbers, "needs_steps": bool(found.biased), "needs_paths": bool(paths < _ENOUGH_PATHS)}
 
 
-def _expectation(payoff: np.ndarray, paths: int) -> Estimate:
+def _expectation(payoff: np.ndarray, paths: int) -> SampleStatistic:
     size = abs(float(payoff[0, 0]))
     same_on_every_path = np.ptp(payoff[:, 0]) <= 1e-12 * size
     return estimate(payoff, size / paths if same_on_every_path else 0.0)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..errors import InputError
-from ..results.law import check_level
+from ..errors import InputError, check_at_least
+from ..results.law import check_levels
 
 _LEAST = {"paths": 1000, "steps": 4, "seed": 0}
 _MOST_STEPS = 10**7
@@ -12,6 +12,8 @@ _MOST_STEPS = 10**7
 
 @dataclass(frozen=True)
 class Request:
+    """The size and seed of a simulation, and the figures wanted of it. Raises InputError for a value out of range."""
+
     paths: int
     steps: int
     seed: int
@@ -23,9 +25,7 @@ class Request:
 
     def __post_init__(self) -> None:
         for name, least in _LEAST.items():
-            if getattr(self, name) < least:
-                raise InputError(f"--{name} must be {least} or more, not {getattr(self, name)}")
+            check_at_least(f"--{name}", getattr(self, name), least)
         if self.steps > _MOST_STEPS:
             raise InputError(f"--steps may be at most {_MOST_STEPS:,}, not {self.steps:,}")
-        for level in self.quantiles:
-            check_level(level)
+        check_levels(*self.quantiles)

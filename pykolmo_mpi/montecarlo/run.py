@@ -1,41 +1,46 @@
-"""A whole simulation: batches of paths dealt to the ranks, and counted in one fixed order."""
+"""A whole simulation: batches of paths dealt to the ranks, and counted in one fixed order, and its report."""
 
+import json
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..common.progress import Progress
+from ..errors import InputError, explaining_os_error
 from ..model.problem import Problem
 from ..parallel.team import Team
-from .clock import Clock
 from .figures import figures, flagged
 from .request import Request
-from .saved import FORMAT
-from .start import Start
+from .schedule import StepSchedule
 from .tally import Tally
 from .walk import Sample, walk
 
+FORMAT = "pykolmo simulation 1"
 _BATCH = 10_000  # paths; their arrays stay in the cache
 _PILOT = 2_000
 
 
 def simulate(problem: Problem, request: Request, team: Team, quiet: bool = True) -> dict[str, Any]:
-    """The report, as plain data, on every rank. docs/monte-carlo.md describes it."""
+    """Simulate `problem`, and return the report on every rank, as plain data. docs/monte-carlo.md describes it.
+
+    All ranks of `team` must call it, and their number changes no digit. Unless `quiet`, progress goes to stderr.
+    Raises InputError for a request that does not fit the problem, and SolverError if the paths overflow or die
+    out.
+    """
     with team.together():
         variable = problem.y_name(request.variable)
-        clock, start = Clock(problem, request.steps, request.times), Start(problem)
+        schedule = StepSchedule(problem, request.steps, request.times)
+        proposal = problem.support.widened() if problem.initial else None
 
     def batch(number: int, count: int) -> list[Sample]:
         # A stream for each batch, not for each rank, so the rank count changes no digit.
-        return walk(problem, clock, start, count, np.random.default_rng([request.seed, number]))
+        return walk(problem, schedule, proposal, count, np.random.default_rng([request.seed, number]))
 
-    tallies: list[Tally] = []
-
-    def prepare() -> None:
-        pilots = zip(clock.outputs, batch(0, _PILOT), strict=True)
-        tallies.extend(Tally(problem, request, time, pilot) for time, pilot in pilots)
-
-    team.on_root(prepare)
+    with team.together():
+        pilots = batch(0, _PILOT) if team.rank == 0 else []
+        tallies = [Tally(problem, request, time, pilot) for time, pilot in zip(schedule.outputs, pilots, strict=False)]
     with Progress("simulating", not quiet and team.rank == 0) as progress:
         for done in range(0, request.paths, _BATCH * team.size):
             first = done + _BATCH * team.rank
@@ -51,10 +56,10 @@ def simulate(problem: Problem, request: Request, team: Team, quiet: bool = True)
         "problem": problem.record(),
         "variable": variable,
         "paths": request.paths,
-        "steps": clock.steps,
+        "steps": schedule.steps,
         "seed": request.seed,
         "outputs": outputs,
-        "warnings": _warnings(outputs, request, clock),
+        "warnings": _warnings(outputs, request, schedule),
     }
 
 
@@ -69,12 +74,30 @@ def _count(team: Team, samples: list[Sample], tallies: list[Tally]) -> None:
             pass
 
 
-def _warnings(outputs: list[dict[str, Any]], request: Request, clock: Clock) -> list[str]:
+def _warnings(outputs: list[dict[str, Any]], request: Request, schedule: StepSchedule) -> list[str]:
     warnings = []
     if names := flagged(outputs, request, "needs_steps"):
         warnings.append(
-            f"the time step's bias is larger than the standard error in: {names}; raise --steps (now {clock.steps})"
+            f"the time step's bias is larger than the standard error in: {names}; raise --steps (now {schedule.steps})"
         )
     if names := flagged(outputs, request, "needs_paths"):
         warnings.append(f"too few paths count to trust the error bar of: {names}; raise --paths (now {request.paths})")
     return warnings
+
+
+def read_simulation(path: str) -> dict[str, Any]:
+    """Read a report of `simulate` from its JSON file. Raises InputError if it is missing, foreign or damaged."""
+    with explaining_os_error(f"cannot read {path}"), suppress(ValueError, KeyError, TypeError, AttributeError):
+        if _is_whole(report := json.loads(Path(path).read_bytes())):
+            return report
+    raise InputError(f"{path} is not a file from 'pykolmo simulate -o', or is damaged")
+
+
+def _is_whole(report: dict[str, Any]) -> bool:
+    histograms = [histogram for output in report["outputs"] for histogram in output["histograms"].values()]
+    return (
+        report["format"] == FORMAT
+        and all(isinstance(report[key], kind) for key, kind in (("problem", dict), ("paths", int), ("warnings", list)))
+        and all(isinstance(output["time"], float) for output in report["outputs"])
+        and all(np.array([h["edges"][1:], h["density"], h["error"]], dtype=float).ndim == 2 for h in histograms)
+    )

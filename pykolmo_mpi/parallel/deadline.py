@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..errors import InputError, Stopped
+from ..errors import InputError, Stopped, as_real
 
 _SIGNALS = (signal.SIGTERM, signal.SIGUSR1)
 _received: list[str] = []  # module state, as signals belong to the process
@@ -25,11 +25,9 @@ def listen_from_now_on() -> None:
 
 @contextmanager
 def listening(enabled: bool) -> Iterator[None]:
-    if (
-        not enabled
-        or threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(_SIGNALS[0]) is _note
-    ):
+    """If `enabled`, note SIGTERM and SIGUSR1 during the block for `Deadline.check`, and then restore their handlers."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not (enabled and in_main_thread) or signal.getsignal(_SIGNALS[0]) is _note:
         yield
         return
     before = [signal.signal(number, _note) for number in _SIGNALS]
@@ -42,7 +40,10 @@ def listening(enabled: bool) -> Iterator[None]:
 
 
 class Deadline:
-    """A little before the wall time is up, counted from when this is made."""
+    """The moment at which to stop: a tenth of `walltime`, but at most two minutes, before it is up.
+
+    The time runs from construction. `walltime` is as in `read_duration`, None for no limit, or another Deadline.
+    """
 
     def __init__(self, walltime: "str | float | Deadline | None") -> None:
         if isinstance(walltime, Deadline):
@@ -52,15 +53,19 @@ class Deadline:
             self._at = time.monotonic() + seconds - min(0.1 * seconds, 120)
 
     def check(self) -> None:
+        """Raise Stopped if the moment has passed, or if a signal to stop has come."""
         if _received or time.monotonic() > self._at:
             cause = f"on {_received[0]}" if _received else "before the --walltime"
             raise Stopped(f"stopped {cause}. Finished work is saved; the same command resumes it")
 
 
 def read_duration(walltime: str | float, flag: str) -> float:
-    """Text as SLURM reads it; a number is in seconds."""
+    """Return a duration in seconds, from text in SLURM's formats or from a number of seconds.
+
+    Raises InputError, naming `flag`, unless it is real and positive.
+    """
     if not isinstance(walltime, str):
-        seconds = float(walltime)
+        seconds = float(as_real(walltime, flag))
     elif match := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2}(?:\.\d+)?)", walltime.strip()):
         parts = [float(part) for part in match[2].split(":")]
         units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)

@@ -1,6 +1,7 @@
 """Error bars on statistics, from the estimate of a run with --tol. They lean to the wide side."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,22 +12,31 @@ _WEAK = 8
 
 
 class ErrorBars:
-    def __init__(self, norms: Mapping[str, float], stray: float, dilution: float | None) -> None:
-        """`stray` is mass that may lie anywhere in the window.
+    """Turns the error norms of a solve with a tolerance into absolute errors of statistics.
 
-        `dilution` is given where the joint density is used: how far below its peak the part in use lies.
+    Mass that wrapped round the y window or left the x range counts as misplaced: it may belong anywhere.
+    """
+
+    def __init__(self, summary: Mapping[str, Any], amplification: float | None) -> None:
+        """`amplification` is None for a statistic of the marginal.
+
+        For one of the joint density it is that density's peak divided by the size of the part in use.
         """
-        self._stray, self._mass = stray, norms["mass"]
-        self._density, self._cdf = norms["marginal"], norms["cdf"]
-        if dilution is not None:
-            self._density = self._cdf = norms["joint"] * dilution
-            self._stray *= dilution
+        norms = summary["error_norms"]
+        self._misplaced_mass = summary["diagnostics"]["wrapped_mass"] + summary["error_sources"]["x_range"]
+        self._mass, self._density, self._cdf = norms["mass"], norms["marginal"], norms["cdf"]
+        if amplification is not None:
+            self._density = self._cdf = norms["joint"] * amplification
+            self._misplaced_mass *= amplification
 
     def of_expectation(self, mass: float, mean: float, deviation: float, span: float) -> float:
-        """For a function with that mean and deviation, whose values in the window lie within `span`."""
-        return abs(mass) * (_WEAK * self._cdf * deviation + self._mass * abs(mean) + self._stray * span)
+        """Return the error in E f, for an f with that mean and deviation, whose values range over the length `span`."""
+        return abs(mass) * (_WEAK * self._cdf * deviation + self._mass * abs(mean) + self._misplaced_mass * span)
 
     def of_law(self, law: Law, statistic: str, argument: float | None) -> float:
+        """Return the error in a statistic of `law`, named as its method is. `argument` is the level, if it takes
+        one.
+        """
         spread = law.std if np.isfinite(law.std) else law.width
         if statistic == "mass":
             return self._mass * abs(law.mass)

@@ -8,7 +8,7 @@ import numpy as np
 from ..adaptivity.quantities import CharacteristicFunction
 from ..errors import InputError
 from ..model.problem import Problem
-from ..model.reader import Source
+from ..model.reader import PathLike
 from ..options.options import Y_SETTINGS, flag
 from ..parallel.launch import open_team
 from ..planning.planner import make_plan
@@ -24,7 +24,7 @@ class Characteristic:
 
 
 def characteristic(
-    problem: Problem | Source, p: Any, *, comm: Any = None, quiet: bool = True, **settings: Any
+    problem: Problem | PathLike, p: Any, *, comm: Any = None, quiet: bool = True, **settings: Any
 ) -> Characteristic:
     """Computes E exp(i p.Y) at the wavenumbers `p`, with no inversion.
 

@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..fourier.solution import Solution
 from ..fourier.spectrum import Ranks, Spectrum
 from ..model.problem import Problem
-from ..model.reader import Source, load
+from ..model.reader import PathLike, load
 from ..options.options import RUN_OPTIONS, Options
 from ..parallel.deadline import Deadline
 from ..parallel.team import Team
@@ -52,7 +52,7 @@ class RunOptions(NamedTuple):
     deadline: Deadline = Deadline(None)
 
 
-def read_request(problem: Problem | Source, settings: Mapping[str, Any], team: Team) -> Request:
+def read_request(problem: Problem | PathLike, settings: Mapping[str, Any], team: Team) -> Request:
     """Loads the problem, and lays the keywords over its [numerics]. All ranks call this together."""
     with team.together():
         # A copy, so that nothing is remembered from an earlier run of a callable that has since changed.

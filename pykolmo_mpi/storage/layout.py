@@ -1,7 +1,10 @@
 """The layout of a result file, written and read. docs/result-format.md describes it."""
 
+import errno
 import json
 import os
+import stat
+import weakref
 from dataclasses import asdict
 from typing import Any
 
@@ -19,17 +22,17 @@ FORMAT_VERSION = 1
 
 
 def create(path: os.PathLike[str], record: Record) -> None:
-    """All but the density's values and the summary. Text cannot be written under MPI-IO, so this is serial."""
+    """Write all of `record` but its summary and the joint density's values, for which space is set aside.
+
+    One rank calls this, because text cannot be written under MPI-IO.
+    """
     h5py = load_h5py()
     with open_file(path, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["title"] = str(record.problem.get("title", "")).replace("\0", "")
         file.attrs["problem"] = json.dumps(record.problem)
         file.attrs["constants"] = json.dumps(plain(record.constants))
-        grids = {
-            "x": [asdict(axis) for axis in record.axes],
-            "y": [asdict(window) for window in record.windows],
-        }
+        grids = {"x": list(map(asdict, record.axes)), "y": list(map(asdict, record.windows))}
         file.attrs["grids"] = json.dumps(plain(grids))
         scales = {name: _scale(file, name, values) for name, values in record.coordinates.items()}
         marginal = file.create_dataset("marginal", data=record.marginal)
@@ -49,23 +52,35 @@ def create(path: os.PathLike[str], record: Record) -> None:
 
 
 def add_summary(path: os.PathLike[str], summary: dict[str, Any]) -> None:
+    """Complete the file that `create` began, by adding the run's summary."""
     with open_file(path, "r+") as file:
         file.attrs["summary"] = json.dumps(summary)
 
 
 def read(path: os.PathLike[str] | str) -> Record:
-    if not os.path.isfile(path):
-        raise InputError(f"cannot read {path}: there is no such file")
+    """Read a result file. The joint density stays on disk until it is used.
+
+    HDF5 is handed a Python file object, not the name. It then takes no lock, and does not look in its table of
+    open files, so it does not matter who else has the file open, or with what flags.
+
+    Raises InputError if the file cannot be read, is not a result, is damaged, or has a newer format.
+    """
     try:
-        with open_file(path, "r") as file:
+        if not stat.S_ISREG(os.stat(path).st_mode):
+            raise InputError(f"cannot read {path}: it is a folder or a device")
+        with open(path, "rb") as handle, load_h5py().File(handle, "r") as file:
             if "format_version" not in file.attrs:
                 raise InputError(f"{path} is an HDF5 file, but not a pykolmo result")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                 raise InputError(f"{path} has format version {version}, newer than this pykolmo reads; upgrade it")
-            return _checked(_read_record(file, path))
+            return _checked(_read_record(file, handle.fileno()))
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except FileNotFoundError:
+        raise InputError(f"cannot read {path}: there is no such file") from None
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):  # EINVAL: a seek to a bad address
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
         raise InputError(f"{path} is not a pykolmo result, or is truncated or damaged: {error}") from None
 
 
@@ -77,14 +92,14 @@ def _checked(record: Record) -> Record:
     return record
 
 
-def _read_record(file: Any, path: os.PathLike[str] | str) -> Record:
+def _read_record(file: Any, descriptor: int) -> Record:
     grids, group = json.loads(file.attrs["grids"]), file["characteristic"]
     return Record(
         times=file["t"][:],
         axes=tuple(map(_read_axis, grids["x"])),
         windows=tuple(Window(**window) for window in grids["y"]),
         joint="density" in file,
-        density=_lazily(file["density"], path) if "density" in file else None,
+        density=_lazily(file["density"], descriptor) if "density" in file else None,
         marginal=file["marginal"][:],
         wavenumbers=group["p"][:],
         characteristic=group["real"][:] + 1j * group["imag"][:],
@@ -96,30 +111,25 @@ def _read_record(file: Any, path: os.PathLike[str] | str) -> Record:
 
 
 def _read_axis(entries: dict[str, Any]) -> Axis:
-    typed = {
-        "boundary": tuple(entries["boundary"]),
-        "width": float(entries["width"]),
-        "foci": tuple(map(tuple, entries["foci"])),
-    }
-    return Axis(**{**entries, **typed})
+    boundary, foci = tuple(entries["boundary"]), tuple(map(tuple, entries["foci"]))
+    return Axis(**{**entries, "boundary": boundary, "foci": foci, "width": float(entries["width"])})
 
 
-def _lazily(dataset: Any, path: os.PathLike[str] | str) -> np.ndarray | StoredArray:
+def _lazily(dataset: Any, descriptor: int) -> np.ndarray | StoredArray:
     offset = dataset.id.get_offset()
     if offset is None:  # repacked in chunks by another tool
         return dataset[:]
-    return StoredArray(path, offset, dataset.shape, dataset.dtype)
+    # Held open until its last array goes, so that the result outlives a replacement of the file under its name.
+    handle = open(os.dup(descriptor), "rb", closefd=False)  # noqa: SIM115
+    weakref.finalize(handle, os.close, handle.fileno())
+    return StoredArray(handle, offset, dataset.shape, dataset.dtype)
 
 
 def _write_characteristic(group: Any, record: Record, time: Any) -> None:
     mode = _scale(group, "mode", np.arange(len(record.wavenumbers)))
     variable = _scale(group, "y_variable", np.arange(len(record.windows)))
     _attach(group.create_dataset("p", data=record.wavenumbers), [mode, variable])
-    parts = {
-        "real": record.characteristic.real,
-        "imag": record.characteristic.imag,
-        "amplitude": record.amplitudes,
-    }
+    parts = {"real": record.characteristic.real, "imag": record.characteristic.imag, "amplitude": record.amplitudes}
     for name, values in parts.items():
         _attach(group.create_dataset(name, data=values), [time, mode])
 

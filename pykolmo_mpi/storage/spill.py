@@ -1,6 +1,5 @@
 """Solved wavenumbers that wait for the gather: in memory up to a bound, and beyond it in a nameless file."""
 
-import os
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,10 +7,10 @@ from typing import IO, Protocol
 
 import numpy as np
 
-from ..errors import SolverError
+from ..errors import SolverError, explaining_os_error
+from .stored_array import StoredArray
 
 HELD_BYTES = 32 * 2**20
-_ITEM = np.dtype(complex).itemsize
 
 
 class Nodal(Protocol):
@@ -21,39 +20,26 @@ class Nodal(Protocol):
 
 
 class Spill:
+    """Holds one rank's solved wavenumbers: the first HELD_BYTES in memory, and the rest in a temporary file."""
+
     def __init__(self, folder: Path | None) -> None:
         """Without a folder, all stays in memory."""
         self._folder, self._room = folder, HELD_BYTES
         self._file: IO[bytes] | None = None
 
     def expect(self, count: int) -> None:
-        """If so many values will not all fit, none is held: the memory is better left to the solver."""
-        if count * _ITEM > self._room:
+        """Announce `count` complex values. If they will not all fit, none is held, and the solver has the memory."""
+        if count * np.dtype(complex).itemsize > self._room:
             self._room = 0
 
     def keep(self, states: np.ndarray) -> Sequence[Nodal]:
-        """One wavenumber's (time, node) array, as a field for each time."""
+        """Store one wavenumber's (time, node) array, and return a field for each time. A full disk is a SolverError."""
         if self._folder is None or states.nbytes <= self._room:
             self._room -= states.nbytes
             return list(states.copy())
-        try:
+        with explaining_os_error(f"cannot write working data in {self._folder}", SolverError):
             self._file = self._file or tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115 - lives with its fields
-            fields = []
-            for values in states:
-                fields.append(_OnDisk(self._file, self._file.tell(), len(values)))
-                self._file.write(np.ascontiguousarray(values).data)
+            stored = StoredArray(self._file, self._file.tell(), states.shape, states.dtype)
+            self._file.writelines(np.ascontiguousarray(values).data for values in states)
             self._file.flush()
-        except OSError as error:
-            raise SolverError(f"cannot write working data in {self._folder}: {error.strerror}") from None
-        return fields
-
-
-class _OnDisk:
-    def __init__(self, file: IO[bytes], offset: int, size: int) -> None:
-        self._file, self._offset, self._size = file, offset, size
-
-    def __getitem__(self, nodes: slice) -> np.ndarray:
-        first, stop, _ = nodes.indices(self._size)
-        return np.frombuffer(
-            os.pread(self._file.fileno(), (stop - first) * _ITEM, self._offset + first * _ITEM), complex
-        )
+        return [stored[time] for time in range(len(stored))]

@@ -11,8 +11,11 @@ from ..model.problem import Problem
 STRIDES = (1, 2, 4)  # each path is walked with these multiples of the step, to measure the step's bias
 
 
-class Clock:
-    """About `steps` steps. Every stride meets every output time."""
+class StepSchedule:
+    """The times of about `steps` steps, placed so that every stride meets each of the output `times`, and T.
+
+    `nodes` holds the times of the finest steps, `outputs` the output times, and `stops` their indices in `nodes`.
+    """
 
     def __init__(self, problem: Problem, steps: int, times: Sequence[float]) -> None:
         t0, T = problem.t0, problem.T
