@@ -1,12 +1,17 @@
 """The loop: estimate each source of error, shrink the one that matters most, and stop when done or out of budget."""
 
+from typing import Any
+
+import numpy as np
+
 from ..discretization.plan import Plan
 from ..options.options import Options
 from . import constants, messages
-from .estimate import Estimate
-from .estimators import CDF, JOINT, MARGINAL
+from .estimators import CDF, JOINT, MARGINAL, NORMS
 from .runs import Runs
 from .sources import Source, make_sources
+
+KINDS = ("x_grid", "x_range", "time", "window", "p_max")
 
 
 class Controller:
@@ -22,8 +27,11 @@ class Controller:
         self.solution = runs.solve(plan)
         self._sources = make_sources(self.solution, asked)
 
-    def run(self, tolerance: float) -> Estimate:
-        """If a density's tolerance is out of reach, a little more is spent on the marginal, and then on the cdf."""
+    def run(self, tolerance: float) -> dict[str, Any]:
+        """Refines, and returns the summary's entries on the error, with a warning if the tolerance is not met.
+
+        If a density's tolerance is out of reach, a little more is spent on the marginal, and then on the cdf.
+        """
         norm = JOINT if self.solution.plan.joint else MARGINAL
         self._measure()
         met, obstacles = self._pursue(norm, tolerance), list(self._obstacles)
@@ -32,7 +40,16 @@ class Controller:
             self._limit = min(self._seconds, self._runs.spent + constants.FALLBACK_SHARE * self._seconds)
             if norm == MARGINAL or not self._pursue(MARGINAL, tolerance):
                 self._pursue(CDF, max(tolerance, constants.USABLE_CDF))
-        return Estimate(tolerance, norm, self._sources, obstacles, self._runs.quantity.subject)
+        total = np.sum([source.error for source in self._sources], axis=0)
+        met, subject = bool(total[norm] <= tolerance), self._runs.quantity.subject
+        return {
+            "error_estimate": float(total[norm]),
+            "error_sources": {k: float(sum(s.error[norm] for s in self._sources if s.kind == k)) for k in KINDS},
+            "error_norms": dict(zip(NORMS[norm:], total[norm:].tolist(), strict=True)),
+            "tolerance": tolerance,
+            "tolerance_met": met,
+            "warnings": [] if met else [messages.not_met(tolerance, norm, total, obstacles, subject)],
+        }
 
     def _pursue(self, norm: int, tolerance: float) -> bool:
         waiting = list(self._sources)

@@ -41,3 +41,8 @@ def differences(first: Mapping[str, Any], second: Mapping[str, Any], path: str =
                 yield f"the order of the {key} variables"
         elif one != other:
             yield path + key
+
+
+def shortened(value: float, scale: float) -> float:
+    """`value`, to about a hundredth of `scale`. A chosen setting is printed to be typed again, so it is kept short."""
+    return round(float(value), 2 - math.floor(math.log10(scale))) + 0.0

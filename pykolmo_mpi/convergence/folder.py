@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.records import differences, equation
-from ..errors import InputError
+from ..errors import InputError, explaining_os_error
 from ..model.problem import Problem
 from ..options.options import RUN_OPTIONS, Options, flag
 from ..storage import layout
@@ -59,10 +59,8 @@ class Folder:
 
     def adopt(self, ladder: Ladder) -> Ladder:
         """Stores the plan, unless another process was first. Returns the one that holds."""
-        try:
+        with explaining_os_error(f"cannot make the folder {self.path}"):
             self.path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot make the folder {self.path}: {error.strerror}") from None
         output = Output(self._plan, overwrite=True)
         try:
             output.partial.write_text(json.dumps({**self._request, "coarsest": ladder.coarsest}, indent=1) + "\n")

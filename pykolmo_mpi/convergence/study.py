@@ -104,8 +104,7 @@ class Study:
 
     def _refuse_if_too_large(self, level: int, shared: dict[str, Any]) -> None:
         """Now, and not after the hours that the coarser levels take."""
-        team = self._team
-        problem, given, _, _ = read_request(self._problem, {**self.ladder.settings(level), **shared}, team)
+        problem, given, team, _ = read_request(self._problem, {**self.ladder.settings(level), **shared}, self._team)
         wanted = resources.needs(problem, make_plan(problem, given, team), team.size, to_file=True)
         resources.refuse_if_too_large(wanted, team, team.on_root(lambda: Output(self.folder.level(level), False)))
 

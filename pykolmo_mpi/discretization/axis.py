@@ -48,24 +48,17 @@ class Axis:
     def stretch(self) -> Stretch:
         return Stretch(self.low, self.high, self.center, self.width, self.foci)
 
-    @cached_property
-    def _span(self) -> tuple[float, float]:
-        first, last = self.stretch.straighten(np.array([self.low, self.high]))
-        return first, last - first
-
     def position(self, index: Any) -> np.ndarray:
         """x(s), for any real s."""
-        if self.stretch.uniform:
-            return self.low + (self.high - self.low) * np.asarray(index) / self.cells
-        return self.stretch.invert(self._span[0] + self._span[1] * np.asarray(index) / self.cells)
+        return self.stretch(np.asarray(index), self.cells)
 
     def index(self, x: Any) -> np.ndarray:
         """s(x), the inverse of `position`."""
-        return self.cells * (self.stretch.straighten(np.asarray(x, dtype=float)) - self._span[0]) / self._span[1]
+        return self.cells * (self.stretch.straighten(np.asarray(x)) - self.stretch.span[0]) / self.stretch.span[1]
 
     def spacing(self, index: Any) -> np.ndarray:
         """dx/ds."""
-        return self._span[1] / self.cells / self.stretch.slope(self.position(index))
+        return self.stretch.span[1] / self.cells / self.stretch.slope(self.position(index))
 
     def refined(self, factor: int) -> "Axis":
         """The axis of a finer run of the extrapolation."""

@@ -47,11 +47,8 @@ class Operator:
 
 
 def _equal(a: sparse.csr_matrix, b: sparse.csr_matrix) -> bool:
-    return (
-        np.array_equal(a.data[::97], b.data[::97])
-        and np.array_equal(a.data, b.data)
-        and np.array_equal(a.indices, b.indices)
-    )
+    """A sample goes first, for two matrices most often differ everywhere."""
+    return all(map(np.array_equal, (a.data[::97], a.data, a.indices), (b.data[::97], b.data, b.indices)))
 
 
 def _terms(form: Form, grid: Grid, t: float, killing: np.ndarray) -> Iterator[Term]:

@@ -27,10 +27,17 @@ class Stretch:
     def uniform(self) -> bool:
         return math.isinf(self.width) and not self.foci
 
-    def __call__(self, shares: np.ndarray) -> np.ndarray:
-        """The places that divide the range, in u, at these shares between 0 and 1."""
+    def __call__(self, shares: np.ndarray, whole: int = 1) -> np.ndarray:
+        """The places that divide the range, in u, at `shares` between 0 and `whole`."""
+        if self.uniform:
+            return self.low + (self.high - self.low) * shares / whole
+        return self.invert(self.span[0] + self.span[1] * shares / whole)
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """u at the low end, and its rise over the range."""
         first, last = self.straighten(np.array([self.low, self.high]))
-        return self.invert(first + (last - first) * shares)
+        return first, last - first
 
     def straighten(self, x: Any) -> np.ndarray:
         first, length = self._base_span

@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -38,12 +38,6 @@ class Workload(NamedTuple):
         return self.operator_varies * operator + self.rates_vary * rates
 
 
-@dataclass
-class Work:
-    factorisations: int = 0
-    solves: int = 0
-
-
 class March(ABC):
     """The states of a block of wavenumbers, as they are stepped through time."""
 
@@ -72,7 +66,7 @@ class Engine(ABC):
         distributed: Whether it takes `group` and `options`.
         lanes: A block costs as much as the next multiple of this many wavenumbers.
         description: The library and its build, for the summary.
-        work: The factorisations and solves so far.
+        work: Counts the "factorisations" and the "solves" so far.
         poll: To be called every second or so. It raises when the run must stop.
     """
 
@@ -87,7 +81,7 @@ class Engine(ABC):
             ENGINES.classes[cls.name] = cls
 
     def __init__(self, team: Team | None = None, group: Team | None = None, options: str = "") -> None:
-        self.work = Work()
+        self.work = Counter[str]()
         self.poll: Callable[[], None] = lambda: None
 
     @classmethod

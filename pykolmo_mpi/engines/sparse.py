@@ -39,7 +39,7 @@ class SparseEngine(Engine):
 
     def factor(self, matrix: sparse.csr_matrix) -> None:
         """Makes `matrix`, which is complex, the current one."""
-        self.work.factorisations += 1
+        self.work["factorisations"] += 1
         self.current = None
         self._factor(matrix)
 

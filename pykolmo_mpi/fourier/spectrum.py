@@ -110,12 +110,12 @@ class Spectrum:
 
     def solve(self, wavenumbers: np.ndarray) -> None:
         """Shares out and solves those wavenumbers that are neither known nor in the checkpoint."""
-        if self._ranks.pieces:
-            self._resume(self._ranks.pieces, set(_keys(wavenumbers)) - self._known.keys())
+        team, group, pieces, _, quiet = self._ranks
+        if pieces:
+            self._resume(pieces, set(_keys(wavenumbers)) - self._known.keys())
         missing = wavenumbers[[key not in self._known for key in _keys(wavenumbers)]]
         if not len(missing):
             return
-        team, group, pieces, _, quiet = self._ranks
         leaders = sorted(set(team.allgather(team.rank - group.rank)))
         mine = missing[deal(len(missing), len(leaders))[leaders.index(team.rank - group.rank)]]
         size = min(self.solver.block, _CHECKPOINT_BLOCK) if pieces else self.solver.block

@@ -1,9 +1,10 @@
 """Where a problem's coefficients are not smooth: kinks, jumps and narrow bumps, in x and in t."""
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from ..common.panels import refined_edges
 from .bumps import PROBE_SHARES, Bump, Position, find_bumps, marks_round
@@ -53,7 +54,7 @@ class Features:
             for bump in (bump for bump in self.bumps if bump.where == coefficient.where):
                 low, *_, high = marks_round([bump], *self._position(np.array([0, 1])))
                 places[:] = [place for place in places if not low < place < high]
-                places += search(coefficient, partial(np.interp, xp=(0, 1), fp=(low, high)))
+                places += search(coefficient, Polynomial([low, high - low]))
         return kinks
 
 

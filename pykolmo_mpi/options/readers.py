@@ -1,5 +1,6 @@
 """Readers of a setting's value, which may come as a flag's text, from a file, or from Python."""
 
+import math
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
@@ -13,42 +14,29 @@ Pairs = tuple[tuple[float, float], ...]
 Foci = tuple[tuple[str, float, float], ...]
 
 
-def real(value: Any, where: str, evaluate: Evaluate) -> float:
-    return evaluate(value, where)
+def number(valid: Callable[[float], bool], wanted: str, kind: type = float) -> Reader:
+    """A reader of one number. If it is not `valid`, the message says that it must be what is `wanted`."""
+
+    def read(value: Any, where: str, evaluate: Evaluate) -> Any:
+        found = evaluate(int(value) if isinstance(value, bool) and valid(0) else value, where)
+        if not valid(found):
+            raise InputError(f"{where} must be {wanted}, not {found:g}")
+        return kind(found)
+
+    return read
 
 
-def positive(value: Any, where: str, evaluate: Evaluate) -> float:
-    number = evaluate(value, where)
-    if number <= 0:
-        raise InputError(f"{where} must be positive, not {number:g}")
-    return number
-
-
-def tolerance(value: Any, where: str, evaluate: Evaluate) -> float:
-    number = evaluate(value, where)
-    if not 0 < number < 1:
-        raise InputError(f"{where} is a fraction of the density's peak, between 0 and 1; not {number:g}")
-    return number
+real, positive = number(math.isfinite, "finite"), number(lambda value: value > 0, "positive")
+tolerance = number(lambda value: 0 < value < 1, "a fraction of the density's peak, between 0 and 1")
 
 
 def whole(least: int) -> Reader:
-    def read(value: Any, where: str, evaluate: Evaluate) -> int:
-        number = evaluate(value, where)
-        if number != int(number) or not least <= number <= MAX_COUNT:
-            raise InputError(f"{where} must be a whole number from {least} to {MAX_COUNT:g}, not {number:g}")
-        return int(number)
-
-    return read
+    wanted = f"a whole number from {least} to {MAX_COUNT:g}"
+    return number(lambda value: value == int(value) and least <= value <= MAX_COUNT, wanted, int)
 
 
 def among(*choices: int) -> Reader:
-    def read(value: Any, where: str, evaluate: Evaluate) -> int:
-        number = evaluate(int(value) if isinstance(value, bool) else value, where)
-        if number not in choices:
-            raise InputError(f"{where} must be one of {', '.join(map(str, choices))}, not {number:g}")
-        return int(number)
-
-    return read
+    return number(choices.__contains__, f"one of {', '.join(map(str, choices))}", int)
 
 
 def split_items(value: Any, separator: str) -> list[Any]:

@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
+from ..common.records import shortened
 from ..discretization.axis import Axis
 from ..model.problem import Problem
 from ..options.options import Options
 from .pilot import MEDIAN, Pilot
-from .rounding import shortened
 
 _SPARE_DEVIATIONS = 1.5  # so that the density beside an end of the range is below the tolerance too
 _TIGHT = 1e-5  # below this tolerance, a third grid of the extrapolation in x pays

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..common.records import shortened
 from ..discretization.grid import Grid
 from ..model.coefficient import Coefficient
 from ..model.problem import Problem
 from .pilot import MEDIAN, SCORES, Pilot
-from .rounding import shortened
 
 _MOST_FOCI = 4  # on one axis, for each takes about as many cells as the rest of it
 _BUMP_REACH = 3  # in its widths: a bump's focus serves the kinks within this

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..common.records import shortened
 from ..discretization.grid import Grid
 from ..discretization.plan import TimeSteps
 from ..errors import InputError
@@ -13,7 +14,6 @@ from ..model.problem import Problem
 from ..options.options import Options
 from .first_guess import steps_for
 from .pilot import Pilot
-from .rounding import shortened
 
 _DEFAULT_STEPS = (2000, 200)  # without --tol, at order 1 and above it: errors near 1e-3 and 1e-5
 _UNEXTRAPOLATED = (32, 4)  # the factor on the first guess, at order 1 and above it, if it is not raised to order 4

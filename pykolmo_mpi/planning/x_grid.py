@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..common.records import shortened
 from ..discretization.axis import Axis
 from ..discretization.grid import Grid
 from ..errors import InputError, unknown
@@ -15,7 +16,6 @@ from ..options.options import Options
 from .first_guess import cells_for, order_for
 from .foci import find_foci
 from .pilot import SCORES, Pilot
-from .rounding import shortened
 
 DEFAULT_CELLS = {1: 800, 2: 96, 3: 24}  # without --tol, by the number of x variables: a run of seconds
 _SAMPLED_NODES = 1e5  # the most at which the planner reads the coefficients

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..common.records import shortened
 from ..discretization.grid import Grid
 from ..discretization.window import Window
 from ..errors import InputError
@@ -13,7 +14,6 @@ from ..integrators.base import Integrator
 from ..model.problem import Problem
 from ..options.options import Y_SETTINGS, Options
 from .pilot import Pilot
-from .rounding import shortened
 
 _DECAYED = 3e-7  # of the peak at p = 0; below the error of the default grids
 _MOST_WAVENUMBERS = {2: 4096, 3: 512}  # the cap on np, by the number of variables

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..adaptivity.quantities import CharacteristicFunction
-from ..errors import InputError
+from ..errors import InputError, as_real
 from ..model.problem import Problem
 from ..model.reader import PathLike
 from ..options.options import Y_SETTINGS, flag
@@ -57,6 +57,4 @@ def _read_wavenumbers(p: Any, count: int) -> np.ndarray:
     if not wavenumbers.size or wavenumbers.shape[1:] != (count,) or not np.isfinite(wavenumbers).all():
         wanted = "numbers, for there is one y variable" if count == 1 else "pairs P:P, for there are two y variables"
         raise InputError(f"the wavenumbers must be a list of finite {wanted}")
-    if wavenumbers.imag.any():
-        raise InputError("the wavenumbers must be real, not complex; state p = q - ia as q, with a killing of -a*rate")
-    return wavenumbers.real + 0.0
+    return as_real(wavenumbers, "the wavenumbers") + 0.0

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..adaptivity.controller import Controller
-from ..adaptivity.estimate import Estimate
 from ..adaptivity.quantities import Quantity
 from ..adaptivity.runs import Runs
 from ..discretization.assembly import build_solver
@@ -72,12 +71,12 @@ class Context:
     engine: Engine
     how: RunOptions
 
-    def solve(self, quantity: Quantity) -> tuple[Solution, Estimate | None]:
+    def solve(self, quantity: Quantity) -> tuple[Solution, dict[str, Any]]:
         """Solves the plan; or, under a tolerance, refines it and estimates the error. All ranks call this together."""
         options, problem = self.request.options, self.plan.reduce(self.request.problem)
         runs = Runs(problem, quantity, lambda plan: self._begin(problem, plan))
         if not options.tol:
-            return runs.solve(self.plan), None
+            return runs.solve(self.plan), {"error_estimate": None, "warnings": []}
         controller = Controller(runs, self.plan, options)
         estimate = controller.run(options.tol)
         return controller.solution, estimate

@@ -7,7 +7,6 @@ from dataclasses import asdict
 from typing import Any
 
 from .. import __version__
-from ..adaptivity.estimate import Estimate
 from ..fourier.solution import Solution
 from ..options.options import TOLERANCE_OPTIONS
 from ..parallel.launch import mpi_library
@@ -15,11 +14,10 @@ from ..results.diagnostics import check
 from .context import Context
 
 
-def summarise(context: Context, solution: Solution, estimate: Estimate | None, mpi_io: bool = False) -> dict[str, Any]:
+def summarise(context: Context, solution: Solution, estimate: dict[str, Any], mpi_io: bool = False) -> dict[str, Any]:
     """Checks the solution, and gives the summary that docs/result-format.md describes. All ranks call this together."""
     (_, options, team, began), engine, plan = context.request, context.engine, solution.plan
-    diagnostics, warnings = check(solution, estimate is not None)
-    errors, shortfall = estimate.report() if estimate else ({"error_estimate": None}, [])
+    diagnostics, warnings = check(solution, bool(options.tol))
     (solved, resumed), work = solution.spectrum.count(solution.wavenumbers), team.allgather(engine.work)
     return {
         "title": solution.problem.title,
@@ -32,13 +30,12 @@ def summarise(context: Context, solution: Solution, estimate: Estimate | None, m
         "parallel_hdf5": mpi_io,
         "modes_solved": solved,
         "modes_resumed": resumed,
-        **errors,
-        "warnings": ([plan.relation.notice()] if plan.relation else []) + warnings + shortfall,
+        **estimate,
+        "warnings": ([plan.relation.notice()] if plan.relation else []) + warnings + estimate["warnings"],
         "relation": plan.relation and asdict(plan.relation),
         "diagnostics": diagnostics,
         "settings": plan.settings(options, omit=(*TOLERANCE_OPTIONS, "ranks_per_mode")),
-        "factorisations": sum(share.factorisations for share in work),
-        "solves": sum(share.solves for share in work),
+        **{name: sum(share[name] for share in work) for name in ("factorisations", "solves")},
         "seconds": team.broadcast(time.perf_counter() - began),
         "versions": _versions(),
     }
@@ -48,8 +45,5 @@ def _versions() -> dict[str, str]:
     loaded = [name for name in ("numpy", "scipy", "h5py", "mpi4py", "petsc4py") if sys.modules.get(name)]
     versions = {"pykolmo_mpi": __version__, "python": platform.python_version()}
     versions |= {name: sys.modules[name].__version__ for name in loaded}
-    if "h5py" in versions:
-        versions["hdf5"] = sys.modules["h5py"].version.hdf5_version
-    if "mpi4py.MPI" in sys.modules:
-        versions["mpi"] = mpi_library()
-    return versions
+    versions |= {"hdf5": sys.modules["h5py"].version.hdf5_version} if "h5py" in loaded else {}
+    return versions | ({"mpi": mpi_library()} if "mpi4py.MPI" in sys.modules else {})

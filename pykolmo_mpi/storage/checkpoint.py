@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, SolverError
+from ..errors import InputError, SolverError, explaining_os_error
 
 FORMAT_VERSION = 1
 _MANIFEST = "checkpoint.json"
@@ -33,7 +33,7 @@ class Checkpoint:
 
     def __init__(self, path: os.PathLike[str] | str, request: Mapping[str, Any]) -> None:
         self.path, self.key = Path(path), fingerprint(request)
-        try:
+        with explaining_os_error(f"cannot use the checkpoint {path}"):
             self.path.mkdir(parents=True, exist_ok=True)
             stored = self._stored_manifest()
             if stored.get("format_version", 0) > FORMAT_VERSION:
@@ -50,8 +50,6 @@ class Checkpoint:
             spare = self.path / f".{_MANIFEST}.partial"
             spare.write_text(json.dumps({"format_version": FORMAT_VERSION, "key": self.key, **request}, indent=1))
             spare.replace(self.path / _MANIFEST)
-        except OSError as error:
-            raise InputError(f"cannot use the checkpoint {path}: {error.strerror}") from None
 
     def _stored_manifest(self) -> dict[str, Any]:
         try:
@@ -89,20 +87,19 @@ class Pieces:
 
     def save(self, kind: str, arrays: Mapping[str, Any]) -> None:
         partial = self._folder / f".{secrets.token_hex(8)}.partial"
-        with self._writing(partial):
-            with open(partial, "wb") as file:
-                np.savez(file, **arrays)
-            partial.replace(self._folder / f"{kind}-{_checksum(partial)}.npz")
+        try:
+            with self._writing():
+                with open(partial, "wb") as file:
+                    np.savez(file, **arrays)
+                partial.replace(self._folder / f"{kind}-{_checksum(partial)}.npz")
+        finally:
+            partial.unlink(missing_ok=True)
 
     @contextmanager
-    def _writing(self, *leftovers: Path) -> Iterator[None]:
-        try:
+    def _writing(self) -> Iterator[None]:
+        with explaining_os_error(f"cannot write to the checkpoint {self._folder.parent}", SolverError):
             self._folder.mkdir(exist_ok=True)
             yield
-        except OSError as error:
-            for path in leftovers:
-                path.unlink(missing_ok=True)
-            raise SolverError(f"cannot write to the checkpoint {self._folder.parent}: {error.strerror}") from None
 
     def load(self, name: str, only: str | None = None) -> Arrays | None:
         """None for a damaged piece, which is removed. A look at `only` one array is quick, and unverified."""

@@ -22,5 +22,5 @@ class ScipyEngine(SparseEngine):
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         self.poll()
-        self.work.solves += len(rhs) if rhs.ndim > 1 else 1
+        self.work["solves"] += len(rhs) if rhs.ndim > 1 else 1
         return self._factors.solve(rhs.T).T

@@ -81,7 +81,7 @@ class PetscEngine(SparseEngine):
         if rhs.ndim > 1:
             return np.array([self.solve(row) for row in rhs])
         self.poll()
-        self.work.solves += 1
+        self.work["solves"] += 1
         # PETSc works in NumPy's own memory; a real build sees each complex number as two reals.
         solution = np.empty(self._sizes[self._group.rank], dtype=complex)
         self._rhs.placeArray(np.ascontiguousarray(rhs[self._rows], dtype=complex).view(self._petsc.ScalarType))
@@ -155,7 +155,7 @@ class PetscEngine(SparseEngine):
     def _failure(self, error: Exception) -> Exception:
         lines = [line.partition("] ")[2] for line in str(error).splitlines()]
         cause = ": ".join([line for line in lines if line and "() at " not in line][-2:]) or str(error)
-        if self._options.given and not self.work.solves:
+        if self._options.given and not self.work["solves"]:
             return InputError(f"--petsc-options: {cause}")
         return SolverError(f"PETSc failed: {cause}")
 

@@ -127,7 +127,7 @@ class _Parts:
             self._factors[weight] = [part.copy() for part in self.along_bands]
             for matrix in self._factors[weight]:
                 self._kernel.factor(matrix, weight)
-            self._work.factorisations += 1
+            self._work["factorisations"] += 1
         return self._factors[weight]
 
     @cached_property
@@ -178,7 +178,7 @@ class _LaneMarch(March):
             self._shared(step, marching)
         else:
             self._alternating(step, marching)
-        self._engine.work.solves += self._count * step.repeat * (2 if step.method == "split" else 1)
+        self._engine.work["solves"] += self._count * step.repeat * (2 if step.method == "split" else 1)
         self._last = step
 
     def _workspace(self, size: int) -> Lanes:
@@ -196,7 +196,7 @@ class _LaneMarch(March):
         if step.remember:
             self._before = self._before or Lanes(self._blocks, self._system.size, 2)
         factored = self._blocks == 1 and self._work is not None and step.same_matrix(self._last)
-        self._engine.work.factorisations += 0 if factored else self._count
+        self._engine.work["factorisations"] += 0 if factored else self._count
         factors = self._workspace(len(line.values))
         self._engine.kernel.implicit_steps(*marching, line, step.size, *step.history, self._before, factors, factored)
 

@@ -30,10 +30,8 @@ class Lines:
             self._bands.append((starts, diagonal, columns, source.astype(np.int32), target.astype(np.int32)))
 
     def fits(self, system: LinearSystem, operator: sparse.csr_matrix) -> bool:
-        same = operator.indices.ctypes.data == self._columns.ctypes.data or np.array_equal(
-            operator.indices, self._columns
-        )
-        return system is self.system and same
+        shared = operator.indices.ctypes.data == self._columns.ctypes.data
+        return system is self.system and (shared or np.array_equal(operator.indices, self._columns))
 
     def blend(self, operator: sparse.csr_matrix, parts: list[Matrix], whole: float, mixed: float) -> Matrix:
         """A sum of the whole operator, and of its mixed terms: what is left without its `parts` along the bands."""
