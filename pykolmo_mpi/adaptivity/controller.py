@@ -40,6 +40,7 @@ class Controller:
             self._limit = min(self._seconds, self._runs.spent + constants.FALLBACK_SHARE * self._seconds)
             if norm == MARGINAL or not self._pursue(MARGINAL, tolerance):
                 self._pursue(CDF, max(tolerance, constants.USABLE_CDF))
+        self.solution.sources = self._sources
         total = np.sum([source.error for source in self._sources], axis=0)
         met, subject = bool(total[norm] <= tolerance), self._runs.quantity.subject
         return {

@@ -6,7 +6,7 @@ as shares of their peaks, and that in the distribution function and in the mass,
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Difference(NamedTuple):
 
     ratio: float  # of the coarser step to the finer
     size: np.ndarray  # in each norm
+    detail: Any = None  # what the quantity of interest keeps of the two runs, for its error bars
 
 
 def errors(joint: float = 0.0, marginal: float = 0.0, cdf: float = 0.0, mass: float = 0.0) -> np.ndarray:
@@ -54,7 +55,7 @@ def discretisation_error(differences: Sequence[Difference], nominal: float) -> n
 
     A difference that shrank faster than an order above the nominal one allows was small by luck, and is raised.
     """
-    ratio, size = differences[-1]
+    ratio, size, _ = differences[-1]
     for earlier in differences[-2:-1]:
         size = np.maximum(size, earlier.size / shrinkage(nominal + 1, ratio, earlier.ratio))
     return constants.SAFETY * remainder(size, trusted_order(differences, nominal), ratio)

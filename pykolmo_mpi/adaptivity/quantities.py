@@ -1,6 +1,7 @@
 """Quantities of interest: what is wanted of a solution, and how two solutions differ in it."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +25,8 @@ class Quantity(ABC):
         """Solves the wavenumbers that it needs and that are not yet known. Returns those that it reports."""
 
     @abstractmethod
-    def difference(self, fine: Solution, coarse: Solution) -> np.ndarray:
-        """How far two covered solutions differ, in each norm. Their plans differ in one step size."""
+    def difference(self, fine: Solution, coarse: Solution) -> tuple[np.ndarray, Any]:
+        """How far two covered solutions differ, in each norm, and any detail to keep. Their plans differ in one step size."""
 
 
 class CharacteristicFunction(Quantity):
@@ -43,9 +44,9 @@ class CharacteristicFunction(Quantity):
         solution.spectrum.solve(self._wavenumbers)
         return self._wavenumbers
 
-    def difference(self, fine: Solution, coarse: Solution) -> np.ndarray:
+    def difference(self, fine: Solution, coarse: Solution) -> tuple[np.ndarray, Any]:
         ours, theirs = (solution.spectrum.characteristic(self._wavenumbers) for solution in (fine, coarse))
-        return errors(*[relative_size(ours - theirs, ours)] * 4)
+        return errors(*[relative_size(ours - theirs, ours)] * 4), None
 
 
 class Density(Quantity):
@@ -58,7 +59,7 @@ class Density(Quantity):
         solution.spectrum.cover(solution.lattice, solution.plan.drop_below)
         return solution.lattice.wavenumbers
 
-    def difference(self, fine: Solution, coarse: Solution) -> np.ndarray:
+    def difference(self, fine: Solution, coarse: Solution) -> tuple[np.ndarray, Any]:
         cumulative = change = fine.marginal - coarse.marginal
         for axis in range(1, change.ndim):
             cumulative = cumulative.cumsum(axis=axis)
@@ -67,7 +68,7 @@ class Density(Quantity):
             marginal=relative_size(change, fine.marginal),
             cdf=relative_size(cumulative, fine.marginal.reshape(len(change), -1).sum(axis=1)),
             mass=relative_size(fine.characteristic[:, 0] - coarse.characteristic[:, 0], fine.characteristic[:, 0]),
-        )
+        ), None
 
 
 def _joint_difference(fine: Solution, coarse: Solution) -> float:

@@ -4,6 +4,7 @@ Cost is counted by a model and not by the clock, so the choices are the same on 
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,6 @@ class Runs:
         solution.wavenumbers = self.quantity.cover(solution)
         return solution
 
-    def difference(self, fine: Solution, coarse: Solution) -> np.ndarray:
+    def difference(self, fine: Solution, coarse: Solution) -> tuple[np.ndarray, Any]:
         """Rank 0's figure is everyone's, so that nodes which round differently still decide alike."""
         return fine.spectrum.team.broadcast(self.quantity.difference(fine, coarse))

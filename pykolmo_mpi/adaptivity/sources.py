@@ -118,7 +118,7 @@ class StepSize(Source):
         return True
 
     def _difference(self, fine: Solution, coarse: Solution, runs: Runs) -> Difference:
-        return Difference(self.count(fine.plan) / self.count(coarse.plan), runs.difference(fine, coarse))
+        return Difference(self.count(fine.plan) / self.count(coarse.plan), *runs.difference(fine, coarse))
 
 
 class Cells(StepSize):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,7 @@ class Solution:
     def __init__(self, problem: Problem, plan: Plan, spectrum: Spectrum) -> None:
         self.problem, self.plan, self.spectrum = problem, plan, spectrum
         self.wavenumbers = np.zeros(0)  # those that the quantity of interest reports
+        self.sources: list[Any] = []  # of error, if the controller has measured them
         self._negative = np.zeros(len(plan.times))
 
     @cached_property

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..common.records import plain
-from ..discretization.axis import Axis
 from ..discretization.window import Window
 from ..errors import InputError
+from .axes import format_version, read_axis
 from .hdf5 import load_h5py, open_file
 from .record import Record
 from .stored_array import StoredArray
@@ -28,7 +28,7 @@ def create(path: os.PathLike[str], record: Record) -> None:
     """
     h5py = load_h5py()
     with open_file(path, "w") as file:
-        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["format_version"] = format_version(record.axes)
         file.attrs["title"] = str(record.problem.get("title", "")).replace("\0", "")
         file.attrs["problem"] = json.dumps(record.problem)
         file.attrs["constants"] = json.dumps(plain(record.constants))
@@ -96,7 +96,7 @@ def _read_record(file: Any, descriptor: int) -> Record:
     grids, group = json.loads(file.attrs["grids"]), file["characteristic"]
     return Record(
         times=file["t"][:],
-        axes=tuple(map(_read_axis, grids["x"])),
+        axes=tuple(map(read_axis, grids["x"])),
         windows=tuple(Window(**window) for window in grids["y"]),
         joint="density" in file,
         density=_lazily(file["density"], descriptor) if "density" in file else None,
@@ -108,11 +108,6 @@ def _read_record(file: Any, descriptor: int) -> Record:
         constants={name: float(value) for name, value in json.loads(file.attrs["constants"]).items()},
         summary=json.loads(file.attrs["summary"]),
     )
-
-
-def _read_axis(entries: dict[str, Any]) -> Axis:
-    boundary, foci = tuple(entries["boundary"]), tuple(map(tuple, entries["foci"]))
-    return Axis(**{**entries, "boundary": boundary, "foci": foci, "width": float(entries["width"])})
 
 
 def _lazily(dataset: Any, descriptor: int) -> np.ndarray | StoredArray:
