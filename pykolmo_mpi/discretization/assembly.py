@@ -25,6 +25,7 @@ def assemble(problem: Problem, grid: Grid) -> LinearSystem:
         initial=Start(problem, grid),
         weights=grid.weights,
         live=grid.live,
+        norm_weights=grid.norm_weights if grid.fitted else None,
         wavenumber_size=len(rates),
         t0=problem.t0,
         constant_operator=operator.constant,
@@ -37,7 +38,7 @@ def build_solver(problem: Problem, plan: Plan, engine: Engine) -> RichardsonExtr
     """An integrator for each grid and each number of steps that the plan's extrapolation needs."""
     integrator, steps, runs = INTEGRATORS[plan.scheme], plan.steps, []
     for x_weight, grid in plan.x_levels:
-        system, restrict = assemble(problem, grid), Restriction(grid, plan.grid)
+        system, restrict = assemble(problem, grid), Restriction(grid, plan.grid, unknowns=True)
         for level, weight in enumerate(plan.time_weights):
             time_grid = steps and TimeGrid(problem.t0, plan.times, steps.nt, steps.grading, plan.breaks, 2**level)
             runs.append(Run(x_weight * weight, integrator(system, engine, np.array(plan.times), time_grid), restrict))

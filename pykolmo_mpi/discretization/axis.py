@@ -32,6 +32,8 @@ class Axis:
     richardson: bool = False  # whether the order comes from extrapolating second-order runs
     foci: tuple[tuple[float, float], ...] = ()
 
+    fitted = False  # see CellAxis
+
     @property
     def periodic(self) -> bool:
         return self.boundary[0] == "periodic"
@@ -43,6 +45,21 @@ class Axis:
     @property
     def stencil_order(self) -> int:
         return 2 if self.richardson else self.order
+
+    @property
+    def fewest_cells(self) -> int:
+        """Of a grid that is still worth solving on."""
+        return 2 * self.order
+
+    @property
+    def places(self) -> np.ndarray:
+        """The value of s at each node."""
+        return np.arange(self.size)
+
+    @cached_property
+    def stopping(self) -> np.ndarray:
+        """Which nodes hold an atom: the mass that has stopped on a wall, divided by the node's weight."""
+        return self._ends_of("stopping")
 
     @cached_property
     def stretch(self) -> Stretch:
@@ -76,8 +93,12 @@ class Axis:
 
     @cached_property
     def absorbing(self) -> np.ndarray:
+        """Which nodes only collect the mass that is lost, divided by their weight."""
+        return self._ends_of("absorbing")
+
+    def _ends_of(self, wanted: str) -> np.ndarray:
         mask = np.zeros(self.size, dtype=bool)
-        mask[[0, -1]] = [kind == "absorbing" for kind in self.boundary]
+        mask[[0, -1]] = [kind == wanted for kind in self.boundary]
         return mask
 
     @cached_property
@@ -112,6 +133,20 @@ class Axis:
         lengths = np.tile(weights / 2, self.cells) * self.spacing(index)
         return self.interpolation(index, INTERPOLATION_POINTS).T @ lengths
 
+    @property
+    def norm_weights(self) -> np.ndarray:
+        """Those of the 2-norm in which an iteration measures its error."""
+        return self.weights
+
+    @property
+    def correction(self) -> np.ndarray:
+        """The factors on the values that make their interpolant hold the mass that the scheme conserves."""
+        return np.ones(self.size) if self.richardson else self.metric[0] / self.spacing(self.places)
+
+    def basis(self, index: np.ndarray, of_unknowns: bool) -> sparse.csr_matrix:
+        """The functions, at `index`, that a result's values stand for; or those `of_unknowns` of the system."""
+        return self.interpolation(index, INTERPOLATION_POINTS)
+
     def difference(self, kind: stencils.Kind) -> sparse.csr_matrix:
         """d/dx or d2/dx2."""
         slope, bend = self.metric
@@ -127,12 +162,16 @@ class Axis:
         first = np.floor(index).astype(int) - (points - 1) // 2
         if not self.periodic:
             first = np.clip(first, 0, self.size - points)
-        offsets = np.arange(points)
-        distances = (index - first)[:, None] - offsets
-        weights = np.empty_like(distances)
-        for k in offsets:
-            others = offsets != k
-            weights[:, k] = distances[:, others].prod(axis=1) / (k - offsets[others]).prod()
-        columns = (first[:, None] + offsets) % self.size
-        rows = points * np.arange(len(index) + 1)
-        return sparse.csr_matrix((weights.ravel(), columns.ravel(), rows), shape=(len(index), self.size))
+        return lagrange_matrix(index - first, first, np.full(len(index), points), self.size)
+
+
+def lagrange_matrix(at: np.ndarray, first: np.ndarray, counts: np.ndarray, size: int) -> sparse.csr_matrix:
+    """Row r interpolates from `counts[r]` evenly spaced nodes, starting with `first[r]`, to `at[r]` steps beyond it."""
+    offsets = np.arange(counts.max(initial=1))
+    used, distances = offsets < counts[:, None], at[:, None] - offsets
+    weights = np.empty_like(distances)
+    for k in offsets:
+        others = used & (offsets != k)
+        weights[:, k] = distances.prod(axis=1, where=others) / np.where(others, k - offsets, 1).prod(axis=1)
+    columns = (first[:, None] + offsets) % size
+    return sparse.csr_matrix((weights[used], columns[used], np.append(0, np.cumsum(counts))), shape=(len(at), size))

@@ -27,6 +27,16 @@ class Grid:
         """The quadrature weights, whose sum with u the operator conserves."""
         return self.field(math.prod(np.ix_(*(axis.weights for axis in self.axes))))
 
+    @property
+    def norm_weights(self) -> np.ndarray:
+        """Those of the 2-norm in which an iteration measures its error."""
+        return self.field(math.prod(np.ix_(*(axis.norm_weights for axis in self.axes))))
+
+    @property
+    def fitted(self) -> bool:
+        """Whether any axis takes the fitted scheme."""
+        return any(axis.fitted for axis in self.axes)
+
     @cached_property
     def live(self) -> np.ndarray:
         """False on absorbing ends, where u = 0."""

@@ -12,23 +12,39 @@ import scipy.sparse as sparse
 
 from ..model.forms import Form, OperatorForm
 from ..model.problem import Problem
+from ..model.coefficient import Coefficient
+from .cell_axis import CellAxis
+from .fitted import FittedChain
 from .grid import Grid
 from .pattern import Pattern, Term
 from .sampler import Sampler
 
 
 class Operator:
-    def __init__(self, problem: Problem, grid: Grid) -> None:
+    """L(t) for a problem on a grid. Without `killing`, it is the part that only moves mass."""
+
+    def __init__(self, problem: Problem, grid: Grid, killing: bool = True) -> None:
         self.form, self.grid = problem.form, grid
         self.constant = not any("t" in entry.variables for entry in self.form.coefficients)
-        self._killing = Sampler(problem, grid, [self.form.killing]) if self.form.killing.switches else None
+        averaged = self.form.killing.switches or (grid.fitted and self.form.killing.variables - {"t"})
+        self._killing = Sampler(problem, grid, [self.form.killing]) if averaged and killing else None
+        self._kills = killing
+        self._chains = {k: FittedChain(problem, grid, k) for k, axis in enumerate(grid.axes) if axis.fitted}
+        self._jumps: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._varying = {k for k in self._chains if any("t" in entry.variables for entry in moving_along(self.form, k))}
         self._pattern: Pattern | None = None
         self._kept: sparse.csr_matrix | None = None
 
     def terms(self, t: float) -> list[Term]:
+        """The terms of L(t) that are not zero."""
         form, grid = self.form, self.grid
         killing = self._killing(np.array([t])).reshape(grid.shape) if self._killing else form.killing(grid.point(t))
-        return [term for term in _terms(form, grid, t, killing) if term.coefficient.any()]
+        terms = list(_terms(form, grid, t, killing * self._kills))
+        for k, chain in self._chains.items():
+            if k in self._varying or k not in self._jumps:
+                self._jumps[k] = chain.jump_rates(t)
+            terms += [Term(((k, "up"),), self._jumps[k][0], True), Term(((k, "down"),), self._jumps[k][1], True)]
+        return [term for term in terms if term.coefficient.any()]
 
     def matrix(self, t: float) -> sparse.csr_matrix:
         """L(t), with its whole diagonal stored. The same object comes back while L does not change."""
@@ -51,15 +67,28 @@ def _equal(a: sparse.csr_matrix, b: sparse.csr_matrix) -> bool:
     return all(map(np.array_equal, (a.data[::97], a.data, a.indices), (b.data[::97], b.data, b.indices)))
 
 
+def moving_along(form: Form, k: int) -> list[Coefficient]:
+    """The coefficients on which the motion along axis k may depend."""
+    return [entry for entry in form.coefficients if entry.where.startswith((f"x.{form.names[k]}.", "operator."))]
+
+
 def _terms(form: Form, grid: Grid, t: float, killing: np.ndarray) -> Iterator[Term]:
-    point, inside = grid.point(t), not isinstance(form, OperatorForm)
-    a = form.diffusion(point)
-    for i, j in product(range(len(a)), repeat=2):
-        yield Term(((i, "second"),) if i == j else ((i, "divergence"), (j, "first")), a[i][j], inside)
-    for i, b in enumerate(form.advection(point)):
-        yield Term(((i, "divergence"),), b, inside)
+    """All but the motion along the fitted axes. Beside such an axis, the operator form is rewritten as a flux."""
+    point, inside = grid.point(t), grid.fitted or not isinstance(form, OperatorForm)
+    a, advection = form.diffusion(point), form.advection(point)
+    if grid.fitted and isinstance(form, OperatorForm):
+        steps = [grid.along(k, axis.metric[0]) / 50 for k, axis in enumerate(grid.axes)]
+        advection = [-drift for drift in form.drift(point, steps)]
+        killing = killing + form.loss_rate(point, steps) - form.killing(point)
+    for (i, first), (j, second) in product(enumerate(grid.axes), repeat=2):
+        if i != j or not first.fitted:
+            yield Term(((i, "second"),) if i == j else ((i, "divergence"), (j, "first")), a[i][j], inside)
+        if i != j and isinstance(second, CellAxis) and "reflecting" in second.boundary and a[i][j].any():
+            walls = grid.along(j, np.where(second.places < second.cells / 2, *second.beside_walls))
+            yield Term(((i, "divergence"), (j, "wall")), form.diffusion({**point, second.name: walls})[i][j], True)
+    yield from (Term(((i, "divergence"),), b, inside) for i, b in enumerate(advection) if not grid.axes[i].fitted)
     diagonal = -killing
-    if isinstance(form, OperatorForm):
+    if isinstance(form, OperatorForm) and not inside:
         diagonal = diagonal + form.d(point)
         for i, axis in enumerate(grid.axes):
             if "reflecting" in axis.boundary:

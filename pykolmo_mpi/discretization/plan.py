@@ -101,6 +101,7 @@ class Plan:
             **{name: getattr(self, name) or None for name in ("times", "scheme", "engine", "breaks", "drop_below")},
             "nx": [axis.cells for axis in axes],
             "richardson": [int(axis.richardson) for axis in axes] if order > 2 else None,
+            "fitted": [int(axis.fitted) for axis in axes] if self.grid.fitted or asked.fitted else None,
             "x_range": [(axis.low, axis.high) for axis in axes],
             "stretch": [(axis.center, axis.width) for axis in axes],
             "focus": asked.focus or [(axis.name, *focus) for axis in axes for focus in axis.foci] or None,

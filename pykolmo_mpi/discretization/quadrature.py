@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sparse
 
 from ..common.panels import gauss_rule, refined_edges
 from ..model.bumps import find_bumps, marks_round
 from ..model.coefficient import Coefficient, Point
-from .axis import INTERPOLATION_POINTS, Axis
+from .axis import Axis
 from .grid import apply_along
 
 _POINTS_IN_ALL = 4e6  # cells are split evenly up to this many points, for kinks that run obliquely
@@ -36,8 +37,10 @@ def loads(
 ) -> Iterator[tuple[slice, np.ndarray]]:
     """Pieces that add up to the loads, each for a range of nodes of the first axis.
 
-    Outside `boxes`, one for each axis, the function is taken as zero.
+    With `boxes`, one for each axis, the function is a start density that is zero outside them, and the loads are
+    for the system's unknowns. Without, it is a payoff, and they are for a result's values, atoms included.
     """
+    is_start = boxes is not None
     boxes = boxes or [(axis.low, axis.high) for axis in axes]
     spans = [np.clip(axis.index(box), 0, axis.cells) for axis, box in zip(axes, boxes, strict=True)]
     panels = [max(math.ceil(np.ptp(span)), 8) for span in spans]
@@ -45,12 +48,18 @@ def loads(
     probes = _probes(axes, spans)
     points, spreads = [], []
     for axis, span, count in zip(axes, spans, panels, strict=True):
-        edges = np.union1d(np.linspace(span[0], span[1], count * split + 1), _at_bumps(function, axis, span, probes))
+        edges = np.linspace(span[0], span[1], count * split + 1)
+        if axis.fitted:  # its basis jumps at the faces
+            edges = np.union1d(np.arange(axis.cells * split + 1) / split, span).clip(*span)
+        edges = np.union1d(edges, _at_bumps(function, axis, span, probes))
         edges = refined_edges(_along(function, axis, probes), edges)
         index, weights = gauss_rule(edges)
-        points.append(axis.position(index))
-        weighted = axis.interpolation(index, INTERPOLATION_POINTS)
+        weighted = axis.basis(index, of_unknowns=is_start)
         weighted.data *= np.repeat(weights * axis.spacing(index), np.diff(weighted.indptr))
+        points.append(axis.position(index))
+        if not is_start and axis.stopping.any():
+            points[-1] = np.append(points[-1], axis.nodes[axis.stopping])
+            weighted = sparse.vstack([weighted, sparse.diags(axis.weights, format="csr")[axis.stopping]], "csr")
         spreads.append(weighted)
     step = max(1, int(_POINTS_AT_ONCE / math.prod(map(len, points[1:]))))
     for first in range(0, len(points[0]), step):

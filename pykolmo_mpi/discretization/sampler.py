@@ -1,12 +1,14 @@
-"""Coefficients that multiply u itself, at the nodes; beside a kink or a jump, averaged."""
+"""Coefficients that multiply u itself, at the nodes; averaged on a fitted axis, and beside a kink or a jump."""
 
 import numpy as np
+import scipy.sparse as sparse
 
 from ..common.panels import gauss_rule
 from ..model.coefficient import Coefficient
 from ..model.problem import Problem
 from .axis import Axis
-from .grid import Grid
+from .fitted import FittedChain
+from .grid import Grid, apply_along
 
 
 class Sampler:
@@ -15,32 +17,39 @@ class Sampler:
     def __init__(self, problem: Problem, grid: Grid, coefficients: list[Coefficient]) -> None:
         self._coefficients, self._grid = coefficients, grid
         self._point = grid.point(None)
-        self._hats = []
+        self._averages = {}
         for k, axis in enumerate(grid.axes):
-            # At order 2 the scheme is the paper's, which reads the nodes.
-            if axis.order > 2 and (kinks := grid.features(problem)[k].kinks(coefficients)):
-                nodes, points, weights = _hat_rule(axis, axis.index(kinks))
-                self._point[axis.name] = grid.along(k, np.append(axis.samples, points))
-                self._hats.append((k, nodes, weights))
+            if axis.fitted and any(axis.name in coefficient.variables for coefficient in coefficients):
+                points, self._averages[k] = FittedChain(problem, grid, k).averaging()
+            # At order 2 the central scheme is the paper's, which reads the nodes.
+            elif not axis.fitted and axis.order > 2 and (kinks := grid.features(problem)[k].kinks(coefficients)):
+                points, self._averages[k] = _hat_rule(axis, axis.index(kinks))
+            else:
+                continue
+            self._point[axis.name] = grid.along(k, points)
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
-        shape = (len(times), *(np.size(self._point[axis.name]) for axis in self._grid.axes))
-        values = np.stack([np.broadcast_to(c.over_times(self._point, times), shape) for c in self._coefficients], 1)
-        for k, nodes, weights in self._hats:
-            at_nodes, between = np.split(np.moveaxis(values, k + 2, -1), [self._grid.shape[k]], axis=-1)
-            at_nodes[..., nodes] = between @ weights.T
-            values = np.moveaxis(at_nodes, -1, k + 2)
-        return values.reshape(len(times), len(self._coefficients), -1)
+        fields = np.empty((len(times), len(self._coefficients), *self._grid.shape))
+        for n, coefficient in enumerate(self._coefficients):
+            values = coefficient.over_times(self._point, times)
+            values = values.reshape((1,) * (fields.ndim - 1 - values.ndim) + values.shape)
+            for k, matrix in self._averages.items():
+                values = apply_along(matrix, values, k + 1) if values.shape[k + 1] > 1 else values
+            fields[:, n] = values
+        return fields.reshape(len(times), len(self._coefficients), -1)
 
 
-def _hat_rule(axis: Axis, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _hat_rule(axis: Axis, breaks: np.ndarray) -> tuple[np.ndarray, sparse.csr_matrix]:
     """Points and weights that give the nodes beside a break an average, weighted by their hat functions.
 
     A value read at the node would move a jump by up to half a cell, an error of first order.
-    Returns the nodes, the points, and the weights as (node, point).
+    The other nodes keep their own values.
     """
     nodes = np.unique(np.clip(np.concatenate([np.floor(breaks), np.floor(breaks) + 1]), 0, axis.size - 1))
     edges = np.unique(np.clip(np.concatenate([nodes - 1, nodes, nodes + 1, breaks]), 0, axis.cells))
     index, weights = gauss_rule(edges)
     hats = np.maximum(1 - np.abs(index - nodes[:, None]), 0) * weights
-    return nodes.astype(int), axis.position(index), hats / hats.sum(axis=1, keepdims=True)
+    averaged = sparse.eye(axis.size, format="csc")[:, nodes.astype(int)]
+    plain = sparse.eye(axis.size) - averaged @ averaged.T
+    matrix = sparse.hstack([plain, averaged @ sparse.csr_matrix(hats / hats.sum(axis=1, keepdims=True))], "csr")
+    return np.append(axis.samples, axis.position(index)), matrix

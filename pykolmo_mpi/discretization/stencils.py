@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 # "divergence" is the first derivative of a flux. In it and in "second", no flux passes the ends.
-Kind = Literal["first", "divergence", "second"]
+# The last three are those of a CellAxis alone.
+Kind = Literal["first", "divergence", "second", "up", "down", "wall"]
 
 # order: (first derivative, second derivative)
 CENTRAL = {

@@ -91,8 +91,7 @@ class Field:
         factor = _OVERSAMPLING if len(self.windows) == 1 else _OVERSAMPLING // 2
         finer = [replace(window, points=factor * window.count) for window in self.windows]
         y_axes = [Axis(w.name, w.low, w.low + w.width, w.points, ("periodic", "periodic")) for w in finer]
-        # The scheme conserves the sum with its own weights, which on a stretched grid are not quite dx.
-        exact = (np.ones(a.size) if a.richardson else a.metric[0] / a.spacing(np.arange(a.size)) for a in self.axes)
+        exact = (axis.correction for axis in self.axes)
         correction = np.reshape(math.prod(np.ix_(*exact)), [axis.size for axis in self.axes] + [1] * len(finer))
         marginal = None if self.axes else _resampled(self.values, finer)
         total = 0.0
@@ -109,7 +108,10 @@ class Field:
 
 
 def _cut(axis: Axis, value: float) -> np.ndarray:
+    """On a stopping wall, it is the atom that is meant."""
     check_on_grid(axis, value, "--given")
+    if (atom := axis.stopping & (axis.nodes == value)).any():
+        return 1.0 * atom[None]
     return axis.interpolation(axis.index([value]), INTERPOLATION_POINTS).toarray()
 
 

@@ -35,6 +35,7 @@ class LinearSystem:
         t0: The start time.
         constant_operator, constant_rates: Whether L, and whether c, is the same at all times.
         bands: An optional hint that the unknowns form a tensor product in C order, on which L is banded.
+        norm_weights: Those of the 2-norm in which errors are measured, if `weights` would not suit.
     """
 
     operator: Callable[[float], sparse.csr_matrix]
@@ -47,6 +48,7 @@ class LinearSystem:
     constant_operator: bool = True
     constant_rates: bool = True
     bands: tuple[Band, ...] = ()
+    norm_weights: np.ndarray | None = None
 
     @classmethod
     def constant(cls, operator: Any, rates: Any, initial: Any) -> "LinearSystem":

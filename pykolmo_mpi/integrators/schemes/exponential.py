@@ -30,7 +30,7 @@ class Exponential(Integrator):
 
     def __init__(self, system: LinearSystem, engine: SparseEngine, times: np.ndarray, time_grid: None = None) -> None:
         super().__init__(system, engine, times)
-        self._scale = np.sqrt(system.weights)
+        self._scale = np.sqrt(system.weights if system.norm_weights is None else system.norm_weights)
         self._rates, self._operator = system.rates_at(system.t0), system.operator(system.t0)
         self._on_live = Shifted(scaled(self._operator, self._scale * system.live, 1 / self._scale))
         self._intervals = np.diff(times, prepend=system.t0)
@@ -85,7 +85,8 @@ class Exponential(Integrator):
 
             return solve
 
-        return self._march(start, factor, invariant=self._scale if conserving else None).real
+        invariant = self._scale if self.system.norm_weights is None else self.system.weights / self._scale
+        return self._march(start, factor, invariant=invariant if conserving else None).real
 
     def _march(
         self,
