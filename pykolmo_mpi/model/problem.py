@@ -37,7 +37,8 @@ class Problem:
     x : mapping
         A table for each of one to six diffusing variables, by name. Its keys are `start`, `volatility`, `drift`
         (default 0), `range` (default: the whole line) and `boundary`, which is "absorbing" (the default),
-        "reflecting", "periodic", or a pair with a kind for each end.
+        "reflecting", "stopping", "periodic", or a pair with a kind for each end. At a stopping wall that variable
+        stays for good, while the path still counts, and Y, the killing and any other x go on.
     y : mapping
         A table for each of one or two integrated variables, by name. Its keys are `rate`, which is c and may not
         depend on any y, and `start` (default 0).

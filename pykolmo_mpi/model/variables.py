@@ -15,7 +15,7 @@ from .functions import CONSTANTS
 
 X_KEYS = ("start", "drift", "volatility", "range", "boundary")
 Y_KEYS = ("rate", "start")
-BOUNDARIES = ("absorbing", "reflecting", "periodic")
+BOUNDARIES = ("absorbing", "reflecting", "stopping", "periodic")
 _RESERVED = ("t", "T", "t0", *CONSTANTS)
 TOP_LEVEL_KEYS = ("correlation", "killing", "initial")  # below [parameters], these would be silently idle
 _RESULT_ENTRIES = ("density", "marginal", "characteristic", "quadrature")
@@ -84,6 +84,11 @@ def read_diffusive(name: str, entries: Mapping[str, Any], scope: Scope, point_st
             raise InputError(
                 f"{where}.start = {start:g} lies on an absorbing end of {where}.range, so all mass is lost "
                 'at once; start inside the range, or set boundary = "reflecting"'
+            )
+        if point_start and (start, "stopping") in zip((low, high), boundary, strict=True):
+            raise InputError(
+                f"{where}.start = {start:g} lies on a stopping end of {where}.range, so {name} never moves "
+                'and has no density; start inside the range, or set boundary = "reflecting"'
             )
     return Diffusive(name, start, (low, high), boundary)
 
