@@ -13,6 +13,7 @@ from ..errors import InputError, brief, unknown
 from .expression import Expression
 from .functions import OTHER_SPELLINGS
 from .python_function import PythonFunction
+from .trace import Trace
 
 Point = Mapping[str, Any]  # the variables' values, as arrays that broadcast together
 
@@ -37,7 +38,7 @@ class Coefficient:
     shaping : frozenset of str
         The variables in which it is not plainly a polynomial, and so may have a narrow bump.
     opaque : bool
-        Whether it involves a Python callable, whose formula cannot be inspected.
+        Whether it involves a Python callable, whose formula can only be traced.
     """
 
     def __init__(self, formula: Formula, where: str, scope: "Scope") -> None:
@@ -56,12 +57,15 @@ class Coefficient:
         """Whether it is the constant 0."""
         return not self.variables and self.unchecked({}) == 0
 
-    def unchecked(self, point: Point, parts: list[Any] | None = None) -> np.ndarray:
-        """Evaluate at `point`, letting NaN and infinity through. `parts` is as in `Expression.evaluate`."""
+    def unchecked(self, point: Point, trace: Trace | None = None) -> np.ndarray:
+        """Evaluate at `point`, letting NaN and infinity through. A `trace` collects the inner values.
+
+        With a trace, each variable is a number or a flat array, and t may be an array even for a callable.
+        """
         values = {**self._constants, **point}
         for name, formula in self._steps.items():
-            values[name] = formula.evaluate(values, parts)
-        return np.asarray(self._formula.evaluate(values, parts), dtype=float)
+            values[name] = formula.evaluate(values, trace)
+        return np.asarray(self._formula.evaluate(values, trace), dtype=float)
 
     def __call__(self, point: Point) -> np.ndarray:
         """Evaluate at `point`. The values broadcast against it, but lack the axes of variables that are not used.

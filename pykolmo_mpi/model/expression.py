@@ -17,6 +17,7 @@ from ..errors import InputError, unknown
 from . import functions
 from .functions import ARITHMETIC, COMPARISONS, FUNCTIONS, Function
 from .text import canonical
+from .trace import Trace
 
 MAX_LENGTH, MAX_NESTING = 20_000, 60
 NAME = r"[^\W\d⁰¹²³⁴-⁹][^\W⁰¹²³⁴-⁹]*"
@@ -60,17 +61,14 @@ class Expression:
     """
 
     def __init__(self, text: str, where: str) -> None:
-        self.text = " ".join(text.split())
+        self.text, self._where = " ".join(text.split()), where
         self._program = _Parser(text, where).parse()
         self.names = frozenset(step for step in self._program if isinstance(step, str))
         self.switches = self._names_under(lambda function: function in functions.PIECEWISE)
         self.shaping = self._names_under(lambda function: function not in functions.POLYNOMIAL)
 
-    def evaluate(self, values: Mapping[str, Any], parts: list[Any] | None = None) -> Any:
-        """Evaluate with `values` for the names.
-
-        If `parts` is a list, it collects the intermediate values near whose zeros the whole may change quickly.
-        """
+    def evaluate(self, values: Mapping[str, Any], trace: Trace | None = None) -> Any:
+        """Evaluate with `values` for the names. A `trace` collects the inner values."""
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for step in self._program:
@@ -79,11 +77,20 @@ class Expression:
                     continue
                 arguments = stack[-step.arity :]
                 stack[-step.arity :] = [step.function.apply(*arguments)]
-                if parts is not None and step.function in functions.ZERO_MAKING:
-                    parts.append(stack[-1])
-                elif parts is not None and step.function in functions.PIECEWISE:
-                    parts += [first - second for first, second in zip(arguments, arguments[1:], strict=False)]
+                if trace is not None:
+                    self._record(trace, step.function, arguments, stack[-1])
         return stack[0]
+
+    def _record(self, trace: Trace, function: Function, arguments: list[Any], result: Any) -> None:
+        if function in functions.ZERO_MAKING:
+            trace.add("part", self._where, result)
+        if function in functions.PERIODS:
+            trace.add("phase", self._where, arguments[0] / functions.PERIODS[function])
+        elif function in functions.PIECEWISE:
+            leader = arguments[0]
+            for k, rival in enumerate(arguments[1:] or [0], start=2):
+                trace.add("switch", self._where, leader - rival)
+                leader = function.apply(leader, rival) if k < len(arguments) else leader
 
     def _names_under(self, chosen: Callable[[Function], bool]) -> frozenset[str]:
         stack: list[frozenset[str]] = []

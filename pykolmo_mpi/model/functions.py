@@ -63,5 +63,6 @@ PIECEWISE = {*COMPARISONS.values(), *(FUNCTIONS[name] for name in ("abs", "sign"
 # near a zero of something, which only those of the second set can make out of nothing.
 POLYNOMIAL = {NEGATE, *(ARITHMETIC[symbol] for symbol in "+-*")}
 ZERO_MAKING = {ARITHMETIC["+"], ARITHMETIC["-"], *(FUNCTIONS[name] for name in ("log", "sin", "cos"))}
+PERIODS = {FUNCTIONS["sin"]: 2 * math.pi, FUNCTIONS["cos"]: 2 * math.pi, FUNCTIONS["tan"]: math.pi}
 
 SYNONYMS = {"ln": "log", "maximum": "max", "minimum": "min", "fabs": "abs", "absolute": "abs"}

@@ -5,14 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..model.features import bump_times
+from ..model.features import bump_times, cycles
 from ..model.problem import Problem
 
 STRIDES = (1, 2, 4)  # each path is walked with these multiples of the step, to measure the step's bias
+STEPS_PER_CYCLE = 32  # of a coefficient in t, so that the longest steps of the longest stride still take four
+MOST_ADDED_STEPS = 2**15  # minutes of work at the usual number of paths; more are taken only if they are asked for
 
 
 class StepSchedule:
     """The times of about `steps` steps, placed so that every stride meets each of the output `times`, and T.
+
+    There are more if a coefficient oscillates in t, or has short events.
 
     `nodes` holds the times of the finest steps, `outputs` the output times, and `stops` their indices in `nodes`.
     """
@@ -22,6 +26,7 @@ class StepSchedule:
         for time in times:
             if not t0 < time <= T:
                 raise InputError(f"--times: {time:g} must be later than t0 = {t0:g}, and no later than T = {T:g}")
+        steps = max(steps, min(round(STEPS_PER_CYCLE * cycles(problem)), MOST_ADDED_STEPS))
         self.outputs = sorted({*map(float, times), T})
         # A coefficient may be singular at T, so steps then shrink like the square root of the time left.
         power = 2 if problem.time_dependent else 1
