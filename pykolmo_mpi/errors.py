@@ -16,6 +16,10 @@ class SolverError(RuntimeError):
     """The computation failed, and there is no result. Exit status 1."""
 
 
+class Unstable(SolverError):
+    """A run blew up, or did not converge, in a way that other settings may mend."""
+
+
 class Stopped(RuntimeError):
     """A signal or the wall time ended the run early, and it can be resumed. Exit status 75."""
 

@@ -10,12 +10,19 @@ LATE_SPECTRUM = 0.85  # the share of p_max beyond which the spectrum's size is t
 SLOWEST_DECAY = (0.5, 0.1)  # floors on the tail's power less 1, and on b in exp(-p^b), that keep estimates finite
 LOSS_IN_JOINT, LOSS_IN_MARGINAL = 5, 2  # misplaced mass is more concentrated than the law, so it counts for more
 LOSS_PER_EDGE = 100  # the most that the share of mass lost at an end exceeds the relative density beside it
+ROUNDING = 1e-11  # an error below this is that of the arithmetic, and of the iterations
+GAP_SHARE = 0.01  # of the window, on each side of a point, over which the density is averaged to smooth out ringing
 
 # The refinements
 AIM = 0.25  # the share of the tolerance that one source aims for, as there are about four
 CELL_GROWTH, CELL_RATIO = (1.3, 2), 1.5  # nearer grids differ by too little to measure; farther ones waste time
 P_GROWTH = (1.1, 2.5)  # the decay is extrapolated, and is not trusted farther than this
 RANGE_GROWTH, RANGE_COST = 0.12, 1.3  # the share of cells added at an end, about a deviation; and the cost of that
+STEP_GROWTH = (2, 16)  # the factor on the steps that the exponential's cost is set against; beyond it, a mere guess
+RECENTRED, MOST_TURNS = 0.5, 4  # a new centre must shrink the error to this; and it may lie so many widths away
+MONOTONE_PECLET = 2  # above this cell Peclet number, central differences are no Markov chain
+STABILISING, STEPS_AFTER_EXPONENTIAL, MOST_REMEDIES = 4, 256, 5  # the factor on unstable steps; a first count; tries
+FEWEST_WAVENUMBERS = 32  # to which a first guess is cut, if it is over the budget
 FEWEST_STEPS = (2, 8)  # of a coarser run; with stops on the way, fewer would leave a short interval as it was
 
 # The controller
@@ -25,5 +32,7 @@ COARSE = 1e-3  # steps with a larger error make false tails in x, y and p, so th
 CUTOFFS_FIRST = 30  # a cutoff within this factor of the worst error is mended first, while runs are cheap
 UNSETTLING, ROUGH_ORDER = 0.05, 2.5  # mending a larger error, or one of lower order, outdates the other differences
 FALLBACK_SHARE, USABLE_CDF = 0.1, 4e-3  # of the budget, to save what can be saved; and a cdf good enough to plot
-HOPELESS, FIRST_TRY = 20, 0.005  # a goal that would cost this many budgets is given up, once this share is spent
+HOPELESS = 20  # a goal that would cost this many budgets is given up, if the cause is known
+FIRST_RUNS = 3  # the first guess and its comparisons cost this many times the guess alone
+CUSP = 0.5  # a density that goes like a lower power of the distance from a wall is beyond the reach of more cells
 SLOW_SPECTRUM = 8  # a p_max that must grow by more than this shows a density that is not smooth

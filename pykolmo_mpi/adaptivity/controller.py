@@ -5,11 +5,15 @@ from typing import Any
 import numpy as np
 
 from ..discretization.plan import Plan
+from ..errors import SolverError, Unstable
+from ..fourier.solution import Solution
 from ..options.options import Options
-from . import constants, messages
+from . import constants, messages, remedies
 from .estimators import CDF, JOINT, MARGINAL, NORMS
 from .runs import Runs
-from .sources import Source, make_sources
+from .sources import Source
+from .x_sources import Cells, Range, Steps
+from .y_sources import Aliasing, Truncation
 
 KINDS = ("x_grid", "x_range", "time", "window", "p_max")
 
@@ -21,10 +25,12 @@ class Controller:
     """
 
     def __init__(self, runs: Runs, plan: Plan, asked: Options) -> None:
-        self._runs, self._obstacles = runs, list[str]()
+        self._runs, self._asked, self._obstacles = runs, asked, list[str]()
         self._limit = self._seconds = asked.budget or constants.DEFAULT_SECONDS
         self._gigabytes = asked.memory_budget or constants.DEFAULT_GIGABYTES
-        self.solution = runs.solve(plan)
+        while self._exceeded(plan, constants.FIRST_RUNS) and (cheaper := remedies.cheaper(plan, asked)) != plan:
+            plan = cheaper
+        self.solution = self._solve(plan)
         self._sources = make_sources(self.solution, asked)
 
     def run(self, tolerance: float) -> dict[str, Any]:
@@ -53,44 +59,73 @@ class Controller:
         }
 
     def _pursue(self, norm: int, tolerance: float) -> bool:
-        waiting = list(self._sources)
+        tried: list[Source] = []
+        stuck: list[Source] = []
         while sum(source.error[norm] for source in self._sources) > tolerance:
-            stuck = max((source.error[norm] for source in self._sources if source not in waiting), default=0)
-            floor = worthwhile_error(tolerance, stuck, len(self._sources), norm)
-            if not (source := most_urgent([source for source in waiting if source.error[norm] > floor], norm)):
+            worst = max((source.error[norm] for source in self._sources if source in stuck), default=0)
+            floor = worthwhile_error(tolerance, worst, len(self._sources), norm)
+            waiting = [source for source in self._sources if source not in stuck and source.error[norm] > floor]
+            if not (source := most_urgent(sorted(waiting, key=tried.count), norm)):
                 return False
-            waiting.remove(source)
+            tried.append(source)
             if source.confirm(self.solution, self._runs, norm, tolerance) or self._refine(source, norm, tolerance):
-                waiting.append(source)
                 self._measure()
+            else:
+                stuck.append(source)
         return True
 
     def _refine(self, source: Source, norm: int, tolerance: float) -> bool:
         before, growth = self.solution, source.growth(norm, max(source.error[norm] / (constants.AIM * tolerance), 1))
-        plan = source.refined(before.plan, norm, growth)
-        if obstacle := self._obstacle(source, plan, norm, 1 if norm == CDF else growth):
+        # If the budget will not bear the refinement that is wanted, it may bear the least one.
+        for part in (growth, 1):
+            plan = source.refined(before, self._runs, norm, part)
+            if not (obstacle := self._obstacle(source, plan, norm, growth)):
+                break
+        else:
             self._obstacles.append(obstacle)
             return False
-        self.solution = self._runs.solve(plan, before if source.adds_wavenumbers else None)
-        if source.compare(self.solution, before, self._runs, norm, tolerance):
+        try:
+            self.solution = self._runs.solve(plan, before if source.adds_wavenumbers else None)
+        except Unstable:
+            self.solution = self._solve(plan, failures=1)
+        if self.solution.plan is not plan or _method(plan) != _method(before.plan):
+            self._sources = make_sources(self.solution, self._asked)
+        elif source.compare(self.solution, before, self._runs, norm, tolerance):
             for other in self._sources:
                 other.stale = other is not source
         return True
 
+    def _solve(self, plan: Plan, failures: int = 0) -> Solution:
+        """Changes the plan for as long as its runs are unstable."""
+        if failures:
+            self._runs.has_failed |= not plan.steps
+            mended = remedies.stabilised(self._runs.problem, plan, self._asked)
+            if not mended or failures > constants.MOST_REMEDIES or self._exceeded(mended, 1):
+                raise SolverError(messages.unstable(self._asked, out_of_budget=bool(mended) and failures <= constants.MOST_REMEDIES))
+            plan = mended
+        try:
+            return self._runs.solve(plan)
+        except Unstable:
+            return self._solve(plan, failures + 1)
+
     def _obstacle(self, source: Source, plan: Plan, norm: int, growth: float) -> str | None:
         if source.held_by:
             return messages.held(source)
-        cost, spent, cause = self._runs.cost(plan), self._runs.spent, source.cause(self.solution, norm, growth)
-        whole_way = growth**source.cost_power * self._runs.cost(self.solution.plan).seconds
-        hopeless = spent > constants.FIRST_TRY * self._seconds and whole_way > constants.HOPELESS * self._seconds
-        if cause == "singular wall" and norm == JOINT and source.error[norm] > constants.UNSETTLING:
-            return messages.blocked(source, cause, plan)
-        # Comparisons with coarser runs follow each refinement, and cost about as much again.
-        if 2 * cost.field_bytes > self._gigabytes * 1e9:
-            return messages.blocked(source, cause, plan, f"--memory-budget of {self._gigabytes:g} GB")
-        if hopeless or spent + 2 * cost.seconds > self._limit:
-            return messages.blocked(source, cause, plan, f"--budget of {self._seconds:g} s")
+        cause, now = source.cause(self.solution, norm, growth), self._runs.cost(self.solution.plan).seconds
+        whole_way = 0 if norm == CDF else min(growth, 1e100) ** source.cost_power * now
+        if cause and (cause.key in messages.INCURABLE or whole_way > constants.HOPELESS * self._seconds):
+            return messages.blocked(source, cause)
+        # Comparisons with coarser runs follow a refinement, and cost about as much again.
+        if limit := self._exceeded(plan, 2, now * source.adds_wavenumbers):
+            return messages.blocked(source, cause, limit, self._gigabytes if limit == "memory" else self._seconds)
         return None
+
+    def _exceeded(self, plan: Plan, times: float, saved: float = 0.0) -> str | None:
+        """Which budget, if any, is too small for so many `times` the plan's cost."""
+        cost = self._runs.cost(plan)
+        if 2 * cost.field_bytes > self._gigabytes * 1e9:
+            return "memory"
+        return "time" if self._runs.spent + times * cost.seconds - saved > self._limit else None
 
     def _measure(self) -> None:
         team = self.solution.spectrum.team
@@ -98,6 +133,19 @@ class Controller:
             measured = [source.measure(self.solution, self._runs) for source in self._sources]
         for source, error in zip(self._sources, team.broadcast(measured), strict=True):
             source.error = error
+
+
+def make_sources(solution: Solution, asked: Options) -> list[Source]:
+    """Every source of error in a plan: the step sizes first, and then the cutoffs."""
+    plan, axes = solution.plan, range(len(solution.plan.axes))
+    steps: list[Source] = [Steps(0, asked, plan.time_order)] if plan.steps else []
+    in_y = [kind(k, asked) for k in range(len(plan.windows)) for kind in (Aliasing, Truncation)]
+    return [*(Cells(solution, k, asked) for k in axes), *steps, *(Range(k, asked) for k in axes), *in_y]
+
+
+def _method(plan: Plan) -> tuple[Any, ...]:
+    """Differences that were taken under one method say nothing of another."""
+    return plan.scheme, *((axis.fitted, axis.boundary) for axis in plan.axes)
 
 
 def worthwhile_error(tolerance: float, stuck: float, count: int, norm: int) -> float:

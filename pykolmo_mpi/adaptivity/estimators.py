@@ -108,14 +108,25 @@ def aliasing_error(marginal: np.ndarray, wrapped: float, ringing: float) -> np.n
     return errors(density, density, 2 * wrapped)
 
 
-def range_error(masses: np.ndarray, weights: np.ndarray, absorbing: np.ndarray, start_mass: float) -> np.ndarray:
+def emptiest_point(marginal: np.ndarray) -> int:
+    """The place along axis 1 of a periodic `marginal`, which has the times first, that is farthest from its mass."""
+    sizes = np.abs(marginal).reshape(*marginal.shape[:2], -1).max(axis=2)
+    sizes = (sizes / (sizes.max(axis=1, keepdims=True) + TINY)).max(axis=0)
+    reach = math.ceil(constants.GAP_SHARE * len(sizes))
+    return int(np.convolve(np.pad(sizes, reach, "wrap"), np.ones(2 * reach + 1), "valid").argmin())
+
+
+def range_error(
+    masses: np.ndarray, weights: np.ndarray, absorbing: np.ndarray, start_mass: float, escaping: float = 0.0
+) -> np.ndarray:
     """The error from cutting an x range at its first node, from the `masses` along it, as (time, node).
 
     `weights` and `absorbing` describe the nodes. Under strong killing, what was lost early would mostly have died;
-    the density beside the end then tells more than the mass that was lost.
+    the density beside the end then tells more than the mass that was lost. Where the killing favours the paths that
+    leave, neither does: `escaping` is then the share of the final weight that they would have had.
     """
     masses = np.abs(masses)
     densities = masses / weights * ~absorbing
     lost, beside = relative_size(masses[:, 0], masses @ ~absorbing), relative_size(densities[:, 1], densities)
-    lost = min(lost, max(constants.LOSS_PER_EDGE * beside, masses[:, 0].max() / start_mass))
+    lost = max(min(lost, max(constants.LOSS_PER_EDGE * beside, masses[:, 0].max() / start_mass)), escaping)
     return errors(constants.LOSS_IN_JOINT * lost + beside, constants.LOSS_IN_MARGINAL * lost, lost, lost)

@@ -2,17 +2,27 @@
 
 import numpy as np
 
-from ..discretization.plan import Plan
-from ..options.options import flag
+from ..options.options import Options, flag
 from .constants import NEGLIGIBLE
 from .estimators import JOINT, MARGINAL, MASS
-from .sources import Source
+from .sources import Cause, Source
 
 CAUSES = {
-    "slow spectrum": "The spectrum barely decays, as when y has an atom or a singular density.",
-    "no noise": "{x} has no noise of its own, which no grid suits; if it is an integral, state it as a y.",
-    "singular wall": "A finer grid barely helps, as when the density is singular at a wall.",
+    "flat rate": "The rate of {name} is constant on a region where paths stay, so {name} has an atom or a singular density.",
+    "no noise": "{name} has no noise of its own, which no grid suits; if it is an integral, state it as a y.",
+    "singular wall": "The joint density is singular at a wall, {name} = {place:g}, where no finer grid helps.",
+    "moving jump": "A coefficient jumps in {name} at a place that moves, so the error falls only like the cell size.",
+    "rounding": "What is left is rounding error.",
 }
+INCURABLE = ("singular wall", "rounding")  # no budget mends these
+_REFINED = {
+    "x_grid": "A finer x grid",
+    "time": "Shorter time steps",
+    "x_range": "A wider x range",
+    "window": "A wider y window",
+    "p_max": "Larger wavenumbers",
+}
+_BUDGETS = {"time": ("--budget", "s"), "memory": ("--memory-budget", "GB")}
 _SUBJECTS = ("the joint density", "the marginal density", "the distribution function")
 
 
@@ -21,12 +31,23 @@ def held(source: Source) -> str:
     return f"{source.held_by[0]} is held by the settings given; raise it, or leave it out."
 
 
-def blocked(source: Source, cause: str | None, plan: Plan, limit: str | None = None) -> str:
-    """For a source whose refinement would pass a `limit`, or would not help."""
-    reason = cause and CAUSES[cause].format(x=plan.axes[min(source.axis, len(plan.axes) - 1)].name)
-    return " ".join(
-        filter(None, [reason, limit and f"Raising {flag(source.options[0])} far enough would pass the {limit}."])
-    )
+def blocked(source: Source, cause: Cause | None, budget: str | None = None, size: float = 0.0) -> str:
+    """For a source whose refinement would not help, or would pass a `budget` of that `size`."""
+    sentences = [CAUSES[cause.key].format(**cause._asdict())] if cause else []
+    if budget:
+        name, unit = _BUDGETS[budget]
+        sentences.append(f"{_REFINED[source.kind]} would pass the {name} of {size:g} {unit}; raise that.")
+    return " ".join(sentences)
+
+
+def unstable(asked: Options, out_of_budget: bool) -> str:
+    """The error, when no change that is open to the solver gives a stable run."""
+    given = [flag(name) for name in ("scheme", "nt", "nx", "fitted", "richardson") if getattr(asked, name)]
+    if out_of_budget:
+        return "every run within the budget was unstable; raise --budget, and --memory-budget"
+    if given:
+        return f"the run is unstable with the settings given; leave out {' and '.join(given)}"
+    return "the solution overflowed on every grid and step that was tried; check the signs of killing and of operator.d"
 
 
 def not_met(tolerance: float, norm: int, total: np.ndarray, obstacles: list[str], subject: str | None) -> str:

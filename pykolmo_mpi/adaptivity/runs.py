@@ -22,6 +22,7 @@ class Runs:
     def __init__(self, problem: Problem, quantity: Quantity, begin: Callable[[Plan], Spectrum]) -> None:
         self.problem, self.quantity, self._begin = problem, quantity, begin
         self.spent = 0.0  # seconds of one core
+        self.has_failed = False  # whether a run without time steps was unstable
 
     def cost(self, plan: Plan) -> Cost:
         """What solving the plan from the start would cost."""
@@ -32,6 +33,8 @@ class Runs:
         self.spent += self.cost(plan).seconds - (self.cost(base.plan).seconds if base else 0)
         solution = Solution(self.problem, plan, base.spectrum if base else self._begin(plan))
         solution.wavenumbers = self.quantity.cover(solution)
+        if plan.windows:
+            solution.spectrum.solver.coarsest.check_spectrum(solution.wavenumbers, solution.amplitudes)
         return solution
 
     def difference(self, fine: Solution, coarse: Solution) -> tuple[np.ndarray, Any]:

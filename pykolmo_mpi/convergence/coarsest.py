@@ -40,7 +40,9 @@ def choose_ladder(problem: Problem, given: Options, refine: tuple[str, ...], lev
     trial = replace(given, order=order, nx=tuple(max(count, DEFAULT_CELLS[size]) for count in cells))
     if "nt" in refine:
         trial = replace(trial, nt=None)
-    settings = {**make_plan(problem, trial, team).settings(trial, omit=RUN_OPTIONS), "nx": cells}
+    plan = make_plan(problem, trial, team)
+    cells = [replace(axis, cells=count).cells for axis, count in zip(plan.axes, cells, strict=True)]  # it may round up
+    settings = {**plan.settings(trial, omit=RUN_OPTIONS), "nx": cells}
     if "nt" in refine:
         settings["nt"] = given.nt or (settings["nt"] if INTEGRATORS[scheme].conditionally_stable else _COARSE_STEPS)
     elif "nt" in settings and "nt" not in asked and "nx" in refine:

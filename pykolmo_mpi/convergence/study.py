@@ -73,6 +73,8 @@ class Study:
         team, ladder = self._team, self.ladder
         kept = team.on_root(lambda: {level: self.folder.holds(level, ladder) for level in levels})
         shared = {name: getattr(self._given, name) for name in RUN_OPTIONS}
+        # A study that began with central differences goes on with them, whatever would be chosen now.
+        shared |= {} if "fitted" in ladder.coarsest else {"fitted": 0}
         if missing := [level for level, found in kept.items() if not found]:
             shared["engine"] = team.on_root(self._engine)
             with _at_level(missing[-1]):

@@ -69,7 +69,9 @@ class CellAxis(Axis):
 
     def with_walls(self, cells: np.ndarray, low: Any, high: Any) -> np.ndarray:
         """Values for the cells, along the last axis, with those for the walls that have nodes."""
-        ends = [np.broadcast_to(end, (*cells.shape[:-1], n)) for end, n in zip((low, high), self.wall_nodes, strict=True)]
+        ends = [
+            np.broadcast_to(end, (*cells.shape[:-1], n)) for end, n in zip((low, high), self.wall_nodes, strict=True)
+        ]
         return np.concatenate([ends[0], cells, ends[1]], axis=-1)
 
     @property

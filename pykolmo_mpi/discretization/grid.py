@@ -56,6 +56,11 @@ class Grid:
         """The problem's kinks and bumps along each axis, within the grid's ranges."""
         return find_features(problem, tuple(replace(axis.stretch, foci=()) for axis in self.axes))
 
+    @property
+    def difference_steps(self) -> list[np.ndarray]:
+        """Lengths over which to difference a coefficient at the nodes. They shrink with the cells, and keep the order."""
+        return [self.along(k, axis.metric[0]) / 50 for k, axis in enumerate(self.axes)]
+
     def field(self, values: Any) -> np.ndarray:
         """Values that broadcast over the grid, as a flat array."""
         return np.broadcast_to(values, self.shape).ravel()

@@ -10,9 +10,9 @@ from itertools import product
 import numpy as np
 import scipy.sparse as sparse
 
+from ..model.coefficient import Coefficient
 from ..model.forms import Form, OperatorForm
 from ..model.problem import Problem
-from ..model.coefficient import Coefficient
 from .cell_axis import CellAxis
 from .fitted import FittedChain
 from .grid import Grid
@@ -39,7 +39,7 @@ class Operator:
         """The terms of L(t) that are not zero."""
         form, grid = self.form, self.grid
         killing = self._killing(np.array([t])).reshape(grid.shape) if self._killing else form.killing(grid.point(t))
-        terms = list(_terms(form, grid, t, killing * self._kills))
+        terms = [term for term in _terms(form, grid, t, killing) if term.differences or self._kills]
         for k, chain in self._chains.items():
             if k in self._varying or k not in self._jumps:
                 self._jumps[k] = chain.jump_rates(t)
@@ -77,7 +77,7 @@ def _terms(form: Form, grid: Grid, t: float, killing: np.ndarray) -> Iterator[Te
     point, inside = grid.point(t), grid.fitted or not isinstance(form, OperatorForm)
     a, advection = form.diffusion(point), form.advection(point)
     if grid.fitted and isinstance(form, OperatorForm):
-        steps = [grid.along(k, axis.metric[0]) / 50 for k, axis in enumerate(grid.axes)]
+        steps = grid.difference_steps
         advection = [-drift for drift in form.drift(point, steps)]
         killing = killing + form.loss_rate(point, steps) - form.killing(point)
     for (i, first), (j, second) in product(enumerate(grid.axes), repeat=2):

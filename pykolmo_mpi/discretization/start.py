@@ -13,6 +13,11 @@ from .quadrature import Integrand, loads
 _VALUES_KEPT = 2**22
 
 
+def _finite(values: np.ndarray) -> np.ndarray:
+    """Far out, or on a wall, a sound formula may overflow."""
+    return np.nan_to_num(values, posinf=0, neginf=0)
+
+
 class Start:
     """Called with wavenumbers, it gives v(t0) for each: the start in x, times the transform of the start in y."""
 
@@ -73,7 +78,9 @@ class Start:
         assert initial is not None
         if axes not in self._kept:
             boxes = [problem.support.box(axis.name) for axis in axes]
-            pieces = loads(Integrand(initial, {"t": problem.t0}), axes, boxes)
+            if problem.form.killing.variables - {"t"}:  # it may give all the weight to the start's far tail
+                boxes[: len(problem.x)] = [(2 * low - high, 2 * high - low) for low, high in boxes[: len(problem.x)]]
+            pieces = loads(Integrand(initial, {"t": problem.t0}, _finite), axes, boxes)
             if math.prod(axis.size for axis in axes) > _VALUES_KEPT:
                 return pieces
             self._kept = {axes: list(pieces)}

@@ -37,10 +37,8 @@ class Solution:
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
-        """The largest |v| over x, on the lattice. Raises if they show that the run was unstable."""
-        amplitudes = self.spectrum.amplitudes(self.lattice.wavenumbers)
-        self.spectrum.solver.coarsest.check_spectrum(self.lattice.wavenumbers, amplitudes)
-        return amplitudes
+        """The largest |v| over x, on the lattice."""
+        return self.spectrum.amplitudes(self.lattice.wavenumbers)
 
     @cached_property
     def marginal(self) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.progress import Progress
 from ..discretization.restriction import Restriction
-from ..errors import SolverError
+from ..errors import Unstable
 from ..integrators.richardson import RichardsonExtrapolation, Transforms
 from ..parallel.gather import gather
 from ..parallel.partition import deal
@@ -169,7 +169,7 @@ class Spectrum:
 
 def _check_finite(solved: Transforms) -> Transforms:
     if not np.isfinite(solved.totals).all():
-        raise SolverError("the solution overflowed; check the signs of killing and of operator.d")
+        raise Unstable("the solution overflowed; check the signs of killing and of operator.d")
     return solved
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..engines.base import BLOCK_VALUES, Engine, Workload
-from ..errors import SolverError
+from ..errors import Unstable
 from ..system.linear_system import LinearSystem
 from ..system.step import Method, PhaseIncrement, Step
 from .base import Integrator, ZeroMode
@@ -62,8 +62,8 @@ class Stepping(Integrator):
             self.engine.poll()
             yield from (step.operator.data, step.phase.duration * step.phase.rates)
 
-    def unstable(self, wavenumber: np.ndarray) -> SolverError:
-        return SolverError(
+    def unstable(self, wavenumber: np.ndarray) -> Unstable:
+        return Unstable(
             f"the run is unstable: p = {', '.join(f'{p:g}' for p in wavenumber)} grows where it should decay. "
             f"Raise --nt (now {len(self.time_grid)}), lower --p-max, or use --scheme bdf2"
         )

@@ -26,8 +26,14 @@ _SIGNED = {"absolute": 0, "fabs": 0, "sign": 0, "signbit": 0, "heaviside": 0, "c
 _ROUNDING = {"floor", "ceil", "trunc", "rint"}
 _WRAPPING = {"remainder": np.floor, "floor_divide": np.floor, "divmod": np.floor, "fmod": np.trunc}
 _REDUCTIONS: dict[str, Any] = {
-    **{"sum": np.add, "prod": np.multiply, "any": np.logical_or, "all": np.logical_and},
-    **{"max": np.maximum, "amax": np.maximum, "min": np.minimum, "amin": np.minimum},
+    "sum": np.add,
+    "prod": np.multiply,
+    "any": np.logical_or,
+    "all": np.logical_and,
+    "max": np.maximum,
+    "amax": np.maximum,
+    "min": np.minimum,
+    "amin": np.minimum,
 }
 
 
@@ -135,7 +141,9 @@ class _StandIn(NDArrayOperatorsMixin):
         return function._implementation(*arguments, **options)  # which loses the trace, if it needs real numbers
 
     def _reduce(self, name: str, axis: int | None = None) -> Any:
-        rows = self.data.reshape(-1, self.data.shape[-1]) if axis is None else np.moveaxis(self.data, axis % self.ndim, 0)
+        rows = (
+            self.data.reshape(-1, self.data.shape[-1]) if axis is None else np.moveaxis(self.data, axis % self.ndim, 0)
+        )
         return reduce(_REDUCTIONS[name], map(self._like, 1 * rows if name == "sum" else rows))
 
     sum, any, all = partialmethod(_reduce, "sum"), partialmethod(_reduce, "any"), partialmethod(_reduce, "all")

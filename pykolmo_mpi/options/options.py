@@ -45,7 +45,9 @@ class Options:
         "per x axis: reach that order by extrapolation (1) or wide stencils (0)",
     )
     fitted: tuple[int, ...] | None = _setting(
-        readers.each(readers.among(0, 1)), "0|1[,..]", "per x axis: fitted finite volumes (1) or central differences (0)"
+        readers.each(readers.among(0, 1)),
+        "0|1[,..]",
+        "per x axis: fitted finite volumes (1) or central differences (0)",
     )
     x_range: Pairs | None = _setting(readers.pairs, "LOW:HIGH[,..]", "where the grid of each x axis ends")
     stretch: Pairs | None = _setting(

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from mpi4py import MPI
 
-from ..errors import InputError, SolverError, Stopped, describe, exit_status, message
+from ..errors import InputError, SolverError, Stopped, Unstable, describe, exit_status, message
 from .team import Team
 
 T = TypeVar("T")
@@ -132,6 +132,6 @@ class MpiTeam(Team):
 
 def _portable(error: BaseException, rank: int) -> BaseException:
     """The error as the other ranks should raise it."""
-    if isinstance(error, InputError | Stopped | KeyboardInterrupt | _Elsewhere):
+    if isinstance(error, InputError | Unstable | Stopped | KeyboardInterrupt | _Elsewhere):
         return error
     return SolverError(f"on rank {rank}: {describe(error)}")

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common.records import shortened
 from ..discretization.axis import Axis
+from ..model.features import cycles
 from ..model.problem import Problem
 from ..options.options import Options
 from .pilot import MEDIAN, Pilot
@@ -19,6 +20,7 @@ _WIDEST_ORDER = {4: 4, 5: 2, 6: 2}  # by the number of x variables, for a stenci
 _CELLS_PER_DEVIATION, _MOST_CELLS, _MOST_NODES = 1.25, 4000, 4e4  # times tol^(-1/order); on an axis; on the grid
 _FEWEST_STEPS, _MOST_STEPS = 8, 4096  # twice the fewest where coefficients vary, or there are early outputs
 _STEPS_PER_MIXING, _STEPS_PER_TRAVEL, _STEPS_TO_OUTPUT = 0.5, 10, 4
+_STEPS_PER_CYCLE = 4  # the run that it is compared with then has two, and extrapolates from eight
 _ADI_STEPS = 0.35  # times log(1/tol)/(1 - rho), for a step damps the modes along a correlation's ridge by 1 - rho
 _SPARE_DECAY, _SPARE_P = 10, 1.03  # on the tolerance for the spectrum's tail; on the pilot's sampling error
 
@@ -28,10 +30,10 @@ def reach_for(tolerance: float) -> float:
     return math.sqrt(2 * math.log(1 / tolerance)) + _SPARE_DEVIATIONS
 
 
-def order_for(problem: Problem, options: Options, pilot: Pilot) -> int:
+def order_for(problem: Problem, options: Options, pilot: Pilot, fitted: bool) -> int:
     """6, or 4 where the order would need extrapolation; but low enough that a given nx has two coarser grids."""
-    walled = any("reflecting" in x.boundary for x in problem.x) or pilot.walls_reached.any()
-    modest = walled and (len(problem.x) > 1 or (options.tol or 1) >= _TIGHT)
+    walled = fitted or any("reflecting" in x.boundary for x in problem.x) or pilot.walls_reached.any()
+    modest = walled and (len(problem.x) > 1 + fitted or (options.tol or 1) >= _TIGHT)
     fitting = [max(2, cells // 12 * 2) for cells in options.nx or ()]
     return min(4 if modest else 6, _WIDEST_ORDER.get(len(problem.x), 6), *fitting)
 
@@ -40,9 +42,11 @@ def cells_for(axis: Axis, pilot: Pilot, k: int, tolerance: float) -> int:
     """The cells of axis `k`, from how many local standard deviations it spans. Dispersion grows with the travel."""
     index = axis.index(np.clip(pilot.x_quantiles[:, k], axis.low, axis.high))
     deviation = max(float((index[:, MEDIAN + 2] - index[:, MEDIAN - 2]).min()) / 2, 1e-6 * axis.cells)
+    if pilot.x_scales is not None:
+        deviation = min(deviation, float(pilot.x_scales[k] / np.median(axis.spacing(index))))
     per_deviation = _CELLS_PER_DEVIATION * tolerance ** (-1 / max(axis.order, 5)) / (2 if axis.richardson else 1)
     per_deviation *= max(1, pilot.travel) ** (1 / 6) / math.sqrt(1 - pilot.correlation**2)
-    fewest = (3 * axis.order + 2) * (1 + 2 * len(axis.foci))
+    fewest = max((3 * axis.order + 2) * (1 + 2 * len(axis.foci)), 2 * axis.fewest_cells * axis.fitted)
     cells = np.clip(per_deviation * axis.cells / deviation, fewest, _MOST_CELLS)
     return int(min(cells, _MOST_NODES ** (1 / len(pilot.x_reach))))
 
@@ -55,6 +59,7 @@ def steps_for(problem: Problem, first_output: float, pilot: Pilot, tolerance: fl
         _STEPS_PER_MIXING * pilot.mixing,
         _STEPS_PER_TRAVEL * pilot.travel,
         _STEPS_TO_OUTPUT / share,
+        _STEPS_PER_CYCLE * cycles(problem),
         _ADI_STEPS * math.log(1 / tolerance) / (1 - pilot.correlation),
         _FEWEST_STEPS * (2 if problem.time_dependent or share < 1 else 1),
     )

@@ -1,38 +1,64 @@
 """Places where the density is not smooth, and the grid should therefore crowd."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..common.records import shortened
+from ..discretization.axis import Axis
 from ..discretization.grid import Grid
+from ..discretization.walls import Wall, singular_walls
 from ..model.coefficient import Coefficient
 from ..model.problem import Problem
+from ..options.options import Options
 from .pilot import MEDIAN, SCORES, Pilot
+
+Foci = tuple[tuple[float, float], ...]  # as (place, width)
 
 _MOST_FOCI = 4  # on one axis, for each takes about as many cells as the rest of it
 _BUMP_REACH = 3  # in its widths: a bump's focus serves the kinks within this
 _SPIKE_GROWTH, _LEAST_SPIKE = 3, 1e-3  # as the time left shrinks a hundredfold; and as a share of the tallest
-_SMOOTH_POWER = 3  # at a wall where u goes like distance^(this - 1), or flatter, no focus is needed
+_NARROWEST, _WIDEST = 1e-9, 0.3  # of a focus at a wall, in deviations: narrower cells lose digits; wider gain nothing
 
 
-def find_foci(problem: Problem, grid: Grid, k: int, pilot: Pilot, tolerance: float) -> tuple[tuple[float, float], ...]:
-    """The foci of axis `k`, as (place, width). A width is that at which its cell's error falls to the tolerance."""
-    axis, features, deviation = (
-        grid.axes[k],
-        grid.features(problem)[k],
-        np.ptp(pilot.x_quantiles[-1, k]) / np.ptp(SCORES),
-    )
+def find_foci(problem: Problem, axes: Sequence[Axis], k: int, pilot: Pilot, options: Options) -> Foci:
+    """The foci of axis `k`. A width is that at which its cell's error falls to the tolerance."""
+    axis, features, tolerance = axes[k], Grid(axes).features(problem)[k], options.tol or 1
+    deviation = np.ptp(pilot.x_quantiles[-1, k]) / np.ptp(SCORES)
     typical = dict(problem.point(pilot.x_quantiles[-1, :, MEDIAN], problem.T))
     scan = axis.position(np.linspace(0, axis.cells, 4001)[1:-1])
     # A rate that is singular at T leaves a kink in the joint density, and so an error as large as a cell.
     foci = [(place, tolerance / 10) for y in problem.y for place in _spikes(y.rate, problem, typical, axis.name, scan)]
-    foci += [(place, tolerance**0.25) for place in features.kinks(problem.coefficients)]
-    foci += [(end, tolerance**0.5) for end in _crowded_walls(problem, typical, k, deviation)]
+    if not axis.fitted:
+        foci += [(place, tolerance**0.25) for place in features.kinks(problem.coefficients)]
     widths = {shortened(place, 1e-6 * deviation): share * deviation for place, share in foci[::-1]}
-    for bump in features.bumps if len(features.bumps) <= _MOST_FOCI else ():
-        widths = {place: width for place, width in widths.items() if abs(place - bump.place) > _BUMP_REACH * bump.width}
-        widths[shortened(bump.place, bump.width)] = bump.width
+    for wall in singular_walls(problem, axes, k).values() if axis.fitted else ():
+        if (share := _wall_width(wall, tolerance, axis.order, not options.marginal_only)) < _WIDEST:
+            widths[wall.place] = max(share * deviation, 1e3 * _NARROWEST * abs(wall.place))
+    for place, width in bump_foci(problem, axes, k, axis.fitted):
+        widths = {other: size for other, size in widths.items() if abs(other - place) > _BUMP_REACH * width}
+        widths[place] = width
     found = tuple((place, shortened(width, width)) for place, width in sorted(widths.items()))
-    return found if len(found) <= _MOST_FOCI and not axis.periodic else ()
+    return found if len(found) <= _MOST_FOCI and (axis.fitted or not axis.periodic) else ()
+
+
+def bump_foci(problem: Problem, axes: Sequence[Axis], k: int, fitted: bool = True) -> Foci:
+    """A focus on each narrow bump; but on a `fitted` axis, a layer between two jumps has cells of its own."""
+    features = Grid(axes).features(problem)[k]
+    faces = np.array(features.kinks(problem.coefficients) if fitted else [])
+    bumps = [bump for bump in features.bumps if np.sum(np.abs(faces - bump.place) < _BUMP_REACH * bump.width) < 2]
+    return tuple((shortened(bump.place, bump.width), bump.width) for bump in bumps * (len(bumps) <= _MOST_FOCI))
+
+
+def _wall_width(wall: Wall, tolerance: float, order: int, joint: bool) -> float:
+    """In deviations. Extrapolation removes the error of the wall's cell only if that goes like an even power."""
+    if wall.beta >= 2 and not wall.attainable:  # no mass comes near
+        return 1
+    error, density = wall.error_power, wall.density_power
+    widths = [1 if error >= order else tolerance ** (1 / max(error, 1e-2))]
+    if joint and density > 0 and wall.misfit > tolerance:
+        widths.append((tolerance / wall.misfit) ** (1 / density))
+    return max(min(widths), _NARROWEST)
 
 
 def _spikes(rate: Coefficient, problem: Problem, typical: dict, name: str, scan: np.ndarray) -> list[float]:
@@ -55,16 +81,3 @@ def _spikes(rate: Coefficient, problem: Problem, typical: dict, name: str, scan:
             place, reach = x[size(x, share_left).argmax()], reach / 20
         places.append(float(place))
     return places
-
-
-def _crowded_walls(problem: Problem, typical: dict, k: int, deviation: float) -> list[float]:
-    """Reflecting ends at which the diffusion vanishes. There u goes like distance^(drift/a' - 1)."""
-    x, walls, step = problem.x[k], [], 1e-6 * deviation
-    for end, kind, inward in zip(x.range, x.boundary, (1, -1), strict=True):
-        if kind == "reflecting" and np.isfinite(end):
-            points = [{**typical, x.name: end + inward * n * step, "t": (problem.t0 + problem.T) / 2} for n in (1, 2)]
-            first, second = (float(problem.form.diffusion(point)[k][k]) for point in points)
-            drift = inward * float(problem.form.drift(points[1], [step / 2] * len(problem.x))[k])
-            if second > 1.5 * first and drift < _SMOOTH_POWER * (second - first) / step:
-                walls.append(end)
-    return walls

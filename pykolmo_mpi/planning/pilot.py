@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError
+from ..model.features import cycles
 from ..model.paths import Paths
 from ..model.problem import Problem
 
@@ -21,11 +22,13 @@ _SOUND_STIFFNESS = 0.3  # steps are halved until one changes the coefficients by
 _HIGHEST_CORRELATION = 0.98  # the first guess divides by 1 - rho
 SCORES = np.arange(-2, 2.1, 0.5)  # normal scores at which the bulk of X is described
 MEDIAN = len(SCORES) // 2
+LEVELS = [(1 + math.erf(score / math.sqrt(2))) / 2 for score in SCORES]
+_STEPS_PER_CYCLE = 8  # of a coefficient that oscillates in t
 
 
 @dataclass(frozen=True)
 class Pilot:
-    """What the paths showed."""
+    """What the paths showed, or the chain that took their place."""
 
     mixing: float  # roughly how many times x forgets its past
     travel: float  # how many of its final standard deviations x drifts
@@ -36,31 +39,31 @@ class Pilot:
     y_reach: np.ndarray  # (y variable, low or high), over the output times
     y_mean: np.ndarray  # (output time, y variable)
     y_covariance: np.ndarray  # (output time, y variable, y variable)
-    y_residual_covariance: np.ndarray  # the same, of what a linear fit to X's end value leaves
+    y_residual_covariance: np.ndarray  # the same, of what X's end value leaves unexplained
+    stiffness: float  # the most that a step changed the coefficients
+    x_scales: np.ndarray | None = None  # (x variable): the length over which the density changes, if that is known
 
 
 def run_pilot(problem: Problem, times: np.ndarray, reach: float, events: Sequence[float]) -> Pilot:
     """Simulates to the output `times`, with steps that land on the `events`, and looks `reach` deviations out."""
-    steps = _STEPS[0]
+    steps = max(_STEPS[0], math.ceil(_STEPS_PER_CYCLE * cycles(problem)))
     if len(times) > _MOST_TIMES:  # early ones are kept closer, for the law changes fastest then
         times = times[np.unique(np.rint((len(times) - 1) * np.linspace(0, 1, _MOST_TIMES) ** 2).astype(int))]
     while True:
         try:
             with np.errstate(over="raise", invalid="raise"):
-                found, stiffness = _simulate(problem, times, events, steps, reach)
+                found = _simulate(problem, times, events, steps, reach)
         except FloatingPointError:
             names = " or ".join(x.name for x in problem.x if not x.bounded) or "the integral"
             raise InputError(
                 f"{names} runs off to infinity before T; check the drift and the volatility, or give a finite range"
             ) from None
-        if stiffness <= _SOUND_STIFFNESS or steps == _STEPS[1]:
+        if found.stiffness <= _SOUND_STIFFNESS or steps >= _STEPS[1]:
             return found
-        steps = min(_STEPS[1], steps * 2 ** math.ceil(math.log2(stiffness / _SOUND_STIFFNESS)))
+        steps = min(_STEPS[1], steps * 2 ** math.ceil(math.log2(found.stiffness / _SOUND_STIFFNESS)))
 
 
-def _simulate(
-    problem: Problem, times: np.ndarray, events: Sequence[float], steps: int, reach: float
-) -> tuple[Pilot, float]:
+def _simulate(problem: Problem, times: np.ndarray, events: Sequence[float], steps: int, reach: float) -> Pilot:
     amplification = reach / _RARE_SCORE
     loud = np.arange(2 * _PATHS) % 2 == 1
     paths = Paths(problem, np.where(loud, amplification, 1.0), np.random.default_rng(1934))
@@ -82,7 +85,6 @@ def _simulate(
                 f"{variable.name} ends at {ends[0]:g} on every path, so it has no density. "
                 "Give it a volatility that is not 0 at its start, or make it a parameter, as a function of t"
             )
-    levels = [(1 + math.erf(score / math.sqrt(2))) / 2 for score in SCORES]
     mean, deviation = y[..., ~loud].mean(axis=-1), y[..., ~loud].std(axis=-1)
     # Amplified noise speeds up mixing between walls, and so narrows Y. There the central limit theorem takes over.
     y_low = np.minimum(np.sort(y)[..., _RARE], mean - reach * deviation).min(axis=0)
@@ -93,12 +95,13 @@ def _simulate(
         correlation=_strongest_correlation(x[-1][:, ~loud]),
         x_reach=np.stack([np.sort(lowest)[:, _RARE], np.sort(highest)[:, -1 - _RARE]], axis=1),
         walls_reached=paths.touched[:, loud].mean(axis=1) > math.erfc(_WALL_SCORE / amplification / math.sqrt(2)),
-        x_quantiles=_with_waypoints(np.moveaxis(np.quantile(x[..., ~loud], levels, axis=-1), 0, -1), np.array(route)),
+        x_quantiles=_with_waypoints(np.moveaxis(np.quantile(x[..., ~loud], LEVELS, axis=-1), 0, -1), np.array(route)),
         y_reach=np.stack([y_low, y_high], axis=1),
         y_mean=mean,
         y_covariance=np.array([np.atleast_2d(np.cov(values[:, ~loud])) for values in y]),
         y_residual_covariance=np.array([_residual(a[:, ~loud], b[:, ~loud]) for a, b in zip(x, y, strict=True)]),
-    ), paths.stiffness
+        stiffness=paths.stiffness,
+    )
 
 
 def _residual(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from ..options.options import Y_SETTINGS, Options
 from ..parallel.team import Team
 from ..parallel.threads import one_thread
 from . import first_guess
+from .chain_pilot import refine_pilot
 from .methods import choose_engine, choose_scheme, fast_stepping
 from .pilot import USUAL_REACH, Pilot, run_pilot
 from .relation import find_relation
@@ -44,7 +45,8 @@ def make_plan(problem: Problem, options: Options, team: Team, windows: bool = Tr
 def _choose(problem: Problem, options: Options, windows: bool) -> Plan:
     times, events = output_times(problem, options), bump_times(problem)
     reach = first_guess.reach_for(options.tol) if options.tol else USUAL_REACH
-    pilot = cache(lambda: run_pilot(problem, np.array(times), reach, events))  # run only if something is open
+    # It is run only if something is open.
+    pilot = cache(lambda: refine_pilot(problem, run_pilot(problem, np.array(times), reach, events), times, reach))
     scheme, axes = choose_scheme(problem, options, pilot), choose_axes(problem, options, pilot)
     grid = sample_grid(axes)
     steps = choose_steps(problem, options, scheme, grid, pilot)

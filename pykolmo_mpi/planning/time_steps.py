@@ -1,5 +1,6 @@
 """The output times, and the steps that lead to them."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,13 +10,14 @@ from ..discretization.grid import Grid
 from ..discretization.plan import TimeSteps
 from ..errors import InputError
 from ..integrators import INTEGRATORS
-from ..model.features import PROBES, breaks_in_time
+from ..model.features import PROBES, breaks_in_time, cycles
 from ..model.problem import Problem
 from ..options.options import Options
 from .first_guess import steps_for
 from .pilot import Pilot
 
 _DEFAULT_STEPS = (2000, 200)  # without --tol, at order 1 and above it: errors near 1e-3 and 1e-5
+_CYCLES_RESOLVED = 4  # by those steps
 _UNEXTRAPOLATED = (32, 4)  # the factor on the first guess, at order 1 and above it, if it is not raised to order 4
 _SINGULAR_MARGIN = 0.02  # the share of the time, at a singular end, in which no break is sought
 _SAME_BREAK, _SAME_STOP = 1e-4, 1e-7  # shares of the time within which a break is another break, or an output
@@ -40,7 +42,7 @@ def choose_steps(
         return None
     if (time_order or own) < own:
         raise InputError(f"--time-order {time_order} is below the order of {scheme} itself")
-    nt = options.nt or _DEFAULT_STEPS[own > 1]
+    nt = options.nt or _DEFAULT_STEPS[own > 1] * max(1, math.ceil(cycles(problem) / _CYCLES_RESOLVED))
     if options.tol and not options.nt:
         time_order = time_order or (4 if own == 2 else None)
         nt = steps_for(problem, output_times(problem, options)[0], pilot(), options.tol)

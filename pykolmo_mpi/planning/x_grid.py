@@ -1,44 +1,56 @@
 """The x grid: where infinite ranges end, and where the cells are smallest."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from ..common.records import shortened
 from ..discretization.axis import Axis
 from ..discretization.grid import Grid
 from ..errors import InputError, unknown
+from ..model.forms import OperatorForm
 from ..model.problem import Problem
 from ..model.variables import Diffusive
 from ..options.options import Options
 from .first_guess import cells_for, order_for
+from .fitting import fit_axes, is_steep
 from .foci import find_foci
-from .pilot import SCORES, Pilot
+from .pilot import Pilot
+from .ranges import choose_range, fit_stretch
 
 DEFAULT_CELLS = {1: 800, 2: 96, 3: 24}  # without --tol, by the number of x variables: a run of seconds
+_LONG_MIXING = 1000  # relaxation times
 _SAMPLED_NODES = 1e5  # the most at which the planner reads the coefficients
-_FAR_TOO_WIDE = 4  # a finite range this many times what the paths cover is cut, like an infinite one
-_NEAR_WALL = 0.25  # of the paths' reach: a wall this near is kept, for it costs little and loses nothing
-_FAR_TRAVEL, _NEAR_START = 3, 0.1  # in deviations, and as a share of the law's width: drift has left one side empty
-_NARROWEST_STRETCH = 1.5  # in the law's own scales; a narrower one bends the map too sharply to help
-_WORTH_STRETCHING = 0.8  # a map must need no more than this share of a uniform grid's cells
 
 
 def choose_axes(problem: Problem, options: Options, pilot: Callable[[], Pilot]) -> tuple[Axis, ...]:
     """Each axis as it was asked for, with the rest chosen from the pilot simulation."""
+    periodic = zip(problem.x, options.per_axis("fitted", len(problem.x)), strict=True)
+    stretchable = [x.name for x, fitted in periodic if fitted or not x.periodic]
     for name, _, _ in options.focus or ():
-        if name not in (stretchable := [x.name for x in problem.x if not x.periodic]):
+        if name not in stretchable:
             raise unknown("x variable with ends", name, stretchable, "--focus")
-    order = options.order or (order_for(problem, options, pilot()) if options.tol else 2)
-    axes = [_choose_axis(problem, options, pilot, k, order) for k in range(len(problem.x))]
-    if options.tol and not (options.focus or options.stretch):
-        grid = sample_grid(axes)
-        axes = [replace(a, foci=find_foci(problem, grid, k, pilot(), options.tol)) for k, a in enumerate(axes)]
-    if options.tol and not options.nx:
-        axes = [replace(a, cells=cells_for(a, pilot(), k, options.tol)) for k, a in enumerate(axes)]
-    return tuple(axes)
+
+    def with_order(order: int, forced: Collection[int] = ()) -> tuple[Axis, ...]:
+        axes = [_choose_axis(problem, options, pilot, k, order) for k in range(len(problem.x))]
+        return fit_axes(problem, axes, options, forced)
+
+    if not (tolerance := options.tol):
+        return with_order(options.order or 2)
+
+    def first_guess(forced: Collection[int]) -> tuple[Axis, ...]:
+        fitted = any(axis.fitted for axis in with_order(2, forced))
+        axes = with_order(options.order or order_for(problem, options, pilot(), fitted), forced)
+        if not (options.focus or options.stretch):
+            axes = tuple(replace(a, foci=find_foci(problem, axes, k, pilot(), options)) for k, a in enumerate(axes))
+        return tuple(
+            a if options.nx else replace(a, cells=cells_for(a, pilot(), k, tolerance)) for k, a in enumerate(axes)
+        )
+
+    # Cell averages keep the long-run mean of the rate exact between walls. Over a long time, Y's law rests on that.
+    walled = [k for k, x in enumerate(problem.x) if "reflecting" in x.boundary and pilot().mixing > _LONG_MIXING]
+    axes = first_guess(walled if not isinstance(problem.form, OperatorForm) else [])
+    steep = [k for k, axis in enumerate(axes) if not axis.fitted and is_steep(problem, axes, k)]
+    return first_guess([k for k, axis in enumerate(axes) if axis.fitted] + steep) if steep else axes
 
 
 def sample_grid(axes: Sequence[Axis]) -> Grid:
@@ -50,11 +62,9 @@ def _choose_axis(problem: Problem, options: Options, pilot: Callable[[], Pilot],
     x, count, names = problem.x[k], len(problem.x), ("nx", "x_range", "stretch", "richardson")
     cells, span, stretch, richardson = (options.per_axis(name, count)[k] for name in names)
     uniform = x.periodic or (cells and (span or x.bounded) and not options.tol)  # as in the paper
-    if not span:
-        too_wide = options.tol and np.ptp(x.range) > _FAR_TOO_WIDE * np.ptp(pilot().x_reach[k])
-        span = x.range if x.periodic or (x.bounded and not too_wide) else _truncated(x, pilot(), k)
+    span = span or (x.range if x.bounded and not options.tol else choose_range(x, pilot(), k))
     low, high = _checked_span(x, span)
-    center, width = stretch or ((0.0, math.inf) if uniform else _fit_stretch(span, pilot().x_quantiles[:, k]))
+    center, width = stretch or ((0.0, math.inf) if uniform else fit_stretch(span, pilot().x_quantiles[:, k]))
     if width <= 0 or (x.periodic and math.isfinite(width)):
         raise InputError(f"--stretch for {x.name} needs a positive width, and inf on a periodic axis")
     cells = cells or max(DEFAULT_CELLS.get(count, 10) // len(problem.y) ** 2, 2 * order)
@@ -80,36 +90,3 @@ def _checked_span(x: Diffusive, span: tuple[float, float]) -> tuple[float, float
     if x.start is not None and not (low < x.start < high or x.start in set(span) & set(x.range)):
         raise InputError(f"--x-range {low:g}:{high:g} leaves out x.{x.name}.start = {x.start:g}")
     return span
-
-
-def _truncated(x: Diffusive, pilot: Pilot, k: int) -> tuple[float, float]:
-    reach, middle = pilot.x_reach[k], np.median(pilot.x_quantiles[:, k])
-    ends = []
-    for wall, far, outward in zip(x.range, reach, (-1, 1), strict=True):
-        if abs(wall - far) <= _NEAR_WALL * abs(far - middle):
-            ends.append(wall)
-        else:  # where drift carries all mass away from the start, the grid's own errors still need room there
-            room = np.ptp(pilot.x_quantiles[-1, k])
-            distance = room if x.start is None else abs(far - x.start)
-            margin = max(room - distance, 0) if pilot.travel > _FAR_TRAVEL or distance < _NEAR_START * room else 0
-            far += outward * min(margin, abs(wall - far) / 2)
-            ends.append(float(np.clip(shortened(far, min(np.ptp(reach), abs(far) or 1)), *x.range)))
-    return ends[0], ends[1]
-
-
-def _fit_stretch(span: tuple[float, float], quantiles: np.ndarray) -> tuple[float, float]:
-    """The map that gives the most cells per local standard deviation, in a 4-norm that counts the tails for less."""
-    places = (quantiles[:, 2:] + quantiles[:, :-2]).ravel() / 2
-    scales = (quantiles[:, 2:] - quantiles[:, :-2]) * np.exp(SCORES[1:-1] ** 2 / 8)
-    scales = np.maximum(scales.ravel(), 1e-9 * np.ptp(span))
-    centers = np.append(np.clip(places, *span), span)[:, None]
-    widths = np.geomspace(min(_NARROWEST_STRETCH * scales.min(), np.ptp(span)), np.ptp(span), 24)
-    length = np.arcsinh((span[1] - centers) / widths) - np.arcsinh((span[0] - centers) / widths)
-    coarseness = np.hypot(widths[:, None], (places - centers)[:, None]) / scales
-    cost = length * (coarseness**4).mean(axis=-1) ** 0.25
-    uniform_cost = np.ptp(span) * (scales**-4.0).mean() ** 0.25
-    if cost.min() > _WORTH_STRETCHING * uniform_cost:
-        return 0.0, math.inf
-    best_center, best_width = np.unravel_index(cost.argmin(), cost.shape)
-    width = float(widths[best_width])
-    return shortened(centers[best_center, 0], width), shortened(width, width)

@@ -11,6 +11,7 @@ from ..fourier.solution import Solution
 from .grid_diagnostics import LIMIT, ROUGHNESS_LIMIT, check_x_grid
 from .law import Law
 
+_TIMES = 17  # at which a rate is read; a prime, so that no period fits
 _EDGE = 0.025  # each edge's share of the window
 
 
@@ -44,6 +45,17 @@ def wrapped_mass(solution: Solution, axis: int) -> float:
     return float(max(shares)) / (2 * math.sin(math.pi * PROBE_OFFSET))
 
 
+def has_flat_rate(solution: Solution, axis: int) -> bool:
+    """Whether the rate of y variable `axis` is constant in x, at all times, on a region where the paths spend time."""
+    problem, grid = solution.problem, solution.plan.grid
+    times = problem.t0 + (problem.T - problem.t0) * (np.arange(_TIMES) + 0.5) / _TIMES
+    rates = np.broadcast_to(problem.y[axis].rate.over_times(grid.point(None), times), (_TIMES, *grid.shape))
+    flat = np.ones(grid.shape, dtype=bool)
+    for k in range(1, rates.ndim):  # equal to both neighbours, for a symmetric rate is equal to one at its extreme
+        flat &= ((rates == np.roll(rates, 1, k)) & (rates == np.roll(rates, -1, k))).all(axis=0)
+    return bool(solution.spectrum.solver.system.occupation(solution.spectrum.x_density) @ flat.ravel() > LIMIT)
+
+
 def _aliasing(solution: Solution, masses: np.ndarray, diagnostics: dict[str, Any]) -> Iterator[str]:
     diagnostics["edge_mass"] = diagnostics["wrapped_mass"] = 0.0
     for k, window in enumerate(solution.plan.windows):
@@ -70,12 +82,14 @@ def _decay(solution: Solution, diagnostics: dict[str, Any]) -> Iterator[str]:
     relative = amplitudes / np.maximum(amplitudes[:, :1], 1e-300)
     sizes = [float(relative[:, solution.lattice.outermost(k)].max()) for k in range(len(solution.plan.windows))]
     diagnostics["last_mode"] = max(sizes)
-    for size, window in zip(sizes, solution.plan.windows, strict=True):
+    for k, (size, window) in enumerate(zip(sizes, solution.plan.windows, strict=True)):
         if size > LIMIT:
+            flat = f"{window.name} has an atom or a singular density, for its rate is constant on a region"
+            cause = flat if has_flat_rate(solution, k) else "--nx or --nt is too small"
             yield (
                 f"the last wavenumber kept for {window.name} is still {size:.1e} of the first, so the density "
                 f"rings; raise --p-max (now {window.p_max:g}) and --np (now {window.count}) in proportion. If "
-                f"it will not fall, {window.name} has an atom or a singular density, or --nx or --nt is too small"
+                f"it will not fall, {cause}"
             )
 
 

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..discretization.axis import Axis
+from ..discretization.cell_axis import CellAxis
 from ..fourier.solution import Solution
+from ..model.features import unsearched
 
 LIMIT, ROUGHNESS_LIMIT = 1e-5, 1e-2  # shares of the mass or the peak that warn: if measured; if only a rough guess
 _HOPELESS_PECLET = 1e9
@@ -15,13 +17,13 @@ _ERROR_CONSTANTS = {2: 12, 4: 45, 6: 190}  # a difference of that order, over th
 
 def check_x_grid(solution: Solution, diagnostics: dict[str, Any], trust_grid: bool) -> list[str]:
     """Adds to `diagnostics`, and returns the warnings. With `trust_grid`, only real walls and missed bumps warn."""
-    warnings, grid = list(_x_ends(solution, diagnostics, trust_grid)), solution.plan.grid
+    warnings, grid = [*_x_ends(solution, diagnostics, trust_grid), *unsearched(solution.problem)], solution.plan.grid
     for axis, features in zip(grid.axes, grid.features(solution.problem), strict=True):
         for where, place, width in axis.unresolved(features.bumps)[:1]:
             crowd = "" if axis.periodic else f", or add --focus {axis.name}:{place:.9g}:{width:.2g}"
             warnings.append(
                 f"{where} has a bump about {width:.1g} wide at {axis.name} = {place:.6g}, which the grid may miss "
-                f"altogether; raise --nx{crowd}"
+                "altogether" + ("" if trust_grid else f"; raise --nx{crowd}")
             )
     coarse = list(_x_resolution(solution, diagnostics))
     return warnings + ([] if trust_grid else coarse)
@@ -74,8 +76,10 @@ def _x_resolution(solution: Solution, diagnostics: dict[str, Any]) -> Iterator[s
         worst = order[min(int(np.searchsorted(np.cumsum(masses[order]), 0.95)), grid.size - 1)]
         peclet = float(cell[worst])
         peaks = np.abs(densities).reshape(len(densities), -1).max(axis=1) + 1e-300
-        bends = np.abs(np.diff(densities, min(axis.order, axis.size - 1), axis=k + 1)).reshape(len(densities), -1)
-        roughness = float((bends.max(axis=1) / peaks).max() / _ERROR_CONSTANTS[axis.order])
+        # Not across a face, at which the density may jump, nor to a wall's node.
+        pieces = np.split(densities, axis.bounds + axis.wall_nodes[0], k + 1)[1:-1] if isinstance(axis, CellAxis) else [densities]
+        bends = [np.abs(np.diff(piece, axis.order, axis=k + 1)).reshape(len(peaks), -1) for piece in pieces]
+        roughness = float((np.hstack(bends).max(axis=1, initial=0) / peaks).max() / _ERROR_CONSTANTS[axis.order])
         diagnostics["peclet"] = max(diagnostics["peclet"], peclet)
         diagnostics["roughness"] = max(diagnostics["roughness"], roughness)
         if peclet > _HOPELESS_PECLET and axis.order == 2:

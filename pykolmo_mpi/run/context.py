@@ -4,7 +4,7 @@ import copy
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..adaptivity.controller import Controller
@@ -39,7 +39,8 @@ class Request(NamedTuple):
 
     def identity(self) -> dict[str, Any]:
         """Plain data that is equal for requests with the same answer."""
-        return {"problem": self.problem.identity(), "settings": self.options.record(omit=RUN_OPTIONS)}
+        central = [] if any(self.options.fitted or ()) else ["fitted"]  # as in checkpoints from before that option
+        return {"problem": self.problem.identity(), "settings": self.options.record(omit=(*RUN_OPTIONS, *central))}
 
 
 class RunOptions(NamedTuple):
@@ -68,8 +69,8 @@ class Context:
     request: Request
     plan: Plan
     group: Team
-    engine: Engine
     how: RunOptions
+    engines: dict[str, Engine] = field(default_factory=dict)  # a refinement may change the engine
 
     def solve(self, quantity: Quantity) -> tuple[Solution, dict[str, Any]]:
         """Solves the plan; or, under a tolerance, refines it and estimates the error. All ranks call this together."""
@@ -81,6 +82,19 @@ class Context:
         estimate = controller.run(options.tol)
         return controller.solution, estimate
 
+    def engine(self, plan: Plan) -> Engine:
+        """The plan's engine, which is started if it is new. All ranks call this together."""
+        if plan.engine not in self.engines:
+            with self.request.team.together():
+                engine = ENGINES[plan.engine](self.request.team, self.group, self.request.options.petsc_options or "")
+            self.engines[plan.engine], engine.poll = engine, self.poll
+        return self.engines[plan.engine]
+
+    def close(self) -> None:
+        """Frees the engines' memory. Their counts of work remain."""
+        for engine in self.engines.values():
+            engine.close()
+
     def poll(self) -> None:
         """Called often during long work: raises if it is time to stop, or another rank has failed."""
         with (
@@ -91,8 +105,9 @@ class Context:
 
     def _begin(self, problem: Problem, plan: Plan) -> Spectrum:
         (_, options, team, _), (quiet, output, checkpoint, _) = self.request, self.how
+        engine = self.engine(plan)
         with team.together():
-            solver = build_solver(problem, plan, self.engine)
+            solver = build_solver(problem, plan, engine)
         pieces = find_pieces(checkpoint, problem, plan, options, solver, team) if checkpoint else None
         ranks = Ranks(team, self.group, pieces, output.path.parent if output else None, quiet)
         return Spectrum(ranks, solver, plan.joint)
@@ -105,10 +120,7 @@ def open_context(request: Request, plan: Plan, how: RunOptions) -> Iterator[Cont
     resources.refuse_if_too_large(resources.needs(problem, plan, team.size, how.output is not None), team, how.output)
     if (size := options.ranks_per_mode or resources.ranks_per_mode(plan, team.size)) > team.size:
         raise InputError(f"--ranks-per-mode {size} needs that many ranks, but there are {team.size}")
-    with closing(team.split(size)) as group:
-        with team.together():
-            engine = ENGINES[plan.engine](team, group, options.petsc_options or "")
-        with closing(engine), one_thread():
-            context = Context(request, plan, group, engine, how)
-            engine.poll = context.poll
+    with closing(team.split(size)) as group, closing(Context(request, plan, group, how)) as context:
+        context.engine(plan)
+        with one_thread():
             yield context

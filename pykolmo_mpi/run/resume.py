@@ -26,6 +26,7 @@ def find_pieces(
     be older than the marks, or from a CPU that rounds otherwise. A sample of it is then solved again, to see.
     """
     run = plan.settings(asked, omit=(*RUN_OPTIONS, *Y_SETTINGS, *TOLERANCE_OPTIONS, "drop_below"))
+    run = {name: value for name, value in run.items() if name != "fitted" or plan.grid.fitted}
     pieces, digest = checkpoint.pieces(run | {"adi": ENGINES[plan.engine].alternates(len(plan.axes))}), hashlib.sha256()
     with team.together():
         digest.update(problem.support.masses.tobytes() if problem.initial else b"")  # it has the start's shape in y

@@ -18,7 +18,7 @@ from .hdf5 import load_h5py, open_file
 from .record import Record
 from .stored_array import StoredArray
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def create(path: os.PathLike[str], record: Record) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...engines.base import Workload
 from ...engines.sparse import SparseEngine
-from ...errors import SolverError
+from ...errors import Unstable
 from ...system.linear_system import LinearSystem
 from ...system.matrices import Shifted, in_extended_precision, scaled
 from ..base import Integrator, ZeroMode
@@ -112,7 +112,7 @@ class Exponential(Integrator):
                 elif steps < _MAX_STEPS:
                     steps, done, shift = 2 * steps, 2 * done, np.inf
                 else:
-                    raise SolverError(
+                    raise Unstable(
                         "the matrix exponential did not converge. Drift may swamp diffusion on this grid, or "
                         "the solution may grow without bound; raise --nx, or lower --p-max"
                     )

@@ -1,0 +1,23 @@
+"""Why an error shrinks slowly. Each cause is named only on evidence from the problem itself."""
+
+import numpy as np
+
+from ..discretization.walls import Wall, singular_walls
+from ..fourier.solution import Solution
+
+
+def singular_wall_error(solution: Solution, k: int) -> tuple[float, Wall | None]:
+    """The joint density's error in the first cell beside a wall of axis `k`, where it goes like a broken power."""
+    axis, grid = solution.plan.axes[k], solution.plan.grid
+    walls = singular_walls(solution.problem, grid.axes, k) if axis.fitted and solution.plan.joint else {}
+    densities = np.abs(grid.masses_along(k, solution.spectrum.x_density) / axis.weights)
+    densities = densities[:, ~(axis.absorbing | axis.stopping)]
+    beside = (densities[:, [0, -1]] / (densities.max(axis=1, keepdims=True) + 1e-300)).max(axis=0)
+    errors = [(wall.misfit * float(beside[side]), wall) for side, wall in walls.items()]
+    return max(errors, key=lambda pair: pair[0], default=(0.0, None))
+
+
+def is_noiseless(solution: Solution, k: int) -> bool:
+    """Whether x variable `k` has no diffusion anywhere on the grid."""
+    problem = solution.problem
+    return not problem.form.diffusion(solution.plan.grid.point((problem.t0 + problem.T) / 2))[k][k].any()

@@ -1,0 +1,49 @@
+"""Changes of method, for a plan whose run is unstable or far dearer than it need be. The user's own settings stay."""
+
+from dataclasses import replace
+
+from ..discretization.plan import Plan, TimeSteps
+from ..integrators import DEFAULT_EXACT, DEFAULT_STEPPING
+from ..model.forms import OperatorForm
+from ..model.problem import Problem
+from ..options.options import Options
+from ..planning.fitting import fit_axes, largest_peclet
+from ..planning.methods import choose_engine
+from . import constants
+
+
+def stabilised(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
+    """The next plan to try after one that was unstable; None if all that could help was given."""
+    steep = [k for k in range(len(plan.axes)) if largest_peclet(problem, plan.axes, k) > constants.MONOTONE_PECLET]
+    if not isinstance(problem.form, OperatorForm) and (axes := fit_axes(problem, plan.axes, asked, steep)) != plan.axes:
+        return replace(plan, axes=axes)
+    if plan.steps and not asked.nt:
+        return replace(plan, steps=plan.steps._replace(nt=constants.STABILISING * plan.steps.nt))
+    if not plan.steps and not asked.scheme:
+        engine = choose_engine(asked, DEFAULT_STEPPING, len(plan.axes))
+        steps = TimeSteps(constants.STEPS_AFTER_EXPONENTIAL, 4, (1.0, 1.0))
+        return replace(plan, scheme=DEFAULT_STEPPING, engine=engine, steps=steps)
+    return None if asked.nx else replace(plan, axes=tuple(replace(axis, cells=2 * axis.cells) for axis in plan.axes))
+
+
+def exact_in_time(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
+    """The plan with no time steps, if neither the problem nor the user needs them."""
+    named = asked.scheme or asked.grading or asked.time_order or asked.breaks or asked.engine == plan.engine
+    if problem.time_dependent or named:
+        return None
+    return replace(plan, scheme=DEFAULT_EXACT, engine=choose_engine(asked, DEFAULT_EXACT, len(plan.axes)), steps=None)
+
+
+def cheaper(plan: Plan, asked: Options) -> Plan:
+    """The plan with fewer of whatever it has most of, among cells, steps and wavenumbers; the same if none can go."""
+    choices = []
+    for k, axis in enumerate(plan.axes):
+        if not asked.nx and axis.cells >= constants.CELL_RATIO**2 * axis.fewest_cells:
+            choices.append((axis.cells, plan.with_axis(k, cells=round(axis.cells / constants.CELL_RATIO))))
+    if plan.steps and not asked.nt and plan.steps.nt >= 4 * constants.FEWEST_STEPS[1]:
+        choices.append((plan.steps.nt, replace(plan, steps=plan.steps._replace(nt=plan.steps.nt // 2))))
+    for k, window in enumerate(plan.windows):
+        if not (asked.p_max or asked.np or asked.ny) and (count := window.count // 4 * 2) >= constants.FEWEST_WAVENUMBERS:
+            fewer = plan.with_window(k, p_max=window.p_max * count / window.count, count=count, points=count)
+            choices.append((count // 2, fewer))
+    return max(choices, key=lambda choice: choice[0], default=(0, plan))[1]

@@ -1,0 +1,123 @@
+"""The sources of error in x and in t."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..discretization.plan import Plan
+from ..errors import Unstable
+from ..fourier.solution import Solution
+from ..options.options import Options, flag
+from ..results.diagnostics import has_flat_rate, wrapped_mass
+from ..planning.chain_pilot import escaping_weight, has_weights
+from ..planning.fitting import fit_axes
+from . import causes, constants, estimators, remedies
+from .estimators import JOINT, MARGINAL, Difference, errors
+from .runs import Runs
+
+
+from .sources import Cause, Source, StepSize
+
+
+class Cells(StepSize):
+    """The cells of one x axis."""
+
+    kind, options = "x_grid", ("nx",)
+
+    def __init__(self, solution: Solution, axis: int, asked: Options) -> None:
+        super().__init__(axis, asked, _nominal_order(solution, axis))
+
+    def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
+        # Two runs agree if both have missed a bump.
+        features = solution.plan.grid.features(solution.problem)[self.axis]
+        missed = solution.plan.axes[self.axis].unresolved(features.bumps)
+        self._at_wall, self._wall = causes.singular_wall_error(solution, self.axis)
+        return np.maximum(super().measure(solution, runs) + errors(self._at_wall), constants.UNKNOWN * bool(missed))
+
+    def count(self, plan: Plan) -> int:
+        return plan.axes[self.axis].cells
+
+    def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
+        cells = math.ceil(self.count(solution.plan) * np.clip(growth, *constants.CELL_GROWTH))
+        return solution.plan.with_axis(self.axis, cells=cells)
+
+    def coarser(self, plan: Plan) -> Plan | None:
+        cells = round(self.count(plan) / constants.CELL_RATIO)
+        return plan.with_axis(self.axis, cells=cells) if cells >= plan.axes[self.axis].fewest_cells else None
+
+    def cause(self, solution: Solution, norm: int, growth: float) -> Cause | None:
+        name, wall = solution.problem.x[self.axis].name, self._wall
+        if wall and norm == JOINT and self._at_wall > self.error[norm] / 4 and wall.density_power < constants.CUSP:
+            return Cause("singular wall", name, wall.place)
+        if causes.is_noiseless(solution, self.axis):
+            return Cause("no noise", name)
+        if solution.plan.grid.features(solution.problem)[self.axis].moving:
+            return Cause("moving jump", name)
+        return super().cause(solution, norm, growth)
+
+
+def _nominal_order(solution: Solution, k: int) -> float:
+    problem, axis = solution.problem, solution.plan.axes[k]
+    features = solution.plan.grid.features(problem)[k]
+    if features.moving:
+        return 1
+    # Where the density is singular at a wall, coarse grids show a higher order than fine ones keep.
+    if any(place in (axis.low, axis.high) for place, _ in axis.foci):
+        return 2 if axis.fitted else 1.5
+    return 2 if set(features.kinks(problem.coefficients)) - set(getattr(axis, "faces", ())) else axis.order
+
+
+class Steps(StepSize):
+    """The time steps."""
+
+    kind, options = "time", ("nt",)
+
+    def count(self, plan: Plan) -> int:
+        return plan.steps.nt if plan.steps else 0
+
+    def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
+        """Twice the steps; or none, if the exponential costs less than the steps would in the end."""
+        plan = solution.plan
+        exact = None if runs.has_failed else remedies.exact_in_time(solution.problem, plan, self._asked)
+        if exact and runs.cost(exact).seconds < runs.cost(plan).seconds * np.clip(growth, *constants.STEP_GROWTH):
+            return exact
+        return replace(plan, steps=plan.steps and plan.steps._replace(nt=2 * plan.steps.nt))
+
+    def coarser(self, plan: Plan) -> Plan | None:
+        nt, fewest = self.count(plan) // 2, constants.FEWEST_STEPS[len(plan.times) + len(plan.breaks) > 1]
+        return replace(plan, steps=plan.steps._replace(nt=nt)) if plan.steps and nt >= fewest else None
+
+
+class Range(Source):
+    """The x range, where it is cut short of the problem's own."""
+
+    kind, options = "x_range", ("x_range", "nx")
+    _escaping: tuple[tuple[float, float], np.ndarray] | None = None  # for the last range
+
+    def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
+        problem, plan, axis = solution.problem, solution.plan, solution.plan.axes[self.axis]
+        span, masses = (axis.low, axis.high), plan.grid.masses_along(self.axis, solution.spectrum.x_density)
+        cut = np.not_equal(span, problem.x[self.axis].range)
+        if not self._escaping or self._escaping[0] != span:
+            weighted = cut.any() and has_weights(problem)
+            self._escaping = span, escaping_weight(problem, plan.axes, plan.times, self.axis) if weighted else np.zeros(2)
+        inwards = [(masses[:, ::way], axis.weights[::way], axis.absorbing[::way]) for way in (1, -1)]
+        pairs = zip(inwards, self._escaping[1], strict=True)
+        self._ends = np.array([estimators.range_error(*nodes, solution.start_mass, share) for nodes, share in pairs])
+        self._ends[~cut] = 0
+        return self._ends.sum(axis=0)
+
+    def growth(self, norm: int, shrink: float) -> float:
+        return constants.RANGE_COST
+
+    def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
+        """More cells of the same map, at the end or ends that lose the most."""
+        problem, axis, sizes = solution.problem, solution.plan.axes[self.axis], self._ends[:, norm]
+        added = math.ceil(constants.RANGE_GROWTH * axis.cells) * (sizes >= constants.NEGLIGIBLE * sizes.max())
+        ends = np.clip(axis.stretch(added * [-1, 1] + [0, axis.cells], axis.cells), *problem.x[self.axis].range)
+        low, high = np.where(added > 0, ends, (axis.low, axis.high)).tolist()
+        plan = solution.plan.with_axis(self.axis, low=low, high=high, cells=axis.cells + int(added.sum()))
+        return replace(plan, axes=fit_axes(problem, plan.axes, self._asked))  # it may now hold a wall, or a jump

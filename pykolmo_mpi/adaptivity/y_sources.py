@@ -1,0 +1,96 @@
+"""The sources of error in y: the width of the window, and the largest wavenumber."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..discretization.plan import Plan
+from ..errors import Unstable
+from ..fourier.solution import Solution
+from ..options.options import Options, flag
+from ..results.diagnostics import has_flat_rate, wrapped_mass
+from ..planning.chain_pilot import escaping_weight, has_weights
+from ..planning.fitting import fit_axes
+from . import causes, constants, estimators, remedies
+from .estimators import JOINT, MARGINAL, Difference, errors
+from .runs import Runs
+
+
+from .sources import Cause, Source
+
+
+class _OfWindow(Source):
+    """Refining it keeps the lattice's points, and so every wavenumber that is solved."""
+
+    adds_wavenumbers = True
+
+    def _resized(self, plan: Plan, count: int, p_factor: float) -> Plan:
+        window, points = plan.windows[self.axis], self._asked.ny and plan.windows[self.axis].points
+        if points and count > points:
+            self.held_by.append("--ny")
+        return plan.with_window(self.axis, p_max=window.p_max * p_factor, count=count, points=points or count)
+
+    def _profiles(self, solution: Solution) -> list[np.ndarray]:
+        index = solution.lattice.index[:, self.axis]
+        return [estimators.envelope(index, sizes) for sizes in (solution.amplitudes, np.abs(solution.characteristic))]
+
+
+class Aliasing(_OfWindow):
+    """The width of the y window."""
+
+    kind, options = "window", ("np",)
+
+    def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
+        marginal, ringing = solution.marginal, estimators.truncation_error(self._profiles(solution)[MARGINAL])
+        return estimators.aliasing_error(
+            marginal.swapaxes(1, self.axis + 1), wrapped_mass(solution, self.axis), ringing
+        )
+
+    def growth(self, norm: int, shrink: float) -> float:
+        return 2
+
+    def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
+        """The same wavenumbers round a better centre, which costs nothing; or else a window twice as wide."""
+        plan, window = solution.plan, solution.plan.windows[self.axis]
+        centres = [] if self._asked.y_center else self._centres(solution)
+        moved = [Solution(solution.problem, plan.with_window(self.axis, center=at), solution.spectrum) for at in centres]
+        sizes = solution.spectrum.team.broadcast([self.measure(other, runs)[norm] for other in moved])
+        if sizes and min(sizes) < constants.RECENTRED * self.error[norm]:
+            return plan.with_window(self.axis, center=solution.spectrum.team.broadcast(centres[np.argmin(sizes)]))
+        return self._resized(plan, 2 * window.count, 1)
+
+    def _centres(self, solution: Solution) -> list[float]:
+        """Those that put the window's ends where the periodic density is least. The probe tells which is right."""
+        window = solution.plan.windows[self.axis]
+        gap = window.nodes[estimators.emptiest_point(solution.marginal.swapaxes(1, self.axis + 1))]
+        turns = constants.MOST_TURNS if len(solution.plan.windows) == 1 else 1
+        return [float(gap + (turn + 0.5) * window.width) for turn in range(-turns, turns)]
+
+
+class Truncation(_OfWindow):
+    """The wavenumbers beyond p_max."""
+
+    kind, options = "p_max", ("p_max", "np")
+    cost_power = 2  # larger wavenumbers need finer steps too
+
+    def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
+        index, self._envelopes = solution.lattice.index, self._profiles(solution)
+        joint, marginal = map(estimators.truncation_error, self._envelopes)
+        along_axis = np.abs(solution.characteristic[:, np.abs(index).sum(axis=1) == index[:, self.axis]])
+        return errors(joint, marginal, min(estimators.truncation_error_in_cdf(along_axis), marginal))
+
+    def growth(self, norm: int, shrink: float) -> float:
+        return estimators.truncation_growth(self._envelopes[norm != JOINT], shrink)
+
+    def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
+        plan, count = solution.plan, solution.plan.windows[self.axis].count
+        larger = 2 * math.ceil(count * np.clip(growth, *constants.P_GROWTH) / 2)
+        return self._resized(plan, larger, larger / count)
+
+    def cause(self, solution: Solution, norm: int, growth: float) -> Cause | None:
+        if growth > constants.SLOW_SPECTRUM and has_flat_rate(solution, self.axis):
+            return Cause("flat rate", solution.plan.windows[self.axis].name)
+        return super().cause(solution, norm, growth)

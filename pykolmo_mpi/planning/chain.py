@@ -1,0 +1,122 @@
+"""The fitted scheme on a coarse grid, in steps of backward Euler: a cheap Markov chain that cannot go wrong by much.
+
+Unlike simulated paths, it sees rare crossings, follows the killing, and takes any stiffness.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sparse
+
+from ..discretization.axis import Axis
+from ..discretization.grid import Grid
+from ..discretization.operator import Operator
+from ..discretization.sampler import Sampler
+from ..discretization.start import Start
+from ..model.features import bump_times, cycles
+from ..model.problem import Problem
+
+CELLS = {1: 512, 2: 48, 3: 14}  # by the number of x variables; with more, even this costs as much as the solve
+_INTERVALS, _PER_CYCLE, _MOST_INTERVALS = 16, 8, 1024  # over each of which L is frozen
+_STEPS = (128, 2048)  # the fewest, at which backward Euler widens the tails by a few percent; and the most
+_KILLED_IN_STEP = 0.25  # the typical share. A node that would lose ten times that is treated implicitly
+
+
+class Interval(NamedTuple):
+    """Equal steps, over which L and the killing stay as they are at its middle."""
+
+    times: np.ndarray  # the middle of each step
+    size: float
+    survival: np.ndarray  # by node, over one step; a factor that all nodes share is left out
+    factors: Any  # of I - size L, which acts on masses
+    is_output: bool
+
+
+class Chain:
+    """The problem on fitted `axes`, to the output `times`. Its states are masses by node, and none is ever negative
+    but by the mixed derivative.
+    """
+
+    def __init__(self, problem: Problem, axes: Sequence[Axis], times: Sequence[float]) -> None:
+        self.problem, self.grid, self._outputs = problem, Grid(axes), times
+        self._operator = Operator(problem, self.grid, killing=False)
+        self._killing = Sampler(problem, self.grid, [problem.form.killing])
+        self.start = np.maximum(Start(problem, self.grid).density, 0) * self.grid.weights
+        count = int(np.clip(_PER_CYCLE * cycles(problem), _INTERVALS, _MOST_INTERVALS))
+        stops = np.union1d(np.linspace(problem.t0, problem.T, count + 1)[1:-1], bump_times(problem))
+        apart = np.abs(stops[:, None] - times).min(axis=1) > 1e-12 * (problem.T - problem.t0)
+        self._stops = np.union1d([problem.t0, *times], stops[apart])
+
+    def intervals(self, removed: np.ndarray | bool = False) -> list[Interval]:
+        """The whole run. The nodes that are `removed` kill whatever reaches them."""
+        from scipy.sparse.linalg import splu
+
+        weights, live, length = self.grid.weights, self.grid.live, self.problem.T - self.problem.t0
+        found, last = [], None
+        for begin, end in pairwise(self._stops):
+            operator, killing = self._operator.matrix((begin + end) / 2), self._loss((begin + end) / 2)
+            killing = (killing - killing[live].min()) * live
+            typical = np.average(killing, weights=weights * live)
+            steps = math.ceil(np.clip(typical * length / _KILLED_IN_STEP, *_STEPS) * (end - begin) / length - 1e-9)
+            size = (end - begin) / max(steps, 1)
+            explicit = np.minimum(killing * size, 10 * _KILLED_IN_STEP)
+            diagonal = 1 + killing * size - explicit + 1e100 * removed
+            if not (last and last[0] is operator and math.isclose(last[1], size) and np.allclose(last[2], diagonal)):
+                matrix = sparse.diags(diagonal) - size * sparse.diags(weights) @ operator @ sparse.diags(1 / weights)
+                last, factors = (operator, size, diagonal), splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+            times = np.arange(begin + size / 2, end, size)
+            found.append(Interval(times, size, np.exp(-explicit) * live, factors, end in self._outputs))
+        return found
+
+    def _loss(self, t: float) -> np.ndarray:
+        grid, form = self.grid, self.problem.form
+        point = grid.point(t)
+        beside_killing = form.loss_rate(point, grid.difference_steps) - form.killing(point)  # of the operator form
+        return self._killing(np.array([t]))[0, 0] + grid.field(beside_killing)
+
+    def forward(self, intervals: list[Interval]) -> Iterator[tuple[np.ndarray, float]]:
+        """After each interval: the masses scaled to a sum of 1, and the logarithm of the scale."""
+        return _march(self.start, intervals, lambda step, masses: step.factors.solve(masses * step.survival))
+
+    def backward(self, intervals: list[Interval]) -> list[np.ndarray]:
+        """Before each interval: the weight that a path from each node will have at T, up to a factor."""
+        marched = _march(
+            1.0 * self.grid.live, intervals[::-1], lambda step, h: step.factors.solve(h, "T") * step.survival
+        )
+        return [values for values, _ in marched][::-1]
+
+    def moments(self, intervals: list[Interval]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """At each output: a centre for Y less its start, and the masses times powers 0 to 2 of Y's distance from it.
+
+        Those have the axes (power, node, y variable).
+        """
+        rates = Sampler(self.problem, self.grid, [y.rate for y in self.problem.y])
+        live, count = self.grid.live, len(self.problem.y)
+        mean, sums = np.zeros(count), np.zeros((3, self.grid.size, count))
+        sums[0] = self.start[:, None]
+        for step in intervals:
+            for rate in rates(step.times):
+                sums *= step.survival[:, None] / (step.survival @ sums[0, :, 0] + 1e-300)
+                sums[0] = step.factors.solve(sums[0])
+                # Centred at each step, for backward Euler would blur Y by the square of what all nodes share.
+                speed = rate @ (sums[0, :, 0] * live) / (sums[0, :, 0] @ live + 1e-300)
+                moved, mean = step.size * (rate.T - speed), mean + step.size * speed
+                for power in (1, 2):
+                    sums[power] = step.factors.solve(sums[power] + power * moved * sums[power - 1])
+            if step.is_output:
+                yield mean, sums * live[:, None] / (sums[0, :, 0] @ live + 1e-300)
+
+
+def _march(
+    values: np.ndarray, intervals: list[Interval], advance: Callable[[Interval, np.ndarray], np.ndarray]
+) -> Iterator[tuple[np.ndarray, float]]:
+    scale = 0.0
+    for step in intervals:
+        for _ in step.times:
+            values = advance(step, values) * (step.survival > 0)
+            total = np.abs(values).sum() + 1e-300
+            values, scale = values / total, scale + math.log(total)
+        yield values, scale

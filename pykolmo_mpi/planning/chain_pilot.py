@@ -1,0 +1,184 @@
+"""The second pilot, for problems that a few simulated paths misjudge: it finds the law from a Markov chain."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..discretization.axis import Axis
+from ..discretization.cell_axis import CellAxis
+from ..model.forms import OperatorForm
+from ..model.problem import Problem
+from .chain import CELLS, Chain, Interval
+from .fitting import as_cells, has_barrier, needs_fitting
+from .foci import bump_foci
+from .pilot import LEVELS, Pilot
+from .ranges import choose_range, fit_stretch
+
+_UNSOUND_STIFFNESS = 2  # paths whose steps change the coefficients by more than this show nothing of Y
+_MOST_ROUNDS = 10  # of moving the ranges
+_WIDENING = 0.4  # the share of its cells that an axis gains at an end which the mass reaches
+_TOO_WIDE = 0.4  # a law that fills less of an axis is looked at again, more closely
+_RAREST_WELL = 1e-15  # a well is kept down to this chance, for crossings are asked about, and its sides are steep
+_REACHED = 1e-6  # of the mass, beside a wall
+_MEDIAN_SCORE = 0.6745  # of a normal variable's size
+
+
+def has_weights(problem: Problem) -> bool:
+    """Whether the killing favours some paths over others, so that the law which remains is not that of the paths."""
+    losses = problem.form.coefficients if isinstance(problem.form, OperatorForm) else [problem.form.killing]
+    return any(entry.variables - {"t"} for entry in losses) and len(problem.x) in CELLS
+
+
+def refine_pilot(problem: Problem, pilot: Pilot, times: Sequence[float], reach: float) -> Pilot:
+    """The `pilot` as it is, for a smooth problem; or else what the chain shows, out to `reach` deviations."""
+    axes = _axes(problem, pilot)
+    hard = has_weights(problem) or pilot.stiffness > _UNSOUND_STIFFNESS
+    if len(axes) not in CELLS or not (hard or any(needs_fitting(problem, axes, k) for k in range(len(axes)))):
+        return pilot
+    for _ in range(_MOST_ROUNDS):
+        chain = Chain(problem, _as_chain(problem, axes), times)
+        intervals = chain.intervals()
+        pilot, settled = _read_x(chain, intervals, pilot, reach)
+        axes, before = _axes(problem, pilot), axes
+        if settled or all((new.low, new.high) == (old.low, old.high) for new, old in zip(axes, before, strict=True)):
+            break
+    return _read_y(chain, intervals, pilot, reach)
+
+
+def escaping_weight(problem: Problem, axes: Sequence[Axis], times: Sequence[float], k: int) -> np.ndarray:
+    """The share of the final weight that is carried by paths which leave axis `k`, at its low and its high end."""
+    wide = [
+        replace(axis, **dict(zip(("low", "high"), _widened(problem, axis, j), strict=True)))
+        for j, axis in enumerate(axes)
+    ]
+    cells = list(_as_chain(problem, wide))
+    cuts = [end for end in (axes[k].low, axes[k].high) if wide[k].low < end < wide[k].high]
+    cells[k] = replace(cells[k], faces=tuple(sorted({*cells[k].faces, *cuts})), cells=CELLS[len(axes)])
+    chain, nodes = Chain(problem, cells, times), cells[k].nodes
+
+    def log_masses(removed: np.ndarray) -> np.ndarray:
+        intervals = chain.intervals(chain.grid.field(chain.grid.along(k, removed)))
+        return np.array(
+            [scale for step, (_, scale) in zip(intervals, chain.forward(intervals), strict=True) if step.is_output]
+        )
+
+    whole, outside = log_masses(np.zeros(len(nodes))), (nodes < axes[k].low, nodes > axes[k].high)
+    return np.array([np.abs(np.expm1(log_masses(side) - whole)).max() if side.any() else 0 for side in outside])
+
+
+def _axes(problem: Problem, pilot: Pilot) -> list[Axis]:
+    spans = [choose_range(x, pilot, k) for k, x in enumerate(problem.x)]
+    maps = [
+        (0, math.inf) if x.periodic else fit_stretch(spans[k], pilot.x_quantiles[:, k]) for k, x in enumerate(problem.x)
+    ]
+    return [Axis(x.name, *spans[k], 2, x.boundary, *maps[k]) for k, x in enumerate(problem.x)]
+
+
+def _as_chain(problem: Problem, axes: Sequence[Axis]) -> list[CellAxis]:
+    """An end that is only a cut reflects, so that the mass which would pass it shows beside it."""
+    result = []
+    for k, (axis, x) in enumerate(zip(axes, problem.x, strict=True)):
+        ends = zip(x.boundary, x.range, (axis.low, axis.high), strict=True)
+        low, high = (kind if wall == end else "reflecting" for kind, wall, end in ends)
+        plain = Axis(x.name, axis.low, axis.high, CELLS[len(axes)], (low, high), axis.center, axis.width)
+        plain = replace(plain, foci=bump_foci(problem, axes, k))
+        result.append(as_cells(problem, [*axes[:k], plain, *axes[k + 1 :]], k, strict=False))
+    return result
+
+
+def _widened(problem: Problem, axis: Axis, k: int) -> list[float]:
+    stretch = replace(axis.stretch, foci=())
+    return np.clip(stretch(np.array([-_WIDENING, 1 + _WIDENING])), *problem.x[k].range).tolist()
+
+
+def _read_x(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float) -> tuple[Pilot, bool]:
+    """Returns also whether the chain's ranges held the law, and were fine enough for it."""
+    problem, grid = chain.problem, chain.grid
+    laws = [chain.start, *(masses for masses, _ in chain.forward(intervals))]
+    shown = [law for law, step in zip(laws[1:], intervals, strict=True) if step.is_output]
+    if has_weights(problem):  # where the paths are that will count at T
+        laws += [law * future for law, future in zip(laws, chain.backward(intervals), strict=False)]
+        shown.insert(0, laws[len(intervals) + len(intervals) // 2])
+    densities = [
+        np.abs(rows) / (np.abs(rows).sum(axis=1, keepdims=True) + 1e-300) / grid.weights
+        for rows in map(np.array, (laws, shown))
+    ]
+    reaches, quantiles, scales, rates, reached = (list[Any]() for _ in range(5))
+    settled = True
+    for k, (axis, x) in enumerate(zip(grid.axes, problem.x, strict=True)):
+        assert isinstance(axis, CellAxis)
+        visited, masses = (grid.masses_along(k, rows) for rows in densities)
+        cells = slice(axis.wall_nodes[0], axis.wall_nodes[0] + axis.cells)
+        visited, masses, faces = visited[:, cells].max(axis=0), masses[:, cells] + 1e-300, axis.half_edges[::2]
+        quantiles.append([np.interp(LEVELS, np.append(0, row.cumsum()) / row.sum(), faces) for row in masses])
+        scale, rate = _local_scale(chain, k, masses[-1], quantiles[-1][-1])
+        rare = math.erfc(reach / math.sqrt(2)) / 2 / max(1, rate * (problem.T - problem.t0))
+        rare = min(rare, _RAREST_WELL) if has_barrier(problem, grid.axes, k) else rare
+        first, last = (int(np.searchsorted(side.cumsum(), rare)) for side in (visited, visited[::-1]))
+        ends = np.where([first, last], faces[[first, -1 - last]], _widened(problem, axis, k))
+        settled &= axis.low <= ends[0] and ends[1] <= axis.high
+        settled &= x.periodic or first + last < (1 - _TOO_WIDE) * axis.cells
+        reaches.append(ends)
+        scales.append(scale)
+        rates.append(rate)
+        reached.append((np.equal(x.range, (axis.low, axis.high)) & (visited[[0, -1]] > _REACHED / axis.cells)).any())
+    x_quantiles = np.swapaxes(quantiles, 0, 1)
+    return replace(
+        pilot,
+        mixing=max(rates) * (problem.T - problem.t0),
+        travel=pilot.travel if pilot.stiffness <= _UNSOUND_STIFFNESS else 0,
+        x_reach=np.array(reaches),
+        walls_reached=np.array(reached),
+        x_quantiles=x_quantiles,
+        x_scales=np.array(scales),
+    ), bool(settled)
+
+
+def _local_scale(chain: Chain, k: int, masses: np.ndarray, quantiles: np.ndarray) -> tuple[float, float]:
+    """The length over which the density changes, as a normal law's deviation; and the rate at which x relaxes on it.
+
+    In a law with several narrow wells, that is the width of one.
+    """
+    problem, axis = chain.problem, chain.grid.axes[k]
+    assert isinstance(axis, CellAxis)
+    centres, between = axis.half_edges[1::2], np.sqrt(masses[1:]) * np.sqrt(masses[:-1])
+    slopes = np.abs(np.diff(np.log(masses / np.diff(axis.half_edges[::2]))) / np.diff(centres))
+    order = np.argsort(slopes)
+    median = slopes[order[np.searchsorted(between[order].cumsum(), between.sum() / 2)]]
+    scale = 1 / max(median / _MEDIAN_SCORE, 4 / np.ptp(quantiles))
+    middles = [quantiles if j == k else other.stretch(np.array(0.5)) for j, other in enumerate(chain.grid.axes)]
+    a = problem.form.diffusion(problem.point(middles, (problem.t0 + problem.T) / 2))[k][k]
+    return scale, float(np.median(a)) / scale**2
+
+
+def _read_y(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float) -> Pilot:
+    problem = chain.problem
+    if problem.initial and any(y.name in problem.initial.variables for y in problem.y):
+        return pilot  # only the paths know how Y starts
+    means, variances, narrowest = [], [], []
+    for centre, (mass, first, second) in chain.moments(intervals):
+        offset = first.sum(axis=0)
+        variance = np.maximum(second.sum(axis=0) - offset**2, 1e-300)
+        held = mass[:, 0] > _REACHED * mass.max()
+        given_x = np.maximum(second[held] / mass[held] - (first[held] / mass[held]) ** 2, 1e-8 * variance)
+        means.append(centre + offset + [y.start for y in problem.y])
+        variances.append(variance)
+        narrowest.append(np.minimum(1 / (mass[held] / given_x).sum(axis=0), variance))
+    spread = reach * np.sqrt(variances)
+
+    def rescaled(covariances: np.ndarray, wanted: list[np.ndarray]) -> np.ndarray:
+        """The paths' correlations, with the chain's variances."""
+        last = covariances[-1] + 1e-300 * np.eye(len(problem.y))
+        factors = np.sqrt(wanted) / np.sqrt(np.diag(last))
+        return last * factors[:, :, None] * factors[:, None, :]
+
+    return replace(
+        pilot,
+        y_reach=np.stack([np.min(means - spread, axis=0), np.max(means + spread, axis=0)], axis=1),
+        y_mean=np.array(means),
+        y_covariance=rescaled(pilot.y_covariance, variances),
+        y_residual_covariance=rescaled(pilot.y_residual_covariance, narrowest),
+    )

@@ -1,0 +1,108 @@
+"""Which axes take the fitted scheme. Central differences are of higher order for their cost, where they can be used."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+
+from ..discretization.axis import Axis
+from ..discretization.cell_axis import CellAxis
+from ..discretization.grid import Grid
+from ..discretization.walls import singular_walls
+from ..errors import InputError
+from ..model.forms import OperatorForm
+from ..model.problem import Problem
+from ..options.options import Options
+
+_SMOOTH_WALL = 3  # the alpha beyond which the density has two derivatives at a wall that the paths do not reach
+_BARRIER = 3  # in units of the diffusion: crossings of a lower one are not rare
+_SCAN = (np.arange(1024) + 0.5) / 1024
+_PROBE_SHARES = (0.5, 0.27, 0.81)  # of the other axes, and of the time
+_MOST_FACES = 64  # each piece takes a dozen cells or so
+_STEEP_PECLET, _STEEP_SHARE = (
+    4,
+    0.1,
+)  # on this share of the nodes, a larger one lets central differences grow false modes
+
+
+def fit_axes(
+    problem: Problem, axes: Sequence[Axis], options: Options, forced: Collection[int] = ()
+) -> tuple[Axis, ...]:
+    """The axes, with the scheme, the walls and the faces that their ranges call for. A fitted one stays fitted."""
+    result = []
+    for k, (axis, x) in enumerate(zip(axes, problem.x, strict=True)):
+        asked, richardson = (options.per_axis(name, len(axes))[k] for name in ("fitted", "richardson"))
+        # A range that is cut short of a stopping wall loses what leaves it.
+        ends = zip(x.boundary, x.range, (axis.low, axis.high), strict=True)
+        low, high = ("absorbing" if kind == "stopping" and wall != end else kind for kind, wall, end in ends)
+        axis, wide = replace(axis, boundary=(low, high)), axis.order > 2 and richardson == 0
+        if (asked == 0 or wide) and (asked or "stopping" in axis.boundary):
+            flag = "--fitted 0" if asked == 0 else "--richardson 0"
+            raise InputError(
+                f"{flag} cannot serve {x.name}: {'--fitted 1' if asked else 'a stopping wall'} rules it out"
+            )
+        if asked or (asked is None and not wide and (axis.fitted or k in forced or needs_fitting(problem, axes, k))):
+            axis = as_cells(problem, [*axes[:k], axis, *axes[k + 1 :]], k)
+        result.append(axis)
+    return tuple(result)
+
+
+def as_cells(problem: Problem, axes: Sequence[Axis], k: int, strict: bool = True) -> CellAxis:
+    """Axis `k` as one of cells, with a face on each jump and kink. Unless `strict`, it need only be roughly right."""
+    features = Grid(axes).features(problem)[k]
+    form = problem.form
+    if strict and isinstance(form, OperatorForm) and features.kinks([*sum(form.a, []), *form.b]):
+        raise InputError("the fitted scheme needs operator.a and operator.b to be smooth; state drift and volatility")
+    kinks = features.kinks(problem.coefficients)
+    given = {entry.name: getattr(axes[k], entry.name) for entry in fields(Axis)}
+    return CellAxis(**{**given, "richardson": axes[k].order > 2}, faces=tuple(kinks * (len(kinks) <= _MOST_FACES)))
+
+
+def needs_fitting(problem: Problem, axes: Sequence[Axis], k: int) -> bool:
+    """Whether axis `k` has a stopping or singular wall, a coefficient that is not smooth, or a barrier to cross."""
+    axis, x = axes[k], problem.x[k]
+    if ("stopping", True) in zip(x.boundary, np.equal(x.range, (axis.low, axis.high)), strict=True):
+        return True
+    if isinstance(problem.form, OperatorForm):  # it is differenced as it is written
+        return False
+    for wall in singular_walls(problem, axes, k).values():
+        if wall.attainable or (wall.beta < 2 and wall.alpha < _SMOOTH_WALL) or wall.beta < 1:
+            return True
+    features = Grid(axes).features(problem)[k]
+    return bool(
+        features.kinks(problem.coefficients) or features.seam or features.moving or has_barrier(problem, axes, k)
+    )
+
+
+def has_barrier(problem: Problem, axes: Sequence[Axis], k: int) -> bool:
+    """Whether the potential, minus the integral of drift/diffusion, has a hill between two wells along axis `k`."""
+    for slopes in _peclet_numbers(problem, axes, k) / len(_SCAN):
+        potential = -np.cumsum(np.tile(slopes, 2 if axes[k].periodic else 1))
+        wells = np.maximum(np.minimum.accumulate(potential), np.minimum.accumulate(potential[::-1])[::-1])
+        if (potential - wells).max() > _BARRIER:
+            return True
+    return False
+
+
+def is_steep(problem: Problem, axes: Sequence[Axis], k: int) -> bool:
+    """Whether the drift swamps the diffusion in part of axis `k`. Where it does so in all, it only carries the law."""
+    cells = np.abs(_peclet_numbers(problem, axes, k)) / axes[k].cells
+    low, high = np.quantile(cells, [_STEEP_SHARE, 1 - _STEEP_SHARE], axis=1)
+    return not isinstance(problem.form, OperatorForm) and bool((high > _STEEP_PECLET * np.maximum(low, 1)).any())
+
+
+def largest_peclet(problem: Problem, axes: Sequence[Axis], k: int) -> float:
+    """The largest cell Peclet number along axis `k`."""
+    return float(np.abs(_peclet_numbers(problem, axes, k)).max()) / axes[k].cells
+
+
+def _peclet_numbers(problem: Problem, axes: Sequence[Axis], k: int) -> np.ndarray:
+    """drift/diffusion times dx per share of the axis, as (probe, place); 0 where there is no diffusion."""
+    stretch, rows = replace(axes[k].stretch, foci=()), []
+    x = stretch(_SCAN)
+    for share in _PROBE_SHARES if len(axes) > 1 or problem.time_dependent else _PROBE_SHARES[:1]:
+        at = [x if j == k else other.stretch(np.array(share)) for j, other in enumerate(axes)]
+        point = problem.point(at, problem.t0 + share * (problem.T - problem.t0))
+        a, drift = problem.form.diffusion(point)[k][k], -problem.form.advection(point)[k]
+        rows.append(drift / np.where(a > 0, a, np.inf) * stretch.span[1] / stretch.slope(x))
+    return np.array(rows)
