@@ -17,7 +17,7 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-def linear_problem(random, count):
+def linear_keys(random, count):
     """Affine drift and rate, perhaps changing in time, with units drawn from six decades."""
     time, y_unit = 10 ** random.uniform(-3, 2), 10 ** random.uniform(-3, 3)
     changing = random.random() < 0.5
@@ -36,7 +36,11 @@ def linear_problem(random, count):
         rates.append(f"{varying(random.choice([-1, 1]) * random.uniform(0.3, 2) * y_unit / unit / time)}*{name}")
     correlation = random.uniform(-0.9, 0.9) if count == 2 else None
     y = {"y": {"rate": " + ".join(rates), "start": y_unit * random.uniform(-5, 5)}}
-    return pk.Problem(T=time, x=x, y=y, correlation=correlation)
+    return {"T": time, "x": x, "y": y, "correlation": correlation}
+
+
+def linear_problem(random, count):
+    return pk.Problem(**linear_keys(random, count))
 
 
 def linear_error(problem, result):

@@ -1,28 +1,50 @@
-"""Is --tol honest? 200 seeded random problems with exact solutions, at tolerances from 1e-3 to 1e-7."""
+"""Are --tol and the error bars honest? 500 seeded random problems, most of them hard, against independent references.
 
-from concurrent.futures import ProcessPoolExecutor
+SEEDS=FIRST:LAST (both included), FAMILY=name[,name] and WORKERS=n in the environment choose others.
+"""
+
+import os
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from multiprocessing import get_context
 
 import numpy as np
 
+from .hard_problems import SHARES, check, family_of
 from .measure import report
-from .random_problems import trial
 
-COUNT = 200
+SEEDS = "10000:10499"
 
 
 def run():
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        outcomes = list(pool.map(trial, range(COUNT)))
-    for kind in dict.fromkeys(["all", *(outcome.kind for outcome in outcomes)]):
-        chosen = [outcome for outcome in outcomes if kind in ("all", outcome.kind)]
-        ratios = np.array([outcome.error / outcome.tolerance for outcome in chosen if outcome.met])
-        seconds = [outcome.seconds for outcome in chosen]
-        report(
-            f"{kind}: {len(chosen) - len(ratios)} of {len(chosen)} exit 3; of the rest {np.mean(ratios <= 1):.1%} are "
-            f"within --tol; error/tol: median {np.median(ratios):.2f}, worst {ratios.max():.2f}; "
-            f"seconds: median {np.median(seconds):.2f}, worst {max(seconds):.0f}"
-        )
-    for seed, outcome in enumerate(outcomes):
-        if not outcome.met or outcome.error > outcome.tolerance:
-            report(f"seed {seed}: {outcome}")
+    first, _, last = os.environ.get("SEEDS", SEEDS).partition(":")
+    names = os.environ.get("FAMILY", ",".join(SHARES)).split(",")
+    if strangers := set(names) - set(SHARES):
+        raise SystemExit(f"no family is called {min(strangers)}; there are {', '.join(SHARES)}")
+    seeds = [seed for seed in range(int(first), int(last or first) + 1) if family_of(seed) in names]
+    outcomes = []
+    with ProcessPoolExecutor(int(os.environ.get("WORKERS", 0)) or None, mp_context=get_context("spawn")) as pool:
+        for future in as_completed([pool.submit(check, seed) for seed in seeds]):
+            outcomes.append(future.result())
+            report(outcomes[-1])
+    report(f"{'family':16} count    met  wrong  bars hold  bar/error  unknown  median s  worst s  reference/tol")
+    for name in [*SHARES, "all"]:
+        if chosen := [outcome for outcome in outcomes if name in ("all", outcome.family)]:
+            report(f"{name:16} {summary(chosen)}")
+    for outcome in sorted(outcomes, key=lambda outcome: outcome.seed):
+        if outcome.failures:
+            report(outcome)
+
+
+def summary(outcomes):
+    figures = [figure for outcome in outcomes for figure in outcome.figures]
+    known = [figure for figure in figures if not figure.unknown]
+    # An error below the reference's uncertainty is not known, and is taken to be that uncertainty.
+    ratios = [f.bar / max(f.error, f.uncertainty) for f in known if np.isfinite(f.error + f.bar)] or [np.nan]
+    doubts = [outcome.uncertainty / outcome.tolerance for outcome in outcomes if outcome.figures]
+    seconds = [outcome.seconds for outcome in outcomes]
+    return (
+        f"{len(outcomes):5} {np.mean([outcome.met for outcome in outcomes]):6.1%} "
+        f"{sum(outcome.wrong for outcome in outcomes):6} {np.mean([f.holds for f in known] or [np.nan]):10.2%} "
+        f"{np.median(ratios):10.1f} {len(figures) - len(known):8} {np.median(seconds):9.2f} {max(seconds):8.1f} "
+        f"{max(doubts, default=np.nan):14.0e}"
+    )
