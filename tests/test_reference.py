@@ -36,7 +36,7 @@ def test_kolmogorovs_joint_density():
     ids=["sawtooth", "two layers", "pipe"],
 )
 def test_moments(line, mean, std):
-    law = solved(line, 1, 1e-6).series()
+    law = solved(line, 1, 1e-5).series()
     assert (law.mass, law.mean(), law.std()) == pytest.approx((1, mean, std), abs=1e-7)
 
 

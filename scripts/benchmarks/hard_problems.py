@@ -10,7 +10,7 @@ import pykolmo_mpi as pk
 
 from . import families
 from .families import between
-from .judge import judge
+from .judge import Outcome, judge
 from .random_problems import linear_keys, square_root_problem
 from .reference import Disc, Gaussian, IllPosed, Product
 
@@ -56,7 +56,11 @@ def draw(seed):
 
 
 def check(seed):
-    return judge(draw(seed))
+    try:
+        case = draw(seed)
+    except pk.InputError as error:
+        return Outcome(seed, family_of(seed), np.nan, note=f"refused: {error}")
+    return judge(case)
 
 
 def _case(family, random, cutoff):
