@@ -125,15 +125,15 @@ def gaussian(random, time):
 
 
 def graded(high, power, count, levels):
-    """Even in the square root of z, and geometric towards 0 in the elements' own variable."""
-    edges = high * np.linspace(0, 1, count + 1)[1:] ** 2
+    """Even in the cube root of z, and geometric towards 0 in the elements' own variable."""
+    edges = high * np.linspace(0, 1, count + 1)[1:] ** 3
     return (0, *(edges[0] * 0.25 ** (power * np.arange(levels, 0, -1))).tolist(), *edges.tolist())
 
 
 def square_root(pull, feller, start, wall="reflecting"):
     """With mean 1. A wall that holds paths needs the natural scale, in which the solution is smooth."""
     power = 1 if wall == "reflecting" else 1 / (1 - feller)
-    edges = graded((max(start, 1) ** 0.5 + 6 / feller**0.5) ** 2, power, 14, 3 if wall == "reflecting" else 4)
+    edges = graded((max(start, 1) ** 0.5 + 6 / feller**0.5) ** 2, power, 14, 1 if wall == "reflecting" else 3)
     return Line(
         edges, (wall, "open"), start, f"{-pull}*z", f"{pull / feller}*z", pole=feller, power=power, singular=True
     )
@@ -142,7 +142,7 @@ def square_root(pull, feller, start, wall="reflecting"):
 def cev(beta, sigma, growth, wall, time):
     power = 1 / (1 - beta) if wall == "reflecting" else 1
     high = np.exp(max(growth, 0) * time) * (1 + 8 * (1 - beta) * sigma * time**0.5) ** (1 / (1 - beta))
-    edges, diffusivity = graded(float(high), power, 14, 4), f"{sigma**2 / 2}*z**{2 * beta}"
+    edges, diffusivity = graded(float(high), power, 15, 3), f"{sigma**2 / 2}*z**{2 * beta}"
     return Line(edges, (wall, "open"), 1.0, f"{growth}*z", diffusivity, power=power, singular=True)
 
 
