@@ -46,6 +46,11 @@ class Features:
         places = np.array([each.place for each in distinct([b for all in self._breaks.values() for b in all.fixed])])
         return np.unique([places[np.abs(places - place).argmin()] for place in own]).tolist()
 
+    def jumps(self, coefficient: Coefficient) -> bool:
+        """Whether its value jumps anywhere along this axis, at a place that stays put or at one that moves."""
+        fixed, moving = self._breaks.get(coefficient, Breaks([], False))
+        return moving or any(each.jump for each in fixed)
+
     @property
     def moving(self) -> bool:
         """Whether a coefficient has a jump along this axis whose place moves with t, or with another x."""

@@ -54,6 +54,10 @@ class Form(ABC):
         """
 
     @abstractmethod
+    def trial_drift(self, i: int, point: Point, steps: Sequence[Any]) -> np.ndarray:
+        """Return the drift of variable `i` at a point that a path may never reach, and where it need not be finite."""
+
+    @abstractmethod
     def advection(self, point: Point) -> list[np.ndarray]:
         """Return, for each x, the coefficient of the first derivative as L is stated: -drift, or b."""
 
@@ -104,6 +108,9 @@ class FluxForm(Form):
     def drift(self, point: Point, steps: Sequence[Any] = ()) -> list[np.ndarray]:
         return [entry(point) for entry in self._drift]
 
+    def trial_drift(self, i: int, point: Point, steps: Sequence[Any]) -> np.ndarray:
+        return self._drift[i].unchecked(point)
+
     def advection(self, point: Point) -> list[np.ndarray]:
         return [-drift for drift in self.drift(point)]
 
@@ -144,6 +151,10 @@ class OperatorForm(Form):
             for row, b in zip(self.a, self.b, strict=True)
         ]
 
+    def trial_drift(self, i: int, point: Point, steps: Sequence[Any]) -> np.ndarray:
+        slopes = (self._derivative(entry, point, steps, j, check=False) for j, entry in enumerate(self.a[i]))
+        return 2 * sum(slopes) - self.b[i].unchecked(point)
+
     def advection(self, point: Point) -> list[np.ndarray]:
         return [b(point) for b in self.b]
 
@@ -156,14 +167,17 @@ class OperatorForm(Form):
             - sum(self._derivative(self.a[i][j], point, steps, i, j) for i, j in product(axes, axes))
         )
 
-    def _derivative(self, entry: Coefficient, point: Point, steps: Sequence[Any], *axes: int) -> np.ndarray:
+    def _derivative(
+        self, entry: Coefficient, point: Point, steps: Sequence[Any], *axes: int, check: bool = True
+    ) -> np.ndarray:
         if not axes:
-            return entry(point)
+            return entry(point) if check else entry.unchecked(point)
         name, step = self.names[axes[0]], steps[axes[0]]
         if name not in entry.variables:
             return np.zeros(())
         above, below = (
-            self._derivative(entry, {**point, name: point[name] + shift}, steps, *axes[1:]) for shift in (step, -step)
+            self._derivative(entry, {**point, name: point[name] + shift}, steps, *axes[1:], check=check)
+            for shift in (step, -step)
         )
         return (above - below) / (2 * step)
 

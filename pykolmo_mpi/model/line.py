@@ -155,5 +155,7 @@ class Line:
             chunk = slice(first, first + self.at_once)
             for key, value in self.trace(flat[chunk]).of("switch", "piece").items():
                 piece = 1 + (value > 0) if key[0] == "switch" else np.clip(value, -1e15, 1e15)
-                labels[chunk] += np.where(np.isnan(value), 0, piece).astype(np.int64) * (zlib.crc32(repr(key).encode()) | 1)
+                labels[chunk] += np.where(np.isnan(value), 0, piece).astype(np.int64) * (
+                    zlib.crc32(repr(key).encode()) | 1
+                )
         return labels.reshape(at.shape)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,10 @@ from .coefficient import Point
 from .forms import Matrix
 from .problem import Problem
 from .support import Support
+from .taming import Step, mean_exp, tame
 from .variables import Diffusive
+
+_INFINITE = 1e100  # a path that gets this far has exploded, in any units
 
 
 def draw_starts(
@@ -55,13 +59,14 @@ def folded(x: np.ndarray, low: float, high: float, periodic: bool = False) -> np
 
 def clear_of_walls(x: np.ndarray, variable: Diffusive, step: Any) -> np.ndarray:
     """Move x far enough inside its range that nested central differences over `step` stay inside too."""
-    return np.clip(x, variable.range[0] + 3 * step, variable.range[1] - 3 * step)
+    return np.minimum(np.maximum(x, variable.range[0] + 3 * step), variable.range[1] - 3 * step)
 
 
 class Paths:
     """The paths of the pilot simulation, from which the grids are first chosen.
 
-    They take Milstein steps, with the drift linearised and integrated exactly so that the steps stay stable. They
+    They take Milstein steps, with the drift linearised and integrated exactly so that the steps stay stable, and
+    `taming` repairs a step across which that is too crude. They
     are reflected at every wall that is not periodic, whatever its kind, and carry no weights.
 
     Parameters
@@ -92,7 +97,10 @@ class Paths:
         self._spread = np.zeros(len(problem.x))
 
     def step(self, t: float, dt: float) -> None:
-        """Advance every path from time `t` to `t + dt`, and update `stiffness`, `mixing` and `touched`."""
+        """Advance every path from time `t` to `t + dt`, and update `stiffness`, `mixing` and `touched`.
+
+        Raises FloatingPointError if the paths explode.
+        """
         problem, before = self.problem, self.x
         middle = t + dt / 2
         offsets = self._offsets()
@@ -100,24 +108,37 @@ class Paths:
         drift, diffusion = problem.form.drift(point, offsets), problem.form.diffusion(point)
         noise = self._noise(diffusion) * self.noise_scale
         after = np.empty_like(before)
+        stay: Any = 1.0
         for i, variable in enumerate(problem.x):
             shifted = {**point, variable.name: point[variable.name] + offsets[i]}
             pull = (problem.form.drift(shifted, offsets)[i] - drift[i]) / offsets[i] * dt
             slope = (problem.form.diffusion(shifted)[i][i] - diffusion[i][i]) / offsets[i]
-            shock = np.sqrt(2 * diffusion[i][i] * dt * _mean_exp(2 * np.minimum(pull, 0))) * noise[i]
-            after[i] = before[i] + drift[i] * dt * _mean_exp(pull) + shock + slope * dt * (noise[i] ** 2 - 1) / 2
+            shock = np.sqrt(2 * diffusion[i][i] * dt * mean_exp(2 * np.minimum(pull, 0))) * noise[i]
+            after[i] = before[i] + drift[i] * dt * mean_exp(pull) + shock + slope * dt * (noise[i] ** 2 - 1) / 2
+            a, x = diffusion[i][i], point[variable.name]
+            step = Step(variable, x, dt, drift[i], pull, a, slope, offsets[i], noise[i], self.noise_scale)
+            stay = stay * tame(step, after[i], partial(self._drift_at, i, point, offsets))
             bend = slope**2 * dt / np.maximum(diffusion[i][i], 1e-300)
             crossing = 4 * np.abs(shock) / (variable.range[1] - variable.range[0])
             self.stiffness = max(self.stiffness, _typical(np.abs(pull) + np.minimum(bend, 3) * 4 + crossing**2))
             self.mixing[i] += min(_typical(np.abs(pull) + crossing**2), 5)  # a jump in the drift looks infinitely stiff
             self._spread[i] = max(self._spread[i], _typical(np.abs(after[i] - before[i])))
+        if not np.abs(after).max() < _INFINITE:
+            raise FloatingPointError("the paths explode")
         ends = np.array([variable.range for variable in problem.x])
         self.touched |= (after <= ends[:, :1]) | (after >= ends[:, 1:])
         self.x = np.array([folded(x, *v.range, v.periodic) for x, v in zip(after, problem.x, strict=True)])
         for x in (before, self.x):
             point = self._inside(x, offsets, middle)
             for k, integral in enumerate(problem.y):
-                self.y[k] += dt / 2 * integral.rate(point)
+                self.y[k] += dt / 2 * stay * integral.rate(point)
+
+    def _drift_at(self, i: int, point: Point, offsets: list[np.ndarray], x: np.ndarray, paths: Any) -> np.ndarray:
+        """The drift of variable `i` on these `paths`, if it alone were moved to `x`. It need not be finite."""
+        variable, steps = self.problem.x[i], [offset[paths] for offset in offsets]
+        moved = {name: values if name == "t" else values[paths] for name, values in point.items()}
+        inside = folded(x, *variable.range, variable.periodic)
+        return self.problem.form.trial_drift(i, {**moved, variable.name: inside}, steps)
 
     def _offsets(self) -> list[np.ndarray]:
         """Small lengths for differencing the coefficients, whatever the units."""
@@ -141,11 +162,5 @@ class Paths:
         return correlated(correlation, np.hstack([half, -half]))
 
 
-def _mean_exp(z: np.ndarray) -> np.ndarray:
-    """(exp(z) - 1)/z; growth within one step is capped, as the linearisation cannot be trusted that far."""
-    z = np.minimum(np.where(z == 0, 1e-300, z), 1)
-    return np.expm1(z) / z
-
-
 def _typical(values: np.ndarray) -> float:
-    return float(np.mean(np.minimum(values, 1e300 / np.size(values))))
+    return float(np.minimum(values, 1e300 / values.size).sum() / values.size)

@@ -71,7 +71,9 @@ class PythonFunction:
 
     def _at_point(self, point: Mapping[str, Any]) -> float:
         """NaN outside its domain, where a search may stray."""
-        arguments = {name: at if name == "t" or isinstance(at, np.ndarray) else np.float64(at) for name, at in point.items()}
+        arguments = {
+            name: at if name == "t" or isinstance(at, np.ndarray) else np.float64(at) for name, at in point.items()
+        }
         try:
             return float(self._call(arguments).flat[0])
         except (ArithmeticError, ValueError, IndexError, TypeError):

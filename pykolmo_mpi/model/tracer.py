@@ -135,7 +135,9 @@ class _StandIn(NDArrayOperatorsMixin):
         return function._implementation(*arguments, **options)  # which loses the trace, if it needs real numbers
 
     def _reduce(self, name: str, axis: int | None = None) -> Any:
-        rows = self.data.reshape(-1, self.data.shape[-1]) if axis is None else np.moveaxis(self.data, axis % self.ndim, 0)
+        rows = (
+            self.data.reshape(-1, self.data.shape[-1]) if axis is None else np.moveaxis(self.data, axis % self.ndim, 0)
+        )
         return reduce(_REDUCTIONS[name], map(self._like, 1 * rows if name == "sum" else rows))
 
     sum, any, all = partialmethod(_reduce, "sum"), partialmethod(_reduce, "any"), partialmethod(_reduce, "all")
