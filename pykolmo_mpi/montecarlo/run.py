@@ -9,12 +9,12 @@ import numpy as np
 
 from ..common.progress import Progress
 from ..errors import InputError, explaining_os_error
-from ..model.features import cycles, unsearched
 from ..model.problem import Problem
 from ..parallel.team import Team
+from .blind_spots import blind_spots
 from .figures import figures, flagged
 from .request import Request
-from .schedule import MOST_ADDED_STEPS, STEPS_PER_CYCLE, StepSchedule
+from .schedule import StepSchedule
 from .tally import Tally
 from .walk import Sample, walk
 
@@ -60,7 +60,8 @@ def simulate(problem: Problem, request: Request, team: Team, quiet: bool = True)
         "steps": schedule.steps,
         "seed": request.seed,
         "outputs": outputs,
-        "warnings": _warnings(outputs, request, schedule) + _time_warnings(problem, schedule),
+        "warnings": _warnings(outputs, request, schedule)
+        + team.on_root(lambda: blind_spots(problem, schedule, pilots)),
     }
 
 
@@ -83,17 +84,6 @@ def _warnings(outputs: list[dict[str, Any]], request: Request, schedule: StepSch
         )
     if names := flagged(outputs, request, "needs_paths"):
         warnings.append(f"too few paths count to trust the error bar of: {names}; raise --paths (now {request.paths})")
-    return warnings
-
-
-def _time_warnings(problem: Problem, schedule: StepSchedule) -> list[str]:
-    """What all the strides could have missed alike."""
-    warnings, needed = unsearched(problem, remedy="with --times"), round(STEPS_PER_CYCLE * cycles(problem))
-    if needed > max(schedule.steps, MOST_ADDED_STEPS):
-        warnings.append(
-            f"a coefficient oscillates about {cycles(problem):.0f} times, which the steps cannot follow, so the error "
-            f"bars may not hold; raise --steps to {needed} (now {schedule.steps})"
-        )
     return warnings
 
 

@@ -13,6 +13,7 @@ from ..model.problem import Problem
 from ..model.support import Support
 from . import walls
 from .schedule import STRIDES, StepSchedule, reading_times
+from .singular_walls import singular_walls, step_beside
 
 _RUNAWAY = 1e60
 
@@ -37,7 +38,9 @@ def walk(
     if problem.initial and proposal:
         point = {variable.name: row for variable, row in zip(problem.variables, values, strict=True)}
         weights = problem.initial({**point, "t": problem.t0}) / proposal.density(point)
-    walkers = [_Walker(problem, schedule.nodes[::stride], values, weights) for stride in STRIDES]
+    shape = (len(problem.x), count)
+    luck = random.random(shape) if walls.any_stopping(problem.x) else np.zeros(shape)
+    walkers = [_Walker(problem, schedule.nodes[::stride], values, weights, luck) for stride in STRIDES]
     pending = np.zeros((len(STRIDES), len(problem.x), count))
     samples = []
     with np.errstate(over="ignore", invalid="ignore"):  # a walker reports what has overflowed
@@ -54,12 +57,15 @@ def walk(
 
 
 class _Walker:
-    def __init__(self, problem: Problem, nodes: np.ndarray, values: np.ndarray, weights: np.ndarray) -> None:
+    def __init__(
+        self, problem: Problem, nodes: np.ndarray, values: np.ndarray, weights: np.ndarray, luck: np.ndarray
+    ) -> None:
         self.x, self.y, self.weights = values[: len(problem.x)], values[len(problem.x) :].copy(), weights
         self._problem, self._lengths, self._times = problem, np.diff(nodes), reading_times(nodes)
         self._steady = not any("t" in coefficient.variables for coefficient in problem.form.coefficients)
-        self._taken = 0
+        self._taken, self._stops = 0, walls.Stops(problem.x, luck)
         self._read()
+        self._singular = singular_walls(problem, self._inside())
 
     def step(self, increments: np.ndarray) -> None:
         problem, dt, before = self._problem, self._lengths[self._taken], self.x
@@ -69,12 +75,18 @@ class _Walker:
             # Both ends of the step, so that a jump in time cannot hide from the comparison of strides.
             later_a, later_drift, _ = self._coefficients()
             drift, a = _average(drift, later_drift), [_average(*rows) for rows in zip(a, later_a, strict=True)]
-        after = before + correlated([[2 * entry for entry in row] for row in a], increments)
+        drift, a = self._stops.silence(drift, a)
+        shocks = correlated([[2 * entry for entry in row] for row in a], increments)
+        after = before + shocks
         for values, velocity in zip(after, drift, strict=True):
             values += velocity * dt
+        for wall in self._singular:
+            i = wall.axis
+            step_beside(problem, wall, self._inside(), drift[i], a[i][i], shocks[i], dt, after[i])
         if not np.abs(after).max() < _RUNAWAY:
             raise self._runaway("paths", "the drift is too stiff for the steps, or the process explodes")
         walls.confine(problem.x, after, a)
+        self._stops.catch(before, after, a, dt)
         survival = walls.survival(problem.x, before, after, a, dt)
         # An absorbed path weighs nothing, but must stay where the coefficients are defined.
         self.x = after if survival.all() else np.where(survival > 0, after, before)
@@ -90,8 +102,11 @@ class _Walker:
         self._a, self._drift, self._loss = self._coefficients()
         self._rates = [integral.rate(point) for integral in self._problem.y]
 
+    def _inside(self) -> Point:
+        return self._problem.point(walls.off_walls(self._problem.x, self.x), self._times[self._taken])
+
     def _coefficients(self) -> tuple[Matrix, list[np.ndarray], np.ndarray]:
-        form, point = self._problem.form, self._problem.point(self.x, self._times[self._taken])
+        form, point = self._problem.form, self._inside()
         a = form.diffusion(point)
         point, spans = self._stencil(point, a) if isinstance(form, OperatorForm) else (point, [])
         return a, form.drift(point, spans), form.loss_rate(point, spans)
