@@ -35,7 +35,7 @@ class Bump(NamedTuple):
 def find_bumps(coefficient: Coefficient, name: str, position: Position, probes: Sequence[Point]) -> list[Bump]:
     """Along one variable. Each probe fixes the others."""
     found: list[Bump] = []
-    places = np.zeros(0)
+    places: np.ndarray = np.zeros(0)
     if name not in coefficient.shaping:
         return found
     for probe in probes if coefficient.variables != {name} else probes[:1]:

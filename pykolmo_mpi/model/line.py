@@ -34,7 +34,7 @@ _HIGHEST: Key = ("part", "", 2)
 
 
 class Line:
-    """The `coefficient` along the variable `name`, at `position(share)` for shares from 0 to 1; `rest` fixes the others.
+    """The `coefficient` along the variable `name`, at `position(share)` for shares from 0 to 1; `rest` fixes the rest.
 
     Attributes
     ----------
@@ -69,7 +69,7 @@ class Line:
 
     @cached_property
     def scan(self) -> np.ndarray:
-        """Shares that are close enough to show every dip of a part; or, if the parts are unknown, as close as is cheap."""
+        """Shares close enough to show every dip of a part; or, if the parts are unknown, as close as is cheap."""
         finest = _FINEST_POINTWISE if self.look.pointwise else _FINEST_SCAN
         count = finest if self.look.lost else math.ceil(min(_PER_PERIOD * self.periods, finest, self.at_once))
         return np.linspace(0, 1, max(count, _USUAL_SCAN) + 1) ** 1.001  # uneven, so that a period does not fit it

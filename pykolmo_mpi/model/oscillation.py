@@ -19,7 +19,7 @@ _SPIKY = 0.25  # there may be bumps if the middle half of the values spans less 
 
 
 def count_cycles(line: Line, bumps: Callable[[], Sequence[Bump]]) -> float:
-    """Half the number of turning points, apart from isolated jumps, and from the `bumps`, which are sought if needed."""
+    """Half the number of turning points, apart from isolated jumps, and from the `bumps`, sought only if needed."""
     count = len(line.scan) if line.look.lost else _FEWEST_POINTS + math.ceil(_PER_PERIOD * min(line.periods, 1e9))
     most = _MOST_POINTWISE if line.look.pointwise else _MOST_POINTS
     while True:

@@ -49,7 +49,7 @@ class PythonFunction:
         return value
 
     def _traced(self, arguments: Mapping[str, Any], trace: Trace) -> np.ndarray:
-        """The values along flat arrays, in the quickest way that works. It may need single numbers, as for `if t < 1`."""
+        """The values along flat arrays, in the quickest way that works. That may be one point at a time."""
         ways = [partial(follow, self._function, arguments, self._where, trace), partial(self._on_arrays, arguments)]
         for way in ways if trace.recording else ways[::-1]:
             if (value := way()) is not None and self._confirms(arguments, value):

@@ -38,4 +38,4 @@ class Trace:
 
     def of(self, *kinds: Kind) -> dict[Key, Any]:
         """The values of these kinds that differ from point to point."""
-        return {key: value for key, value in self.values.items() if key[0] in kinds and getattr(value, "ndim", 0)}
+        return {key: value for key, value in self.values.items() if key[0] in kinds and getattr(value, "shape", None)}

@@ -26,8 +26,14 @@ _SIGNED = {"absolute": 0, "fabs": 0, "sign": 0, "signbit": 0, "heaviside": 0, "c
 _ROUNDING = {"floor", "ceil", "trunc", "rint"}
 _WRAPPING = {"remainder": np.floor, "floor_divide": np.floor, "divmod": np.floor, "fmod": np.trunc}
 _REDUCTIONS: dict[str, Any] = {
-    **{"sum": np.add, "prod": np.multiply, "any": np.logical_or, "all": np.logical_and},
-    **{"max": np.maximum, "amax": np.maximum, "min": np.minimum, "amin": np.minimum},
+    "sum": np.add,
+    "prod": np.multiply,
+    "any": np.logical_or,
+    "all": np.logical_and,
+    "max": np.maximum,
+    "amax": np.maximum,
+    "min": np.minimum,
+    "amin": np.minimum,
 }
 
 
@@ -37,7 +43,8 @@ def follow(function: Callable[..., Any], arguments: Mapping[str, Any], where: st
     Returns its value at each point, or None if it could not be followed to the end. What it did until then is kept.
     """
     count = max(map(np.size, arguments.values()))
-    result, left = np.empty(count), np.arange(count)
+    result = np.empty(count)
+    left: np.ndarray = np.arange(count)
     for _ in range(_MOST_CALLS):
         call = _Call(where, len(left), trace.recording)
         given = {name: _StandIn(at[left], call) if np.ndim(at) else at for name, at in arguments.items()}
@@ -143,8 +150,8 @@ class _StandIn(NDArrayOperatorsMixin):
     sum, any, all = partialmethod(_reduce, "sum"), partialmethod(_reduce, "any"), partialmethod(_reduce, "all")
     max, min = partialmethod(_reduce, "max"), partialmethod(_reduce, "min")
 
-    def _where(self, *arguments: Any) -> "_StandIn":
-        return self._like(np.where(*map(_data, arguments)))
+    def _where(self, condition: Any, yes: Any, no: Any) -> "_StandIn":
+        return self._like(np.where(_data(condition), _data(yes), _data(no)))
 
     def _select(self, conditions: Any, choices: Any, default: Any = 0) -> Any:
         for condition, choice in zip(conditions[::-1], choices[::-1], strict=True):
