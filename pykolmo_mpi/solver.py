@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .adaptivity.quantities import Density
+from .adaptivity.quantities import Density, gather_evidence
 from .errors import InputError
 from .model.problem import Problem
 from .model.reader import PathLike
@@ -67,7 +67,8 @@ def solve(
             solution, estimate = context.solve(Density())  # assembles, shares out the wavenumbers, and evolves
             context.engine.close()
 
-            record, blocks = solution.record(), solution.blocks()  # each block is gathered and inverted as it is read
+            record = replace(solution.record(), evidence=team.on_root(lambda: gather_evidence(solution)))
+            blocks = solution.blocks()  # each block is gathered and inverted as it is read
             mpi_io = bool(target) and plan.joint and not options.single_writer and writer.has_mpi_io(team)
             summary = partial(summarise, context, solution, estimate, mpi_io)
             if target is None:

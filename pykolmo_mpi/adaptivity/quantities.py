@@ -1,5 +1,6 @@
 """Quantities of interest: what is wanted of a solution, and how two solutions differ in it."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -8,7 +9,12 @@ import numpy as np
 from ..discretization.plan import Plan
 from ..discretization.restriction import Restriction
 from ..fourier.solution import Solution
-from .estimators import errors, relative_size
+from ..options.options import flag
+from ..storage.evidence import Comparison, Evidence, StepEvidence, XDensity
+from .constants import UNKNOWN
+from .estimators import MASS, NORMS, TINY, discretisation_error, errors, relative_size
+
+_LONGEST_WAIT = 3  # times the mean time left after a loss; growth favours the paths that were lost early
 
 
 class Quantity(ABC):
@@ -63,12 +69,60 @@ class Density(Quantity):
         cumulative = change = fine.marginal - coarse.marginal
         for axis in range(1, change.ndim):
             cumulative = cumulative.cumsum(axis=axis)
+        x_densities = (_x_density(fine), _x_density(coarse)) if fine.plan.joint else ()
         return errors(
             joint=_joint_difference(fine, coarse) if fine.plan.joint else 0,
             marginal=relative_size(change, fine.marginal),
             cdf=relative_size(cumulative, fine.marginal.reshape(len(change), -1).sum(axis=1)),
             mass=relative_size(fine.characteristic[:, 0] - coarse.characteristic[:, 0], fine.characteristic[:, 0]),
-        ), None
+        ), Comparison.of(fine.plan.windows, change, x_densities)
+
+
+def gather_evidence(solution: Solution) -> Evidence | None:
+    """What the error bars need of the sources of error in a `Density`; None if there was no tolerance."""
+    if not solution.sources:
+        return None
+    ranges = [source for source in solution.sources if source.kind == "x_range"]
+    lost = sum(source.error[MASS] * _forgone_growth(solution, source.axis, source.error[MASS]) for source in ranges)
+    return Evidence([_step_evidence(source) for source in solution.sources if source.is_step], float(lost))
+
+
+def _step_evidence(source: Any) -> StepEvidence:
+    kept = [difference for difference in source.differences[-2:] if difference.detail is not None]
+    beyond = source.error > discretisation_error(source.differences, source.nominal) * (1 + 1e-9)
+    if source.differences[-1].detail is None or (source.error[beyond] >= UNKNOWN).any():
+        excess = math.inf
+    else:
+        implied = discretisation_error(source.differences, source.nominal)
+        excess = float((source.error / (implied + TINY))[beyond & (implied > 0)].max(initial=1))
+    return StepEvidence(
+        flag=flag(source.options[0]),
+        nominal=float(source.nominal),
+        excess=excess,
+        ratios=[float(difference.ratio) for difference in kept],
+        sizes=[dict(zip(NORMS, difference.size.tolist(), strict=True)) for difference in kept],
+        comparisons=[difference.detail for difference in kept],
+    )
+
+
+def _forgone_growth(solution: Solution, axis: int, lost: float) -> float:
+    """The factor by which a share `lost` of the mass would have grown, had it not been cut off under negative killing.
+
+    A loss that rare comes late: on average, the share 1/ln(1/lost) of the time is left.
+    """
+    problem, grid = solution.problem, solution.plan.grid
+    ends = grid.field(grid.along(axis, grid.axes[axis].absorbing))
+    if not (lost > 0 and ends.any()):
+        return 1.0
+    times = problem.t0 + (problem.T - problem.t0) * np.array([0.5, 0.9])
+    gain = max(-grid.field(problem.form.killing(grid.point(t)))[ends].min() for t in times)
+    left = min(1, _LONGEST_WAIT / max(-math.log(lost), 1)) * (problem.T - problem.t0)
+    return math.exp(np.clip(gain * left, 0, -math.log(TINY)))
+
+
+def _x_density(solution: Solution) -> XDensity:
+    grid = solution.plan.grid
+    return XDensity(solution.plan.axes, (solution.spectrum.x_density.real * grid.live).reshape(-1, *grid.shape))
 
 
 def _joint_difference(fine: Solution, coarse: Solution) -> float:

@@ -1,6 +1,7 @@
 """Print the mass, moments, quantiles and expectations of a result."""
 
 import argparse
+import math
 from typing import Any
 
 from ..errors import InputError
@@ -16,6 +17,7 @@ _REQUESTS = {
     "pdf": ("pdf", "pdf"),
     "expect": ("expectations", "expect"),
 }
+_NEGATIVE_VARIANCE = "the density rings so much that its variance comes out negative; solve with --tol"
 
 
 def add_arguments(parser: Parser) -> None:
@@ -37,20 +39,40 @@ def run(arguments: argparse.Namespace) -> int:
     result = open_result(arguments.result)
     when = {"time": time, "given": given}
     where = {**when, "variable": arguments.variable}
-    figures = {name: getattr(result, name)(**where) for name in ("mass", "mean", "std")}
-    bars: dict[str, Any] = {name: result.error_bar(name, **where) for name in figures}
-    rows = [(name, figures[name], bars[name]) for name in figures]
+    warnings, rows = list(result.warnings), list[tuple[str, str]]()
+
+    def measure(label: str, method: str, *argument: Any) -> tuple[float | None, float | None]:
+        place = when if method == "expect" else where
+        value, bar = float(getattr(result, method)(*argument, **place)), result.error_bar(method, *argument, **place)
+        reason = result.why_unknown(method, *argument, **place) if bar == math.inf else None
+        if method == "std" and not value:
+            warnings.append(f"std is unknown: {reason or _NEGATIVE_VARIANCE}")
+            rows.append((label, "unknown"))
+            return None, None
+        if reason:
+            warnings.append(f"the error in {label} is unknown: {reason}")
+        text = f"{value:.10g}"
+        rows.append((label, text if bar is None else f"{text} +- unknown" if reason else _with_bar(value, bar)))
+        return value, bar
+
+    figures, bars = dict[str, Any](), dict[str, Any]()
+    for name in ("mass", "mean", "std"):
+        figures[name], bars[name] = measure(name, name)
     for name, (key, method) in _REQUESTS.items():
-        asked, place = getattr(arguments, name), when if name == "expect" else where
-        figures[key] = [float(getattr(result, method)(value, **place)) for value in asked]
-        bars[key] = [result.error_bar(method, value, **place) for value in asked]
-        labels = [f"E[{value}]" if name == "expect" else f"{name} {value:g}" for value in asked]
-        rows += zip(labels, figures[key], bars[key], strict=True)
-    warn(result.warnings)
+        asked = getattr(arguments, name)
+        found = [measure(f"E[{value}]" if name == "expect" else f"{name} {value:g}", method, value) for value in asked]
+        figures[key], bars[key] = [value for value, _ in found], [bar for _, bar in found]
+    warn(warnings)
     if arguments.json:
-        answer_json({**figures, "errors": None if bars["mass"] is None else bars, "warnings": result.warnings})
+        answer_json({**figures, "errors": None if bars["mass"] is None else bars, "warnings": warnings})
     else:
-        width = max(len(label) for label, _, _ in rows)
-        for label, value, bar in rows:
-            answer(f"{label:{width}}  {value:.10g}" + ("" if bar is None else f" +- {bar:.1e}"))
+        width = max(len(label) for label, _ in rows)
+        for label, text in rows:
+            answer(f"{label:{width}}  {text}")
     return 0
+
+
+def _with_bar(value: float, bar: float) -> str:
+    """Ten digits, or as many more as keep their rounding far below the bar."""
+    digits = math.ceil(math.log10(max(abs(value) / bar, 1))) + 2
+    return f"{value:.{min(max(digits, 10), 17)}g} +- {bar:.1e}"

@@ -105,11 +105,15 @@ class Law:
         return self.low + self.width / 2 + self._offset
 
     @property
-    def std(self) -> float:
-        """The standard deviation of the normalised density, or NaN if ringing makes the variance negative."""
+    def variance(self) -> float:
+        """The variance of the normalised density. Ringing can make it negative."""
         second = self.width**2 / 12 + 2 * self.width * (self._series.real / self._p**2).sum() / self._positive_mass
-        variance = second - self._offset**2
-        return math.sqrt(variance) if variance >= 0 else math.nan
+        return float(second - self._offset**2)
+
+    @property
+    def std(self) -> float:
+        """The standard deviation of the normalised density, or 0 if ringing makes the variance negative."""
+        return math.sqrt(max(self.variance, 0))
 
     def transform(self, p: float) -> complex:
         """The integral of density * exp(ipy) over the window, for p off the lattice."""

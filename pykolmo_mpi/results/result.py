@@ -12,7 +12,7 @@ from ..model.coefficient import Scope
 from ..storage import layout
 from ..storage.record import Record
 from ..storage.stored_array import StoredArray
-from .error_bars import ErrorBars
+from .error_bars import Bar, ErrorBars
 from .field import Field
 from .law import Law
 
@@ -143,8 +143,8 @@ class Result:
         Returns
         -------
         float
-            That of the density after it is normalised to mass 1, or NaN if an unresolved density makes the
-            variance negative.
+            That of the density after it is normalised to mass 1, or 0 if an unresolved density makes the variance
+            negative. Its error bar is then unknown.
 
         Raises
         ------
@@ -267,9 +267,9 @@ class Result:
         return field.integral(function, f"the payoff {getattr(payoff, '__name__', payoff)}")
 
     def error_bar(self, statistic: str, argument: Any = None, **where: Any) -> float | None:
-        """Estimate the absolute error of a statistic, from the error estimate of a solve with `tol`.
+        """Estimate the absolute error of a statistic, from what a solve with `tol` saw of its own errors.
 
-        The estimate leans to the wide side, but it is not a bound.
+        The estimate leans to the wide side, but it is not a proof. docs/error-bars.md says how it is made.
 
         Parameters
         ----------
@@ -283,13 +283,23 @@ class Result:
         Returns
         -------
         float or None
-            The estimate, or None if the result was not solved to a tolerance.
+            The estimate, which is never 0. It is `math.inf` if the error is unknown, and `why_unknown` then says
+            why. It is None if the result was not solved to a tolerance.
 
         Raises
         ------
         InputError
             If the statistic is unknown, or its own method would refuse the arguments.
         """
+        bar = self._bar(statistic, argument, **where)
+        return None if bar is None else bar.size
+
+    def why_unknown(self, statistic: str, argument: Any = None, **where: Any) -> str | None:
+        """Return why `error_bar` is infinite for the same arguments, and what to change; or None if it is not."""
+        bar = self._bar(statistic, argument, **where)
+        return None if bar is None else bar.reason
+
+    def _bar(self, statistic: str, argument: Any, **where: Any) -> Bar | None:
         if statistic not in _STATISTICS:
             raise unknown("statistic", statistic, _STATISTICS)
         given, index = _read_given(where.get("given")), self._record.time_index(where.get("time"))
@@ -297,12 +307,10 @@ class Result:
             argument = as_real(argument, f"the argument of {statistic}")
         if self.summary["error_estimate"] is None:
             return None
-        amplification = 1 / self._relative_density(index, given) if given else None
-        if statistic != "expect":
-            return float(ErrorBars(self.summary, amplification).of_law(self._law(**where), statistic, argument))
-        field, function = self._payoff(argument, where.get("time"), given)
-        bars = ErrorBars(self.summary, amplification or (1 if field.axes else None))
-        return float(bars.of_expectation(*field.spread(function)))
+        bars = ErrorBars(self._record, index, 1 / self._relative_density(index, given) if given else None)
+        if statistic == "expect":
+            return bars.of_expectation(*self._payoff(argument, where.get("time"), given))
+        return bars.of_law(self._law(**where), *self._source(**where), statistic, argument)
 
     def to_xarray(self) -> Any:
         """Return an `xarray.Dataset` with `coords`, `marginal` and, if the result has it, `density`.
@@ -331,17 +339,22 @@ class Result:
         fixed = {**given, "t": record.times[index]}
         return self._field(function.variables, index, given), Integrand(function, fixed)
 
-    def _law(self, variable: str | None = None, time: float | None = None, given: Given = None) -> Law:
+    def _law(self, **where: Any) -> Law:
+        field, mapping = self._source(**where)
+        return Law.mapped(field.values, field.windows[0], *mapping)
+
+    def _source(
+        self, variable: str | None = None, time: float | None = None, given: Given = None
+    ) -> tuple[Field, tuple[float, float]]:
+        """The density of one y, and the factor and the offset that turn that y into `variable`."""
         names = [window.name for window in self._record.windows]
         variable, relation = names[0] if variable is None else variable, self._record.relation
         index, given = self._record.time_index(time), _read_given(given)
         if relation and variable == relation.variable:
-            field = self._field([relation.of], index, given)
-            return Law.mapped(field.values, field.windows[0], relation.factor, relation.offsets[index])
+            return self._field([relation.of], index, given), (relation.factor, relation.offsets[index])
         if variable not in names:
             raise unknown("integrated variable", variable, self._record.problem["y"], "--variable")
-        field = self._field([variable], index, given)
-        return Law(field.values, field.windows[0])
+        return self._field([variable], index, given), (1.0, 0.0)
 
     def _field(self, keep: Collection[str], index: int, given: Mapping[str, float]) -> Field:
         record = self._record

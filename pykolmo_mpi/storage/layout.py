@@ -14,6 +14,7 @@ from ..common.records import plain
 from ..discretization.window import Window
 from ..errors import InputError
 from .axes import format_version, read_axis
+from .evidence import read_evidence, write_evidence
 from .hdf5 import load_h5py, open_file
 from .record import Record
 from .stored_array import StoredArray
@@ -40,6 +41,8 @@ def create(path: os.PathLike[str], record: Record) -> None:
         _write_characteristic(file.create_group("characteristic"), record, scales["t"])
         for axis in record.axes:
             _attach(file.create_dataset(f"quadrature/{axis.name}_weights", data=axis.quadrature), [scales[axis.name]])
+        if record.evidence:
+            write_evidence(file, record.evidence)
         if not record.joint:
             return
         # Space is set aside now, unfilled, so that ranks can write their slabs independently.
@@ -107,6 +110,7 @@ def _read_record(file: Any, descriptor: int) -> Record:
         problem=json.loads(file.attrs["problem"]),
         constants={name: float(value) for name, value in json.loads(file.attrs["constants"]).items()},
         summary=json.loads(file.attrs["summary"]),
+        evidence=read_evidence(file),
     )
 
 

@@ -10,6 +10,7 @@ from ..discretization.axis import Axis
 from ..discretization.window import Window
 from ..errors import InputError, as_real
 from ..model.relation import Relation
+from .evidence import Evidence
 from .stored_array import StoredArray
 
 
@@ -32,6 +33,7 @@ class Record:
     problem: dict[str, Any]  # the keys of its file
     constants: dict[str, float]  # its parameters that are numbers
     summary: dict[str, Any]
+    evidence: Evidence | None = None  # for error bars; None without a tolerance, and in older files
 
     @property
     def coordinates(self) -> dict[str, np.ndarray]:
