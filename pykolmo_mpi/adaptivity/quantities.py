@@ -32,7 +32,7 @@ class Quantity(ABC):
 
     @abstractmethod
     def difference(self, fine: Solution, coarse: Solution) -> tuple[np.ndarray, Any]:
-        """How far two covered solutions differ, in each norm, and any detail to keep. Their plans differ in one step size."""
+        """How far two covered solutions differ in each norm, and any detail to keep. One step size differs."""
 
 
 class CharacteristicFunction(Quantity):
@@ -89,11 +89,11 @@ def gather_evidence(solution: Solution) -> Evidence | None:
 
 def _step_evidence(source: Any) -> StepEvidence:
     kept = [difference for difference in source.differences[-2:] if difference.detail is not None]
-    beyond = source.error > discretisation_error(source.differences, source.nominal) * (1 + 1e-9)
+    implied = discretisation_error(source.differences, source.nominal)
+    beyond = source.error > implied
     if source.differences[-1].detail is None or (source.error[beyond] >= UNKNOWN).any():
         excess = math.inf
     else:
-        implied = discretisation_error(source.differences, source.nominal)
         excess = float((source.error / (implied + TINY))[beyond & (implied > 0)].max(initial=1))
     return StepEvidence(
         flag=flag(source.options[0]),

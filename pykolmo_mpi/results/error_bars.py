@@ -21,11 +21,14 @@ from .payoff import Nudged, Payoff
 from .tails import exposure, masses_along
 
 # Step sizes
-STEP_SAFETY = 1.5  # on Richardson's estimate, for the order that it rests on is itself estimated
+STEP_SAFETY = 2  # on Richardson's estimate, for the order that it rests on is itself estimated
 ASSUMED_ORDER = 2.0  # the highest that is believed before three runs have shown one
+KINK_SAFETY = 1.5  # a further factor where a kink or a wall holds some step size to that order, for errors are erratic
+UNSETTLED = 0.01  # a figure that changes by this share of its own size is not yet converging at any order
 NUDGE = 0.3  # deviations by which a payoff is also moved each way, for its own change may be near 0 by accident
 NUDGED_SHARE = 0.5  # the weight of the change in a moved payoff
 UNCANCELLED = 0.02  # the share of a change in the density that is never trusted to cancel in an integral
+MASS_IN_CDF = 0.1  # the least change in a mass that is not conserved, as a share of the largest in the cdf
 ANCHOR = 3  # deviations from the mean to the points towards which a payoff in x is moved, so that it stays in range
 
 # Cutoffs
@@ -49,6 +52,13 @@ class Bar(NamedTuple):
 
     size: float
     reason: str | None = None
+
+
+class _Change(NamedTuple):
+    """Of a figure, between the two runs of a comparison."""
+
+    size: float  # with floors against an accidental 0
+    signed: float = 0.0
 
 
 class _Unknown(Exception):
@@ -154,8 +164,11 @@ class ErrorBars:
         if self._evidence is None:
             return abs(mass) * (self._norms["mass"] + LOST_SAFETY * self._lost + self._round_off)
 
-        steps = self._of_steps(lambda _, sizes: sizes["mass"], "mass")
-        return abs(mass) * (steps + LOST_SAFETY * self._lost + self._round_off)
+        cut = LOST_SAFETY * self._lost + self._round_off
+        # Where more has happened to the mass than the cut explains, its change too may be near 0 by accident.
+        share = MASS_IN_CDF * (abs(mass - 1) > cut)
+        steps = self._of_steps(lambda _, sizes: _Change(max(sizes["mass"], share * sizes["cdf"])), "mass", 1)
+        return abs(mass) * (steps + cut)
 
     def _of_integral(self, field: Field, payoff: Payoff) -> float:
         mass, mean, deviation = _moments(field, payoff)
@@ -177,7 +190,7 @@ class ErrorBars:
         if self._own_errors and not field.axes:
             return outside + self._of_y_integral(field, payoff, mass, mean)
         if self._own_errors and not field.windows:
-            return outside + self._of_x_integral(field, payoff.function, mass * deviation, mean)
+            return outside + self._of_x_integral(field, payoff.function, mass * deviation)
         name = "joint" if field.axes or self._amplification else "cdf"
         if self._norm(name) > UNRESOLVED:
             raise _Unknown(f"the density is not resolved where this figure needs it; {self._advice}")
@@ -188,7 +201,7 @@ class ErrorBars:
         deviations = [_mean_and_deviation(field, window)[1] for window in field.windows]
         cell = math.prod(window.width / window.points for window in field.windows)
 
-        def change(comparison: Comparison, _: Mapping[str, float]) -> float:
+        def change(comparison: Comparison, _: Mapping[str, float]) -> _Change:
             moved = Field(comparison.change(self._index), (), comparison.windows).reduced(names, {})
             series, local = payoff.weights(moved.windows)
             cells = [window.width / window.points for window in moved.windows]
@@ -197,14 +210,15 @@ class ErrorBars:
                 for k in range(len(names))
                 for side in (-1, 1)
             ]
-            own = max(abs(np.vdot(series, moved.values)), NUDGED_SHARE * max(nudged))
+            own = float(np.vdot(series, moved.values))
             # These runs say nothing of the density outside their own windows.
             pairs = zip(field.windows, moved.windows, strict=True)
             seen = math.prod(np.ix_(*(1.0 * (abs(w.nodes - v.center) <= (1 + 1e-9) * v.width / 2) for w, v in pairs)))
             unseen = cell * np.abs((weights.local - mean) * field.values * (1 - seen)).sum()
-            return own + UNCANCELLED * (math.prod(cells) * np.abs((local - mean) * moved.values).sum() + unseen)
+            gross = math.prod(cells) * np.abs((local - mean) * moved.values).sum() + unseen
+            return _Change(max(abs(own), NUDGED_SHARE * max(nudged)) + UNCANCELLED * gross, own)
 
-        total = self._of_steps(change, "cdf")
+        total = self._of_steps(change, "cdf", cell * np.abs(weights.local * field.values).sum())
         total += SPECTRUM_SAFETY * sum(_beyond_p_max(field, weights.series, k) for k in range(len(names)))
         if self._norms["marginal"] > SLOW_SPECTRUM:
             inner = weights.local[(slice(1, None),) * len(names)]  # the first node lies on the window's seam
@@ -212,34 +226,43 @@ class ErrorBars:
             total = max(total, 2 * mass * self._norms["cdf"] * jump)
         return total
 
-    def _of_x_integral(self, field: Field, function: Any, spread: float, mean: float) -> float:
+    def _of_x_integral(self, field: Field, function: Any, spread: float) -> float:
         names, known = [axis.name for axis in field.axes], dict[tuple[Any, ...], np.ndarray]()
         variants = [Nudged(function.coefficient, function.fixed)]
         if len(names) == 1:
             (axis,), (middle, deviation) = field.axes, _mean_and_deviation(field, field.axes[0])
             targets = np.clip(middle + ANCHOR * deviation * np.array([-1, 1]), *extent(axis))
-            variants += [Nudged(function.coefficient, function.fixed, target={axis.name: x}, share=NUDGE / ANCHOR) for x in targets]
+            variants += [
+                Nudged(function.coefficient, function.fixed, target={axis.name: x}, share=NUDGE / ANCHOR)
+                for x in targets
+            ]
 
-        def change(comparison: Comparison, sizes: Mapping[str, float]) -> float:
+        def change(comparison: Comparison, sizes: Mapping[str, float]) -> _Change:
             figures = []
             for axes, values in comparison.x_densities:
                 run = Field(values[self._index], axes, ()).reduced(names, {})
                 if (key := (run.axes, run.values.tobytes())) not in known:  # comparisons share their runs
                     known[key] = np.array([run.integral(variant, "the payoff") for variant in variants])
                 figures.append(known[key])
-            own, *nudged = np.abs(figures[0] - figures[1])
-            return max([own, *NUDGED_SHARE * np.array(nudged)]) + UNCANCELLED * min(sizes["joint"], 1) * spread
+            own, *nudged = figures[0] - figures[1]
+            size = max(abs(own), NUDGED_SHARE * np.abs(nudged).max(initial=0))
+            return _Change(size + UNCANCELLED * min(sizes["joint"], 1) * spread, own)
 
-        return self._of_steps(change, "cdf")
+        magnitude = abs(field.integral(variants[0], "the payoff"))
+        return self._of_steps(change, "cdf", magnitude)
 
-    def _of_steps(self, change: Callable[[Comparison, Mapping[str, float]], float], norm: str) -> float:
-        """The error from all step sizes, in a figure that `change`s by so much between the runs of a comparison."""
-        total = 0.0
-        for step in self._evidence.steps if self._evidence else ():
+    def _of_steps(self, change: Callable[[Comparison, Mapping[str, float]], _Change], norm: str, scale: float) -> float:
+        """The error from all step sizes, in a figure of size `scale` whose `change` in a comparison can be found.
+
+        It is unknown if two runs differ too much in `norm`.
+        """
+        steps, total = self._evidence.steps if self._evidence else [], 0.0
+        kinked = any(step.nominal <= ASSUMED_ORDER for step in steps)
+        for step in steps:
             if math.isinf(step.excess) or step.sizes[-1][norm] > UNRESOLVED:
-                raise _Unknown(f"{step.flag} is too small for two runs to show the error; raise it, or raise --budget")
-            total += _richardson(step, list(map(change, step.comparisons, step.sizes)))
-        return total
+                raise _Unknown(f"{step.flag} is too small for a comparison of runs to show it; {self._advice}")
+            total += _richardson(step, list(map(change, step.comparisons, step.sizes)), scale, kinked)
+        return total * STEP_SAFETY * (KINK_SAFETY if kinked else 1)
 
 
 def _bar(size: Callable[[], float]) -> Bar:
@@ -252,16 +275,17 @@ def _bar(size: Callable[[], float]) -> Bar:
     return Bar(max(found, float(np.finfo(float).tiny)))
 
 
-def _richardson(step: StepEvidence, changes: list[float]) -> float:
+def _richardson(step: StepEvidence, changes: list[_Change], scale: float, kinked: bool) -> float:
     """The error left in a figure by one step size, from the figure's changes between runs, with the finest last."""
-    change, order = changes[-1], min(step.nominal, ASSUMED_ORDER)
-    if len(changes) > 1 and max(changes) > 0:
-        earlier, ratios = changes[0], step.ratios[::-1]
-        shown = observed_order(earlier / change if change else math.inf, *ratios)
+    (size, signed), order = changes[-1], min(step.nominal, ASSUMED_ORDER)
+    if len(changes) > 1 and (size or changes[0].size):
+        earlier, ratios = changes[0].size, step.ratios[::-1]
+        shown = observed_order(earlier / size if size else math.inf, *ratios)
         # A hidden kink may end a high order on the next grid; and a change that shrank too fast was small by luck.
-        order = min(float(shown), max(step.nominal - 1, min(step.nominal, 2)))
-        change = max(change, earlier / shrinkage(step.nominal + 1, *ratios))
-    return STEP_SAFETY * step.excess * remainder(change, order, step.ratios[-1])
+        order = min(float(shown), order if kinked else max(step.nominal - 1, order))
+        size = max(size, earlier / shrinkage(step.nominal + 1, *ratios))
+    erratic = np.sign(signed) != np.sign(changes[0].signed) or abs(signed) > UNSETTLED * scale
+    return step.excess * max(remainder(size, order, step.ratios[-1]), abs(signed) * erratic)
 
 
 def _beyond_p_max(field: Field, series: np.ndarray, axis: int) -> float:
