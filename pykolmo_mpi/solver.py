@@ -65,7 +65,7 @@ def solve(
         plan = make_plan(problem, options, team)
         with open_context(request, plan, RunOptions(quiet, target, saved, deadline)) as context:
             solution, estimate = context.solve(Density())  # assembles, shares out the wavenumbers, and evolves
-            context.engine.close()
+            context.close()
 
             record = replace(solution.record(), evidence=team.on_root(lambda: gather_evidence(solution)))
             blocks = solution.blocks()  # each block is gathered and inverted as it is read

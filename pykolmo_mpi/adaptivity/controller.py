@@ -82,7 +82,7 @@ class Controller:
             if not (obstacle := self._obstacle(source, plan, norm, growth)):
                 break
         else:
-            self._obstacles.append(obstacle)
+            self._obstacles.append(str(obstacle))
             return False
         try:
             self.solution = self._runs.solve(plan, before if source.adds_wavenumbers else None)
@@ -101,7 +101,9 @@ class Controller:
             self._runs.has_failed |= not plan.steps
             mended = remedies.stabilised(self._runs.problem, plan, self._asked)
             if not mended or failures > constants.MOST_REMEDIES or self._exceeded(mended, 1):
-                raise SolverError(messages.unstable(self._asked, out_of_budget=bool(mended) and failures <= constants.MOST_REMEDIES))
+                raise SolverError(
+                    messages.unstable(self._asked, out_of_budget=bool(mended) and failures <= constants.MOST_REMEDIES)
+                )
             plan = mended
         try:
             return self._runs.solve(plan)

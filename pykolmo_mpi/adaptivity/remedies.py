@@ -43,7 +43,10 @@ def cheaper(plan: Plan, asked: Options) -> Plan:
     if plan.steps and not asked.nt and plan.steps.nt >= 4 * constants.FEWEST_STEPS[1]:
         choices.append((plan.steps.nt, replace(plan, steps=plan.steps._replace(nt=plan.steps.nt // 2))))
     for k, window in enumerate(plan.windows):
-        if not (asked.p_max or asked.np or asked.ny) and (count := window.count // 4 * 2) >= constants.FEWEST_WAVENUMBERS:
+        if (
+            not (asked.p_max or asked.np or asked.ny)
+            and (count := window.count // 4 * 2) >= constants.FEWEST_WAVENUMBERS
+        ):
             fewer = plan.with_window(k, p_max=window.p_max * count / window.count, count=count, points=count)
             choices.append((count // 2, fewer))
     return max(choices, key=lambda choice: choice[0], default=(0, plan))[1]

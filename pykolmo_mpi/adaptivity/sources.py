@@ -1,8 +1,6 @@
 """The contract of a source of error. Each ties an estimator to the change of plan that shrinks its error."""
 
-import math
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +9,8 @@ from ..discretization.plan import Plan
 from ..errors import Unstable
 from ..fourier.solution import Solution
 from ..options.options import Options, flag
-from ..results.diagnostics import has_flat_rate, wrapped_mass
-from ..planning.chain_pilot import escaping_weight, has_weights
-from ..planning.fitting import fit_axes
-from . import causes, constants, estimators, remedies
-from .estimators import JOINT, MARGINAL, Difference, errors
+from . import constants, estimators
+from .estimators import Difference, errors
 from .runs import Runs
 
 

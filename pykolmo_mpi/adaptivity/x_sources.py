@@ -1,24 +1,18 @@
 """The sources of error in x and in t."""
 
 import math
-from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..discretization.plan import Plan
-from ..errors import Unstable
 from ..fourier.solution import Solution
-from ..options.options import Options, flag
-from ..results.diagnostics import has_flat_rate, wrapped_mass
+from ..options.options import Options
 from ..planning.chain_pilot import escaping_weight, has_weights
 from ..planning.fitting import fit_axes
 from . import causes, constants, estimators, remedies
-from .estimators import JOINT, MARGINAL, Difference, errors
+from .estimators import JOINT, errors
 from .runs import Runs
-
-
 from .sources import Cause, Source, StepSize
 
 
@@ -103,7 +97,10 @@ class Range(Source):
         cut = np.not_equal(span, problem.x[self.axis].range)
         if not self._escaping or self._escaping[0] != span:
             weighted = cut.any() and has_weights(problem)
-            self._escaping = span, escaping_weight(problem, plan.axes, plan.times, self.axis) if weighted else np.zeros(2)
+            self._escaping = (
+                span,
+                escaping_weight(problem, plan.axes, plan.times, self.axis) if weighted else np.zeros(2),
+            )
         inwards = [(masses[:, ::way], axis.weights[::way], axis.absorbing[::way]) for way in (1, -1)]
         pairs = zip(inwards, self._escaping[1], strict=True)
         self._ends = np.array([estimators.range_error(*nodes, solution.start_mass, share) for nodes, share in pairs])

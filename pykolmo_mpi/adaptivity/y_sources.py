@@ -1,24 +1,15 @@
 """The sources of error in y: the width of the window, and the largest wavenumber."""
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..discretization.plan import Plan
-from ..errors import Unstable
 from ..fourier.solution import Solution
-from ..options.options import Options, flag
 from ..results.diagnostics import has_flat_rate, wrapped_mass
-from ..planning.chain_pilot import escaping_weight, has_weights
-from ..planning.fitting import fit_axes
-from . import causes, constants, estimators, remedies
-from .estimators import JOINT, MARGINAL, Difference, errors
+from . import constants, estimators
+from .estimators import JOINT, MARGINAL, errors
 from .runs import Runs
-
-
 from .sources import Cause, Source
 
 
@@ -56,7 +47,9 @@ class Aliasing(_OfWindow):
         """The same wavenumbers round a better centre, which costs nothing; or else a window twice as wide."""
         plan, window = solution.plan, solution.plan.windows[self.axis]
         centres = [] if self._asked.y_center else self._centres(solution)
-        moved = [Solution(solution.problem, plan.with_window(self.axis, center=at), solution.spectrum) for at in centres]
+        moved = [
+            Solution(solution.problem, plan.with_window(self.axis, center=at), solution.spectrum) for at in centres
+        ]
         sizes = solution.spectrum.team.broadcast([self.measure(other, runs)[norm] for other in moved])
         if sizes and min(sizes) < constants.RECENTRED * self.error[norm]:
             return plan.with_window(self.axis, center=solution.spectrum.team.broadcast(centres[np.argmin(sizes)]))

@@ -20,7 +20,7 @@ def assemble(problem: Problem, grid: Grid) -> LinearSystem:
     """The problem's transform in y, discretised in x. There is one unknown for each node of the grid, in C order."""
     operator, rates = Operator(problem, grid), [y.rate for y in problem.y]
     return LinearSystem(
-        operator=operator.matrix,
+        operators=operator.matrices,
         rates=Sampler(problem, grid, rates),
         initial=Start(problem, grid),
         weights=grid.weights,

@@ -165,8 +165,8 @@ class CellAxis(Axis):
 
     def difference(self, kind: Kind) -> sparse.csr_matrix:
         """d/dx, with nothing passing the walls; what a reflecting "wall" adds to it; or a jump to the next node."""
-        cells, edges, weights = np.arange(self.cells) + self.wall_nodes[0], self.half_edges, self.weights
-        shape = self.size, self.size
+        cells: np.ndarray = np.arange(self.cells) + self.wall_nodes[0]
+        edges, weights, shape = self.half_edges, self.weights, (self.size, self.size)
         if kind in ("up", "down"):
             targets = cells + (1 if kind == "up" else -1)
             kept = self.periodic | ((targets >= 0) & (targets < self.size))

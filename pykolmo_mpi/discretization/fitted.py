@@ -9,7 +9,7 @@ over half a cell, makes it Scharfetter and Gummel's scheme there. All is symmetr
 No coefficient is read at a wall or on a face, and all is done in logarithms.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
@@ -50,6 +50,7 @@ class FittedChain:
         axis = grid.axes[k]
         assert isinstance(axis, CellAxis)
         self._problem, self._grid, self._k, self._axis = problem, grid, k, axis
+        self._place = k - len(grid.axes)  # in an array, counted from the end
         self._walls, halves = singular_walls(problem, grid.axes, k), axis.half_edges
         marks = marks_round(grid.features(problem)[k].bumps, halves[1], halves[-2])
         edges = np.union1d(halves, marks)
@@ -62,8 +63,8 @@ class FittedChain:
         self._starts = np.searchsorted(edges, halves).clip(0, len(edges) - 1)  # each half cell's first edge
         self._half = np.repeat(np.arange(2 * axis.cells), np.diff(self._starts))  # each panel's half cell
 
-    def jump_rates(self, t: float) -> tuple[np.ndarray, np.ndarray]:
-        """The rates of a jump up, and of one down, shaped to broadcast over the grid."""
+    def jump_rates(self, t: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The rates of a jump up, and of one down, shaped to broadcast over the grid and any axis of `t` before it."""
         axis, halves = self._axis, self._integrate(self._grid.point(t))
         phi, resistance = halves.phi, halves.resistance
         mass = np.logaddexp(halves.mass[..., ::2], halves.mass[..., 1::2])
@@ -79,7 +80,7 @@ class FittedChain:
             end = -side
             leak = (0 if side in self._walls else _log_sinhc(phi[..., end])) - resistance[..., end] - mass[..., end]
             rates[..., end] = leak if axis.wall_nodes[side] else -np.inf
-        up, down = (np.moveaxis(axis.with_walls(np.exp(rates), 0, 0), -1, self._k) for rates in (up, down))
+        up, down = (np.moveaxis(axis.with_walls(np.exp(rates), 0, 0), -1, self._place) for rates in (up, down))
         return up, down
 
     def averaging(self) -> tuple[np.ndarray, sparse.csr_matrix]:
@@ -119,8 +120,9 @@ class FittedChain:
             panels.append((np.log(self._widths) + sign * (begins + z / 2) + _log_sinhc(z / 2), parts))
         mass, resistance = (whole + np.log(parts.sum(axis=-1)) for whole, parts in panels)
         found = _Halves(
-            phi[..., self._starts[halves + halves % 2]] - centres[..., halves // 2],
-            *(np.logaddexp.reduceat(values, self._starts[:-1], axis=-1) for values in (mass, resistance)),
+            phi=phi[..., self._starts[halves + halves % 2]] - centres[..., halves // 2],
+            mass=np.logaddexp.reduceat(mass, self._starts[:-1], axis=-1),
+            resistance=np.logaddexp.reduceat(resistance, self._starts[:-1], axis=-1),
             shares=panels[0][0][..., None] + np.log(panels[0][1] + 1e-300),
             tails={},
             alphas={},
@@ -158,7 +160,7 @@ class FittedChain:
         steps: list = [1e-5 * (other.high - other.low) for other in grid.axes]
         steps[k] = grid.along(k, widths) / 50
         found = np.broadcast_arrays(form.diffusion(point)[k][k], form.drift(point, steps)[k], steps[k])
-        a, b = (np.moveaxis(values, k, -1) for values in found[:2])
+        a, b = (np.moveaxis(values, self._place, -1) for values in found[:2])
         a = np.maximum(np.maximum(a, np.abs(b) * widths / _STEEPEST), 1e-250)
         return a.reshape(*a.shape[:-1], *self._x.shape), (b / a * widths).reshape(*a.shape[:-1], *self._x.shape)
 

@@ -6,18 +6,22 @@ from it, which is the condition u = 0, and what it collects is the mass lost the
 
 from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
 
 from ..model.coefficient import Coefficient
-from ..model.forms import Form, OperatorForm
+from ..model.forms import FluxForm, Form, OperatorForm
 from ..model.problem import Problem
 from .cell_axis import CellAxis
 from .fitted import FittedChain
 from .grid import Grid
 from .pattern import Pattern, Term
 from .sampler import Sampler
+
+_VALUES_AT_ONCE = 2**15  # of one coefficient, which then stay in the cache
+_FITTED_POINTS = 10  # at which the fitted scheme reads a coefficient, for each node
 
 
 class Operator:
@@ -35,36 +39,50 @@ class Operator:
         self._pattern: Pattern | None = None
         self._kept: sparse.csr_matrix | None = None
 
-    def terms(self, t: float) -> list[Term]:
-        """The terms of L(t) that are not zero."""
+    def matrix(self, t: float) -> sparse.csr_matrix:
+        """L(t), with its whole diagonal stored. The same object comes back while L does not change."""
+        if self._kept is None or not self.constant:
+            return next(self._evaluate(np.array([t]), t))
+        return self._kept
+
+    def matrices(self, times: np.ndarray) -> Iterator[sparse.csr_matrix]:
+        """`matrix` at each time. On a small grid the overhead is all, so formulas are read at many times at once."""
+        count = _VALUES_AT_ONCE // (self.grid.size * (_FITTED_POINTS if self._varying else 1))
+        by_formulas = isinstance(self.form, FluxForm) and not any(entry.opaque for entry in self.form.coefficients)
+        if self.constant or count < 2 or not by_formulas:
+            yield from map(self.matrix, times.tolist())
+            return
+        for first in range(0, len(times), count):
+            some = times[first : first + count]
+            yield from self._evaluate(some, some.reshape(-1, *[1] * len(self.grid.axes)))
+
+    def _evaluate(self, times: np.ndarray, t: Any) -> Iterator[sparse.csr_matrix]:
+        """`t` is the one time, or all of them along an axis before those of the grid."""
         form, grid = self.form, self.grid
-        killing = self._killing(np.array([t])).reshape(grid.shape) if self._killing else form.killing(grid.point(t))
+        shape = (*np.shape(t)[:1], *grid.shape)
+        killing = self._killing(times).reshape(shape) if self._killing else form.killing(grid.point(t))
         terms = [term for term in _terms(form, grid, t, killing) if term.differences or self._kills]
         for k, chain in self._chains.items():
             if k in self._varying or k not in self._jumps:
-                self._jumps[k] = chain.jump_rates(t)
+                self._jumps[k] = chain.jump_rates(t if k in self._varying else float(times[0]))
             terms += [Term(((k, "up"),), self._jumps[k][0], True), Term(((k, "down"),), self._jumps[k][1], True)]
-        return [term for term in terms if term.coefficient.any()]
-
-    def matrix(self, t: float) -> sparse.csr_matrix:
-        """L(t), with its whole diagonal stored. The same object comes back while L does not change."""
-        if self._kept is not None and self.constant:
-            return self._kept
-        terms = self.terms(t)
+        terms = [term for term in terms if term.coefficient.any()]
         differences = [term.differences for term in terms]
         if self._pattern is None or self._pattern.differences != differences:
-            self._pattern = Pattern(self.grid, differences)
-        matrix = self._pattern.fill(terms) if self.constant else self._pattern.refill(terms)
-        if self._kept is None or not _equal(matrix, self._kept):
-            self._kept = matrix
-        if self.constant:
-            self._pattern = None
-        return self._kept
+            self._pattern = Pattern(grid, differences)
+        matrices = [self._pattern.fill(terms)] if self.constant else self._pattern.refill(terms, len(times))
+        self._pattern = None if self.constant else self._pattern
+        for matrix in matrices:
+            if self._kept is None or not _equal(matrix, self._kept):
+                self._kept = matrix
+            yield self._kept
 
 
 def _equal(a: sparse.csr_matrix, b: sparse.csr_matrix) -> bool:
     """A sample goes first, for two matrices most often differ everywhere."""
-    return all(map(np.array_equal, (a.data[::97], a.data, a.indices), (b.data[::97], b.data, b.indices)))
+    if a.data[::7][:999].tobytes() != b.data[::7][:999].tobytes():
+        return False
+    return np.array_equal(a.data, b.data) and np.array_equal(a.indices, b.indices)
 
 
 def moving_along(form: Form, k: int) -> list[Coefficient]:
@@ -72,7 +90,7 @@ def moving_along(form: Form, k: int) -> list[Coefficient]:
     return [entry for entry in form.coefficients if entry.where.startswith((f"x.{form.names[k]}.", "operator."))]
 
 
-def _terms(form: Form, grid: Grid, t: float, killing: np.ndarray) -> Iterator[Term]:
+def _terms(form: Form, grid: Grid, t: Any, killing: np.ndarray) -> Iterator[Term]:
     """All but the motion along the fitted axes. Beside such an axis, the operator form is rewritten as a flux."""
     point, inside = grid.point(t), grid.fitted or not isinstance(form, OperatorForm)
     a, advection = form.diffusion(point), form.advection(point)

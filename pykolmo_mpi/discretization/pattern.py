@@ -1,13 +1,14 @@
 """Terms of one-axis differences and a coefficient, assembled into one sparse matrix."""
 
 import math
+from collections.abc import Iterator
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
 
-from ..system.matrices import entry_rows
+from ..system.matrices import entry_rows, with_values
 from .axis import Axis
 from .grid import Grid
 from .stencils import Kind
@@ -60,8 +61,11 @@ class Pattern:
             data += math.prod((self._spread(band, k) for k, band in enumerate(bands)), start=values)
         return self._matrix(data[self._stored])
 
-    def refill(self, terms: list[Term]) -> sparse.csr_matrix:
-        """For an operator that changes: as `fill`, by a map that takes memory to keep but is quick to apply."""
+    def refill(self, terms: list[Term], count: int) -> Iterator[sparse.csr_matrix]:
+        """For an operator that changes: as `fill`, by a map that takes memory to keep but is quick to apply.
+
+        The coefficients may have a first axis of `count` times, and there is a matrix for each.
+        """
         if self._map is None:
             rows = np.repeat(np.arange(self.grid.size), np.diff(self._row_starts))
             blocks = []
@@ -71,7 +75,10 @@ class Pattern:
                 entries = values[used], nodes[used], np.append(0, np.cumsum(used))
                 blocks.append(sparse.csr_matrix(entries, shape=(len(values), self.grid.size)))
             self._map = sparse.hstack(blocks, format="csr")
-        return self._matrix(self._map @ np.concatenate([self.grid.field(term.coefficient) for term in terms]))
+        fields = [np.broadcast_to(term.coefficient, (count, *self.grid.shape)).reshape(count, -1) for term in terms]
+        rows = np.ascontiguousarray((self._map @ np.concatenate(fields, axis=1).T).T)
+        first = self._matrix(rows[0])
+        return (with_values(first, values) for values in rows)
 
     def _matrix(self, data: np.ndarray) -> sparse.csr_matrix:
         return sparse.csr_matrix((data, self._columns, self._row_starts), shape=(self.grid.size,) * 2)

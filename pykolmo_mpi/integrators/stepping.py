@@ -95,10 +95,10 @@ class Stepping(Integrator):
         """For each step, the integral of c over it."""
         return (first.plus(second) for first, second in self.half_steps())
 
-    def just_before(self, n: int) -> float:
-        """The end of step n, seen from inside it, for a coefficient may jump there."""
-        grid = self.time_grid
-        return float(grid.edges[n + 1] - max(1e-9 * grid.sizes[n], 4 * np.spacing(abs(grid.edges[n + 1]))))
+    def step_ends(self) -> np.ndarray:
+        """The end of each step, seen from inside it, for a coefficient may jump there."""
+        ends = self.time_grid.edges[1:]
+        return ends - np.maximum(1e-9 * self.time_grid.sizes, 4 * np.spacing(np.abs(ends)))
 
     def _march(self, wavenumbers: np.ndarray) -> np.ndarray:
         if self._constant and self._kept is None:

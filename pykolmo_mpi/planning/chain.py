@@ -88,24 +88,28 @@ class Chain:
         )
         return [values for values, _ in marched][::-1]
 
-    def moments(self, intervals: list[Interval]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """At each output: a centre for Y less its start, and the masses times powers 0 to 2 of Y's distance from it.
+    def moments(self, intervals: list[Interval], highest: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """At each output: a centre for Y less its start, and the masses times the powers of Y's distance from it.
 
-        Those have the axes (power, node, y variable).
+        Those have the axes (power, node, y variable), with powers from 0 to the `highest`.
         """
         rates = Sampler(self.problem, self.grid, [y.rate for y in self.problem.y])
         live, count = self.grid.live, len(self.problem.y)
-        mean, sums = np.zeros(count), np.zeros((3, self.grid.size, count))
+        mean, sums = np.zeros(count), np.zeros((highest + 1, self.grid.size, count))
         sums[0] = self.start[:, None]
         for step in intervals:
+            solve = step.factors.solve
             for rate in rates(step.times):
                 sums *= step.survival[:, None] / (step.survival @ sums[0, :, 0] + 1e-300)
-                sums[0] = step.factors.solve(sums[0])
-                # Centred at each step, for backward Euler would blur Y by the square of what all nodes share.
+                sums[0] = solve(sums[0])
+                # Backward Euler blurs Y by the square of a step's movement. That which all nodes share is taken out
+                # by centring; and that which lasts through the step, as in a well, is subtracted.
                 speed = rate @ (sums[0, :, 0] * live) / (sums[0, :, 0] @ live + 1e-300)
                 moved, mean = step.size * (rate.T - speed), mean + step.size * speed
-                for power in (1, 2):
-                    sums[power] = step.factors.solve(sums[power] + power * moved * sums[power - 1])
+                lasting = np.minimum(np.abs(solve(moved * sums[0])) / (np.abs(sums[0]) + 1e-300), np.abs(moved))
+                for power in range(1, highest + 1):
+                    blur = lasting**2 * sums[0] if power == 2 else 0
+                    sums[power] = solve(sums[power] + power * moved * sums[power - 1] - blur)
             if step.is_output:
                 yield mean, sums * live[:, None] / (sums[0, :, 0] @ live + 1e-300)
 

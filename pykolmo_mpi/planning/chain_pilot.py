@@ -23,6 +23,8 @@ _WIDENING = 0.4  # the share of its cells that an axis gains at an end which the
 _TOO_WIDE = 0.4  # a law that fills less of an axis is looked at again, more closely
 _RAREST_WELL = 1e-15  # a well is kept down to this chance, for crossings are asked about, and its sides are steep
 _REACHED = 1e-6  # of the mass, beside a wall
+_FAR_CLUSTER = 1.25  # an even spread from the mean ends at 1.18 times the root of its sixth moment over its fourth
+_MODE = 0.05  # a peak of the density that is lower than this share of the highest gets no focus
 _MEDIAN_SCORE = 0.6745  # of a normal variable's size
 
 
@@ -38,22 +40,25 @@ def refine_pilot(problem: Problem, pilot: Pilot, times: Sequence[float], reach: 
     hard = has_weights(problem) or pilot.stiffness > _UNSOUND_STIFFNESS
     if len(axes) not in CELLS or not (hard or any(needs_fitting(problem, axes, k) for k in range(len(axes)))):
         return pilot
+    enclosed = False  # whether some grid has held the whole law; from then on the ranges only close in
     for _ in range(_MOST_ROUNDS):
         chain = Chain(problem, _as_chain(problem, axes), times)
         intervals = chain.intervals()
-        pilot, settled = _read_x(chain, intervals, pilot, reach)
-        axes, before = _axes(problem, pilot), axes
-        if settled or all((new.low, new.high) == (old.low, old.high) for new, old in zip(axes, before, strict=True)):
+        pilot, filled = _read_x(chain, intervals, pilot, reach)
+        spans = np.array([(axis.low, axis.high) for axis in axes])
+        wider = np.where(pilot.x_reach == spans, [_widened(problem, axis, k) for k, axis in enumerate(axes)], spans)
+        enclosed |= (wider == spans).all()
+        pilot = pilot if enclosed else replace(pilot, x_reach=wider)
+        axes = _axes(problem, pilot)
+        if enclosed and (filled > _TOO_WIDE or (spans == [(axis.low, axis.high) for axis in axes]).all()):
             break
     return _read_y(chain, intervals, pilot, reach)
 
 
 def escaping_weight(problem: Problem, axes: Sequence[Axis], times: Sequence[float], k: int) -> np.ndarray:
     """The share of the final weight that is carried by paths which leave axis `k`, at its low and its high end."""
-    wide = [
-        replace(axis, **dict(zip(("low", "high"), _widened(problem, axis, j), strict=True)))
-        for j, axis in enumerate(axes)
-    ]
+    spans = [_widened(problem, axis, j) for j, axis in enumerate(axes)]
+    wide = [replace(axis, low=low, high=high) for axis, (low, high) in zip(axes, spans, strict=True)]
     cells = list(_as_chain(problem, wide))
     cuts = [end for end in (axes[k].low, axes[k].high) if wide[k].low < end < wide[k].high]
     cells[k] = replace(cells[k], faces=tuple(sorted({*cells[k].faces, *cuts})), cells=CELLS[len(axes)])
@@ -94,8 +99,8 @@ def _widened(problem: Problem, axis: Axis, k: int) -> list[float]:
     return np.clip(stretch(np.array([-_WIDENING, 1 + _WIDENING])), *problem.x[k].range).tolist()
 
 
-def _read_x(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float) -> tuple[Pilot, bool]:
-    """Returns also whether the chain's ranges held the law, and were fine enough for it."""
+def _read_x(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float) -> tuple[Pilot, float]:
+    """Returns also the least share of an axis that the law fills."""
     problem, grid = chain.problem, chain.grid
     laws = [chain.start, *(masses for masses, _ in chain.forward(intervals))]
     shown = [law for law, step in zip(laws[1:], intervals, strict=True) if step.is_output]
@@ -106,8 +111,8 @@ def _read_x(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
         np.abs(rows) / (np.abs(rows).sum(axis=1, keepdims=True) + 1e-300) / grid.weights
         for rows in map(np.array, (laws, shown))
     ]
-    reaches, quantiles, scales, rates, reached = (list[Any]() for _ in range(5))
-    settled = True
+    reaches, quantiles, scales, modes, rates, reached = (list[Any]() for _ in range(6))
+    filled = 1.0
     for k, (axis, x) in enumerate(zip(grid.axes, problem.x, strict=True)):
         assert isinstance(axis, CellAxis)
         visited, masses = (grid.masses_along(k, rows) for rows in densities)
@@ -118,11 +123,10 @@ def _read_x(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
         rare = math.erfc(reach / math.sqrt(2)) / 2 / max(1, rate * (problem.T - problem.t0))
         rare = min(rare, _RAREST_WELL) if has_barrier(problem, grid.axes, k) else rare
         first, last = (int(np.searchsorted(side.cumsum(), rare)) for side in (visited, visited[::-1]))
-        ends = np.where([first, last], faces[[first, -1 - last]], _widened(problem, axis, k))
-        settled &= axis.low <= ends[0] and ends[1] <= axis.high
-        settled &= x.periodic or first + last < (1 - _TOO_WIDE) * axis.cells
-        reaches.append(ends)
+        filled = min(filled, 1 if x.periodic else 1 - (first + last) / axis.cells)
+        reaches.append(faces[[first, -1 - last]])
         scales.append(scale)
+        modes.append(axis.half_edges[1::2][_peaks(masses[-1] / np.diff(faces))])
         rates.append(rate)
         reached.append((np.equal(x.range, (axis.low, axis.high)) & (visited[[0, -1]] > _REACHED / axis.cells)).any())
     x_quantiles = np.swapaxes(quantiles, 0, 1)
@@ -134,7 +138,13 @@ def _read_x(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
         walls_reached=np.array(reached),
         x_quantiles=x_quantiles,
         x_scales=np.array(scales),
-    ), bool(settled)
+        x_modes=modes,
+    ), filled
+
+
+def _peaks(density: np.ndarray) -> np.ndarray:
+    around = np.pad(density, 1)
+    return (density > around[:-2]) & (density >= around[2:]) & (density > _MODE * density.max())
 
 
 def _local_scale(chain: Chain, k: int, masses: np.ndarray, quantiles: np.ndarray) -> tuple[float, float]:
@@ -158,16 +168,21 @@ def _read_y(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
     problem = chain.problem
     if problem.initial and any(y.name in problem.initial.variables for y in problem.y):
         return pilot  # only the paths know how Y starts
-    means, variances, narrowest = [], [], []
-    for centre, (mass, first, second) in chain.moments(intervals):
+    wells = any(has_barrier(problem, chain.grid.axes, k) for k in range(len(problem.x)))
+    means, variances, narrowest, farthest = [], [], [], []
+    for centre, (mass, first, second, *higher) in chain.moments(intervals, 6 if wells else 2):
         offset = first.sum(axis=0)
         variance = np.maximum(second.sum(axis=0) - offset**2, 1e-300)
         held = mass[:, 0] > _REACHED * mass.max()
         given_x = np.maximum(second[held] / mass[held] - (first[held] / mass[held]) ** 2, 1e-8 * variance)
         means.append(centre + offset + [y.start for y in problem.y])
         variances.append(variance)
+        # Paths that have crossed a barrier may be too rare to show in the variance, but they rule the higher moments.
+        fourth, fifth, sixth = (power.sum(axis=0) for power in higher[1:]) if wells else np.zeros((3, 1))
+        farthest.append(means[-1] + _FAR_CLUSTER * np.sign(fifth) * np.sqrt(np.abs(sixth / (fourth + 1e-300))))
         narrowest.append(np.minimum(1 / (mass[held] / given_x).sum(axis=0), variance))
     spread = reach * np.sqrt(variances)
+    ends = np.concatenate([means - spread, means + spread, farthest])
 
     def rescaled(covariances: np.ndarray, wanted: list[np.ndarray]) -> np.ndarray:
         """The paths' correlations, with the chain's variances."""
@@ -177,7 +192,7 @@ def _read_y(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
 
     return replace(
         pilot,
-        y_reach=np.stack([np.min(means - spread, axis=0), np.max(means + spread, axis=0)], axis=1),
+        y_reach=np.stack([ends.min(axis=0), ends.max(axis=0)], axis=1),
         y_mean=np.array(means),
         y_covariance=rescaled(pilot.y_covariance, variances),
         y_residual_covariance=rescaled(pilot.y_residual_covariance, narrowest),

@@ -20,7 +20,7 @@ _WIDEST_ORDER = {4: 4, 5: 2, 6: 2}  # by the number of x variables, for a stenci
 _CELLS_PER_DEVIATION, _MOST_CELLS, _MOST_NODES = 1.25, 4000, 4e4  # times tol^(-1/order); on an axis; on the grid
 _FEWEST_STEPS, _MOST_STEPS = 8, 4096  # twice the fewest where coefficients vary, or there are early outputs
 _STEPS_PER_MIXING, _STEPS_PER_TRAVEL, _STEPS_TO_OUTPUT = 0.5, 10, 4
-_STEPS_PER_CYCLE = 4  # the run that it is compared with then has two, and extrapolates from eight
+_STEPS_PER_CYCLE = 8  # the run that it is compared with then has four, the fewest that follow a sine
 _ADI_STEPS = 0.35  # times log(1/tol)/(1 - rho), for a step damps the modes along a correlation's ridge by 1 - rho
 _SPARE_DECAY, _SPARE_P = 10, 1.03  # on the tolerance for the spectrum's tail; on the pilot's sampling error
 

@@ -18,6 +18,7 @@ Foci = tuple[tuple[float, float], ...]  # as (place, width)
 _MOST_FOCI = 4  # on one axis, for each takes about as many cells as the rest of it
 _BUMP_REACH = 3  # in its widths: a bump's focus serves the kinks within this
 _SPIKE_GROWTH, _LEAST_SPIKE = 3, 1e-3  # as the time left shrinks a hundredfold; and as a share of the tallest
+_APART, _WELL_WIDTH = 15, 2  # in a well's own widths: wells so far apart each get a focus; and its width
 _NARROWEST, _WIDEST = 1e-9, 0.3  # of a focus at a wall, in deviations: narrower cells lose digits; wider gain nothing
 
 
@@ -35,6 +36,10 @@ def find_foci(problem: Problem, axes: Sequence[Axis], k: int, pilot: Pilot, opti
     for wall in singular_walls(problem, axes, k).values() if axis.fitted else ():
         if (share := _wall_width(wall, tolerance, axis.order, not options.marginal_only)) < _WIDEST:
             widths[wall.place] = max(share * deviation, 1e3 * _NARROWEST * abs(wall.place))
+    if pilot.x_scales is not None and axis.fitted and deviation > _APART * pilot.x_scales[k]:
+        widths |= {
+            shortened(at, pilot.x_scales[k]): _WELL_WIDTH * pilot.x_scales[k] for at in pilot.x_modes[k][:_MOST_FOCI]
+        }
     for place, width in bump_foci(problem, axes, k, axis.fitted):
         widths = {other: size for other, size in widths.items() if abs(other - place) > _BUMP_REACH * width}
         widths[place] = width

@@ -42,6 +42,7 @@ class Pilot:
     y_residual_covariance: np.ndarray  # the same, of what X's end value leaves unexplained
     stiffness: float  # the most that a step changed the coefficients
     x_scales: np.ndarray | None = None  # (x variable): the length over which the density changes, if that is known
+    x_modes: Sequence[np.ndarray] = ()  # for each x variable, the peaks of its final density, if they are known
 
 
 def run_pilot(problem: Problem, times: np.ndarray, reach: float, events: Sequence[float]) -> Pilot:

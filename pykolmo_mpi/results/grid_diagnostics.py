@@ -77,7 +77,11 @@ def _x_resolution(solution: Solution, diagnostics: dict[str, Any]) -> Iterator[s
         peclet = float(cell[worst])
         peaks = np.abs(densities).reshape(len(densities), -1).max(axis=1) + 1e-300
         # Not across a face, at which the density may jump, nor to a wall's node.
-        pieces = np.split(densities, axis.bounds + axis.wall_nodes[0], k + 1)[1:-1] if isinstance(axis, CellAxis) else [densities]
+        pieces = (
+            np.split(densities, axis.bounds + axis.wall_nodes[0], k + 1)[1:-1]
+            if isinstance(axis, CellAxis)
+            else [densities]
+        )
         bends = [np.abs(np.diff(piece, axis.order, axis=k + 1)).reshape(len(peaks), -1) for piece in pieces]
         roughness = float((np.hstack(bends).max(axis=1, initial=0) / peaks).max() / _ERROR_CONSTANTS[axis.order])
         diagnostics["peclet"] = max(diagnostics["peclet"], peclet)

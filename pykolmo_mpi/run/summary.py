@@ -16,9 +16,12 @@ from .context import Context
 
 def summarise(context: Context, solution: Solution, estimate: dict[str, Any], mpi_io: bool = False) -> dict[str, Any]:
     """Checks the solution, and gives the summary that docs/result-format.md describes. All ranks call this together."""
-    (_, options, team, began), engine, plan = context.request, context.engine, solution.plan
+    (_, options, team, began), engine, plan = context.request, context.engines[solution.plan.engine], solution.plan
     diagnostics, warnings = check(solution, bool(options.tol))
-    (solved, resumed), work = solution.spectrum.count(solution.wavenumbers), team.allgather(engine.work)
+    (solved, resumed), work = (
+        solution.spectrum.count(solution.wavenumbers),
+        team.allgather([each.work for each in context.engines.values()]),
+    )
     return {
         "title": solution.problem.title,
         "equation": solution.problem.describe(),
@@ -35,7 +38,7 @@ def summarise(context: Context, solution: Solution, estimate: dict[str, Any], mp
         "relation": plan.relation and asdict(plan.relation),
         "diagnostics": diagnostics,
         "settings": plan.settings(options, omit=(*TOLERANCE_OPTIONS, "ranks_per_mode")),
-        **{name: sum(share[name] for share in work) for name in ("factorisations", "solves")},
+        **{name: sum(share[name] for shares in work for share in shares) for name in ("factorisations", "solves")},
         "seconds": team.broadcast(time.perf_counter() - began),
         "versions": _versions(),
     }

@@ -1,6 +1,6 @@
 """The contract between a discretised problem and the integrators and engines that solve it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -24,8 +24,9 @@ class LinearSystem:
     """dv/dt = M(p, t) v for each wavenumber p, real or complex, with M = L(t) + i sum_k p_k diag(c_k(t)).
 
     Attributes:
-        operator: Gives L(t) as a real CSR matrix, with sorted columns and its whole diagonal stored. It returns
-            the same object for as long as L does not change, which tells an engine to keep its factors.
+        operators: Yields L at each of an array of times, as a real CSR matrix with sorted columns and its whole
+            diagonal stored. It yields the same object for as long as L does not change, which tells an engine to
+            keep its factors.
         rates: Gives the real c at an array of times, as (time, k, unknown).
         initial: Gives v(t0) for wavenumbers of shape (wavenumber, k), as (wavenumber, unknown). It is real where
             the wavenumber has no real part.
@@ -38,7 +39,7 @@ class LinearSystem:
         norm_weights: Those of the 2-norm in which errors are measured, if `weights` would not suit.
     """
 
-    operator: Callable[[float], sparse.csr_matrix]
+    operators: Callable[[np.ndarray], Iterator[sparse.csr_matrix]]
     rates: Callable[[np.ndarray], np.ndarray]
     initial: Callable[[np.ndarray], np.ndarray]
     weights: np.ndarray
@@ -59,7 +60,7 @@ class LinearSystem:
             np.atleast_2d(rates),
         )
         return cls(
-            operator=lambda t: matrix,
+            operators=lambda times: (matrix for _ in times),
             rates=lambda times: np.broadcast_to(rates, (len(times), *rates.shape)),
             initial=lambda wavenumbers: np.tile(initial + 0j, (len(wavenumbers), 1)),
             weights=np.ones(len(initial)),
@@ -77,6 +78,10 @@ class LinearSystem:
         """v(t0) at p = 0."""
         return self.initial(np.zeros((1, self.wavenumber_size)))[0].real.copy()
 
+    def operator(self, t: float) -> sparse.csr_matrix:
+        """L(t)."""
+        return next(self.operators(np.array([t])))
+
     def rates_at(self, t: float) -> np.ndarray:
         """c(t), as (k, unknown)."""
         return self.rates(np.array([t]))[0]
@@ -87,7 +92,7 @@ class LinearSystem:
         operator = lru_cache(1)(lambda t: plus_diagonal(self.operator(t), -imaginary @ self.rates_at(t) * self.live))
         return replace(
             self,
-            operator=lambda t: operator(self.t0 if constant else t),
+            operators=lambda times: (operator(self.t0 if constant else t) for t in times),
             initial=lambda wavenumbers: self.initial(wavenumbers + 1j * imaginary),
             constant_operator=constant,
         )

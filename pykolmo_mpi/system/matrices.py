@@ -18,7 +18,9 @@ def scaled(
 
 def with_values(matrix: sparse.csr_matrix, values: np.ndarray) -> sparse.csr_matrix:
     """Shares the indices of `matrix`."""
-    return sparse.csr_matrix((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+    twin = object.__new__(type(matrix))  # the constructor's checks would take longer than a small time step
+    vars(twin).update(vars(matrix), data=values)
+    return twin
 
 
 def entry_rows(matrix: sparse.csr_matrix) -> np.ndarray:

@@ -62,9 +62,10 @@ class Lie(Stepping):
     name, order, method = "lie", 1, "split"
 
     def steps(self):
+        operators = self.system.operators(self.step_ends())
         for n, (size, phase) in enumerate(zip(self.time_grid.sizes.tolist(), self.whole_steps())):
             output = PhaseIncrement(phase.rates, 0) if n in self.time_grid.outputs else None
-            yield Step(self.method, self.system.operator(self.just_before(n)), size, phase, output=output)
+            yield Step(self.method, next(operators), size, phase, output=output)
 """
     )
     done = python(

@@ -25,7 +25,7 @@ class Bdf2(Stepping):
         self._occupation, self._kept = self.system.occupation(zero.density), None
 
     def steps(self) -> Iterator[Step]:
-        grid, operator = self.time_grid, self.system.operator
+        grid, operators = self.time_grid, self.system.operators(self.step_ends())
         sizes, before = grid.sizes.tolist(), None
         for n, (phase, travelled) in enumerate(self._centred()):
             w = sizes[n] / sizes[n - 1]
@@ -33,7 +33,7 @@ class Bdf2(Stepping):
             older = -(w**2) / (1 + 2 * w)
             yield Step(
                 self.method,
-                operator(self.just_before(n)),
+                next(operators),
                 sizes[n] * (1 + w) / (1 + 2 * w),
                 phase.plus(before, older) if before and w else phase,
                 history=(1 - older, older),

@@ -11,7 +11,7 @@ class EulerImplicit(Stepping):
     method: Method = "implicit"
 
     def steps(self) -> Iterator[Step]:
-        grid, operator = self.time_grid, self.system.operator
+        grid, operators = self.time_grid, self.system.operators(self.step_ends())
         for n, (size, phase) in enumerate(zip(grid.sizes.tolist(), self.whole_steps(), strict=True)):
             output = PhaseIncrement(phase.rates, 0) if n in grid.outputs else None
-            yield Step(self.method, operator(self.just_before(n)), size, phase, output=output)
+            yield Step(self.method, next(operators), size, phase, output=output)

@@ -14,10 +14,10 @@ class Split(Stepping):
 
     def steps(self) -> Iterator[Step]:
         grid, system = self.time_grid, self.system
-        middles, sizes = grid.inside((grid.edges[:-1] + grid.edges[1:]) / 2).tolist(), grid.sizes.tolist()
-        pending = None
+        middles, sizes = grid.inside((grid.edges[:-1] + grid.edges[1:]) / 2), grid.sizes.tolist()
+        pending, operators = None, system.operators(middles)
         for n, (first, second) in enumerate(self.half_steps()):
             phase = first.plus(pending) if pending else first
             output = second if n in grid.outputs else None
-            yield Step(self.method, system.operator(middles[n]), sizes[n], phase, output=output)
+            yield Step(self.method, next(operators), sizes[n], phase, output=output)
             pending = second

@@ -124,7 +124,7 @@ class _Parts:
         """Of I - weight A, for each band's part A. Two are kept: a first step's, and the others'."""
         if weight not in self._factors:
             self._factors = dict(list(self._factors.items())[-1:])
-            self._factors[weight] = [part.copy() for part in self.along_bands]
+            self._factors[weight] = [part.with_values(part.values.copy()) for part in self.along_bands]
             for matrix in self._factors[weight]:
                 self._kernel.factor(matrix, weight)
             self._work["factorisations"] += 1

@@ -9,6 +9,7 @@ import numpy as np
 
 LANES = 8
 _INT, _REAL, _POINTER = ctypes.c_int64, ctypes.c_double, ctypes.c_void_p
+_MATRIX, _RATES = _INT * 5, _INT * 2
 _MARCHING = [_INT, _INT, _POINTER, _POINTER, _POINTER]  # blocks, repeat, states, wavenumbers, increment
 _SIGNATURES = {
     "factor": [_POINTER, _REAL],
@@ -36,18 +37,24 @@ class Matrix:
     def __init__(self, starts: np.ndarray, diagonal: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
         self.indices = [np.ascontiguousarray(array, dtype=np.int32) for array in (starts, diagonal, columns)]
         self.values = np.ascontiguousarray(values, dtype=float)
-        addresses = [array.ctypes.data for array in (*self.indices, self.values)]
-        self._as_parameter_ = (_INT * 5)(len(starts) - 1, *addresses)
+        self._pattern = len(starts) - 1, *(array.ctypes.data for array in self.indices)
+        self._as_parameter_ = _MATRIX(*self._pattern, _address(self.values))
 
-    def copy(self) -> "Matrix":
-        starts, diagonal, columns = self.indices
-        return Matrix(starts, diagonal, columns, self.values.copy())
+    def with_values(self, values: np.ndarray) -> "Matrix":
+        """Shares the pattern, at a fraction of the cost of a new one."""
+        twin = object.__new__(Matrix)
+        vars(twin).update(vars(self), values=values, _as_parameter_=_MATRIX(*self._pattern, _address(values)))
+        return twin
+
+
+def _address(array: np.ndarray) -> int:
+    return array.__array_interface__["data"][0]
 
 
 class KernelRates:
     def __init__(self, rates: np.ndarray) -> None:
         self.values = np.ascontiguousarray(rates, dtype=float)
-        self._as_parameter_ = (_INT * 2)(len(rates), self.values.ctypes.data)
+        self._as_parameter_ = _RATES(len(rates), _address(self.values))
 
 
 class Lanes:

@@ -27,10 +27,11 @@ class Lines:
             starts, diagonal, columns = _line_pattern(band, stride, system.size)
             keys = np.repeat(np.arange(system.size), np.diff(starts)) * system.size + columns
             target = np.searchsorted(keys, rows[source].astype(np.int64) * system.size + self._columns[source])
-            self._bands.append((starts, diagonal, columns, source.astype(np.int32), target.astype(np.int32)))
+            empty = Matrix(starts, diagonal, columns, np.zeros(0))
+            self._bands.append((empty, source.astype(np.int32), target.astype(np.int32)))
 
     def fits(self, system: LinearSystem, operator: sparse.csr_matrix) -> bool:
-        shared = operator.indices.ctypes.data == self._columns.ctypes.data
+        shared = operator.indices is self._columns or operator.indices.ctypes.data == self._columns.ctypes.data
         return system is self.system and (shared or np.array_equal(operator.indices, self._columns))
 
     def blend(self, operator: sparse.csr_matrix, parts: list[Matrix], whole: float, mixed: float) -> Matrix:
@@ -47,14 +48,15 @@ class Lines:
         """With two bands, each gets the diagonal that makes it conserve mass, and half of the killing."""
         weights, parts = self.system.weights, []
         growth = operator.T @ weights / 2 if len(self._bands) > 1 else None
-        for starts, diagonal, columns, source, target in self._bands:
+        for empty, source, target in self._bands:
+            starts, diagonal, columns = empty.indices
             values = np.zeros(len(columns))
             values[target] = operator.data[source]
             if growth is not None:
                 values[diagonal] = 0
                 outflow = np.bincount(columns, np.repeat(weights, np.diff(starts)) * values, self.system.size)
                 values[diagonal] = (growth - outflow) / weights
-            parts.append(Matrix(starts, diagonal, columns, values))
+            parts.append(empty.with_values(values))
         return parts
 
 
