@@ -19,7 +19,9 @@ _MOST_CHANGES = 2000  # of piece, that are looked at; each costs several hundred
 _DISTANCES = 2.0 ** np.arange(-30, -4.4, 0.5)  # shares of the line
 _BESIDE = np.geomspace(3, 12, 48)  # in widths
 _LEAST_AREA = 1e-7  # as a share of the coefficient's whole integral
-_MANY_PERIODS, _WIDEST_IN_A_WAVE = 8, 0.1  # among so many periods, a bump is at most this share of one
+_MANY_PERIODS = 2  # with more, a periodic part makes a wave
+_WIDEST_IN_A_WAVE = 0.005  # as a share of its period; a crest is at least several times as wide
+_UNEVEN = np.arange(64) ** 2 * 0.618034 % 2 - 1  # between -1 and 1, and in step with no wave
 _AROUND = (-20, -7, -3, -1, 0, 1, 3, 7, 20)  # in widths of a bump
 
 
@@ -70,9 +72,9 @@ def _bumps(line: Line) -> list[tuple[float, float]]:
     peaks = (area >= np.maximum(before, after)) & (area > 1.5 * later) & (area > _LEAST_AREA * scale)
     which, peak = np.nonzero(peaks)
     zeros, widths, heights = zeros[which], _DISTANCES[1 + peak], heights[which, 1 + peak]
-    # What is as wide as a wave's period is the wave itself, met by chance at the same phase.
-    brief = (widths * line.periods < _WIDEST_IN_A_WAVE) | (heights > 3 * _swing(line, zeros))
-    zeros, widths, heights = zeros[brief], widths[brief], heights[brief]
+    if line.periods > _MANY_PERIODS:  # what is neither far narrower nor far taller than a wave is one of its crests
+        apart = (widths * line.periods < _WIDEST_IN_A_WAVE) | (heights > 3 * _swing(line, zeros, widths))
+        zeros, widths, heights = zeros[apart], widths[apart], heights[apart]
     alone = heights > 3 * _unrest(line, zeros, widths) if len(zeros) else []
     return sorted(zip(zeros[alone], widths[alone], strict=True), key=lambda bump: bump[1])
 
@@ -84,10 +86,11 @@ def _suspects(line: Line) -> np.ndarray:
     return np.union1d(line.zeros, np.interp(line.changes, line.position(line.scan), line.scan))
 
 
-def _swing(line: Line, places: np.ndarray) -> np.ndarray:
-    """How far the values range within the nearest period of the fastest wave."""
-    period = np.linspace(-0.5, 0.5, 8) / max(line.periods, 1)
-    return np.ptp(np.nan_to_num(_values(line, places[:, None] + period)), axis=1) * (line.periods > _MANY_PERIODS)
+def _swing(line: Line, places: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """The span of the middle half of the values, over a few periods of the fastest wave, or many widths if more."""
+    reach = np.maximum(2 / line.periods, _BESIDE[-1] * widths)
+    around = np.sort(np.nan_to_num(_values(line, places[:, None] + reach[:, None] * _UNEVEN)), axis=1)
+    return around[:, 3 * len(_UNEVEN) // 4] - around[:, len(_UNEVEN) // 4]
 
 
 def _unrest(line: Line, places: np.ndarray, widths: np.ndarray) -> np.ndarray:

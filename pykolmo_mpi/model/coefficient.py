@@ -57,6 +57,13 @@ class Coefficient:
         """Whether it is the constant 0."""
         return not self.variables and self.unchecked({}) == 0
 
+    def degree(self, variable: str) -> float:
+        """Its degree as a polynomial in `variable`; infinite unless sums and products plainly make it one."""
+        degrees = {variable: 1.0}
+        for name, formula in self._steps.items():
+            degrees[name] = formula.degree(degrees)
+        return self._formula.degree(degrees)
+
     def unchecked(self, point: Point, trace: Trace | None = None) -> np.ndarray:
         """Evaluate at `point`, letting NaN and infinity through. A `trace` collects the inner values.
 

@@ -81,6 +81,20 @@ class Expression:
                     self._record(trace, step.function, arguments, stack[-1])
         return stack[0]
 
+    def degree(self, degrees: Mapping[str, float]) -> float:
+        """A bound on its degree as a polynomial, from those of its names, which are 0 if not given."""
+        stack: list[float] = []
+        for step in self._program:
+            if not isinstance(step, _Call):
+                stack.append(degrees.get(step, 0) if isinstance(step, str) else 0)
+                continue
+            own = stack[-step.arity :]
+            if step.function == ARITHMETIC["*"] or (step.function == ARITHMETIC["/"] and not own[1]):
+                stack[-step.arity :] = [sum(own)]
+            else:
+                stack[-step.arity :] = [max(own) if step.function in functions.POLYNOMIAL or not any(own) else np.inf]
+        return stack[0]
+
     def _record(self, trace: Trace, function: Function, arguments: list[Any], result: Any) -> None:
         if function in functions.ZERO_MAKING:
             trace.add("part", self._where, result)

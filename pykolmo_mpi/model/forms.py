@@ -54,6 +54,10 @@ class Form(ABC):
         """
 
     @abstractmethod
+    def linear_drift(self, i: int) -> bool:
+        """Return whether the formulas show that the drift of variable `i` is linear in that variable."""
+
+    @abstractmethod
     def trial_drift(self, i: int, point: Point, steps: Sequence[Any]) -> np.ndarray:
         """Return the drift of variable `i` at a point that a path may never reach, and where it need not be finite."""
 
@@ -108,6 +112,9 @@ class FluxForm(Form):
     def drift(self, point: Point, steps: Sequence[Any] = ()) -> list[np.ndarray]:
         return [entry(point) for entry in self._drift]
 
+    def linear_drift(self, i: int) -> bool:
+        return self._drift[i].degree(self.names[i]) <= 1
+
     def trial_drift(self, i: int, point: Point, steps: Sequence[Any]) -> np.ndarray:
         return self._drift[i].unchecked(point)
 
@@ -150,6 +157,9 @@ class OperatorForm(Form):
             2 * sum(self._derivative(entry, point, steps, j) for j, entry in enumerate(row)) - b(point)
             for row, b in zip(self.a, self.b, strict=True)
         ]
+
+    def linear_drift(self, i: int) -> bool:
+        return all(entry.degree(self.names[i]) <= 1 for entry in (self.b[i], *self.a[i]))
 
     def trial_drift(self, i: int, point: Point, steps: Sequence[Any]) -> np.ndarray:
         slopes = (self._derivative(entry, point, steps, j, check=False) for j, entry in enumerate(self.a[i]))

@@ -95,6 +95,8 @@ class Paths:
         self.mixing = np.zeros(len(problem.x))  # roughly how many times each x has forgotten its past
         self.touched = np.zeros(self.x.shape, dtype=bool)  # whether each path has met a wall
         self._spread = np.zeros(len(problem.x))
+        self._curved = [not problem.form.linear_drift(i) for i in range(len(problem.x))]
+        self._ends = np.array([variable.range for variable in problem.x])
 
     def step(self, t: float, dt: float) -> None:
         """Advance every path from time `t` to `t + dt`, and update `stiffness`, `mixing` and `touched`.
@@ -117,7 +119,7 @@ class Paths:
             after[i] = before[i] + drift[i] * dt * mean_exp(pull) + shock + slope * dt * (noise[i] ** 2 - 1) / 2
             a, x = diffusion[i][i], point[variable.name]
             step = Step(variable, x, dt, drift[i], pull, a, slope, offsets[i], noise[i], self.noise_scale)
-            stay = stay * tame(step, after[i], partial(self._drift_at, i, point, offsets))
+            stay = stay * tame(step, after[i], partial(self._drift_at, i, point, offsets) if self._curved[i] else None)
             bend = slope**2 * dt / np.maximum(diffusion[i][i], 1e-300)
             crossing = 4 * np.abs(shock) / (variable.range[1] - variable.range[0])
             self.stiffness = max(self.stiffness, _typical(np.abs(pull) + np.minimum(bend, 3) * 4 + crossing**2))
@@ -125,8 +127,7 @@ class Paths:
             self._spread[i] = max(self._spread[i], _typical(np.abs(after[i] - before[i])))
         if not np.abs(after).max() < _INFINITE:
             raise FloatingPointError("the paths explode")
-        ends = np.array([variable.range for variable in problem.x])
-        self.touched |= (after <= ends[:, :1]) | (after >= ends[:, 1:])
+        self.touched |= (after <= self._ends[:, :1]) | (after >= self._ends[:, 1:])
         self.x = np.array([folded(x, *v.range, v.periodic) for x, v in zip(after, problem.x, strict=True)])
         for x in (before, self.x):
             point = self._inside(x, offsets, middle)
@@ -159,7 +160,7 @@ class Paths:
         size = [np.sqrt(np.maximum(row[i], 1e-300)) for i, row in enumerate(diffusion)]
         indices = range(len(size))
         correlation = [[1 if i == j else diffusion[i][j] / size[i] / size[j] for j in indices] for i in indices]
-        return correlated(correlation, np.hstack([half, -half]))
+        return correlated(correlation, np.concatenate([half, -half], axis=1))
 
 
 def _typical(values: np.ndarray) -> float:

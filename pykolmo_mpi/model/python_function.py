@@ -48,6 +48,10 @@ class PythonFunction:
             self._check_not_reduced(arguments, value)
         return value
 
+    def degree(self, degrees: Mapping[str, float]) -> float:
+        """As `Expression.degree`: nothing is known of it, unless its arguments are all of degree 0."""
+        return math.inf if any(degrees.get(name) for name in self.names) else 0
+
     def _traced(self, arguments: Mapping[str, Any], trace: Trace) -> np.ndarray:
         """The values along flat arrays, in the quickest way that works. That may be one point at a time."""
         ways = [partial(follow, self._function, arguments, self._where, trace), partial(self._on_arrays, arguments)]

@@ -42,10 +42,15 @@ def mean_exp(z: np.ndarray) -> np.ndarray:
     return np.expm1(z) / z
 
 
-def tame(step: Step, after: np.ndarray, drift_at: Drift) -> np.ndarray | float:
-    """Repair the new values `after` in place, and return the share of the step for which each path stays so far out."""
+def tame(step: Step, after: np.ndarray, drift_at: Drift | None) -> np.ndarray | float:
+    """Repair the new values `after` in place, and return the share of the step for which each path stays so far out.
+
+    `drift_at` is None for a drift that is linear, and so needs no repair.
+    """
     settled = np.zeros(len(after), dtype=bool)
     share = _step_in_logarithm(step, after, settled)
+    if drift_at is None:
+        return share
     if np.ndim(step.pull) and np.abs(step.pull).max() > _STEEP:
         for end, inward in zip(step.variable.range, (1, -1), strict=True):
             if math.isfinite(end) and not step.variable.periodic:
@@ -61,7 +66,7 @@ def _step_in_logarithm(step: Step, after: np.ndarray, settled: np.ndarray) -> np
     amplification fades; and farther still the path's clock slows, so that a step stays short in log x.
     """
     low, high = step.variable.range
-    if step.variable.bounded or not np.any(step.slope):
+    if step.variable.bounded or not step.slope.any():
         return 1.0
     origin = min(max(0.0, low), high)
     x = step.x - origin

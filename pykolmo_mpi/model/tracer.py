@@ -8,6 +8,7 @@ that disagree are followed in a further call.
 import math
 from collections.abc import Callable, Mapping
 from functools import partialmethod, reduce
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from .trace import Key, Kind, Trace
 
 _MOST_CALLS = 400  # one for each way through the branches: enough for a table with an entry for each day of a year
+_CONVERSIONS = {"array", "asarray", "asanyarray", "float64"}  # NumPy offers no way to override these
 
 # NumPy's and SciPy's ufuncs, by name. Any other is taken to be smooth, and to make no zero out of nothing.
 _ZERO_MAKING = {"add", "subtract", "log", "log2", "log10", "sin", "cos"}
@@ -43,7 +45,7 @@ def follow(function: Callable[..., Any], arguments: Mapping[str, Any], where: st
     Returns its value at each point, or None if it could not be followed to the end. What it did until then is kept.
     """
     count = max(map(np.size, arguments.values()))
-    result = np.empty(count)
+    function, result = _keeping_stand_ins(function), np.empty(count)
     left: np.ndarray = np.arange(count)
     for _ in range(_MOST_CALLS):
         call = _Call(where, len(left), trace.recording)
@@ -60,6 +62,28 @@ def follow(function: Callable[..., Any], arguments: Mapping[str, Any], where: st
         if not len(left := left[~done]):
             return result
     return None
+
+
+def _keeping_stand_ins(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function; or, if it calls np.asarray or the like, a copy in which stand-ins survive that."""
+    if not isinstance(function, FunctionType) or _CONVERSIONS.isdisjoint(function.__code__.co_names):
+        return function
+    names = {name: _NumPy() if value is np else value for name, value in function.__globals__.items()}
+    copy = FunctionType(function.__code__, names, function.__name__, function.__defaults__, function.__closure__)
+    copy.__kwdefaults__ = function.__kwdefaults__
+    return copy
+
+
+class _NumPy:
+    """NumPy, but for its conversions to an array, which leave a stand-in one."""
+
+    def __getattr__(self, name: str) -> Any:
+        def convert(value: Any, *arguments: Any, **options: Any) -> Any:
+            if not isinstance(value, _StandIn):
+                return getattr(np, name)(value, *arguments, **options)
+            return value.astype(arguments[0] if arguments else options.get("dtype", value.dtype))
+
+        return convert if name in _CONVERSIONS else getattr(np, name)
 
 
 def _rows(trace: Trace, key: Key, count: int) -> np.ndarray:

@@ -18,7 +18,7 @@ DATES = np.array([0.2, 0.45, 0.8])
 
 def hidden(function):
     """The same function of x, in a form that cannot be traced."""
-    return lambda x: function(np.asarray(x))
+    return lambda x: function(np.require(x, float, "E"))
 
 
 def along_x(coefficient, rate="x", **x):
@@ -101,10 +101,11 @@ def test_a_periodic_seam(text, seam):
     assert not along_x(text)[1].seam
 
 
-@pytest.mark.parametrize("count", [3, 256, 1000, 1024, 20_000])
+@pytest.mark.parametrize("count", [3, 256, 833, 1024, 20_000])
 def test_a_wave_is_counted_and_is_no_event(count):
     for wave in (
-        f"x*sin(2*pi*{count}*t)",
+        f"-x + sin(2*pi*{count}*t)",
+        f"sin(2*pi*{count}*t^2)",
         lambda t: np.sin(2 * np.pi * count * t),
         lambda t: math.sin(2 * math.pi * count * t),
     ):
@@ -133,6 +134,7 @@ def test_every_window_has_its_two_breaks(count, share):
     "event",
     [
         lambda t: np.exp(-(((t - 0.45) / 1e-7) ** 2)),
+        lambda t: np.exp(-(((np.asarray(t, dtype=float) - 0.45) / 1e-7) ** 2)),
         lambda t: 1 if 0.45 < t < 0.4500001 else 0,
         lambda t: np.any((t > DATES) & (t < DATES + 1e-7)),
         lambda t: np.sum(np.exp(-(((t - DATES) / 1e-7) ** 2))),
