@@ -64,7 +64,7 @@ class Line:
 
     @cached_property
     def periods(self) -> float:
-        """How many periods its fastest periodic part goes through; if the parts are unknown, how many its values show."""
+        """How many periods its fastest periodic part goes through; if the parts are unknown, its values do."""
         if self.look.lost:
             changes = np.diff(np.nan_to_num(self.values(self.position(self.scan))))
             return np.count_nonzero(np.diff(changes[changes != 0] > 0)) / 2
