@@ -278,13 +278,14 @@ def _bar(size: Callable[[], float]) -> Bar:
 def _richardson(step: StepEvidence, changes: list[_Change], scale: float, kinked: bool) -> float:
     """The error left in a figure by one step size, from the figure's changes between runs, with the finest last."""
     (size, signed), order = changes[-1], min(step.nominal, ASSUMED_ORDER)
+    erratic = abs(signed) > UNSETTLED * scale
     if len(changes) > 1 and (size or changes[0].size):
         earlier, ratios = changes[0].size, step.ratios[::-1]
         shown = observed_order(earlier / size if size else math.inf, *ratios)
         # A hidden kink may end a high order on the next grid; and a change that shrank too fast was small by luck.
         order = min(float(shown), order if kinked else max(step.nominal - 1, order))
+        erratic |= np.sign(signed) != np.sign(changes[0].signed) and (kinked or shown < step.nominal)
         size = max(size, earlier / shrinkage(step.nominal + 1, *ratios))
-    erratic = np.sign(signed) != np.sign(changes[0].signed) or abs(signed) > UNSETTLED * scale
     return step.excess * max(remainder(size, order, step.ratios[-1]), abs(signed) * erratic)
 
 

@@ -64,7 +64,7 @@ def exposure(field: Field, payoff: Payoff, mean: float, doubt: float) -> Exposur
         inside = dimension.nodes[np.unique(np.linspace(0, len(dimension.nodes) - 1, count // 2).astype(int))]
         points[dimension.name] = np.concatenate([low - lower * below[::-1], inside, high + upper * above])
         thinning.append((1 + np.concatenate([below[::-1], 0 * inside, above]) / _POWER) ** -_POWER)
-    values, shares = payoff.on_grid(points), math.prod(np.ix_(*thinning))
+    values, shares = payoff.on_grid(points), np.asarray(math.prod(np.ix_(*thinning)))
     # On the grid a payoff may be infinite at a point with no mass, as log(x) is at a wall. Off it, it has overflowed.
     sizes = np.where(np.isinf(values) & (shares < 1), np.inf, np.abs(finite(values - mean)))
     worst = np.unravel_index((sizes * shares).argmax(), sizes.shape)
