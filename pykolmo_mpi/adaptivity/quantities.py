@@ -14,8 +14,6 @@ from ..storage.evidence import Comparison, Evidence, StepEvidence, XDensity
 from .constants import UNKNOWN
 from .estimators import MASS, NORMS, TINY, discretisation_error, errors, relative_size
 
-_LONGEST_WAIT = 3  # times the mean time left after a loss; growth favours the paths that were lost early
-
 
 class Quantity(ABC):
     """What a tolerance speaks of. All ranks call `cover` and `difference` together."""
@@ -83,7 +81,7 @@ def gather_evidence(solution: Solution) -> Evidence | None:
     if not solution.sources:
         return None
     ranges = [source for source in solution.sources if source.kind == "x_range"]
-    lost = sum(source.error[MASS] * _forgone_growth(solution, source.axis, source.error[MASS]) for source in ranges)
+    lost = sum(source.error[MASS] for source in ranges)
     return Evidence([_step_evidence(source) for source in solution.sources if source.is_step], float(lost))
 
 
@@ -103,21 +101,6 @@ def _step_evidence(source: Any) -> StepEvidence:
         sizes=[dict(zip(NORMS, difference.size.tolist(), strict=True)) for difference in kept],
         comparisons=[difference.detail for difference in kept],
     )
-
-
-def _forgone_growth(solution: Solution, axis: int, lost: float) -> float:
-    """The factor by which a share `lost` of the mass would have grown, had it not been cut off under negative killing.
-
-    A loss that rare comes late: on average, the share 1/ln(1/lost) of the time is left.
-    """
-    problem, grid = solution.problem, solution.plan.grid
-    ends = grid.field(grid.along(axis, grid.axes[axis].absorbing))
-    if not (lost > 0 and ends.any()):
-        return 1.0
-    times = problem.t0 + (problem.T - problem.t0) * np.array([0.5, 0.9])
-    gain = max(-grid.field(problem.form.killing(grid.point(t)))[ends].min() for t in times)
-    left = min(1, _LONGEST_WAIT / max(-math.log(lost), 1)) * (problem.T - problem.t0)
-    return math.exp(np.clip(gain * left, 0, -math.log(TINY)))
 
 
 def _x_density(solution: Solution) -> XDensity:

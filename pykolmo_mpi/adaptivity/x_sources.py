@@ -7,6 +7,7 @@ import numpy as np
 
 from ..discretization.plan import Plan
 from ..fourier.solution import Solution
+from ..integrators import INTEGRATORS
 from ..options.options import Options
 from ..planning.chain_pilot import escaping_weight, has_weights
 from ..planning.fitting import fit_axes
@@ -68,6 +69,19 @@ class Steps(StepSize):
     """The time steps."""
 
     kind, options = "time", ("nt",)
+
+    def __init__(self, solution: Solution, asked: Options) -> None:
+        plan, problem = solution.plan, solution.problem
+        rough = any(axis.richardson for axis in plan.axes) or plan.grid.fitted
+        jumps = any(along.jumps(y.rate) or along.seam for along in plan.grid.features(problem) for y in problem.y)
+        # At a wall or a jump, splitting has errors of broken orders, which extrapolation leaves. The lowest is in a
+        # layer at each output time, and only grading shrinks that.
+        grading = plan.steps.grading[1] if plan.steps and len(plan.times) == 1 else 1
+        layer = grading * (1 if jumps else 1.5) if plan.joint else math.inf
+        splits = INTEGRATORS[plan.scheme].method == "split"
+        super().__init__(
+            0, asked, min(plan.time_order, constants.ROUGH_SPLITTING, layer) if rough and splits else plan.time_order
+        )
 
     def count(self, plan: Plan) -> int:
         return plan.steps.nt if plan.steps else 0

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..common.panels import gauss_rule
+from ..model.bumps import Bump
 from .axis import INTERPOLATION_POINTS, Axis, lagrange_matrix
 from .stencils import Kind
 
@@ -66,6 +67,10 @@ class CellAxis(Axis):
     @property
     def fewest_cells(self) -> int:
         return max(2 * self.order, _FEWEST_IN_PIECE * int(self._shares.sum()))
+
+    def unresolved(self, bumps: list[Bump]) -> list[Bump]:
+        """A layer between two faces has cells of its own, however thin it is."""
+        return super().unresolved([bump for bump in bumps if not bump.lies_between(self.faces)])
 
     def with_walls(self, cells: np.ndarray, low: Any, high: Any) -> np.ndarray:
         """Values for the cells, along the last axis, with those for the walls that have nodes."""

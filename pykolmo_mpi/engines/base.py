@@ -23,19 +23,12 @@ class Workload(NamedTuple):
     widths: list[int]  # of the stencil, along each band
     wavenumbers: int
     outputs: int
-    operator_varies: bool
-    rates_vary: bool
+    coefficient_seconds: float  # to evaluate L and c for one step; 0 if they are constant
 
     @property
     def entries(self) -> int:
         """The number of entries in a row of L."""
         return math.prod(self.widths)
-
-    @property
-    def coefficient_seconds(self) -> float:
-        """The time to evaluate L and c for one step: a fixed part, and a part for each value."""
-        operator, rates = 3e-4 + 1e-8 * self.unknowns * self.entries, 4e-5 + 6e-8 * self.unknowns
-        return self.operator_varies * operator + self.rates_vary * rates
 
 
 class March(ABC):

@@ -13,6 +13,7 @@ from .base import Integrator, ZeroMode
 from .time_grid import TimeGrid
 
 _VALUES_AT_ONCE = 2**16  # of the rates, which then stay in the cache
+_VALUES_KEPT = 2**19  # steps times unknowns, each of which takes some 100 bytes
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 
@@ -101,7 +102,8 @@ class Stepping(Integrator):
         return ends - np.maximum(1e-9 * self.time_grid.sizes, 4 * np.spacing(np.abs(ends)))
 
     def _march(self, wavenumbers: np.ndarray) -> np.ndarray:
-        if self._constant and self._kept is None:
+        # Steps are kept for the next block if they are few or small; stating them may cost more than taking them.
+        if self._kept is None and (self._constant or len(self.time_grid) * self.system.size <= _VALUES_KEPT):
             self._kept = list(_merged(self.steps()))
         march = self.engine.march(self.system, wavenumbers, self.system.initial(wavenumbers))
         states = np.empty((len(self.times), len(wavenumbers), self.system.size), dtype=complex)

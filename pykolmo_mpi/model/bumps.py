@@ -30,6 +30,10 @@ class Bump(NamedTuple):
     place: float
     width: float  # to within a factor of 2 or so
 
+    def lies_between(self, places: Sequence[float]) -> bool:
+        """Whether two of these places, at which a coefficient jumps or has a kink, are its own edges."""
+        return sum(abs(place - self.place) < 3 * self.width for place in places) >= 2
+
     def overlaps(self, other: "Bump") -> bool:
         return abs(self.place - other.place) <= 3 * max(self.width, other.width) <= 12 * min(self.width, other.width)
 

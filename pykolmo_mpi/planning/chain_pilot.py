@@ -14,8 +14,8 @@ from ..model.problem import Problem
 from .chain import CELLS, Chain, Interval
 from .fitting import as_cells, has_barrier, needs_fitting
 from .foci import bump_foci
-from .pilot import LEVELS, Pilot
-from .ranges import choose_range, fit_stretch
+from .pilot import LEVELS, SCORES, Pilot
+from .ranges import choose_range, choose_stretch
 
 _UNSOUND_STIFFNESS = 2  # paths whose steps change the coefficients by more than this show nothing of Y
 _MOST_ROUNDS = 10  # of moving the ranges
@@ -24,6 +24,7 @@ _TOO_WIDE = 0.4  # a law that fills less of an axis is looked at again, more clo
 _RAREST_WELL = 1e-15  # a well is kept down to this chance, for crossings are asked about, and its sides are steep
 _REACHED = 1e-6  # of the mass, beside a wall
 _FAR_CLUSTER = 1.25  # an even spread from the mean ends at 1.18 times the root of its sixth moment over its fourth
+_WAYPOINTS = 5  # at which a well's law is set down along the range
 _MODE = 0.05  # a peak of the density that is lower than this share of the highest gets no focus
 _MEDIAN_SCORE = 0.6745  # of a normal variable's size
 
@@ -76,9 +77,7 @@ def escaping_weight(problem: Problem, axes: Sequence[Axis], times: Sequence[floa
 
 def _axes(problem: Problem, pilot: Pilot) -> list[Axis]:
     spans = [choose_range(x, pilot, k) for k, x in enumerate(problem.x)]
-    maps = [
-        (0, math.inf) if x.periodic else fit_stretch(spans[k], pilot.x_quantiles[:, k]) for k, x in enumerate(problem.x)
-    ]
+    maps = [(0, math.inf) if x.periodic else choose_stretch(spans[k], pilot, k) for k, x in enumerate(problem.x)]
     return [Axis(x.name, *spans[k], 2, x.boundary, *maps[k]) for k, x in enumerate(problem.x)]
 
 
@@ -121,10 +120,14 @@ def _read_x(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
         quantiles.append([np.interp(LEVELS, np.append(0, row.cumsum()) / row.sum(), faces) for row in masses])
         scale, rate = _local_scale(chain, k, masses[-1], quantiles[-1][-1])
         rare = math.erfc(reach / math.sqrt(2)) / 2 / max(1, rate * (problem.T - problem.t0))
-        rare = min(rare, _RAREST_WELL) if has_barrier(problem, grid.axes, k) else rare
+        wells = has_barrier(problem, grid.axes, k)
+        rare = min(rare, _RAREST_WELL) if wells else rare
         first, last = (int(np.searchsorted(side.cumsum(), rare)) for side in (visited, visited[::-1]))
         filled = min(filled, 1 if x.periodic else 1 - (first + last) / axis.cells)
         reaches.append(faces[[first, -1 - last]])
+        # Every well needs the cells that the fullest one does, for its crossings to be right.
+        places = np.linspace(*reaches[-1], _WAYPOINTS + 2)[1:-1, None] + scale * SCORES
+        quantiles[-1] = [*(places if wells else [quantiles[-1][-1]] * _WAYPOINTS), *quantiles[-1]]
         scales.append(scale)
         modes.append(axis.half_edges[1::2][_peaks(masses[-1] / np.diff(faces))])
         rates.append(rate)

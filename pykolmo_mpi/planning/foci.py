@@ -50,8 +50,8 @@ def find_foci(problem: Problem, axes: Sequence[Axis], k: int, pilot: Pilot, opti
 def bump_foci(problem: Problem, axes: Sequence[Axis], k: int, fitted: bool = True) -> Foci:
     """A focus on each narrow bump; but on a `fitted` axis, a layer between two jumps has cells of its own."""
     features = Grid(axes).features(problem)[k]
-    faces = np.array(features.kinks(problem.coefficients) if fitted else [])
-    bumps = [bump for bump in features.bumps if np.sum(np.abs(faces - bump.place) < _BUMP_REACH * bump.width) < 2]
+    faces = features.kinks(problem.coefficients) if fitted else []
+    bumps = [bump for bump in features.bumps if not bump.lies_between(faces)]
     return tuple((shortened(bump.place, bump.width), bump.width) for bump in bumps * (len(bumps) <= _MOST_FOCI))
 
 
@@ -60,7 +60,11 @@ def _wall_width(wall: Wall, tolerance: float, order: int, joint: bool) -> float:
     if wall.beta >= 2 and not wall.attainable:  # no mass comes near
         return 1
     error, density = wall.error_power, wall.density_power
-    widths = [1 if error >= order else tolerance ** (1 / max(error, 1e-2))]
+    widths = [
+        1
+        if error >= order or (error % 2 == 0 and wall.beta == 0 and density % 1 == 0)
+        else tolerance ** (1 / max(error, 1e-2))
+    ]
     if joint and density > 0 and wall.misfit > tolerance:
         widths.append((tolerance / wall.misfit) ** (1 / density))
     return max(min(widths), _NARROWEST)

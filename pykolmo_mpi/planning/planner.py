@@ -50,7 +50,7 @@ def _choose(problem: Problem, options: Options, windows: bool) -> Plan:
     scheme, axes = choose_scheme(problem, options, pilot), choose_axes(problem, options, pilot)
     grid = sample_grid(axes)
     steps = choose_steps(problem, options, scheme, grid, pilot)
-    breaks = choose_breaks(problem, options, grid, steps.grading, events) if steps else options.breaks or ()
+    breaks = choose_breaks(problem, options, grid, events) if steps else options.breaks or ()
     plan = Plan(
         axes, times, scheme, choose_engine(options, scheme, len(axes)), steps, breaks, not options.marginal_only
     )

@@ -11,6 +11,7 @@ from .pilot import SCORES, Pilot
 _FAR_TOO_WIDE = 4  # a finite range this many times what the paths cover is cut, like an infinite one
 _NEAR_WALL = 0.25  # of the paths' reach: a wall this near is kept, for it costs little and loses nothing
 _FAR_TRAVEL, _NEAR_START = 3, 0.1  # in deviations, and as a share of the law's width: drift has left one side empty
+_FILLED = 2  # times the span of the law's central 95%, in which the walls crowd the quantiles and mislead the fit
 _NARROWEST_STRETCH = 1.5  # in the law's own scales; a narrower one bends the map too sharply to help
 _WORTH_STRETCHING = 0.8  # a map must need no more than this share of a uniform grid's cells
 
@@ -36,7 +37,13 @@ def _truncated(x: Diffusive, pilot: Pilot, k: int) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
-def fit_stretch(span: tuple[float, float], quantiles: np.ndarray) -> tuple[float, float]:
+def choose_stretch(span: tuple[float, float], pilot: Pilot, k: int) -> tuple[float, float]:
+    """The centre and the width of the sinh map for x variable `k`. A law that fills its range needs none."""
+    filled = pilot.x_scales is not None and np.ptp(span) < _FILLED * np.ptp(pilot.x_quantiles[:, k], axis=1).min()
+    return (0.0, math.inf) if filled else _fit_stretch(span, pilot.x_quantiles[:, k])
+
+
+def _fit_stretch(span: tuple[float, float], quantiles: np.ndarray) -> tuple[float, float]:
     """The map that gives the most cells per local standard deviation, in a 4-norm that counts the tails for less."""
     places = (quantiles[:, 2:] + quantiles[:, :-2]).ravel() / 2
     scales = (quantiles[:, 2:] - quantiles[:, :-2]) * np.exp(SCORES[1:-1] ** 2 / 8)

@@ -47,36 +47,52 @@ def choose_steps(
         time_order = time_order or (4 if own == 2 else None)
         nt = steps_for(problem, output_times(problem, options)[0], pilot(), options.tol)
         nt *= 1 if time_order else _UNEXTRAPOLATED[own > 1]
-    return TimeSteps(nt, time_order, options.grading or _grading(problem, options, grid))
+    return TimeSteps(nt, time_order, options.grading or _grading(problem, options, grid, pilot))
 
 
-def _grading(problem: Problem, options: Options, grid: Grid) -> tuple[float, float]:
-    first, last = (
-        not all(np.isfinite(coefficient.unchecked(grid.point(t))).all() for coefficient in problem.time_dependent)
-        for t in (problem.t0, problem.T)
-    )
+def _grading(problem: Problem, options: Options, grid: Grid, pilot: Callable[[], Pilot]) -> tuple[float, float]:
+    first, last = _singular_ends(problem, grid)
     # Square-root grading suits the marginal. The joint density is kinked at T, and a tolerance on it needs more.
     at_end = 4.0 if options.tol and not options.marginal_only else 2.0
-    # Splitting leaves its last half step's phase unsmoothed, so a rate with a kink in x wants that step short.
-    kinked = options.tol and any(along.kinks([y.rate for y in problem.y]) for along in grid.features(problem))
-    return 2.0 if first else 1.0, at_end if last else 2.0 if kinked else 1.0
+    rough = options.tol and (
+        _is_kinked(problem, grid) or (not options.marginal_only and _has_layers(problem, grid, pilot))
+    )
+    return 2.0 if first else 1.0, at_end if last else 2.0 if rough else 1.0
 
 
-def choose_breaks(
-    problem: Problem, options: Options, grid: Grid, grading: tuple[float, float], events: list[float]
-) -> tuple[float, ...]:
+def _singular_ends(problem: Problem, grid: Grid) -> list[bool]:
+    """Whether some coefficient is not finite at t0, and at T."""
+    points = [grid.point(t) for t in (problem.t0, problem.T)]
+    return [not all(np.isfinite(entry.unchecked(point)).all() for entry in problem.time_dependent) for point in points]
+
+
+def _is_kinked(problem: Problem, grid: Grid) -> bool:
+    return any(along.kinks([y.rate for y in problem.y]) or along.seam for along in grid.features(problem))
+
+
+def _has_layers(problem: Problem, grid: Grid, pilot: Callable[[], Pilot]) -> bool:
+    """Whether splitting leaves a thin layer of error at the end of a step, so that the last steps should be short.
+
+    Its last phase is not smoothed by any diffusion, and so breaks the conditions that hold at a wall or a jump.
+    """
+    return bool(pilot().walls_reached[[not x.periodic for x in problem.x]].any()) or any(
+        along.kinks(problem.coefficients) for along in grid.features(problem)
+    )
+
+
+def choose_breaks(problem: Problem, options: Options, grid: Grid, events: list[float]) -> tuple[float, ...]:
     """A scheme keeps its order only if its steps land on jumps and kinks; and sees short `events` only so."""
     times = output_times(problem, options)
-    found = _find_breaks(problem, grid, grading, [*times, *events]) if options.breaks is None else options.breaks
+    found = _find_breaks(problem, grid, [*times, *events]) if options.breaks is None else options.breaks
     taken, rounding = np.array([*found, *times]), 1e-12 * (problem.T - problem.t0)
     missing = [time for time in events if np.abs(taken - time).min() > rounding]
     return tuple(sorted({*found, *missing})) if problem.time_dependent else found
 
 
-def _find_breaks(problem: Problem, grid: Grid, grading: tuple[float, float], stops: list[float]) -> tuple[float, ...]:
+def _find_breaks(problem: Problem, grid: Grid, stops: list[float]) -> tuple[float, ...]:
     random, length = np.random.default_rng(0), problem.T - problem.t0
     point = {axis.name: random.choice(axis.samples, PROBES) for axis in grid.axes}
-    margins = [1e-9 if power == 1 else _SINGULAR_MARGIN for power in grading]
+    margins = [_SINGULAR_MARGIN if singular else 1e-9 for singular in _singular_ends(problem, grid)]
     found: list[float] = []
     for coefficient in (entry for entry in problem.time_dependent if "t" in entry.switches):
         shares = breaks_in_time(coefficient, point, problem.t0, length, *margins)

@@ -15,7 +15,7 @@ from .first_guess import cells_for, order_for
 from .fitting import fit_axes, is_steep
 from .foci import find_foci
 from .pilot import Pilot
-from .ranges import choose_range, fit_stretch
+from .ranges import choose_range, choose_stretch
 
 DEFAULT_CELLS = {1: 800, 2: 96, 3: 24}  # without --tol, by the number of x variables: a run of seconds
 _LONG_MIXING = 1000  # relaxation times
@@ -64,7 +64,7 @@ def _choose_axis(problem: Problem, options: Options, pilot: Callable[[], Pilot],
     uniform = x.periodic or (cells and (span or x.bounded) and not options.tol)  # as in the paper
     span = span or (x.range if x.bounded and not options.tol else choose_range(x, pilot(), k))
     low, high = _checked_span(x, span)
-    center, width = stretch or ((0.0, math.inf) if uniform else fit_stretch(span, pilot().x_quantiles[:, k]))
+    center, width = stretch or ((0.0, math.inf) if uniform else choose_stretch(span, pilot(), k))
     if width <= 0 or (x.periodic and math.isfinite(width)):
         raise InputError(f"--stretch for {x.name} needs a positive width, and inf on a periodic axis")
     cells = cells or max(DEFAULT_CELLS.get(count, 10) // len(problem.y) ** 2, 2 * order)
