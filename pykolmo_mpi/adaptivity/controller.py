@@ -68,7 +68,9 @@ class Controller:
             if not (source := most_urgent(sorted(waiting, key=tried.count), norm)):
                 return False
             tried.append(source)
-            if source.confirm(self.solution, self._runs, norm, tolerance) or self._refine(source, norm, tolerance):
+            affordable = not self._exceeded(self.solution.plan, 1)
+            confirmed = affordable and source.confirm(self.solution, self._runs, norm, tolerance)
+            if confirmed or self._refine(source, norm, tolerance):
                 self._measure()
             else:
                 stuck.append(source)

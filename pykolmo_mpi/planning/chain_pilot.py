@@ -12,19 +12,20 @@ from ..discretization.cell_axis import CellAxis
 from ..model.forms import OperatorForm
 from ..model.problem import Problem
 from .chain import CELLS, Chain, Interval
-from .fitting import as_cells, has_barrier, needs_fitting
+from .fitting import as_cells, needs_fitting, well_width
 from .foci import bump_foci
 from .pilot import LEVELS, SCORES, Pilot
 from .ranges import choose_range, choose_stretch
 
 _UNSOUND_STIFFNESS = 2  # paths whose steps change the coefficients by more than this show nothing of Y
-_MOST_ROUNDS = 10  # of moving the ranges
+_MOST_ROUNDS = 8  # of moving the ranges
 _WIDENING = 0.4  # the share of its cells that an axis gains at an end which the mass reaches
 _TOO_WIDE = 0.4  # a law that fills less of an axis is looked at again, more closely
-_RAREST_WELL = 1e-15  # a well is kept down to this chance, for crossings are asked about, and its sides are steep
+_RAREST_WELL = 1e-13  # a well is kept down to this chance, for crossings are asked about, and its sides are steep
 _REACHED = 1e-6  # of the mass, beside a wall
 _FAR_CLUSTER = 1.25  # an even spread from the mean ends at 1.18 times the root of its sixth moment over its fourth
 _WAYPOINTS = 5  # at which a well's law is set down along the range
+_NARROW = 0.2  # the share of the mass, by x, in which Y may be narrower than the first p_max allows for
 _MODE = 0.05  # a peak of the density that is lower than this share of the highest gets no focus
 _MEDIAN_SCORE = 0.6745  # of a normal variable's size
 
@@ -41,7 +42,7 @@ def refine_pilot(problem: Problem, pilot: Pilot, times: Sequence[float], reach: 
     hard = has_weights(problem) or pilot.stiffness > _UNSOUND_STIFFNESS
     if len(axes) not in CELLS or not (hard or any(needs_fitting(problem, axes, k) for k in range(len(axes)))):
         return pilot
-    enclosed = False  # whether some grid has held the whole law; from then on the ranges only close in
+    paths, enclosed = pilot, False  # whether some grid has held the whole law; from then on the ranges only close in
     for _ in range(_MOST_ROUNDS):
         chain = Chain(problem, _as_chain(problem, axes), times)
         intervals = chain.intervals()
@@ -53,7 +54,8 @@ def refine_pilot(problem: Problem, pilot: Pilot, times: Sequence[float], reach: 
         axes = _axes(problem, pilot)
         if enclosed and (filled > _TOO_WIDE or (spans == [(axis.low, axis.high) for axis in axes]).all()):
             break
-    return _read_y(chain, intervals, pilot, reach)
+    # A coarse chain has heavier tails than the diffusion, and under a drift that repels they may never end.
+    return _read_y(chain, intervals, pilot, reach) if enclosed or has_weights(problem) else paths
 
 
 def escaping_weight(problem: Problem, axes: Sequence[Axis], times: Sequence[float], k: int) -> np.ndarray:
@@ -107,20 +109,20 @@ def _read_x(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
         laws += [law * future for law, future in zip(laws, chain.backward(intervals), strict=False)]
         shown.insert(0, laws[len(intervals) + len(intervals) // 2])
     densities = [
-        np.abs(rows) / (np.abs(rows).sum(axis=1, keepdims=True) + 1e-300) / grid.weights
+        rows / (np.abs(rows).sum(axis=1, keepdims=True) + 1e-300) / grid.weights
         for rows in map(np.array, (laws, shown))
     ]
     reaches, quantiles, scales, modes, rates, reached = (list[Any]() for _ in range(6))
     filled = 1.0
     for k, (axis, x) in enumerate(zip(grid.axes, problem.x, strict=True)):
         assert isinstance(axis, CellAxis)
-        visited, masses = (grid.masses_along(k, rows) for rows in densities)
+        visited, masses = (np.abs(grid.masses_along(k, rows)) for rows in densities)
         cells = slice(axis.wall_nodes[0], axis.wall_nodes[0] + axis.cells)
         visited, masses, faces = visited[:, cells].max(axis=0), masses[:, cells] + 1e-300, axis.half_edges[::2]
         quantiles.append([np.interp(LEVELS, np.append(0, row.cumsum()) / row.sum(), faces) for row in masses])
-        scale, rate = _local_scale(chain, k, masses[-1], quantiles[-1][-1])
+        wells = well_width(problem, grid.axes, k)
+        scale, rate = _local_scale(chain, k, masses[-1], quantiles[-1][-1], wells or math.inf)
         rare = math.erfc(reach / math.sqrt(2)) / 2 / max(1, rate * (problem.T - problem.t0))
-        wells = has_barrier(problem, grid.axes, k)
         rare = min(rare, _RAREST_WELL) if wells else rare
         first, last = (int(np.searchsorted(side.cumsum(), rare)) for side in (visited, visited[::-1]))
         filled = min(filled, 1 if x.periodic else 1 - (first + last) / axis.cells)
@@ -145,12 +147,17 @@ def _read_x(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
     ), filled
 
 
+def _quantile(values: np.ndarray, weights: np.ndarray, level: float) -> float:
+    order = np.argsort(values)
+    return float(values[order[np.searchsorted(weights[order].cumsum(), level * weights.sum())]])
+
+
 def _peaks(density: np.ndarray) -> np.ndarray:
     around = np.pad(density, 1)
     return (density > around[:-2]) & (density >= around[2:]) & (density > _MODE * density.max())
 
 
-def _local_scale(chain: Chain, k: int, masses: np.ndarray, quantiles: np.ndarray) -> tuple[float, float]:
+def _local_scale(chain: Chain, k: int, masses: np.ndarray, quantiles: np.ndarray, most: float) -> tuple[float, float]:
     """The length over which the density changes, as a normal law's deviation; and the rate at which x relaxes on it.
 
     In a law with several narrow wells, that is the width of one.
@@ -159,9 +166,7 @@ def _local_scale(chain: Chain, k: int, masses: np.ndarray, quantiles: np.ndarray
     assert isinstance(axis, CellAxis)
     centres, between = axis.half_edges[1::2], np.sqrt(masses[1:]) * np.sqrt(masses[:-1])
     slopes = np.abs(np.diff(np.log(masses / np.diff(axis.half_edges[::2]))) / np.diff(centres))
-    order = np.argsort(slopes)
-    median = slopes[order[np.searchsorted(between[order].cumsum(), between.sum() / 2)]]
-    scale = 1 / max(median / _MEDIAN_SCORE, 4 / np.ptp(quantiles))
+    scale = 1 / max(_quantile(slopes, between, 0.5) / _MEDIAN_SCORE, 4 / np.ptp(quantiles), 1 / most)
     middles = [quantiles if j == k else other.stretch(np.array(0.5)) for j, other in enumerate(chain.grid.axes)]
     a = problem.form.diffusion(problem.point(middles, (problem.t0 + problem.T) / 2))[k][k]
     return scale, float(np.median(a)) / scale**2
@@ -171,7 +176,7 @@ def _read_y(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
     problem = chain.problem
     if problem.initial and any(y.name in problem.initial.variables for y in problem.y):
         return pilot  # only the paths know how Y starts
-    wells = any(has_barrier(problem, chain.grid.axes, k) for k in range(len(problem.x)))
+    wells = any(well_width(problem, chain.grid.axes, k) for k in range(len(problem.x)))
     means, variances, narrowest, farthest = [], [], [], []
     for centre, (mass, first, second, *higher) in chain.moments(intervals, 6 if wells else 2):
         offset = first.sum(axis=0)
@@ -183,11 +188,13 @@ def _read_y(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
         # Paths that have crossed a barrier may be too rare to show in the variance, but they rule the higher moments.
         fourth, fifth, sixth = (power.sum(axis=0) for power in higher[1:]) if wells else np.zeros((3, 1))
         farthest.append(means[-1] + _FAR_CLUSTER * np.sign(fifth) * np.sqrt(np.abs(sixth / (fourth + 1e-300))))
-        narrowest.append(np.minimum(1 / (mass[held] / given_x).sum(axis=0), variance))
+        narrowest.append(
+            [min(_quantile(own, mass[held, 0], _NARROW), most) for own, most in zip(given_x.T, variance, strict=True)]
+        )
     spread = reach * np.sqrt(variances)
     ends = np.concatenate([means - spread, means + spread, farthest])
 
-    def rescaled(covariances: np.ndarray, wanted: list[np.ndarray]) -> np.ndarray:
+    def rescaled(covariances: np.ndarray, wanted: Any) -> np.ndarray:
         """The paths' correlations, with the chain's variances."""
         last = covariances[-1] + 1e-300 * np.eye(len(problem.y))
         factors = np.sqrt(wanted) / np.sqrt(np.diag(last))

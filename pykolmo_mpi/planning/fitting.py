@@ -19,10 +19,8 @@ _BARRIER = 3  # in units of the diffusion: crossings of a lower one are not rare
 _SCAN = (np.arange(1024) + 0.5) / 1024
 _PROBE_SHARES = (0.5, 0.27, 0.81)  # of the other axes, and of the time
 _MOST_FACES = 64  # each piece takes a dozen cells or so
-_STEEP_PECLET, _STEEP_SHARE = (
-    4,
-    0.1,
-)  # on this share of the nodes, a larger one lets central differences grow false modes
+_STEEP_PECLET, _STEEP_SHARE = 10, 0.1  # a larger one, on this share of the nodes, lets false modes grow
+_SUPERLINEAR = 2  # the potential's curvature there, over its median; a quartic's is 3
 
 
 def fit_axes(
@@ -70,25 +68,41 @@ def needs_fitting(problem: Problem, axes: Sequence[Axis], k: int) -> bool:
             return True
     features = Grid(axes).features(problem)[k]
     return bool(
-        features.kinks(problem.coefficients) or features.seam or features.moving or has_barrier(problem, axes, k)
+        features.kinks(problem.coefficients) or features.seam or features.moving or well_width(problem, axes, k)
     )
 
 
-def has_barrier(problem: Problem, axes: Sequence[Axis], k: int) -> bool:
-    """Whether the potential, minus the integral of drift/diffusion, has a hill between two wells along axis `k`."""
+def well_width(problem: Problem, axes: Sequence[Axis], k: int) -> float | None:
+    """The deviation within the deepest well along axis `k`, if a barrier parts it from another; and else None.
+
+    The potential is minus the integral of drift/diffusion. A wall may be one side of a well, but a mere cut may not.
+    """
+    axis, lengths = axes[k], np.gradient(replace(axes[k].stretch, foci=())(_SCAN))
     for slopes in _peclet_numbers(problem, axes, k) / len(_SCAN):
-        potential = -np.cumsum(np.tile(slopes, 2 if axes[k].periodic else 1))
-        wells = np.maximum(np.minimum.accumulate(potential), np.minimum.accumulate(potential[::-1])[::-1])
-        if (potential - wells).max() > _BARRIER:
-            return True
-    return False
+        potential = -np.cumsum(np.tile(slopes, 2 if axis.periodic else 1))
+        beyond = np.where(np.equal(problem.x[k].range, (axis.low, axis.high)), np.inf, -np.inf)
+        around = np.concatenate([beyond[:1], potential, beyond[1:]])
+        floors = np.where((potential <= around[:-2]) & (potential <= around[2:]), potential, np.inf)
+        sides = np.maximum(np.minimum.accumulate(floors), np.minimum.accumulate(floors[::-1])[::-1])
+        if (potential - sides).max() > _BARRIER:
+            outside = np.cumsum(potential > floors.min() + 2)  # a parabola rises by 2 within two deviations
+            return float(np.resize(lengths, len(potential))[outside == outside[floors.argmin()]].sum()) / 4
+    return None
 
 
 def is_steep(problem: Problem, axes: Sequence[Axis], k: int) -> bool:
-    """Whether the drift swamps the diffusion in part of axis `k`. Where it does so in all, it only carries the law."""
-    cells = np.abs(_peclet_numbers(problem, axes, k)) / axes[k].cells
-    low, high = np.quantile(cells, [_STEEP_SHARE, 1 - _STEEP_SHARE], axis=1)
-    return not isinstance(problem.form, OperatorForm) and bool((high > _STEEP_PECLET * np.maximum(low, 1)).any())
+    """Whether a drift that grows faster than linearly swamps the diffusion in part of axis `k`.
+
+    A linear drift that does so only carries the law along, and central differences follow that best.
+    """
+    stretch, numbers = replace(axes[k].stretch, foci=()), _peclet_numbers(problem, axes, k)
+    x = stretch(_SCAN)
+    curvature = np.abs(np.diff(numbers * stretch.slope(x)) / np.diff(x))
+    usual, high = np.quantile(curvature, [0.5, 1 - _STEEP_SHARE], axis=1)
+    peclet = np.quantile(np.abs(numbers), 1 - _STEEP_SHARE, axis=1) / axes[k].cells
+    rounding = 1e-6 * np.abs(numbers * stretch.slope(x)).max(axis=1) / np.ptp(x)
+    steep = (peclet > _STEEP_PECLET) & (high > _SUPERLINEAR * usual + rounding)
+    return not isinstance(problem.form, OperatorForm) and bool(steep.any())
 
 
 def largest_peclet(problem: Problem, axes: Sequence[Axis], k: int) -> float:

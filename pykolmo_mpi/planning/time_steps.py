@@ -54,10 +54,12 @@ def _grading(problem: Problem, options: Options, grid: Grid, pilot: Callable[[],
     first, last = _singular_ends(problem, grid)
     # Square-root grading suits the marginal. The joint density is kinked at T, and a tolerance on it needs more.
     at_end = 4.0 if options.tol and not options.marginal_only else 2.0
-    rough = options.tol and (
-        _is_kinked(problem, grid) or (not options.marginal_only and _has_layers(problem, grid, pilot))
-    )
-    return 2.0 if first else 1.0, at_end if last else 2.0 if rough else 1.0
+    # At a wall or a jump the start has a transient on every scale, and each step's last phase leaves a thin layer.
+    kinked = options.tol and _is_kinked(problem, grid)
+    rough = kinked or (options.tol and _has_layers(problem, grid, pilot))
+    return 2.0 if first or rough else 1.0, at_end if last else 2.0 if kinked or (
+        rough and not options.marginal_only
+    ) else 1.0
 
 
 def _singular_ends(problem: Problem, grid: Grid) -> list[bool]:
@@ -71,10 +73,7 @@ def _is_kinked(problem: Problem, grid: Grid) -> bool:
 
 
 def _has_layers(problem: Problem, grid: Grid, pilot: Callable[[], Pilot]) -> bool:
-    """Whether splitting leaves a thin layer of error at the end of a step, so that the last steps should be short.
-
-    Its last phase is not smoothed by any diffusion, and so breaks the conditions that hold at a wall or a jump.
-    """
+    """Whether the paths meet a wall or a jump, where the solution must keep to a condition that splitting breaks."""
     return bool(pilot().walls_reached[[not x.periodic for x in problem.x]].any()) or any(
         along.kinks(problem.coefficients) for along in grid.features(problem)
     )
