@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..discretization.plan import Plan
-from ..errors import SolverError, Unstable
+from ..errors import Unstable
 from ..fourier.solution import Solution
 from ..options.options import Options
 from . import constants, messages, remedies
@@ -89,7 +89,11 @@ class Controller:
         try:
             self.solution = self._runs.solve(plan, before if source.adds_wavenumbers else None)
         except Unstable:
-            self.solution = self._solve(plan, failures=1)
+            try:
+                self.solution = self._solve(plan, failures=1)
+            except Unstable as error:  # the last run still stands
+                self._obstacles.append(messages.blocked_by_instability(source, error))
+                return False
         if self.solution.plan is not plan or _method(plan) != _method(before.plan):
             self._sources = make_sources(self.solution, self._asked)
         elif source.compare(self.solution, before, self._runs, norm, tolerance):
@@ -103,7 +107,7 @@ class Controller:
             self._runs.has_failed |= not plan.steps
             mended = remedies.stabilised(self._runs.problem, plan, self._asked)
             if not mended or failures > constants.MOST_REMEDIES or self._exceeded(mended, 1):
-                raise SolverError(
+                raise Unstable(
                     messages.unstable(self._asked, out_of_budget=bool(mended) and failures <= constants.MOST_REMEDIES)
                 )
             plan = mended

@@ -8,7 +8,7 @@ from .estimators import JOINT, MARGINAL, MASS
 from .sources import Cause, Source
 
 CAUSES = {
-    "flat rate": "The rate of {name} is constant on a region where paths stay, so {name} has an atom or a singular density.",
+    "flat rate": "The rate of {name} is constant where paths linger, so {name} has an atom or a singular density.",
     "no noise": "{name} has no noise of its own, which no grid suits; if it is an integral, state it as a y.",
     "singular wall": "The joint density is singular at a wall, {name} = {place:g}, where no finer grid helps.",
     "moving jump": "A coefficient jumps in {name} at a place that moves, so the error falls only like the cell size.",
@@ -38,6 +38,11 @@ def blocked(source: Source, cause: Cause | None, budget: str | None = None, size
         name, unit = _BUDGETS[budget]
         sentences.append(f"{_REFINED[source.kind]} would pass the {name} of {size:g} {unit}; raise that.")
     return " ".join(sentences)
+
+
+def blocked_by_instability(source: Source, error: Exception) -> str:
+    """For a source whose refinement gave no stable run."""
+    return f"{_REFINED[source.kind]} did not help: {error}."
 
 
 def unstable(asked: Options, out_of_budget: bool) -> str:

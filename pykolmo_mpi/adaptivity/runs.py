@@ -22,16 +22,19 @@ class Runs:
     def __init__(self, problem: Problem, quantity: Quantity, begin: Callable[[Plan], Spectrum]) -> None:
         self.problem, self.quantity, self._begin = problem, quantity, begin
         self.spent = 0.0  # seconds of one core
+        self._efforts: dict[str, float] = {}  # by scheme, in its latest run
         self.has_failed = False  # whether a run without time steps was unstable
 
     def cost(self, plan: Plan) -> Cost:
         """What solving the plan from the start would cost."""
-        return estimate_cost(self.problem, plan, self.quantity.count(plan))
+        cost = estimate_cost(self.problem, plan, self.quantity.count(plan))
+        return cost._replace(seconds=cost.seconds * self._efforts.get(plan.scheme, 1))
 
     def solve(self, plan: Plan, base: Solution | None = None) -> Solution:
         """The plan's solution. A `base` that differs only in its windows lends the wavenumbers that it has."""
-        self.spent += self.cost(plan).seconds - (self.cost(base.plan).seconds if base else 0)
         solution = Solution(self.problem, plan, base.spectrum if base else self._begin(plan))
+        self._efforts[plan.scheme] = solution.spectrum.team.broadcast(solution.spectrum.solver.finest.effort)
+        self.spent += self.cost(plan).seconds - (self.cost(base.plan).seconds if base else 0)
         solution.wavenumbers = self.quantity.cover(solution)
         if plan.windows:
             solution.spectrum.solver.coarsest.check_spectrum(solution.wavenumbers, solution.amplitudes)

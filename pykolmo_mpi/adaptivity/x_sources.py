@@ -10,7 +10,7 @@ from ..fourier.solution import Solution
 from ..integrators import INTEGRATORS
 from ..options.options import Options
 from ..planning.chain_pilot import escaping_weight, has_weights
-from ..planning.fitting import fit_axes
+from ..planning.fitting import fit_axes, is_steep
 from . import causes, constants, estimators, remedies
 from .estimators import JOINT, errors
 from .runs import Runs
@@ -131,4 +131,6 @@ class Range(Source):
         ends = np.clip(axis.stretch(added * [-1, 1] + [0, axis.cells], axis.cells), *problem.x[self.axis].range)
         low, high = np.where(added > 0, ends, (axis.low, axis.high)).tolist()
         plan = solution.plan.with_axis(self.axis, low=low, high=high, cells=axis.cells + int(added.sum()))
-        return replace(plan, axes=fit_axes(problem, plan.axes, self._asked))  # it may now hold a wall, or a jump
+        # It may now hold a wall, a jump or a steep drift.
+        steep = [self.axis] if is_steep(problem, plan.axes, self.axis) else []
+        return replace(plan, axes=fit_axes(problem, plan.axes, self._asked, steep))

@@ -1,8 +1,8 @@
 """The exponentially fitted scheme along one axis: a Markov chain on its cells, positive at any Peclet number.
 
 For a f'' + b f', let Phi be the integral of b/a. The speed density is m = exp(Phi)/a, and the scale density
-s = exp(-Phi). Cell i has the mass M_i, the integral of m over it, and jumps to a neighbour at the rate g/(M_i S), where S
-is the integral of s between their centres. So the chain has the diffusion's own equilibrium, cell for cell.
+s = exp(-Phi). Cell i has the mass M_i, the integral of m over it, and jumps to a neighbour at the rate g/(M_i S),
+where S is the integral of s between their centres. So the chain has the diffusion's own equilibrium, cell for cell.
 
 With g = 1 it would move exponentially slowly down a steep slope. The factor g = sinh(z)/z, with z the change in Phi
 over half a cell, makes it Scharfetter and Gummel's scheme there. All is symmetric, so the error is a series in h^2.

@@ -58,7 +58,7 @@ class Grid:
 
     @property
     def difference_steps(self) -> list[np.ndarray]:
-        """Lengths over which to difference a coefficient at the nodes. They shrink with the cells, and keep the order."""
+        """Lengths over which to difference a coefficient at the nodes. They shrink with the cells, to keep order."""
         return [self.along(k, axis.metric[0]) / 50 for k, axis in enumerate(self.axes)]
 
     def field(self, values: Any) -> np.ndarray:

@@ -40,13 +40,14 @@ class Integrator(ABC):
         method: That of its steps; None if it takes none.
         conditionally_stable: Whether long steps can make it unstable.
         block: How many wavenumbers it is best given at once.
+        effort: The factor by which a wavenumber will exceed its `cost`, once the zero mode has shown that.
     """
 
     name: str
     order: float = np.inf
     method: Method | None = None
     conditionally_stable = False
-    block = 1
+    block, effort = 1, 1.0
     zero: ZeroMode | None = None
 
     def __init_subclass__(cls) -> None:

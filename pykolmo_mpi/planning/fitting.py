@@ -19,7 +19,7 @@ _BARRIER = 3  # in units of the diffusion: crossings of a lower one are not rare
 _SCAN = (np.arange(1024) + 0.5) / 1024
 _PROBE_SHARES = (0.5, 0.27, 0.81)  # of the other axes, and of the time
 _MOST_FACES = 64  # each piece takes a dozen cells or so
-_STEEP_PECLET, _STEEP_SHARE = 10, 0.1  # a larger one, on this share of the nodes, lets false modes grow
+_STEEP_PECLET, _STEEP_SHARE = 4, 0.1  # a larger one, on this share of the nodes, lets false modes grow
 _SUPERLINEAR = 2  # the potential's curvature there, over its median; a quartic's is 3
 
 

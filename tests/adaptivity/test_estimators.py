@@ -79,5 +79,10 @@ def test_the_range_error_bounds_that_of_an_absorbing_end(end):
     assert found[CDF] == pytest.approx(lost, rel=0.02)
 
 
+def test_the_emptiest_point_of_a_wrapped_density():
+    y = np.arange(200)
+    assert estimators.emptiest_point(np.exp(-((y - 60) % 200) / 30)[None]) == pytest.approx(57, abs=2)
+
+
 def test_no_work_goes_to_errors_far_below_one_that_is_stuck():
     assert [worthwhile_error(1e-4, stuck, 4, JOINT) for stuck in (0, 6e-5, 1e-2)] == pytest.approx([2.5e-5, 1e-5, 1e-3])

@@ -153,7 +153,7 @@ def test_the_budget_counts_every_wavenumber(rates):
 def test_a_marginal_is_refined_by_its_own_order():
     """The joint norm is not measured here, and so shows no convergence at all."""
     result = pk.solve("taylor-dispersion", tol=1e-9, order=2, marginal_only=True, budget=1)
-    assert "Raising --nx" in result.warnings[0] and "barely helps" not in result.warnings[0]
+    assert "A finer x grid" in result.warnings[0] and "singular" not in result.warnings[0]
 
 
 @pytest.mark.parametrize("p", [np.array([1 - 0.5j]), [1j], np.complex64(2 + 1j)])

@@ -53,7 +53,7 @@ class Exponential(Integrator):
         return ZeroMode(density, self._steps)
 
     def adopt_zero(self, zero: ZeroMode) -> None:
-        self.zero, self._steps = zero, zero.hints
+        self.zero, self._steps, self.effort = zero, zero.hints, float(zero.hints.mean())
         self._tolerances = TOLERANCE * np.linalg.norm(zero.density * self.system.live * self._scale, axis=1)
         # Arnoldi converges best if the phase stands still where the mass is.
         self._mean_rates = self._rates @ self.system.occupation(zero.density)
