@@ -29,7 +29,7 @@ def stabilised(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
 def exact_in_time(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
     """The plan with no time steps, if neither the problem nor the user needs them."""
     named = asked.scheme or asked.grading or asked.time_order or asked.breaks or asked.engine == plan.engine
-    if problem.time_dependent or named:
+    if problem.time_dependent or named or (asked.tol or 1) < constants.ARNOLDI_ERROR / constants.NEGLIGIBLE**2:
         return None
     return replace(plan, scheme=DEFAULT_EXACT, engine=choose_engine(asked, DEFAULT_EXACT, len(plan.axes)), steps=None)
 

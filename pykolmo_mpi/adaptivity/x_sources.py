@@ -30,7 +30,9 @@ class Cells(StepSize):
         features = solution.plan.grid.features(solution.problem)[self.axis]
         missed = solution.plan.axes[self.axis].unresolved(features.bumps)
         self._at_wall, self._wall = causes.singular_wall_error(solution, self.axis)
-        return np.maximum(super().measure(solution, runs) + errors(self._at_wall), constants.UNKNOWN * bool(missed))
+        self._floor = 0 if solution.plan.steps else constants.ARNOLDI_ERROR
+        measured = super().measure(solution, runs) + errors(self._at_wall)
+        return np.maximum(measured, constants.UNKNOWN if missed else self._floor)
 
     def count(self, plan: Plan) -> int:
         return plan.axes[self.axis].cells
@@ -51,7 +53,7 @@ class Cells(StepSize):
             return Cause("no noise", name)
         if solution.plan.grid.features(solution.problem)[self.axis].moving:
             return Cause("moving jump", name)
-        return super().cause(solution, norm, growth)
+        return Cause("rounding") if self.error[norm] <= self._floor else super().cause(solution, norm, growth)
 
 
 def _nominal_order(solution: Solution, k: int) -> float:

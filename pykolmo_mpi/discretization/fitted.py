@@ -27,7 +27,7 @@ _POWERS = np.arange(len(_POINTS))
 _RUNNING = (_POINTS[:, None] ** (_POWERS + 1) / (_POWERS + 1)) @ np.linalg.inv(_POINTS[:, None] ** _POWERS)
 _SAMPLED = (1 + legendre.leggauss(3)[0]) / 2  # where in a cell a rate is read, to be averaged
 _STEEPEST = 300  # the most that Phi changes over a panel; the scheme is pure upwinding long before
-_HALVINGS = 20  # of the panels towards a singular wall; beyond them the integrand is a power, to 1e-6
+_HALVINGS = 26  # of the panels towards a singular wall; beyond them the integrand is a power, to 1e-8
 _DIVERGENT = 1e-5  # integrals over halving panels that shrink by less than this do not converge
 _HUGE = 1e4  # the logarithm of an integral that diverges
 

@@ -26,6 +26,7 @@ _REACHED = 1e-6  # of the mass, beside a wall
 _FAR_CLUSTER = 1.25  # an even spread from the mean ends at 1.18 times the root of its sixth moment over its fourth
 _WAYPOINTS = 5  # at which a well's law is set down along the range
 _NARROW = 0.2  # the share of the mass, by x, in which Y may be narrower than the first p_max allows for
+_LONGEST_TAIL = 2  # times a normal law's; the expansion cannot be trusted farther
 _MODE = 0.05  # a peak of the density that is lower than this share of the highest gets no focus
 _MEDIAN_SCORE = 0.6745  # of a normal variable's size
 
@@ -36,11 +37,14 @@ def has_weights(problem: Problem) -> bool:
     return any(entry.variables - {"t"} for entry in losses) and len(problem.x) in CELLS
 
 
-def refine_pilot(problem: Problem, pilot: Pilot, times: Sequence[float], reach: float) -> Pilot:
-    """The `pilot` as it is, for a smooth problem; or else what the chain shows, out to `reach` deviations."""
+def refine_pilot(problem: Problem, pilot: Pilot, times: Sequence[float], reach: float, at_kinks: bool) -> Pilot:
+    """The `pilot` as it is, for a smooth problem; or else what the chain shows, out to `reach` deviations.
+
+    `at_kinks` says whether a mere kink is reason enough.
+    """
     axes = _axes(problem, pilot)
     hard = has_weights(problem) or pilot.stiffness > _UNSOUND_STIFFNESS
-    if len(axes) not in CELLS or not (hard or any(needs_fitting(problem, axes, k) for k in range(len(axes)))):
+    if len(axes) not in CELLS or not (hard or any(needs_fitting(problem, axes, k, at_kinks) for k in range(len(axes)))):
         return pilot
     paths, enclosed = pilot, False  # whether some grid has held the whole law; from then on the ranges only close in
     for _ in range(_MOST_ROUNDS):
@@ -128,7 +132,7 @@ def _read_x(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
         filled = min(filled, 1 if x.periodic else 1 - (first + last) / axis.cells)
         reaches.append(faces[[first, -1 - last]])
         # Every well needs the cells that the fullest one does, for its crossings to be right.
-        places = np.linspace(*reaches[-1], _WAYPOINTS + 2)[1:-1, None] + scale * SCORES
+        places = np.linspace(faces[first], faces[-1 - last], _WAYPOINTS + 2)[1:-1, None] + scale * SCORES
         quantiles[-1] = [*(places if wells else [quantiles[-1][-1]] * _WAYPOINTS), *quantiles[-1]]
         scales.append(scale)
         modes.append(axis.half_edges[1::2][_peaks(masses[-1] / np.diff(faces))])
@@ -177,22 +181,26 @@ def _read_y(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
     if problem.initial and any(y.name in problem.initial.variables for y in problem.y):
         return pilot  # only the paths know how Y starts
     wells = any(well_width(problem, chain.grid.axes, k) for k in range(len(problem.x)))
-    means, variances, narrowest, farthest = [], [], [], []
-    for centre, (mass, first, second, *higher) in chain.moments(intervals, 6 if wells else 2):
+    means, variances, narrowest, ends = [], [], [], []
+    for centre, (mass, first, second, *higher) in chain.moments(intervals, 6 if wells else 4):
         offset = first.sum(axis=0)
         variance = np.maximum(second.sum(axis=0) - offset**2, 1e-300)
         held = mass[:, 0] > _REACHED * mass.max()
         given_x = np.maximum(second[held] / mass[held] - (first[held] / mass[held]) ** 2, 1e-8 * variance)
         means.append(centre + offset + [y.start for y in problem.y])
         variances.append(variance)
-        # Paths that have crossed a barrier may be too rare to show in the variance, but they rule the higher moments.
-        fourth, fifth, sixth = (power.sum(axis=0) for power in higher[1:]) if wells else np.zeros((3, 1))
-        farthest.append(means[-1] + _FAR_CLUSTER * np.sign(fifth) * np.sqrt(np.abs(sixth / (fourth + 1e-300))))
+        third, fourth, *highest = (power.sum(axis=0) for power in higher)
+        # Cornish and Fisher's first terms, for the tails of a law that is not normal.
+        skew = (third / variance) / np.sqrt(variance) * (reach**2 - 1) / 6
+        kurtosis = (fourth / variance / variance - 3) * (reach**3 - 3 * reach) / 24
+        for side in (-1, 1):
+            scores = np.clip(reach + side * skew + kurtosis, reach, _LONGEST_TAIL * reach)
+            ends.append(means[-1] + side * scores * np.sqrt(variance))
+        if wells:  # paths that have crossed a barrier may be too rare for that, but they rule the higher moments
+            ends.append(means[-1] + _FAR_CLUSTER * np.sign(highest[0]) * np.sqrt(np.abs(highest[1] / (fourth + 1e-300))))
         narrowest.append(
             [min(_quantile(own, mass[held, 0], _NARROW), most) for own, most in zip(given_x.T, variance, strict=True)]
         )
-    spread = reach * np.sqrt(variances)
-    ends = np.concatenate([means - spread, means + spread, farthest])
 
     def rescaled(covariances: np.ndarray, wanted: Any) -> np.ndarray:
         """The paths' correlations, with the chain's variances."""
@@ -202,7 +210,7 @@ def _read_y(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
 
     return replace(
         pilot,
-        y_reach=np.stack([ends.min(axis=0), ends.max(axis=0)], axis=1),
+        y_reach=np.stack([np.min(ends, axis=0), np.max(ends, axis=0)], axis=1),
         y_mean=np.array(means),
         y_covariance=rescaled(pilot.y_covariance, variances),
         y_residual_covariance=rescaled(pilot.y_residual_covariance, narrowest),

@@ -39,7 +39,7 @@ def fit_axes(
             raise InputError(
                 f"{flag} cannot serve {x.name}: {'--fitted 1' if asked else 'a stopping wall'} rules it out"
             )
-        if asked or (asked is None and not wide and (axis.fitted or k in forced or needs_fitting(problem, axes, k))):
+        if asked or (asked is None and not wide and (axis.fitted or k in forced or needs_fitting(problem, axes, k, bool(options.tol)))):
             axis = as_cells(problem, [*axes[:k], axis, *axes[k + 1 :]], k)
         result.append(axis)
     return tuple(result)
@@ -56,8 +56,12 @@ def as_cells(problem: Problem, axes: Sequence[Axis], k: int, strict: bool = True
     return CellAxis(**{**given, "richardson": axes[k].order > 2}, faces=tuple(kinks * (len(kinks) <= _MOST_FACES)))
 
 
-def needs_fitting(problem: Problem, axes: Sequence[Axis], k: int) -> bool:
-    """Whether axis `k` has a stopping or singular wall, a coefficient that is not smooth, or a barrier to cross."""
+def needs_fitting(problem: Problem, axes: Sequence[Axis], k: int, at_kinks: bool) -> bool:
+    """Whether axis `k` has a stopping or singular wall, a barrier to cross, or a jump in its drift or volatility.
+
+    Central differences are wrong there, or of first order. At any other jump or kink they only lose their high
+    orders, which counts if `at_kinks` is set.
+    """
     axis, x = axes[k], problem.x[k]
     if ("stopping", True) in zip(x.boundary, np.equal(x.range, (axis.low, axis.high)), strict=True):
         return True
@@ -67,9 +71,18 @@ def needs_fitting(problem: Problem, axes: Sequence[Axis], k: int) -> bool:
         if wall.attainable or (wall.beta < 2 and wall.alpha < _SMOOTH_WALL) or wall.beta < 1:
             return True
     features = Grid(axes).features(problem)[k]
-    return bool(
-        features.kinks(problem.coefficients) or features.seam or features.moving or well_width(problem, axes, k)
-    )
+    if at_kinks and (features.kinks(problem.coefficients) or features.seam or features.moving):
+        return True
+    moving = [entry for entry in problem.form.coefficients if entry is not problem.form.killing]
+    if any(features.jumps(entry) or (features.moving and x.name in entry.switches) for entry in moving):
+        return True
+    if features.seam:
+        point = problem.point([a.stretch(np.array(_PROBE_SHARES[1])) for a in axes], (problem.t0 + problem.T) / 2)
+        ends = {**point, x.name: axis.stretch(np.array([1e-12, 0.37, 1 - 1e-12]))}
+        values = np.array([np.broadcast_to(entry(ends), 3) for entry in moving])
+        if (np.abs(values[:, 0] - values[:, 2]) > 1e-6 * np.abs(values).max(axis=1)).any():
+            return True
+    return bool(well_width(problem, axes, k))
 
 
 def well_width(problem: Problem, axes: Sequence[Axis], k: int) -> float | None:

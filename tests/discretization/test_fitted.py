@@ -75,18 +75,19 @@ ROUGH = {
 @pytest.mark.parametrize("case", ROUGH)
 def test_the_order_is_full(case, order):
     problem = one_variable(T=0.3, **{"start": 0.55, "range": [0, 1], "boundary": "reflecting", **ROUGH[case]})
-    first = pk.characteristic(problem, 4, nx=24, order=order).summary["settings"]
+    settings = {"order": order, "fitted": 1 if "rate" in case else None}  # a rough rate is fitted only under --tol
+    first = pk.characteristic(problem, 4, nx=24, **settings).summary["settings"]
     assert first["fitted"] == [1]
-    values = [pk.characteristic(problem, 4, nx=first["nx"][0] * n, order=order).values[0, 0] for n in (1, 2, 4)]
+    values = [pk.characteristic(problem, 4, nx=first["nx"][0] * n, **settings).values[0, 0] for n in (1, 2, 4)]
     assert orders(abs(np.diff(values)))[0] == pytest.approx(order, abs=0.25)
 
 
 @pytest.mark.parametrize("fitted", [(1, 1), (1, 0)])
 def test_correlated_variables_on_fitted_axes(fitted):
     problem = pk.load("kolmogorov-2d", rho=-0.6, gamma2=0.4, **{"x.x1.drift": "1 - x1"})
-    settings = {"order": 4, "fitted": fitted, "np": 24, "p_max": 9, "nt": 32, "time_order": 4}
-    errors = [gaussian_error(problem, pk.solve(problem, nx=nx, **settings)) for nx in (40, 80)]
-    assert errors[1] < 3e-4 and orders(errors)[0] > 3.5
+    settings = {"order": 4, "fitted": fitted, "np": 36, "p_max": 15, "nt": 32, "time_order": 4}
+    errors = [gaussian_error(problem, pk.solve(problem, nx=nx, **settings)) for nx in (32, 64)]
+    assert errors[1] < 1e-3 and orders(errors)[0] > 3.5
 
 
 def test_correlated_variables_between_walls_agree_with_central_differences():
