@@ -85,3 +85,39 @@ def test_hedging_with_no_flags():
     assert stats["quantiles"] + stats["value_at_risk"] == pytest.approx([-5.75971, -7.2043], abs=1e-4)
     assert abs(stats["mean"] + 2.632654) < stats["errors"]["mean"] + 5e-7 < 1e-4
     assert stats["expected_shortfall"] < stats["value_at_risk"]
+
+
+def test_round_pipe():
+    result = pk.solve("round-pipe")
+    assert result.warnings == [] and abs(result.mean() - 1) < result.error_bar("mean") < 1e-4
+    assert abs(result.std() - 0.19720266) < result.error_bar("std") + 5e-9 < 1e-4
+
+
+@pytest.mark.parametrize("units", [{"T": 4}, {"T": 10, "D": 1e-9, "a": 5e-5, "U": 1e-3}])
+def test_dispersion_in_a_round_pipe(units):
+    problem = pk.load("round-pipe", **units)
+    given, half = problem.scope.constants, problem.T / 2
+    result = pk.solve(problem, tol=1e-6, times=half)
+    coefficient = (result.std() ** 2 - result.std(time=half) ** 2) / (2 * half)
+    assert coefficient == pytest.approx((given["U"] * given["a"]) ** 2 / (48 * given["D"]), rel=1e-5)
+
+
+def double_well_moments(B, T):
+    """The mean and the deviation of Y, from the equation's Schrodinger form in a basis of sinc functions."""
+    from scipy.linalg import expm, toeplitz
+
+    n, h = np.arange(1, 101), 0.05
+    x, zero = h * np.arange(-50, 51), np.zeros((101, 101))
+    potential, force, curvature = B * (x**2 - 1) ** 2, 4 * B * x * (x**2 - 1), 4 * B * (3 * x**2 - 1)
+    second = -toeplitz(np.append(np.pi**2 / 3, 2 * (-1.0) ** n / n**2)) / h**2
+    motion, rate = T * (second - np.diag(force**2 / 4 - curvature / 2)), np.diag(x)
+    flow = expm(np.block([[motion, rate, zero], [zero, motion, rate], [zero, zero, motion]]))
+    _, mean, half_square = flow[np.abs(x + 1).argmin()].reshape(3, -1) @ np.exp(-potential / 2)
+    return mean, np.sqrt(2 * half_square - mean**2)
+
+
+def test_double_well():
+    assert double_well_moments(5, 100) == pytest.approx((-0.17195501, 0.48868723), abs=1e-8)
+    result, (mean, deviation) = pk.solve("double-well"), double_well_moments(4, 25)
+    assert result.warnings == [] and abs(result.mean() - mean) < result.error_bar("mean") < 1e-3
+    assert abs(result.std() - deviation) < result.error_bar("std") < 1e-3

@@ -43,7 +43,7 @@ def draw_marginal(
     """A curve for each time; `upright` runs the variable up the page. Returns the legend's entries."""
     order = slice(None, None, -1 if upright else 1)
     fill = axes.fill_betweenx if upright else axes.fill_between
-    curves, bars, lowest = [], [], 0.0
+    curves, atoms, bars, lowest = [], [], [], 0.0
     for index, time, colour in zip(choice.indices, choice.times, _time_colours(choice), strict=True):
         points, density = choice.section.curve(name, index, span)
         curves += axes.plot(*(points, density)[order], color=colour, linewidth=1.5, label=f"t = {time:g}")
@@ -52,13 +52,18 @@ def draw_marginal(
         if density.min() < -_NEGATIVE * density.max():
             lowest = min(lowest, density.min())
             axes.plot(*(points, np.where(density < 0, density, np.nan))[order], color=_RED, linewidth=1.8)
+        stopped = choice.section.atoms(name, index)
+        for place, mass in stopped.items():
+            if span[0] <= place <= span[1] or np.isclose(span, place, rtol=0, atol=1e-9 * np.ptp(span)).any():
+                label = f"stopped at {name} = {place:g}, mass {mass:.3g}"
+                atoms += axes.plot(*([place], [0])[order], "o", color=colour, clip_on=False, zorder=4, label=label)
         if overlay and index in overlay.histograms:
             shade = colour if len(choice.indices) > 1 else "#e07b00"
-            bars = [_draw_histogram(axes, overlay.histograms[index][name], shade, overlay.label, order)]
+            bars = [_draw_histogram(axes, overlay.histograms[index][name], list(stopped), shade, overlay.label, order)]
     (axes.axvline if upright else axes.axhline)(0, color="0.6", linewidth=0.6, zorder=0)
     axes.set(**({"ylim": span} if upright else {"xlim": span}))
     negative = [Patch(color=_RED, label=f"negative, down to {lowest:.1e}")] if lowest else []
-    return [*(curves if len(curves) > 1 else []), *bars, *negative]
+    return [*(curves if len(curves) > 1 else []), *atoms, *bars, *negative]
 
 
 def draw_marginal_panel(axes: Any, choice: Choice, name: str, overlay: Overlay | None) -> None:
@@ -87,11 +92,15 @@ def draw_spectrum(axes: Any, choice: Choice) -> None:
     _legend(axes, list(axes.lines) if len(axes.lines) > 1 else [])
 
 
-def _draw_histogram(axes: Any, histogram: dict[str, Any], colour: Any, label: str, order: slice) -> Any:
-    edges = np.array(histogram["edges"])
+def _draw_histogram(
+    axes: Any, histogram: dict[str, Any], walls: list[float], colour: Any, label: str, order: slice
+) -> Any:
+    edges, density = np.array(histogram["edges"]), np.array(histogram["density"], dtype=float)
+    for wall in walls:  # a bin holds its upper edge, and with an atom in it shows no density
+        density[(edges[:-1] < wall) & (wall <= edges[1:])] = np.nan
     # The bar along the variable is the bin, over which the point is an average.
     along, error = (np.diff(edges) / 2, histogram["error"])[order]
-    points = ((edges[1:] + edges[:-1]) / 2, histogram["density"])[order]
+    points = ((edges[1:] + edges[:-1]) / 2, density)[order]
     return axes.errorbar(*points, error, along, "o", color=colour, markersize=2, linewidth=0.8, label=label, zorder=3)
 
 

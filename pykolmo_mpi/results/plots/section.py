@@ -73,6 +73,14 @@ class Section:
         places = np.linspace(dimension.index(low), dimension.index(high), _CURVE_POINTS)
         return Curve(dimension.position(places), dimension.interpolation(places, dimension.order) @ profile)
 
+    def atoms(self, name: str, index: int) -> dict[float, float]:
+        """The mass that has stopped on each stopping wall of a variable, by the wall's place. `curve` leaves it out."""
+        axis = self._dimensions.get(name)
+        if not isinstance(axis, Axis):
+            return {}
+        masses = self._profile(name, index) * axis.quadrature
+        return dict(zip(axis.nodes[axis.stopping].tolist(), masses[axis.stopping].tolist(), strict=True))
+
     def span(self, name: str, indices: Sequence[int]) -> Span:
         """Where the mass is, at any of these output times."""
         ends = np.array([self.curve(name, index).points[[0, -1]] for index in indices])
@@ -94,12 +102,14 @@ class Section:
     def _zoom(self, name: str, index: int) -> Span:
         dimension = self._dimensions[name]
         # Of the modulus, so that ringing and negative mass stay in view.
-        cumulative = np.cumsum(np.abs(self._profile(name, index)) * integrating(dimension)[0])
+        masses = np.abs(self._profile(name, index)) * integrating(dimension)[0]
+        cumulative = np.cumsum(masses * ~dimension.stopping if isinstance(dimension, Axis) else masses)
         if not cumulative[-1]:
             return extent(dimension)
         first, last = np.searchsorted(cumulative, cumulative[-1] * np.array([_TAIL, 1 - _TAIL]))
         ends = np.append(dimension.nodes, extent(dimension)[1])
-        low, high = ends[max(first - 1, 0)], ends[last + 1]
+        walls = [place for place, mass in self.atoms(name, index).items() if mass > _TAIL * masses.sum()]
+        low, high = min([ends[max(first - 1, 0)], *walls]), max([ends[last + 1], *walls])
         return low - _MARGIN * (high - low), high + _MARGIN * (high - low)
 
     def _profile(self, name: str, index: int) -> np.ndarray:
@@ -109,10 +119,17 @@ class Section:
 
     def _reduced(self, index: int, drawn: Mapping[str, np.ndarray | None]) -> np.ndarray:
         record = self.record
-        cuts = {name: evaluating(self._dimensions[name], np.array([at])) for name, at in self.slices.items()}
+        cuts = {name: _cutting(self._dimensions[name], at) for name, at in self.slices.items()}
         given = {**cuts, **drawn}
         needs_joint = any(axis.name in given for axis in record.axes)
         dimensions: Sequence[Dimension] = list(self._dimensions.values()) if needs_joint else record.windows
         values: Any = record.density if needs_joint else record.marginal
         reduced = contract(values[index], [given.get(entry.name, integrating(entry)) for entry in dimensions])
         return reduced.squeeze(tuple(k for k, entry in enumerate(dimensions) if entry.name not in drawn))
+
+
+def _cutting(dimension: Dimension, at: float) -> np.ndarray:
+    """On a stopping wall, the slice is that of the paths which have stopped there."""
+    if isinstance(dimension, Axis) and (atom := dimension.stopping & (dimension.nodes == at)).any():
+        return atom * integrating(dimension)
+    return evaluating(dimension, np.array([at]))
