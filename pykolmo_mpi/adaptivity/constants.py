@@ -11,7 +11,7 @@ SLOWEST_DECAY = (0.5, 0.1)  # floors on the tail's power less 1, and on b in exp
 LOSS_IN_JOINT, LOSS_IN_MARGINAL = 5, 2  # misplaced mass is more concentrated than the law, so it counts for more
 LOSS_PER_EDGE = 100  # the most that the share of mass lost at an end exceeds the relative density beside it
 ROUGH_SPLITTING = 3  # the nominal order of splitting at a wall or a jump; its terms go like 2.5, and so 2 is trusted
-ARNOLDI_ERROR = 2e-10  # what the exponential's iteration leaves; it is the same on every grid, so no difference shows it
+ARNOLDI_ERROR = 2e-10  # what the exponential leaves; it is much the same on every grid, so no difference shows it
 ROUNDING = 1e-11  # an error below this is that of the arithmetic, and of the iterations
 GAP_SHARE = 0.01  # of the window, on each side of a point, over which the density is averaged to smooth out ringing
 

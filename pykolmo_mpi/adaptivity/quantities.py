@@ -1,6 +1,5 @@
 """Quantities of interest: what is wanted of a solution, and how two solutions differ in it."""
 
-import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -12,7 +11,7 @@ from ..fourier.solution import Solution
 from ..options.options import flag
 from ..storage.evidence import Comparison, Evidence, StepEvidence, XDensity
 from .constants import UNKNOWN
-from .estimators import MASS, NORMS, TINY, discretisation_error, errors, relative_size
+from .estimators import MASS, NORMS, discretisation_error, errors, relative_size
 
 
 class Quantity(ABC):
@@ -87,16 +86,12 @@ def gather_evidence(solution: Solution) -> Evidence | None:
 
 def _step_evidence(source: Any) -> StepEvidence:
     kept = [difference for difference in source.differences[-2:] if difference.detail is not None]
-    implied = discretisation_error(source.differences, source.nominal)
-    beyond = source.error > implied
-    if source.differences[-1].detail is None or (source.error[beyond] >= UNKNOWN).any():
-        excess = math.inf
-    else:
-        excess = float((source.error / (implied + TINY))[beyond & (implied > 0)].max(initial=1))
+    # An error of UNKNOWN that the differences do not explain means that both runs may have missed something.
+    unexplained = (source.error >= UNKNOWN) & (source.error > discretisation_error(source.differences, source.nominal))
     return StepEvidence(
         flag=flag(source.options[0]),
         nominal=float(source.nominal),
-        excess=excess,
+        blind=source.differences[-1].detail is None or bool(unexplained[MASS]),
         ratios=[float(difference.ratio) for difference in kept],
         sizes=[dict(zip(NORMS, difference.size.tolist(), strict=True)) for difference in kept],
         comparisons=[difference.detail for difference in kept],

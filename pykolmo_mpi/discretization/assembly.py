@@ -25,6 +25,7 @@ def assemble(problem: Problem, grid: Grid) -> LinearSystem:
         initial=Start(problem, grid),
         weights=grid.weights,
         live=grid.live,
+        has_traps=grid.fitted or any(rate.switches for rate in rates),
         norm_weights=grid.norm_weights if grid.fitted else None,
         wavenumber_size=len(rates),
         t0=problem.t0,

@@ -17,6 +17,7 @@ BASIS_BYTES = 80 * 2**20
 _LEAST_KEPT = 16
 _MOST_SOLVES = 64
 _LARGEST_WEIGHTS = 30  # beyond this, later blocks would have to cancel this one, and digits would go
+_HIDDEN_SHARE = 0.01  # the bound on a hidden mode is about this loose
 _EPS = float(np.finfo(float).eps)
 _FIRST_CHECK = 14
 
@@ -32,11 +33,15 @@ def propagate(
     atol: float,
     rtol: float = 0,
     invariant: np.ndarray | None = None,
+    frequencies: np.ndarray | None = None,
 ) -> np.ndarray | None:
     """exp(ratio * shift * M) start in the 2-norm, or None if that takes too many solves.
 
     If M conserves `invariant @ v`, the first basis vector is made to carry all of it. The projection
     then conserves it as well as the solves do.
+
+    A mode that turns fast but is hardly damped looks, to the first iterations, like one that has died. So the
+    iteration goes on until none can hide at the `frequencies`, which are given in radians per `shift`.
     """
     norm = float(np.linalg.norm(start))
     if norm == 0:
@@ -70,6 +75,9 @@ def propagate(
             # The last weights measure the error. Under strong drift all of the first approximations
             # vanish, weights and all; the leak, which at p = 0 is the error in the mass, sees that.
             shortfall = np.maximum(3 * np.linalg.norm(weights[-3:]), 1e-3 * leak * remainder) / allowed
+            if shortfall <= 1 and frequencies is not None and not exhausted:
+                hidden = _largest_hidden(hessenberg[: size + 1, :size], 1 / (1 - 1 / ratio - 1j * frequencies))
+                shortfall = _HIDDEN_SHARE * hidden / allowed
             if exhausted or shortfall <= 1:
                 return norm * (finished + weights[:pinned] @ basis[:pinned] + weights[first:] @ block)
             next_check = min(size + _more_solves(shortfall), most)
@@ -79,6 +87,18 @@ def propagate(
             finished, first = finished + weights[first:] @ block, size
         newest = np.multiply(vector, 1 / remainder, out=basis[pinned + size - first])
     return None
+
+
+def _largest_hidden(hessenberg: np.ndarray, eigenvalues: np.ndarray) -> float:
+    """The most that the start can hold of a mode of S with one of these eigenvalues, without its having been found.
+
+    The newest basis vector is a polynomial in S times the start, and has the norm 1.
+    """
+    values = np.ones((len(hessenberg), len(eigenvalues)), dtype=complex)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for k, column in enumerate(hessenberg.T):
+            values[k + 1] = (eigenvalues * values[k] - column[: k + 1] @ values[: k + 1]) / column[k + 1]
+    return 1 / np.nan_to_num(np.abs(values[-1]), nan=np.inf).min(initial=np.inf)
 
 
 def _more_solves(shortfall: float) -> int:

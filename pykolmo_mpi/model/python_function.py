@@ -63,7 +63,8 @@ class PythonFunction:
         columns = [at.tolist() if np.ndim(at) else repeat(at) for at in arguments.values()]
         points = [dict(zip(arguments, row, strict=True)) for row in zip(*columns, strict=False)]
         try:
-            return np.array([self._function(**point) for point in points], dtype=float).reshape(len(points))
+            values = np.array([self._function(**point) for point in points])
+            return values.astype(float, casting="same_kind").reshape(len(points))
         except (ArithmeticError, TypeError, ValueError, IndexError, AttributeError):
             return np.array(list(map(self._at_point, points)))
 

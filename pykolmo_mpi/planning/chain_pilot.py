@@ -196,8 +196,10 @@ def _read_y(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
         for side in (-1, 1):
             scores = np.clip(reach + side * skew + kurtosis, reach, _LONGEST_TAIL * reach)
             ends.append(means[-1] + side * scores * np.sqrt(variance))
-        if wells:  # paths that have crossed a barrier may be too rare for that, but they rule the higher moments
-            ends.append(means[-1] + _FAR_CLUSTER * np.sign(highest[0]) * np.sqrt(np.abs(highest[1] / (fourth + 1e-300))))
+        if wells:  # the paths that have crossed may be too rare for that, but they rule the higher moments
+            ends.append(
+                means[-1] + _FAR_CLUSTER * np.sign(highest[0]) * np.sqrt(np.abs(highest[1] / (fourth + 1e-300)))
+            )
         narrowest.append(
             [min(_quantile(own, mass[held, 0], _NARROW), most) for own, most in zip(given_x.T, variance, strict=True)]
         )

@@ -39,7 +39,11 @@ def fit_axes(
             raise InputError(
                 f"{flag} cannot serve {x.name}: {'--fitted 1' if asked else 'a stopping wall'} rules it out"
             )
-        if asked or (asked is None and not wide and (axis.fitted or k in forced or needs_fitting(problem, axes, k, bool(options.tol)))):
+        if asked or (
+            asked is None
+            and not wide
+            and (axis.fitted or k in forced or needs_fitting(problem, axes, k, bool(options.tol)))
+        ):
             axis = as_cells(problem, [*axes[:k], axis, *axes[k + 1 :]], k)
         result.append(axis)
     return tuple(result)
@@ -74,7 +78,7 @@ def needs_fitting(problem: Problem, axes: Sequence[Axis], k: int, at_kinks: bool
     if at_kinks and (features.kinks(problem.coefficients) or features.seam or features.moving):
         return True
     moving = [entry for entry in problem.form.coefficients if entry is not problem.form.killing]
-    if any(features.jumps(entry) or (features.moving and x.name in entry.switches) for entry in moving):
+    if any(map(features.jumps, moving)):
         return True
     if features.seam:
         point = problem.point([a.stretch(np.array(_PROBE_SHARES[1])) for a in axes], (problem.t0 + problem.T) / 2)

@@ -46,7 +46,11 @@ def _choose(problem: Problem, options: Options, windows: bool) -> Plan:
     times, events = output_times(problem, options), bump_times(problem)
     reach = first_guess.reach_for(options.tol) if options.tol else USUAL_REACH
     # It is run only if something is open.
-    pilot = cache(lambda: refine_pilot(problem, run_pilot(problem, np.array(times), reach, events), times, reach, bool(options.tol)))
+    pilot = cache(
+        lambda: refine_pilot(
+            problem, run_pilot(problem, np.array(times), reach, events), times, reach, bool(options.tol)
+        )
+    )
     scheme, axes = choose_scheme(problem, options, pilot), choose_axes(problem, options, pilot)
     grid = sample_grid(axes)
     steps = choose_steps(problem, options, scheme, grid, pilot)

@@ -259,7 +259,7 @@ class ErrorBars:
         steps, total = self._evidence.steps if self._evidence else [], 0.0
         kinked = any(step.nominal <= ASSUMED_ORDER for step in steps)
         for step in steps:
-            if math.isinf(step.excess) or step.sizes[-1][norm] > UNRESOLVED:
+            if step.blind or step.sizes[-1][norm] > UNRESOLVED:
                 raise _Unknown(f"{step.flag} is too small for a comparison of runs to show it; {self._advice}")
             total += _richardson(step, list(map(change, step.comparisons, step.sizes)), scale, kinked)
         return total * STEP_SAFETY * (KINK_SAFETY if kinked else 1)
@@ -286,7 +286,7 @@ def _richardson(step: StepEvidence, changes: list[_Change], scale: float, kinked
         order = min(float(shown), order if kinked else max(step.nominal - 1, order))
         erratic |= np.sign(signed) != np.sign(changes[0].signed) and (kinked or shown < step.nominal)
         size = max(size, earlier / shrinkage(step.nominal + 1, *ratios))
-    return step.excess * max(remainder(size, order, step.ratios[-1]), abs(signed) * erratic)
+    return max(remainder(size, order, step.ratios[-1]), abs(signed) * erratic)
 
 
 def _beyond_p_max(field: Field, series: np.ndarray, axis: int) -> float:

@@ -86,9 +86,9 @@ def _x_resolution(solution: Solution, diagnostics: dict[str, Any]) -> Iterator[s
         roughness = float((np.hstack(bends).max(axis=1, initial=0) / peaks).max() / _ERROR_CONSTANTS[axis.order])
         diagnostics["peclet"] = max(diagnostics["peclet"], peclet)
         diagnostics["roughness"] = max(diagnostics["roughness"], roughness)
-        if peclet > _HOPELESS_PECLET and axis.order == 2:
+        if peclet > _HOPELESS_PECLET and axis.order == 2 and not axis.fitted:
             yield f"{axis.name} has next to no diffusion where there is mass, so the density may ring; check with --tol"
-        elif peclet > 2 and axis.order == 2:
+        elif peclet > 2 and axis.order == 2:  # a fitted axis does not ring then, but is of first order
             needed = 2 * grid.field(spacings[k])[worst] / peclet
             yield (
                 f"drift swamps diffusion in {axis.name}: the cell Peclet number is {peclet:.3g} where there is "

@@ -45,7 +45,7 @@ class StepEvidence(NamedTuple):
 
     flag: str  # that sets the step size
     nominal: float  # the order at which it should converge
-    excess: float  # the factor by which the run's estimate exceeds what the comparisons imply; inf if they say nothing
+    blind: bool  # whether no comparison could show its error
     ratios: list[float]  # of the coarser step to the finer
     sizes: list[dict[str, float]]  # of the differences, by norm
     comparisons: list[Comparison]
@@ -97,7 +97,7 @@ def read_evidence(file: Any) -> Evidence | None:
         return Comparison(windows, shape, np.array(entries["scale"], dtype=float), runs)
 
     steps = [
-        StepEvidence(**step | {"excess": float(step["excess"]), "comparisons": [*map(comparison, step["comparisons"])]})
+        StepEvidence(**step | {"blind": float(step["blind"]), "comparisons": [*map(comparison, step["comparisons"])]})
         for step in contents["steps"]
     ]
     return Evidence(steps, float(contents["lost"]))

@@ -37,6 +37,7 @@ class LinearSystem:
         constant_operator, constant_rates: Whether L, and whether c, is the same at all times.
         bands: An optional hint that the unknowns form a tensor product in C order, on which L is banded.
         norm_weights: Those of the 2-norm in which errors are measured, if `weights` would not suit.
+        has_traps: False promises that no part of the mass keeps to one rate for long, as it does in a well.
     """
 
     operators: Callable[[np.ndarray], Iterator[sparse.csr_matrix]]
@@ -50,6 +51,7 @@ class LinearSystem:
     constant_rates: bool = True
     bands: tuple[Band, ...] = ()
     norm_weights: np.ndarray | None = None
+    has_traps: bool = True
 
     @classmethod
     def constant(cls, operator: Any, rates: Any, initial: Any) -> "LinearSystem":

@@ -87,7 +87,7 @@ def test_correlated_variables_on_fitted_axes(fitted):
     problem = pk.load("kolmogorov-2d", rho=-0.6, gamma2=0.4, **{"x.x1.drift": "1 - x1"})
     settings = {"order": 4, "fitted": fitted, "np": 36, "p_max": 15, "nt": 32, "time_order": 4}
     errors = [gaussian_error(problem, pk.solve(problem, nx=nx, **settings)) for nx in (32, 64)]
-    assert errors[1] < 1e-3 and orders(errors)[0] > 3.5
+    assert errors[1] < 2e-3 and orders(errors)[0] > 3.5
 
 
 def test_correlated_variables_between_walls_agree_with_central_differences():

@@ -18,6 +18,7 @@ TOLERANCE = 1e-10  # of each wavenumber's 2-norm, as a fraction of that of p = 0
 _SHIFT = 0.04  # as a fraction of the step
 _RATIOS = (2, 100)  # step/shift may range over these before the matrix is factored again
 _MAX_STEPS = 1024
+_EMPTY, _MOST_TRAPS = 1e-9, 64  # a trap with a smaller share of the mass holds no mode that matters
 _USUAL_SOLVES = 40  # for each output time
 
 Solve = Callable[[np.ndarray], np.ndarray]
@@ -57,14 +58,31 @@ class Exponential(Integrator):
         self._tolerances = TOLERANCE * np.linalg.norm(zero.density * self.system.live * self._scale, axis=1)
         # Arnoldi converges best if the phase stands still where the mass is.
         self._mean_rates = self._rates @ self.system.occupation(zero.density)
+        self._traps = self._find_traps(zero.density) if self.system.has_traps else None
 
     def evolve_real(self, wavenumbers: np.ndarray) -> np.ndarray:
         elapsed, states = np.cumsum(self._intervals), []
         for p, start in zip(wavenumbers, self.system.initial(wavenumbers), strict=True):
             spin = 1j * (p @ (self._rates - self._mean_rates[:, None]))
-            state = self._march(start * self.system.live, partial(self._factor, spin=spin), self._tolerances)
+            frequencies = None if self._traps is None else spin.imag[self._traps]
+            factor = partial(self._factor, spin=spin)
+            state = self._march(start * self.system.live, factor, self._tolerances, frequencies=frequencies)
             states.append(state * np.exp(1j * (p @ self._mean_rates) * elapsed)[:, None])
         return np.stack(states, axis=1)
+
+    def _find_traps(self, densities: np.ndarray) -> np.ndarray:
+        """Unknowns at which a mode can last at any wavenumber: peaks of the density, and extremes of a rate.
+
+        Each is compared with those that its mass flows to. So a stopping wall, which has none, is a peak.
+        """
+        flows, occupation = self._operator.tocoo(), self.system.occupation(densities)
+        targets, sources = flows.row[flows.data != 0], flows.col[flows.data != 0]
+        found = np.zeros(self.system.size, dtype=bool)
+        for values in (densities[-1] * self.system.live, *self._rates, *-self._rates):
+            found |= np.bincount(sources, values[targets] > values[sources], len(found)) == 0
+        traps = np.flatnonzero(found & (occupation > _EMPTY))
+        traps = traps[np.unique(self._rates[:, traps], axis=1, return_index=True)[1]]
+        return traps[np.argsort(-occupation[traps])[:_MOST_TRAPS]]
 
     def _factor(self, shift: float, spin: np.ndarray | float) -> Solve:
         self.engine.factor(self._on_live(shift, shift * spin))
@@ -94,6 +112,7 @@ class Exponential(Integrator):
         factor: Callable[[float], Solve],
         tolerances: np.ndarray | None = None,
         invariant: np.ndarray | None = None,
+        frequencies: np.ndarray | None = None,
     ) -> np.ndarray:
         """Through the output times. Without `tolerances` this is p = 0, held to a relative error."""
         state, states, shift = start * self._scale, [], np.inf
@@ -105,7 +124,8 @@ class Exponential(Integrator):
                     shift = _SHIFT * step
                     solve = factor(shift)
                 atol, rtol = (0, TOLERANCE / 10) if tolerances is None else (tolerances[k:].min() / steps, 0)
-                moved = propagate(solve, state, step / shift, atol, rtol, invariant)
+                turning = None if frequencies is None else shift * frequencies
+                moved = propagate(solve, state, step / shift, atol, rtol, invariant, turning)
                 # Round-off is relative to a step's start, so p = 0 may not lose too much in one.
                 if moved is not None and not (rtol and np.linalg.norm(moved) < 1e-5 * np.linalg.norm(state)):
                     state, done = moved, done + 1
