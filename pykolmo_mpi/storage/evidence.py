@@ -97,7 +97,6 @@ def read_evidence(file: Any) -> Evidence | None:
         return Comparison(windows, shape, np.array(entries["scale"], dtype=float), runs)
 
     steps = [
-        StepEvidence(**step | {"blind": float(step["blind"]), "comparisons": [*map(comparison, step["comparisons"])]})
-        for step in contents["steps"]
+        StepEvidence(**step | {"comparisons": [*map(comparison, step["comparisons"])]}) for step in contents["steps"]
     ]
     return Evidence(steps, float(contents["lost"]))
