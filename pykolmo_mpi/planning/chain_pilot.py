@@ -24,6 +24,7 @@ _TOO_WIDE = 0.4  # a law that fills less of an axis is looked at again, more clo
 _RAREST_WELL = 1e-13  # a well is kept down to this chance, for crossings are asked about, and its sides are steep
 _REACHED = 1e-6  # of the mass, beside a wall
 _FAR_CLUSTER = 1.25  # an even spread from the mean ends at 1.18 times the root of its sixth moment over its fourth
+_AVERAGED = 100  # relaxation times, after which Y lies between the values that it takes in the single wells
 _WAYPOINTS = 5  # at which a well's law is set down along the range
 _NARROW = 0.2  # the share of the mass, by x, in which Y may be narrower than the first p_max allows for
 _LONGEST_TAIL = 2  # times a normal law's; the expansion cannot be trusted farther
@@ -176,6 +177,14 @@ def _local_scale(chain: Chain, k: int, masses: np.ndarray, quantiles: np.ndarray
     return scale, float(np.median(a)) / scale**2
 
 
+def _beta_end(skew: np.ndarray, kurtosis: np.ndarray) -> np.ndarray:
+    """In deviations, the upper end of the beta law with these moments (Pearson's type I); nan if there is none."""
+    room = 6 + 3 * skew**2 - 2 * kurtosis
+    shapes = 6 * np.maximum(kurtosis - skew**2 - 1, 0) / np.where(room > 0, room, np.nan)  # the sum of the two
+    tilt = (shapes + 2) * skew
+    return (np.sqrt(tilt**2 + 16 * (shapes + 1)) + tilt) / 4
+
+
 def _read_y(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float) -> Pilot:
     problem = chain.problem
     if problem.initial and any(y.name in problem.initial.variables for y in problem.y):
@@ -191,10 +200,13 @@ def _read_y(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
         variances.append(variance)
         third, fourth, *highest = (power.sum(axis=0) for power in higher)
         # Cornish and Fisher's first terms, for the tails of a law that is not normal.
-        skew = (third / variance) / np.sqrt(variance) * (reach**2 - 1) / 6
-        kurtosis = (fourth / variance / variance - 3) * (reach**3 - 3 * reach) / 24
+        skew, kurtosis = (third / variance) / np.sqrt(variance), fourth / variance / variance
         for side in (-1, 1):
-            scores = np.clip(reach + side * skew + kurtosis, reach, _LONGEST_TAIL * reach)
+            scores = reach + side * skew * (reach**2 - 1) / 6 + (kurtosis - 3) * (reach**3 - 3 * reach) / 24
+            scores = np.clip(scores, reach, _LONGEST_TAIL * reach)
+            if wells and pilot.mixing > _AVERAGED:  # a law that is flatter than the normal is then spread between them
+                bound = _FAR_CLUSTER * _beta_end(side * skew, kurtosis)
+                scores = np.where(kurtosis < 3, np.fmin(scores, bound), scores)
             ends.append(means[-1] + side * scores * np.sqrt(variance))
         if wells:  # the paths that have crossed may be too rare for that, but they rule the higher moments
             ends.append(

@@ -12,6 +12,7 @@ from ..discretization.axis import Axis
 from ..model.features import cycles
 from ..model.problem import Problem
 from ..options.options import Options
+from .foci import wells_apart
 from .pilot import MEDIAN, Pilot
 
 _SPARE_DEVIATIONS = 1.5  # so that the density beside an end of the range is below the tolerance too
@@ -46,6 +47,11 @@ def cells_for(axis: Axis, pilot: Pilot, k: int, tolerance: float) -> int:
         deviation = min(deviation, float(pilot.x_scales[k] / np.median(axis.spacing(index))))
     per_deviation = _CELLS_PER_DEVIATION * tolerance ** (-1 / max(axis.order, 5)) / (2 if axis.richardson else 1)
     per_deviation *= max(1, pilot.travel) ** (1 / 6) / math.sqrt(1 - pilot.correlation**2)
+    if (
+        pilot.x_scales is not None and axis.foci and wells_apart(axis, pilot, k)
+    ):  # between their foci, one cell to a width would see another well
+        at_wells = pilot.x_scales[k] / axis.spacing(axis.index(pilot.x_modes[k])).max()
+        deviation = max(deviation, min(deviation * per_deviation, float(at_wells)))
     fewest = max((3 * axis.order + 2) * (1 + 2 * len(axis.foci)), 2 * axis.fewest_cells * axis.fitted)
     cells = np.clip(per_deviation * axis.cells / deviation, fewest, _MOST_CELLS)
     return int(min(cells, _MOST_NODES ** (1 / len(pilot.x_reach))))

@@ -36,7 +36,7 @@ def find_foci(problem: Problem, axes: Sequence[Axis], k: int, pilot: Pilot, opti
     for wall in singular_walls(problem, axes, k).values() if axis.fitted else ():
         if (share := _wall_width(wall, tolerance, axis.order, not options.marginal_only)) < _WIDEST:
             widths[wall.place] = max(share * deviation, 1e3 * _NARROWEST * abs(wall.place))
-    if pilot.x_scales is not None and axis.fitted and deviation > _APART * pilot.x_scales[k]:
+    if pilot.x_scales is not None and wells_apart(axis, pilot, k):
         widths |= {
             shortened(at, pilot.x_scales[k]): _WELL_WIDTH * pilot.x_scales[k] for at in pilot.x_modes[k][:_MOST_FOCI]
         }
@@ -45,6 +45,13 @@ def find_foci(problem: Problem, axes: Sequence[Axis], k: int, pilot: Pilot, opti
         widths[place] = width
     found = tuple((place, shortened(width, width)) for place, width in sorted(widths.items()))
     return found if len(found) <= _MOST_FOCI and (axis.fitted or not axis.periodic) else ()
+
+
+def wells_apart(axis: Axis, pilot: Pilot, k: int) -> bool:
+    """Whether the law along axis `k` lies in wells so narrow, for their distance, that each gets a focus."""
+    if pilot.x_scales is None or not axis.fitted or not len(pilot.x_modes[k]):
+        return False
+    return bool(np.ptp(pilot.x_quantiles[-1, k]) / np.ptp(SCORES) > _APART * pilot.x_scales[k])
 
 
 def bump_foci(problem: Problem, axes: Sequence[Axis], k: int, fitted: bool = True) -> Foci:
