@@ -25,7 +25,7 @@ def assemble(problem: Problem, grid: Grid) -> LinearSystem:
         initial=Start(problem, grid),
         weights=grid.weights,
         live=grid.live,
-        has_traps=grid.fitted or any(rate.switches for rate in rates),
+        has_traps=grid.fitted or any(found.kinks(rates) or found.moving for found in grid.features(problem)),
         norm_weights=grid.norm_weights if grid.fitted else None,
         wavenumber_size=len(rates),
         t0=problem.t0,

@@ -81,7 +81,10 @@ def test_a_narrow_sink_takes_the_local_time(shape):
     result = pk.solve(problem, tol=1e-3)
     assert result.mass() == pytest.approx(survival, abs=2e-4) and result.warnings == []
     assert "killing has a bump" in pk.solve(problem, nx=400).warnings[0]
-    assert not pk.solve(problem, tol=1e-3, stretch="0:inf", budget=1).summary["tolerance_met"]
+    uniform = pk.solve(problem, tol=1e-3, stretch="0:inf", budget=1)
+    has_jumps = "<" in shape  # cell faces lie on them, so that sink needs no focus
+    assert uniform.summary["tolerance_met"] == has_jumps
+    assert not has_jumps or uniform.mass() == pytest.approx(survival, abs=2e-4)
 
 
 def test_killing_on_a_half_line_gives_the_arcsine_laws_transform():
