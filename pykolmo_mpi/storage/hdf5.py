@@ -6,7 +6,12 @@ from typing import Any
 
 
 def load_h5py(parallel: bool = False) -> Any:
-    """Import and return h5py. With `parallel`, prefer its MPI build, unless another is loaded already."""
+    """Import and return h5py. With `parallel`, or on one of several ranks, prefer its MPI build.
+
+    The first build to be loaded stays, so a mere read must already choose the one that a later write needs.
+    """
+    mpi = sys.modules.get("mpi4py.MPI")
+    parallel |= bool(mpi and mpi.Is_initialized() and not mpi.Is_finalized() and mpi.COMM_WORLD.size > 1)
     # Debian ships both builds, and under srun picks the serial one unless told otherwise.
     steer = parallel and "h5py" not in sys.modules and "H5PY_ALWAYS_USE_MPI" not in os.environ
     if steer:

@@ -126,6 +126,16 @@ def test_study_as_an_array_is_collected_even_after_a_requeue(slurm):
     assert json.loads(Path("my study/study.json").read_text())["order"] == pytest.approx(serial["order"])
 
 
+def test_a_level_is_written_in_parallel_after_a_kept_one_was_read(slurm):
+    study = ["kolmogorov", *SMALL, "--levels", "2", "-o"]
+    for folder in ("study", "serial"):
+        pykolmo_json("converge", *study, folder)
+    Path("study/level-1.h5").unlink()
+    slurm.submit(JOBS / "collect.sbatch", "--ntasks=2", "--", *study, "study")
+    slurm.finish()
+    assert_same("study/level-1.h5", "serial/level-1.h5")
+
+
 def test_written_job_is_requeued_when_only_its_shell_is_signalled(slurm):
     name = "it's `a` $b\n.h5"
     assert pykolmo("job", "-n", "2", "--name", "my run", "-o", "run.sh", "solve", *SLOW, "-o", name).returncode == 0
