@@ -20,7 +20,6 @@ _LARGEST_WEIGHTS = 30  # beyond this, later blocks would have to cancel this one
 _HIDDEN_SHARE = 0.01  # the bound on a hidden mode is about this loose
 _EPS = float(np.finfo(float).eps)
 _FIRST_CHECK = 14
-_ADJOINT = 2  # in BLAS
 
 
 def vectors_kept(nodes: int) -> int:
@@ -44,8 +43,6 @@ def propagate(
     A mode that turns fast but is hardly damped looks, to the first iterations, like one that has died. So the
     iteration goes on until none can hide at the `frequencies`, which are given in radians per `shift`.
     """
-    from scipy.linalg.blas import zdotc, zgemv  # on a small grid, NumPy's overhead would be most of the cost
-
     norm = float(np.linalg.norm(start))
     if norm == 0:
         return start
@@ -63,13 +60,10 @@ def propagate(
                 carried = invariant @ vector / (invariant @ basis[0])
                 vector -= carried * basis[0]
                 column[0] += carried
-            removed = 0.0
-            if len(block):
-                overlap = zgemv(1, block.T, vector, trans=_ADJOINT)
-                vector = zgemv(-1, block.T, overlap, 1, vector, overwrite_y=True)
-                column[first:size] += overlap
-                removed = math.sqrt(zdotc(overlap, overlap).real)
-            remainder = math.sqrt(zdotc(vector, vector).real)
+            overlap = (block @ vector.conj()).conj()
+            vector -= overlap @ block
+            column[first:size] += overlap
+            remainder, removed = math.sqrt(np.vdot(vector, vector).real), math.sqrt(np.vdot(overlap, overlap).real)
             # Arnoldi's relation holds without exact orthogonality; a second pass is for heavy cancellation.
             if remainder > 0.1 * removed and not rtol:
                 break
@@ -127,8 +121,6 @@ def _project(hessenberg: np.ndarray, ratio: float) -> tuple[np.ndarray, float, f
 
 def _expm1(matrix: np.ndarray) -> np.ndarray:
     """exp(A) - I. Squaring in this form spares the slow modes, which scipy.linalg.expm rounds against I."""
-    from scipy.linalg.blas import zgemm
-
     squarings = max(0, int(np.ceil(np.log2(4 * np.abs(matrix).sum(axis=0).max() + 1e-300))))
     scaled, identity = matrix / 2.0**squarings, np.eye(len(matrix))
     square = scaled @ scaled
@@ -136,5 +128,5 @@ def _expm1(matrix: np.ndarray) -> np.ndarray:
     odd = scaled @ (identity / 2 + square / 72 + fourth / 30240)  # Pade's (5, 5) approximant
     result = 2 * np.linalg.solve(identity + square / 9 + fourth / 1008 - odd, odd)
     for _ in range(squarings):
-        result = zgemm(1, result, result, 2, result)
+        result = result @ result + 2 * result
     return result
