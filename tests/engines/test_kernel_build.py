@@ -11,6 +11,7 @@ import pytest
 from support import ROOT, SMALL, launch, needs_simd
 
 import pykolmo_mpi as pk
+from pykolmo_mpi.engines.backends import simd
 
 pytestmark = needs_simd
 FOLDER = Path("pykolmo_mpi/engines/backends/simd")
@@ -37,6 +38,20 @@ def density_is_right():
 def test_the_build_undoes_fast_math(flags):
     assert launch([sys.executable, "setup.py", "build_ext", "--inplace"], env={"CFLAGS": flags}).returncode == 0
     assert json.loads(run(*SOLVE).stdout)["engine"] == "simd" and density_is_right()
+
+
+@pytest.mark.parametrize("problem, scheme", [("kolmogorov", "bdf2"), ("kolmogorov", "split"), ("kolmogorov-2d", "split")])
+def test_every_width_that_this_cpu_has_gives_the_same_density(problem, scheme, monkeypatch):
+    def density(width):
+        monkeypatch.setattr(simd, "load_kernel", lambda: simd.kernel.load_kernel(width))
+        result = pk.solve(problem, nx=24, np=20, p_max=6, nt=10, scheme=scheme, engine="simd")
+        assert f"{width} wavenumbers" in result.summary["engine_build"]
+        return result.density
+
+    widest = simd.load_kernel().width
+    narrowest = density(2)
+    for width in (4, 8)[: widest // 4]:
+        assert np.allclose(density(width), narrowest, rtol=0, atol=1e-13)
 
 
 def test_a_kernel_that_computes_wrongly_is_not_used():

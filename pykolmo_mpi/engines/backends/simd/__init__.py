@@ -31,12 +31,13 @@ _NODE_STEPS_PER_CALL = 4_000_000  # well under a second, so that a run can be st
 class SimdEngine(Engine):
     """It needs the system's `bands`, of which there may be one or two."""
 
-    name, preference, lanes = "simd", 1, LANES
-    description = f"C kernel, {LANES} wavenumbers side by side"
+    name, preference = "simd", 1
 
     def __init__(self, team: Team | None = None, group: Team | None = None, options: str = "") -> None:
         super().__init__()
         self.kernel: Any = load_kernel()
+        self.lanes = self.kernel.width
+        self.description = f"C kernel, {self.lanes} wavenumbers side by side"
         self._parts: _Parts | None = None
 
     @classmethod
@@ -141,11 +142,12 @@ class _Parts:
 class _LaneMarch(March):
     def __init__(self, engine: SimdEngine, system: LinearSystem, wavenumbers: np.ndarray, start: np.ndarray) -> None:
         self._engine, self._system, self._count = engine, system, len(start)
-        self._blocks = -(-len(start) // LANES)
-        self._states, self._p = Lanes(self._blocks, system.size, 2), Lanes(self._blocks, wavenumbers.shape[1])
-        self._scaled_p = Lanes(self._blocks, wavenumbers.shape[1])
+        self._width = width = engine.lanes
+        self._blocks = -(-len(start) // width)
+        self._states = Lanes(self._blocks, system.size, 2, width)
+        self._p, self._scaled_p = (Lanes(self._blocks, wavenumbers.shape[1], width) for _ in range(2))
         for block in range(self._blocks):
-            rows = slice(block * LANES, (block + 1) * LANES)
+            rows = slice(block * width, (block + 1) * width)
             used = len(start[rows])
             self._states.values[block, :, 0, :used] = start[rows].real.T
             self._states.values[block, :, 1, :used] = start[rows].imag.T
@@ -157,7 +159,7 @@ class _LaneMarch(March):
     def read(self, states: np.ndarray) -> None:
         self._work = None  # it is twice the size of what is about to be filled
         for block, (real, imag) in enumerate(self._states.values.transpose(0, 2, 3, 1)):
-            rows = states[block * LANES : (block + 1) * LANES]
+            rows = states[block * self._width : (block + 1) * self._width]
             rows.real, rows.imag = real[: len(rows)], imag[: len(rows)]
 
     def advance(self, step: Step) -> None:
@@ -182,7 +184,7 @@ class _LaneMarch(March):
         self._last = step
 
     def _workspace(self, size: int) -> Lanes:
-        self._work = self._work or Lanes(size, 2)
+        self._work = self._work or Lanes(size, 2, self._width)
         return self._work
 
     def _shared(self, step: Step, marching: tuple) -> None:
@@ -194,7 +196,7 @@ class _LaneMarch(March):
     def _implicit(self, step: Step, marching: tuple) -> None:
         (line,) = self._engine.parts(self._system, step.operator).along_bands
         if step.remember:
-            self._before = self._before or Lanes(self._blocks, self._system.size, 2)
+            self._before = self._before or Lanes(self._blocks, self._system.size, 2, self._width)
         factored = self._blocks == 1 and self._work is not None and step.same_matrix(self._last)
         self._engine.work["factorisations"] += 0 if factored else self._count
         factors = self._workspace(len(line.values))

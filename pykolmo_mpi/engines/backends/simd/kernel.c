@@ -1,23 +1,15 @@
-/* Time steps for eight wavenumbers side by side, one in each vector lane. SimdEngine calls these.
+/* The routines of steps.h, for each width of vector register. SimdEngine calls those that `widest` names.
  *
- * Matrices are in compressed rows, with sorted columns and with room for their LU factors. A line
- * matrix couples nodes along one axis only. Lanes never mix, so a wavenumber's result does not
- * depend on its neighbours in the block. */
+ * One library serves every x86 node. A vector must fit a register: a wider one goes through memory, which
+ * makes a step ten times as slow. */
 #include <stdint.h>
 #if defined(__x86_64__)
 #include <xmmintrin.h>
 #endif
 
-/* One library for every x86 node: the loader picks the clone that the CPU can run. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define KERNEL __attribute__((target_clones("avx512f", "fma", "default"), visibility("default")))
-#else
-#define KERNEL __attribute__((visibility("default")))
-#endif
+#define EXPORT __attribute__((visibility("default")))
 #define INLINE static inline __attribute__((always_inline))
 
-typedef double vec __attribute__((vector_size(64), aligned(8)));
-typedef struct { vec re, im; } cvec;
 typedef struct { int64_t size; const int32_t *start, *diagonal, *column; double *value; } matrix;
 /* The angle at node i is the sum over y variables k of p[k] * rates[k][i]. */
 typedef struct { int64_t count; const double *rates; } increment;
@@ -43,200 +35,42 @@ INLINE void restore(uint64_t mode) {
 #endif
 }
 
-INLINE cvec times(cvec a, cvec b) { return (cvec){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
-INLINE cvec scale(double a, cvec b) { return (cvec){a * b.re, a * b.im}; }
-INLINE cvec add(cvec a, double b, cvec c) { return (cvec){a.re + b * c.re, a.im + b * c.im}; }
-INLINE cvec less(cvec a, cvec b, cvec c) {
-    return (cvec){a.re + b.im * c.im - b.re * c.re, a.im - b.im * c.re - b.re * c.im};
-}
+/* Every name in steps.h ends in its width, as adi_steps_4 does. */
+#define PASTE(name, lanes) name##_##lanes
+#define JOIN(name, lanes) PASTE(name, lanes)
+#define vec JOIN(vec, LANES)
+#define cvec JOIN(cvec, LANES)
+#define times JOIN(times, LANES)
+#define scale JOIN(scale, LANES)
+#define add JOIN(add, LANES)
+#define less JOIN(less, LANES)
+#define angle JOIN(angle, LANES)
+#define rotation JOIN(rotation, LANES)
+#define lower_row JOIN(lower_row, LANES)
+#define upper_row JOIN(upper_row, LANES)
+#define upper_line JOIN(upper_line, LANES)
+#define product_row JOIN(product_row, LANES)
+#define factor_lanes JOIN(factor_lanes, LANES)
+#define sweep_down JOIN(sweep_down, LANES)
+#define factor JOIN(factor, LANES)
+#define shared_steps JOIN(shared_steps, LANES)
+#define implicit_steps JOIN(implicit_steps, LANES)
+#define adi_steps JOIN(adi_steps, LANES)
 
-INLINE vec angle(const increment *t, const vec *p, int64_t size, int64_t i) {
-    vec q = p[0] * t->rates[i];
-    for (int64_t k = 1; k < t->count; k++) q += p[k] * t->rates[k * size + i];
-    return q;
-}
+#define LANES 2
+#define KERNEL EXPORT
+#include "steps.h"
 
-/* exp(iq): reduced to [-pi, pi], by Taylor's series at a quarter of that, then squared twice. */
-INLINE cvec rotation(vec q) {
-    const double shifter = 6755399441055744.0; /* adding it rounds to a whole number */
-    vec turns = q * 0.15915494309189535 + shifter - shifter;
-    vec r = 0.25 * (q - turns * 6.2831853069365025 - turns * 2.430840202602477e-10), rr = r * r;
-    vec c = 1 - rr * (1.0 / 240), s = 1 - rr * (1.0 / 272);
-#pragma GCC unroll 8
-    for (int n = 14; n > 0; n -= 2) {
-        c = 1 - rr * (1.0 / (n * (n - 1))) * c;
-        s = 1 - rr * (1.0 / (n * (n + 1))) * s;
-    }
-    cvec z = {c, s * r};
-    z = times(z, z);
-    return times(z, z);
-}
+#if defined(__x86_64__)
+#define LANES 4
+#define KERNEL EXPORT __attribute__((target("avx,fma")))
+#include "steps.h"
 
-/* Crout's LU of I - weight A, in place. Each row is divided by its pivot, whose reciprocal takes the diagonal. */
-KERNEL void factor(matrix *m, double weight) {
-    double *a = m->value;
-    for (int64_t i = 0; i < m->size; i++) {
-        const int32_t first = m->start[i], middle = m->diagonal[i], last = m->start[i + 1];
-        for (int32_t k = first; k < last; k++) a[k] = (k == middle) - weight * a[k];
-        for (int32_t k = first; k < middle; k++)
-            for (int32_t j = m->column[k], u = m->diagonal[j] + 1, at = k; u < m->start[j + 1]; u++) {
-                while (m->column[at] < m->column[u]) at++;
-                a[at] -= a[k] * a[u];
-            }
-        const double reciprocal = 1 / a[middle];
-        for (int32_t k = first; k < last; k++) a[k] *= reciprocal;
-        a[middle] = reciprocal;
-    }
-}
+#define LANES 8
+#define KERNEL EXPORT __attribute__((target("avx512f,fma")))
+#include "steps.h"
 
-/* One row of a triangular solve. Along a line, the neighbour just found is passed in a register. */
-INLINE cvec lower_row(const matrix *m, const cvec *x, int64_t i, cvec b, const cvec *neighbour) {
-    const int32_t first = m->start[i], middle = m->diagonal[i], end = neighbour ? middle - 1 : middle;
-    b = scale(m->value[middle], b);
-    for (int32_t k = first; k < end; k++) b = add(b, -m->value[k], x[m->column[k]]);
-    return neighbour && first < middle ? add(b, -m->value[end], *neighbour) : b;
-}
-
-INLINE cvec upper_row(const matrix *m, const cvec *x, int64_t i, const cvec *neighbour) {
-    const int32_t middle = m->diagonal[i], last = m->start[i + 1] - 1, end = neighbour ? middle + 1 : middle;
-    cvec b = x[i];
-    for (int32_t k = last; k > end; k--) b = add(b, -m->value[k], x[m->column[k]]);
-    return neighbour && last > middle ? add(b, -m->value[end], *neighbour) : b;
-}
-
-INLINE void upper_line(const matrix *m, cvec *x, int64_t first, int64_t end) {
-    cvec z = {0};
-    for (int64_t i = end - 1; i >= first; i--) x[i] = z = upper_row(m, x, i, &z);
-}
-
-INLINE cvec product_row(const matrix *m, const cvec *x, int64_t i) {
-    cvec even = {0}, odd = {0};
-    int32_t k = m->start[i];
-    for (; k + 1 < m->start[i + 1]; k += 2) {
-        even = add(even, m->value[k], x[m->column[k]]);
-        odd = add(odd, m->value[k + 1], x[m->column[k + 1]]);
-    }
-    if (k < m->start[i + 1]) even = add(even, m->value[k], x[m->column[k]]);
-    return add(even, 1, odd);
-}
-
-/* One x variable, one real matrix for all lanes. With `blend` 0, the explicit Euler step; else the split step. */
-KERNEL void shared_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, const increment *t, const matrix *lu,
-                         double blend, cvec *work) {
-    const uint64_t mode = flush_subnormals();
-    const matrix m = *lu;
-    const int64_t n = m.size;
-    cvec *phase = work, *stage = work + n;
-    for (int64_t b = 0; b < blocks; b++, v += n, p += t->count) {
-        for (int64_t i = 0; i < n; i++) {
-            const vec q = angle(t, p, n, i);
-            phase[i] = blend ? rotation(q) : (cvec){0 * q + 1, q};
-        }
-        for (int64_t r = 0; r < repeat; r++) {
-            cvec z = {0};
-            if (blend) {
-                for (int64_t i = 0; i < n; i++) stage[i] = z = lower_row(&m, stage, i, v[i] = times(phase[i], v[i]), &z);
-                upper_line(&m, stage, 0, n);
-                for (int64_t i = 0; i < n; i++) v[i] = z = lower_row(&m, v, i, add(v[i], blend, add(stage[i], -1, v[i])), &z);
-            } else {
-                for (int64_t i = 0; i < n; i++) v[i] = z = lower_row(&m, v, i, times(phase[i], v[i]), &z);
-            }
-            upper_line(&m, v, 0, n);
-        }
-    }
-    restore(mode);
-}
-
-/* `factor`, for I - weight A - iq in every lane. */
-INLINE void factor_lanes(const matrix *m, double weight, const increment *t, const vec *p, cvec *a) {
-    const vec zero = {0};
-    for (int64_t i = 0; i < m->size; i++) {
-        const int32_t first = m->start[i], middle = m->diagonal[i], last = m->start[i + 1];
-        for (int32_t k = first; k < last; k++) a[k] = (cvec){zero + ((k == middle) - weight * m->value[k]), zero};
-        a[middle].im = -angle(t, p, m->size, i);
-        for (int32_t k = first; k < middle; k++)
-            for (int32_t j = m->column[k], u = m->diagonal[j] + 1, at = k; u < m->start[j + 1]; u++) {
-                while (m->column[at] < m->column[u]) at++;
-                a[at] = less(a[at], a[k], a[u]);
-            }
-        const vec norm = 1 / (a[middle].re * a[middle].re + a[middle].im * a[middle].im);
-        const cvec reciprocal = {a[middle].re * norm, -a[middle].im * norm};
-        for (int32_t k = first; k < last; k++) a[k] = times(a[k], reciprocal);
-        a[middle] = reciprocal;
-    }
-}
-
-/* One x variable, a matrix for each lane: (I - weight A - iq) v+ = recent v + older v-. `before` may be null. */
-KERNEL void implicit_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, const increment *t, const matrix *line,
-                           double weight, double recent, double older, cvec *before, cvec *a, int64_t factored) {
-    const uint64_t mode = flush_subnormals();
-    const matrix m = *line;
-    const int64_t n = m.size;
-    for (int64_t b = 0; b < blocks; b++, v += n, p += t->count) {
-        if (!factored) factor_lanes(&m, weight, t, p, a);
-        for (int64_t r = 0; r < repeat; r++) {
-            cvec z = {0};
-            for (int64_t i = 0; i < n; i++) {
-                const int32_t first = m.start[i], middle = m.diagonal[i];
-                cvec y = v[i];
-                if (before) {
-                    y = add(scale(recent, y), older, before[b * n + i]);
-                    before[b * n + i] = v[i];
-                }
-                y = times(a[middle], y);
-                for (int32_t k = first; k < middle - 1; k++) y = less(y, a[k], v[m.column[k]]);
-                v[i] = z = first < middle ? less(y, a[middle - 1], z) : y;
-            }
-            for (int64_t i = n - 2; i >= 0; i--) {
-                const int32_t middle = m.diagonal[i];
-                cvec y = v[i];
-                for (int32_t k = m.start[i + 1] - 1; k > middle + 1; k--) y = less(y, a[k], v[m.column[k]]);
-                v[i] = z = less(y, a[middle + 1], z);
-            }
-        }
-    }
-    restore(mode);
-}
-
-/* The forward half of out = P^-1 (weight A x [+ x]), P being the product of both line matrices.
- * It goes line by line, so that each line is still in the cache for the solves. */
-INLINE void sweep_down(const matrix *a, const matrix *across, const matrix *along, int64_t length, double weight,
-                       const cvec *x, int plus_x, cvec *out) {
-    for (int64_t first = 0; first < a->size; first += length) {
-        cvec z = {0};
-        for (int64_t i = first; i < first + length; i++) {
-            const cvec b = scale(weight, product_row(a, x, i));
-            out[i] = z = lower_row(along, out, i, plus_x ? add(b, 1, x[i]) : b, &z);
-        }
-        upper_line(along, out, first, first + length);
-        for (int64_t i = first; i < first + length; i++) out[i] = lower_row(across, out, i, out[i], 0);
-    }
-}
-
-/* Two x variables, by alternating directions:  d = P^-1 dt A v,   v+ = v + d + P^-1 dt B d.
- * With `damping` above 0, that many steps of v+ = P^-1 (v + dt A v) instead. */
-KERNEL void adi_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, const increment *t, const matrix *predictor,
-                      const matrix *corrector, const matrix *first_lu, const matrix *second_lu, int64_t length,
-                      double dt, int64_t damping, cvec *work) {
-    const uint64_t mode = flush_subnormals();
-    const matrix a = *predictor, c = *corrector, across = *first_lu, along = *second_lu;
-    const int64_t n = a.size;
-    cvec *d = work, *e = work + n;
-    for (int64_t b = 0; b < blocks; b++, v += n, p += t->count) {
-        for (int64_t i = 0; i < n; i++) v[i] = times(rotation(angle(t, p, n, i)), v[i]);
-        for (int64_t r = 0; r < damping; r++) {
-            sweep_down(&a, &across, &along, length, dt, v, 1, d);
-            for (int64_t i = n - 1; i >= 0; i--) v[i] = d[i] = upper_row(&across, d, i, 0);
-        }
-        for (int64_t r = 1; r <= repeat && !damping; r++) {
-            sweep_down(&a, &across, &along, length, dt, v, 0, d);
-            for (int64_t i = n - 1; i >= 0; i--) d[i] = upper_row(&across, d, i, 0);
-            sweep_down(&c, &across, &along, length, dt, d, 0, e);
-            for (int64_t i = n - 1; i >= 0; i--) {
-                const cvec next = add(add(v[i], 1, d[i]), 1, e[i] = upper_row(&across, e, i, 0));
-                v[i] = r < repeat ? times(rotation(angle(t, p, n, i)), next) : next;
-            }
-        }
-    }
-    restore(mode);
-}
+EXPORT int widest(void) { return __builtin_cpu_supports("avx512f") ? 8 : __builtin_cpu_supports("fma") ? 4 : 2; }
+#else
+EXPORT int widest(void) { return 2; }
+#endif

@@ -4,10 +4,11 @@ import ctypes
 import importlib.util
 import math
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 
-LANES = 8
+LANES = 8  # of the widest registers. Costs are counted in these, so that every CPU plans alike
 _INT, _REAL, _POINTER = ctypes.c_int64, ctypes.c_double, ctypes.c_void_p
 _MATRIX, _RATES = _INT * 5, _INT * 2
 _MARCHING = [_INT, _INT, _POINTER, _POINTER, _POINTER]  # blocks, repeat, states, wavenumbers, increment
@@ -20,15 +21,22 @@ _SIGNATURES = {
 
 
 @cache
-def load_kernel() -> ctypes.CDLL | None:
-    """None if the package was installed without a C compiler."""
+def load_kernel(width: int | None = None) -> SimpleNamespace | None:
+    """The routines for registers of that `width`, which by default is the most that this CPU has.
+
+    It is None if the package was installed without a C compiler, or its library was built from an older source.
+    """
     spec = importlib.util.find_spec(f"{__package__}._kernel")
     if spec is None:
         return None
     library = ctypes.CDLL(spec.origin)
-    for name, arguments in _SIGNATURES.items():
-        getattr(library, name).argtypes, getattr(library, name).restype = arguments, None
-    return library
+    if not hasattr(library, "widest"):
+        return None
+    width = width or library.widest()
+    routines = {name: getattr(library, f"{name}_{width}") for name in _SIGNATURES}
+    for name, routine in routines.items():
+        routine.argtypes, routine.restype = _SIGNATURES[name], None
+    return SimpleNamespace(width=width, **routines)
 
 
 class Matrix:
@@ -58,11 +66,11 @@ class KernelRates:
 
 
 class Lanes:
-    """Zeros of shape (..., LANES), aligned to cache lines."""
+    """Zeros of a shape whose last axis is the lanes, aligned to cache lines."""
 
     def __init__(self, *shape: int) -> None:
-        count = math.prod(shape) * LANES
+        count = math.prod(shape)
         padded = np.full(count + LANES, 0.0)  # unlike np.zeros, this asks for huge pages in every NumPy
         offset = -padded.ctypes.data % 64 // 8
-        self.values = padded[offset : offset + count].reshape(*shape, LANES)
+        self.values = padded[offset : offset + count].reshape(shape)
         self._as_parameter_ = _POINTER(self.values.ctypes.data)
