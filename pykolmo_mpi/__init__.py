@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .model.reader import load
     from .results.result import Result, open_result
     from .run.characteristic import characteristic
+    from .run.evaluate import evaluate
     from .solver import solve
 
 __version__ = "0.1.0"
@@ -20,6 +21,7 @@ __all__ = [
     "SolverError",
     "Stopped",
     "characteristic",
+    "evaluate",
     "load",
     "open_result",
     "solve",
@@ -29,6 +31,7 @@ __all__ = [
 _HOMES = {
     "Problem": ".model.problem",
     "characteristic": ".run.characteristic",
+    "evaluate": ".run.evaluate",
     "load": ".model.reader",
     "Result": ".results.result",
     "open_result": ".results.result",

@@ -9,7 +9,8 @@ from ..fourier.solution import Solution
 def singular_wall_error(solution: Solution, k: int) -> tuple[float, Wall | None]:
     """The joint density's error in the first cell beside a wall of axis `k`, where it goes like a broken power."""
     axis, grid = solution.plan.axes[k], solution.plan.grid
-    walls = singular_walls(solution.problem, grid.axes, k) if axis.fitted and solution.plan.joint else {}
+    has_density = solution.plan.joint and solution.plan.windows
+    walls = singular_walls(solution.problem, grid.axes, k) if axis.fitted and has_density else {}
     densities = np.abs(grid.masses_along(k, solution.spectrum.x_density) / axis.weights)
     densities = densities[:, ~(axis.absorbing | axis.stopping)]
     beside = (densities[:, [0, -1]] / (densities.max(axis=1, keepdims=True) + 1e-300)).max(axis=0)

@@ -15,6 +15,17 @@ ARNOLDI_ERROR = 2e-10  # what the exponential leaves; it is much the same on eve
 ROUNDING = 1e-11  # an error below this is that of the arithmetic, and of the iterations
 GAP_SHARE = 0.01  # of the window, on each side of a point, over which the density is averaged to smooth out ringing
 
+# The estimators of `evaluate`
+STEPPING_ERROR = 2e-14  # what rounding leaves in a wavenumber after some thousands of steps, as a share of p = 0
+CUTOFF_DECAY = (0.2, 0.9)  # the ratio of successive changes: no faster fall is trusted; and that of an atom's
+WRAPPED_SAFETY = 4  # a test wave sees a half or more of the wrapped mass, which is both missing and misplaced
+DIFFERENCE_SAFETY = 2  # on the change between two orders, which bounds the higher one's error once that is small
+SHELL, RANGE_SAFETY = 0.06, 3  # the share of cells cut off at an end; under a power tail, as much again lies beyond
+ZERO = 0.01  # a figure that is 0 by symmetry is held to the tolerance times this share of its natural size
+TERM_GROWTH = (1.3, 3)  # as P_GROWTH, for a series whose further terms are mostly interpolated
+FALSE_TERMS = 3  # times the error of the time steps: a smaller change with the cutoff may be of their making
+MANY_TERMS = 1000  # a series that is still slow after these meets an atom, to a thousandth of the window
+
 # The refinements
 AIM = 0.25  # the share of the tolerance that one source aims for, as there are about four
 CELL_GROWTH, CELL_RATIO = (1.3, 2), 1.5  # nearer grids differ by too little to measure; farther ones waste time
@@ -24,6 +35,7 @@ STEP_GROWTH = (2, 16)  # the factor on the steps that the exponential's cost is 
 RECENTRED, MOST_TURNS = 0.5, 4  # a new centre must shrink the error to this; and it may lie so many widths away
 MONOTONE_PECLET = 2  # above this cell Peclet number, central differences are no Markov chain
 STABILISING, STEPS_AFTER_EXPONENTIAL, MOST_REMEDIES = 4, 256, 5  # the factor on unstable steps; a first count; tries
+GROWTH_TIMES, MOST_FOR_GROWTH = 7, 2048  # at which a tilt's growth is read; and the most steps that it may call for
 FEWEST_WAVENUMBERS = 32  # to which a first guess is cut, if it is over the budget
 FEWEST_STEPS = (2, 8)  # of a coarser run; with stops on the way, fewer would leave a short interval as it was
 

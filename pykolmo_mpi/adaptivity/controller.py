@@ -1,5 +1,6 @@
 """The loop: estimate each source of error, shrink the one that matters most, and stop when done or out of budget."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,19 +20,45 @@ KINDS = ("x_grid", "x_range", "time", "window", "p_max")
 
 
 class Controller:
-    """Refines a first `plan` until the tolerance that was `asked` is met. All ranks make it and call `run` together.
+    """Refines a first `plan` until a tolerance is met. All ranks make it and call its methods together.
 
-    Afterwards `solution` is the best run.
+    Args:
+        runs: They solve plans for the quantity of interest.
+        plan: The first guess.
+        asked: The user's own settings, which it leaves alone, and the budgets.
+        find_sources: Gives the sources of error in a solution; by default, those of a density.
+
+    Attributes:
+        solution: The best run so far.
+        sources: Its sources of error.
+        obstacles: Sentences on why refinements were given up.
     """
 
-    def __init__(self, runs: Runs, plan: Plan, asked: Options) -> None:
-        self._runs, self._asked, self._obstacles = runs, asked, list[str]()
+    def __init__(
+        self,
+        runs: Runs,
+        plan: Plan,
+        asked: Options,
+        find_sources: Callable[[Solution, Options], list[Source]] | None = None,
+    ) -> None:
+        self._runs, self._asked, self.obstacles = runs, asked, list[str]()
+        self._find_sources, self._last_resort = find_sources or make_sources, False
         self._limit = self._seconds = asked.budget or constants.DEFAULT_SECONDS
         self._gigabytes = asked.memory_budget or constants.DEFAULT_GIGABYTES
         while self._exceeded(plan, constants.FIRST_RUNS) and (cheaper := remedies.cheaper(plan, asked)) != plan:
             plan = cheaper
         self.solution = self._solve(plan)
-        self._sources = make_sources(self.solution, asked)
+        self.sources = self._find_sources(self.solution, asked)
+        self._measure()
+
+    @property
+    def error(self) -> np.ndarray:
+        """The solution's error in each norm."""
+        return np.sum([source.error for source in self.sources], axis=0)
+
+    def spend_little_more(self) -> None:
+        """Lowers the budget, for goals that the user did not set."""
+        self._limit = min(self._seconds, self._runs.spent + constants.FALLBACK_SHARE * self._seconds)
 
     def run(self, tolerance: float) -> dict[str, Any]:
         """Refines, and returns the summary's entries on the error, with a warning if the tolerance is not met.
@@ -39,33 +66,33 @@ class Controller:
         If a density's tolerance is out of reach, a little more is spent on the marginal, and then on the cdf.
         """
         norm = JOINT if self.solution.plan.joint else MARGINAL
-        self._measure()
-        met, obstacles = self._pursue(norm, tolerance), list(self._obstacles)
-        held = any(source.held_by and source.error[norm] > tolerance for source in self._sources)
+        met, obstacles = self.pursue(norm, tolerance), list(self.obstacles)
+        held = any(source.held_by and source.error[norm] > tolerance for source in self.sources)
         if not (met or held) and self.solution.plan.windows:
-            self._limit = min(self._seconds, self._runs.spent + constants.FALLBACK_SHARE * self._seconds)
-            if norm == MARGINAL or not self._pursue(MARGINAL, tolerance):
-                self._pursue(CDF, max(tolerance, constants.USABLE_CDF))
-        self.solution.sources = self._sources
-        total = np.sum([source.error for source in self._sources], axis=0)
+            self.spend_little_more()
+            if norm == MARGINAL or not self.pursue(MARGINAL, tolerance):
+                self._last_resort = True
+                self.pursue(CDF, max(tolerance, constants.USABLE_CDF))
+        self.solution.sources, total = self.sources, self.error
         met, subject = bool(total[norm] <= tolerance), self._runs.quantity.subject
         return {
             "error_estimate": float(total[norm]),
-            "error_sources": {k: float(sum(s.error[norm] for s in self._sources if s.kind == k)) for k in KINDS},
+            "error_sources": {k: float(sum(s.error[norm] for s in self.sources if s.kind == k)) for k in KINDS},
             "error_norms": dict(zip(NORMS[norm:], total[norm:].tolist(), strict=True)),
             "tolerance": tolerance,
             "tolerance_met": met,
             "warnings": [] if met else [messages.not_met(tolerance, norm, total, obstacles, subject)],
         }
 
-    def _pursue(self, norm: int, tolerance: float) -> bool:
+    def pursue(self, norm: int, tolerance: float) -> bool:
+        """Refines until the error in one norm is within the tolerance. Returns False if that is out of reach."""
         tried: list[Source] = []
         stuck: list[Source] = []
-        while sum(source.error[norm] for source in self._sources) > tolerance:
-            worst = max((source.error[norm] for source in self._sources if source in stuck), default=0)
-            floor = worthwhile_error(tolerance, worst, len(self._sources), norm)
-            waiting = [source for source in self._sources if source not in stuck and source.error[norm] > floor]
-            if not (source := most_urgent(sorted(waiting, key=tried.count), norm)):
+        while sum(source.error[norm] for source in self.sources) > tolerance:
+            worst = max((source.error[norm] for source in self.sources if source in stuck), default=0)
+            floor = worthwhile_error(tolerance, worst, len(self.sources), self._last_resort)
+            waiting = [source for source in self.sources if source not in stuck and source.error[norm] > floor]
+            if not (source := most_urgent(sorted(waiting, key=tried.count), norm, self._last_resort)):
                 return False
             tried.append(source)
             affordable = not self._exceeded(self.solution.plan, 1)
@@ -84,7 +111,7 @@ class Controller:
             if not (obstacle := self._obstacle(source, plan, norm, growth)):
                 break
         else:
-            self._obstacles.append(str(obstacle))
+            self.obstacles.append(str(obstacle))
             return False
         try:
             self.solution = self._runs.solve(plan, before if source.adds_wavenumbers else None)
@@ -92,12 +119,12 @@ class Controller:
             try:
                 self.solution = self._solve(plan, failures=1)
             except Unstable as error:  # the last run still stands
-                self._obstacles.append(messages.blocked_by_instability(source, error))
+                self.obstacles.append(messages.blocked_by_instability(source, error))
                 return False
         if self.solution.plan is not plan or _method(plan) != _method(before.plan):
-            self._sources = make_sources(self.solution, self._asked)
+            self.sources = self._find_sources(self.solution, self._asked)
         elif source.compare(self.solution, before, self._runs, norm, tolerance):
-            for other in self._sources:
+            for other in self.sources:
                 other.stale = other is not source
         return True
 
@@ -120,7 +147,7 @@ class Controller:
         if source.held_by:
             return messages.held(source)
         cause, now = source.cause(self.solution, norm, growth), self._runs.cost(self.solution.plan).seconds
-        whole_way = 0 if norm == CDF else min(growth, 1e100) ** source.cost_power * now
+        whole_way = 0 if self._last_resort else min(growth, 1e100) ** source.cost_power * now
         if cause and (cause.key in messages.INCURABLE or whole_way > constants.HOPELESS * self._seconds):
             return messages.blocked(source, cause)
         # Comparisons with coarser runs follow a refinement, and cost about as much again.
@@ -138,8 +165,8 @@ class Controller:
     def _measure(self) -> None:
         team = self.solution.spectrum.team
         with team.together():
-            measured = [source.measure(self.solution, self._runs) for source in self._sources]
-        for source, error in zip(self._sources, team.broadcast(measured), strict=True):
+            measured = [source.measure(self.solution, self._runs) for source in self.sources]
+        for source, error in zip(self.sources, team.broadcast(measured), strict=True):
             source.error = error
 
 
@@ -156,19 +183,19 @@ def _method(plan: Plan) -> tuple[Any, ...]:
     return plan.scheme, *((axis.fitted, axis.boundary) for axis in plan.axes)
 
 
-def worthwhile_error(tolerance: float, stuck: float, count: int, norm: int) -> float:
+def worthwhile_error(tolerance: float, stuck: float, count: int, last_resort: bool) -> float:
     """The size below which none of `count` sources is refined, when the largest that cannot be is `stuck`."""
     if stuck < tolerance:
         return (tolerance - stuck) / count
     # Beside an error that cannot shrink, there is no gain in making the others far smaller.
-    return max(tolerance / count, constants.NEGLIGIBLE * stuck * (norm != CDF))
+    return max(tolerance / count, constants.NEGLIGIBLE * stuck * (not last_resort))
 
 
-def most_urgent(sources: list[Source], norm: int) -> Source | None:
+def most_urgent(sources: list[Source], norm: int, last_resort: bool) -> Source | None:
     """The source to refine next: one that is held, for it tells how far the others need go; or else the largest."""
-    if not sources or norm == CDF:  # the last resort takes turns, for some of its errors may never shrink
+    if not sources or last_resort:  # it takes turns, for some of its errors may never shrink
         return sources[0] if sources else None
-    worst = max(source.error[norm] for source in sources)
-    coarse = [s for s in sources if s.is_step and s.error[norm] > max(constants.COARSE, constants.NEGLIGIBLE * worst)]
-    cutoffs = [s for s in sources if not s.is_step and s.error[norm] > worst / constants.CUTOFFS_FIRST]
-    return max([s for s in sources if s.held_by][:1] or coarse or cutoffs or sources, key=lambda s: s.error[norm])
+    worst = max(source.urgency(norm) for source in sources)
+    coarse = [s for s in sources if s.is_step and s.urgency(norm) > max(constants.COARSE, constants.NEGLIGIBLE * worst)]
+    cutoffs = [s for s in sources if not s.is_step and s.urgency(norm) > worst / constants.CUTOFFS_FIRST]
+    return max([s for s in sources if s.held_by][:1] or coarse or cutoffs or sources, key=lambda s: s.urgency(norm))

@@ -44,7 +44,7 @@ def trusted_order(differences: Sequence[Difference], nominal: float) -> np.ndarr
     for a hidden kink may end a high order on the next grid.
     """
     if len(differences) < 2:
-        return np.full(len(NORMS), min(nominal, 2.0))
+        return np.full(len(differences[0].size), min(nominal, 2.0))
     earlier, latest = differences[-2:]
     observed = observed_order((earlier.size + TINY) / (latest.size + TINY), latest.ratio, earlier.ratio)
     return np.minimum(observed, max(nominal - 1, min(nominal, 2)))
@@ -96,6 +96,17 @@ def truncation_growth(profile: np.ndarray, shrink: float) -> float:
     worst = logs[logs[:, -1].argmin()]
     exponent = np.clip(math.log2(worst[-1] / worst[len(worst) // 2]), constants.SLOWEST_DECAY[1], 2)
     return float((1 + math.log(2 * shrink) / worst[-1]) ** (1 / exponent))
+
+
+def cutoff_decay(latest: float, earlier: float) -> float:
+    """The ratio of a filtered sum's last two changes, as its cutoff grows by equal factors."""
+    return float(np.clip(latest / (earlier + TINY), *constants.CUTOFF_DECAY))
+
+
+def cutoff_error(latest: float, earlier: float, doubt: float, noise: float) -> float:
+    """The error left in that sum: the changes still to come, as a geometric series; plus a `doubt` of the same kind."""
+    ratio = cutoff_decay(latest, earlier) if latest > noise else constants.CUTOFF_DECAY[0]
+    return constants.SAFETY * latest * ratio / (1 - ratio) + doubt
 
 
 def aliasing_error(marginal: np.ndarray, wrapped: float, ringing: float) -> np.ndarray:

@@ -12,6 +12,7 @@ CAUSES = {
     "no noise": "{name} has no noise of its own, which no grid suits; if it is an integral, state it as a y.",
     "singular wall": "The joint density is singular at a wall, {name} = {place:g}, where no finer grid helps.",
     "moving jump": "A coefficient jumps in {name} at a place that moves, so the error falls only like the cell size.",
+    "on an atom": "{name} has an atom or a singular density at or near where the figure jumps; ask a little aside.",
     "rounding": "What is left is rounding error.",
 }
 INCURABLE = ("singular wall", "rounding")  # no budget mends these
@@ -21,6 +22,10 @@ _REFINED = {
     "x_range": "A wider x range",
     "window": "A wider y window",
     "p_max": "Larger wavenumbers",
+    "samples": "More wavenumbers",
+    "stencil": "Smaller wavenumbers",
+    "increment": "A shorter increment",
+    "rounding": "A run with less rounding error",
 }
 _BUDGETS = {"time": ("--budget", "s"), "memory": ("--memory-budget", "GB")}
 _SUBJECTS = ("the joint density", "the marginal density", "the distribution function")

@@ -18,6 +18,15 @@ class Quantity(ABC):
     """What a tolerance speaks of. All ranks call `cover` and `difference` together."""
 
     subject: str | None = None  # its name in messages, if it is not a density
+    depth = 1  # the coarser runs with which each step size is compared at first
+
+    def sizes(self, solution: Solution) -> np.ndarray:
+        """For each norm, that of which a `difference` must be taken as a share, if it is not one already."""
+        return np.ones(len(NORMS))
+
+    def suits_exponential(self, solution: Solution) -> bool:
+        """Whether it can bear the error that Arnoldi's method leaves in each wavenumber."""
+        return True
 
     @abstractmethod
     def count(self, plan: Plan) -> int:

@@ -1,14 +1,18 @@
-"""Changes of method, for a plan whose run is unstable or far dearer than it need be. The user's own settings stay."""
+"""Changes to a plan whose run is unstable, too narrow, or far dearer than it need be. The user's own settings stay."""
 
+import math
 from dataclasses import replace
+
+import numpy as np
 
 from ..discretization.plan import Plan, TimeSteps
 from ..integrators import DEFAULT_EXACT, DEFAULT_STEPPING
 from ..model.forms import OperatorForm
 from ..model.problem import Problem
 from ..options.options import Options
-from ..planning.fitting import fit_axes, largest_peclet
+from ..planning.fitting import fit_axes, is_steep, largest_peclet
 from ..planning.methods import choose_engine
+from ..planning.x_grid import sample_grid
 from . import constants
 
 
@@ -20,10 +24,15 @@ def stabilised(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
     if plan.steps and not asked.nt:
         return replace(plan, steps=plan.steps._replace(nt=constants.STABILISING * plan.steps.nt))
     if not plan.steps and not asked.scheme:
-        engine = choose_engine(asked, DEFAULT_STEPPING, len(plan.axes))
-        steps = TimeSteps(constants.STEPS_AFTER_EXPONENTIAL, 4, (1.0, 1.0))
-        return replace(plan, scheme=DEFAULT_STEPPING, engine=engine, steps=steps)
+        return in_steps(plan, asked)
     return None if asked.nx else replace(plan, axes=tuple(replace(axis, cells=2 * axis.cells) for axis in plan.axes))
+
+
+def in_steps(plan: Plan, asked: Options) -> Plan:
+    """The plan with time steps in place of the exponential."""
+    engine = choose_engine(asked, DEFAULT_STEPPING, len(plan.axes))
+    steps = TimeSteps(constants.STEPS_AFTER_EXPONENTIAL, 4, (1.0, 1.0))
+    return replace(plan, scheme=DEFAULT_STEPPING, engine=engine, steps=steps)
 
 
 def exact_in_time(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
@@ -32,6 +41,29 @@ def exact_in_time(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
     if problem.time_dependent or named or (asked.tol or 1) < constants.ARNOLDI_ERROR / constants.NEGLIGIBLE**2:
         return None
     return replace(plan, scheme=DEFAULT_EXACT, engine=choose_engine(asked, DEFAULT_EXACT, len(plan.axes)), steps=None)
+
+
+def widened(problem: Problem, plan: Plan, asked: Options, k: int, shares: np.ndarray) -> Plan:
+    """The plan with more cells of the same map on axis `k`: those `shares` more at its low and its high end."""
+    axis, added = plan.axes[k], np.ceil(shares * plan.axes[k].cells).astype(int)
+    ends = np.clip(axis.stretch(added * [-1, 1] + [0, axis.cells], axis.cells), *problem.x[k].range)
+    low, high = np.where(added > 0, ends, (axis.low, axis.high)).tolist()
+    plan = plan.with_axis(k, low=low, high=high, cells=axis.cells + int(added.sum()))
+    # It may now hold a wall, a jump or a steep drift.
+    return replace(plan, axes=fit_axes(problem, plan.axes, asked, [k] if is_steep(problem, plan.axes, k) else []))
+
+
+def outpacing_growth(problem: Problem, plan: Plan) -> Plan:
+    """The plan with so many steps that a negative killing keeps clear of an implicit step's pole, which is at 3.4.
+
+    That holds for the run with a quarter of them too.
+    """
+    if not plan.steps:
+        return plan
+    length, shares = problem.T - problem.t0, (np.arange(constants.GROWTH_TIMES) + 0.5) / constants.GROWTH_TIMES
+    killing = problem.form.killing.over_times(sample_grid(plan.axes).point(None), problem.t0 + length * shares)
+    wanted = np.clip(-2 * length * killing.min() * max(plan.steps.grading), plan.steps.nt, constants.MOST_FOR_GROWTH)
+    return replace(plan, steps=plan.steps._replace(nt=max(plan.steps.nt, 2 ** math.ceil(math.log2(wanted)))))
 
 
 def cheaper(plan: Plan, asked: Options) -> Plan:

@@ -56,6 +56,10 @@ class Source(ABC):
     def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
         """The plan after one refinement, which may go only part of the way to `growth`."""
 
+    def urgency(self, norm: int) -> float:
+        """Its error, as it counts in the choice of what to refine next."""
+        return self.error[norm]
+
     def confirm(self, solution: Solution, runs: Runs, norm: int, tolerance: float) -> bool:
         """Sharpens its estimate, if that is likely to save a refinement. Returns whether it did."""
         return False
@@ -91,10 +95,11 @@ class StepSize(Source):
         return estimators.trusted_order(self.differences, self.nominal)[norm] if self.differences[1:] else self.nominal
 
     def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
-        if self.stale and not self._descend(solution, runs, depth=1):
-            self.differences = [Difference(2.0, errors() + constants.UNKNOWN)]
+        sizes = runs.quantity.sizes(solution)
+        if self.stale and not self._descend(solution, runs, runs.quantity.depth):
+            self.differences = [Difference(2.0, constants.UNKNOWN * sizes)]
         self.stale = False
-        return estimators.discretisation_error(self.differences, self.nominal)
+        return estimators.discretisation_error(self.differences, self.nominal) / sizes
 
     def growth(self, norm: int, shrink: float) -> float:
         return min(shrink, 1e100) ** (1 / self.order(norm))  # beside a vanishing density, an error may be huge

@@ -10,9 +10,8 @@ from ..fourier.solution import Solution
 from ..integrators import INTEGRATORS
 from ..options.options import Options
 from ..planning.chain_pilot import escaping_weight, has_weights
-from ..planning.fitting import fit_axes, is_steep
 from . import causes, constants, estimators, remedies
-from .estimators import JOINT, errors
+from .estimators import JOINT
 from .runs import Runs
 from .sources import Cause, Source, StepSize
 
@@ -31,7 +30,8 @@ class Cells(StepSize):
         missed = solution.plan.axes[self.axis].unresolved(features.bumps)
         self._at_wall, self._wall = causes.singular_wall_error(solution, self.axis)
         self._floor = 0 if solution.plan.steps else constants.ARNOLDI_ERROR
-        measured = super().measure(solution, runs) + errors(self._at_wall)
+        measured = super().measure(solution, runs)
+        measured[JOINT] += self._at_wall
         return np.maximum(measured, constants.UNKNOWN if missed else self._floor)
 
     def count(self, plan: Plan) -> int:
@@ -91,7 +91,8 @@ class Steps(StepSize):
     def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
         """Twice the steps; or none, if the exponential costs less than the steps would in the end."""
         plan = solution.plan
-        exact = None if runs.has_failed else remedies.exact_in_time(solution.problem, plan, self._asked)
+        barred = runs.has_failed or not runs.quantity.suits_exponential(solution)
+        exact = None if barred else remedies.exact_in_time(solution.problem, plan, self._asked)
         if exact and runs.cost(exact).seconds < runs.cost(plan).seconds * np.clip(growth, *constants.STEP_GROWTH):
             return exact
         return replace(plan, steps=plan.steps and plan.steps._replace(nt=2 * plan.steps.nt))
@@ -128,11 +129,6 @@ class Range(Source):
 
     def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
         """More cells of the same map, at the end or ends that lose the most."""
-        problem, axis, sizes = solution.problem, solution.plan.axes[self.axis], self._ends[:, norm]
-        added = math.ceil(constants.RANGE_GROWTH * axis.cells) * (sizes >= constants.NEGLIGIBLE * sizes.max())
-        ends = np.clip(axis.stretch(added * [-1, 1] + [0, axis.cells], axis.cells), *problem.x[self.axis].range)
-        low, high = np.where(added > 0, ends, (axis.low, axis.high)).tolist()
-        plan = solution.plan.with_axis(self.axis, low=low, high=high, cells=axis.cells + int(added.sum()))
-        # It may now hold a wall, a jump or a steep drift.
-        steep = [self.axis] if is_steep(problem, plan.axes, self.axis) else []
-        return replace(plan, axes=fit_axes(problem, plan.axes, self._asked, steep))
+        sizes = self._ends[:, norm]
+        shares = constants.RANGE_GROWTH * (sizes >= constants.NEGLIGIBLE * sizes.max())
+        return remedies.widened(solution.problem, solution.plan, self._asked, self.axis, shares)

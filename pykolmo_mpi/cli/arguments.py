@@ -21,6 +21,7 @@ _STATISTICS = {
     "var": ("Q", "value-at-risk: the quantile at Q, with Y's own sign"),
     "shortfall": ("Q", "expected shortfall: the mean of the tail beyond it"),
     "cdf": ("Y", "the distribution function at Y"),
+    "sf": ("Y", "the mass above Y"),
     "pdf": ("Y", "the density at Y"),
     "expect": ("EXPR", "the expectation of an expression"),
 }
@@ -105,9 +106,25 @@ def add_statistics(parser: Parser, *names: str) -> None:
     parser.add_argument("--variable", metavar="NAME", help="the integrated variable (default: the first)")
 
 
-def add_settings(parser: Parser) -> None:
-    """Add a flag for each numerical setting, which `read_settings` reads."""
-    for entry in fields(Options):
+def add_condition(parser: Parser, time_help: str) -> None:
+    """Add --given and --time, which `read_condition` reads."""
+    parser.add_argument(
+        "--given", action="append", default=[], type=named_number, metavar="X=VALUE", help="condition on an end value"
+    )
+    parser.add_argument("--time", action="append", type=number, metavar="T", help=time_help)
+
+
+def read_condition(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords `time` and `given`."""
+    (time, *other_times), given = arguments.time or [None], dict(arguments.given)
+    if other_times or len(given) < len(arguments.given):
+        raise InputError("the command takes one --time, and one --given for each variable; run it once for each")
+    return {"time": time, "given": given}
+
+
+def add_settings(parser: Parser, names: Sequence[str] | None = None) -> None:
+    """Add a flag for each numerical setting, which `read_settings` reads; or for those with these `names`."""
+    for entry in (entry for entry in fields(Options) if names is None or entry.name in names):
         metavar = entry.metadata["metavar"]
         style: dict[str, Any] = {"metavar": metavar} if metavar else {"action": "store_true", "default": None}
         parser.add_argument(flag(entry.name), help=entry.metadata["help"], **style)

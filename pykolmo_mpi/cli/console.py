@@ -1,6 +1,7 @@
 """Output that appears once, not once per rank."""
 
 import json
+import math
 import shlex
 import sys
 from typing import Any
@@ -26,6 +27,22 @@ def answer(text: str) -> None:
 def answer_json(value: Any) -> None:
     """Print `value` as one line of JSON. NaN and infinity, which JSON lacks, become null."""
     answer(json.dumps(json.loads(json.dumps(value), parse_constant=lambda name: None)))
+
+
+def answer_table(rows: list[tuple[str, str]]) -> None:
+    """Print labelled values, in two columns."""
+    width = max(len(label) for label, _ in rows)
+    answer("\n".join(f"{label:{width}}  {text}" for label, text in rows))
+
+
+def with_bar(value: float, bar: float | None) -> str:
+    """Ten digits, or as many more as keep their rounding far below the bar."""
+    if not math.isfinite(value):
+        return "unknown" if math.isnan(value) else "infinite" if value > 0 else "-infinite"
+    if bar is None or bar == math.inf:
+        return f"{value:.10g}" + " +- unknown" * (bar is not None)
+    digits = math.ceil(math.log10(max(abs(value) / bar, 1))) + 2
+    return f"{value:.{min(max(digits, 10), 17)}g} +- {bar:.1e}"
 
 
 def tell(text: str, quiet: bool = False) -> None:

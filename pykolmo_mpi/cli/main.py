@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from .. import __version__
 from ..errors import exit_status, message
 from ..parallel.launch import default_to_one_thread, launch
-from . import characteristic, converge, doctor, examples, job, plot, simulate, solve, stats
+from . import characteristic, converge, doctor, evaluate, examples, job, plot, simulate, solve, stats
 from .arguments import Parser
 from .console import speaks
 
-_COMMANDS = (solve, stats, plot, converge, simulate, characteristic, job, examples, doctor)
+_COMMANDS = (evaluate, solve, stats, plot, converge, simulate, characteristic, job, examples, doctor)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -48,7 +48,7 @@ def _parser() -> Parser:
     parser = Parser(
         prog="pykolmo",
         description="The joint density of a diffusion and its time integrals: u_t + c(x,t) u_y = L u.",
-        epilog="To begin: pykolmo solve asian -o a.h5, then pykolmo stats a.h5. Run under mpirun or srun for speed.",
+        epilog="To begin: pykolmo evaluate asian --quantile 0.9, or pykolmo solve asian. Use mpirun or srun for speed.",
     )
     parser.add_argument("--version", action="version", version=f"pykolmo {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True, parser_class=Parser)

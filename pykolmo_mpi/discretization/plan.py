@@ -40,6 +40,8 @@ class Plan:
         windows: The grid in y; empty where the caller lists the wavenumbers.
         drop_below: The share of p = 0 below which a wavenumber may be skipped.
         relation: Set if the second y is a function of the first, and so is not solved for.
+        confined: An axis and an interval on it, outside which paths are lost. It shows what the ends contribute.
+        rules: For `evaluate`, the quadrature in p and the increments of derivatives. They change no linear system.
     """
 
     axes: tuple[Axis, ...]
@@ -52,6 +54,8 @@ class Plan:
     windows: tuple[Window, ...] = ()
     drop_below: float | None = None
     relation: Relation | None = None
+    confined: tuple[int, float, float] | None = None
+    rules: Any = None
 
     @cached_property
     def grid(self) -> Grid:

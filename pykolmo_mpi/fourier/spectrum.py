@@ -1,7 +1,7 @@
 """The transform of the density, shared among the ranks: solved by wavenumber, inverted by slab."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,7 +48,7 @@ Key = tuple[float, ...]
 class Spectrum:
     """The wavenumbers solved so far on one grid.
 
-    All ranks call the constructor, `cover`, `solve` and `blocks` together. The constructor solves p = 0, whose
+    All ranks call the constructor, `cover`, `solve`, `reduced` and `blocks` together. The constructor solves p = 0, whose
     density, as (time, node) with the mass lost on absorbing ends, is `x_density`. Every rank knows each solved
     wavenumber's integral over x; with `keep_states`, one rank also holds its values at the nodes.
     """
@@ -83,6 +83,11 @@ class Spectrum:
             wanted = lattice.around((sizes - drop_below * sizes[:, :1]).max(axis=0) > 0, _SIEVE_STRIDE)
         self.solve(np.vstack([lattice.wavenumbers[wanted], lattice.probes]))
 
+    @property
+    def tally(self) -> np.ndarray:
+        """How many wavenumbers are known, and how many of those came from the checkpoint."""
+        return np.array([len(self._known), sum(solved.resumed for solved in self._known.values())])
+
     def count(self, wavenumbers: np.ndarray) -> tuple[int, int]:
         """How many of these were solved in this run, and how many came from the checkpoint."""
         resumed = [self._known[key].resumed for key in _keys(wavenumbers) if key in self._known]
@@ -95,6 +100,14 @@ class Spectrum:
     def amplitudes(self, wavenumbers: np.ndarray) -> np.ndarray:
         """The largest |v| over x, as (time, wavenumber)."""
         return np.array([solved.amplitudes for solved in self._look_up(wavenumbers)]).T
+
+    def reduced(self, wavenumbers: np.ndarray, reduce: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """A function of each wavenumber's last state, as (wavenumber, ...), on every rank."""
+        keys = _keys(wavenumbers)
+        with self.team.together():
+            own = {key: reduce(self._states[key][-1][:]) for key in keys if self._known[key].owner == self.team.rank}
+        everyone = {key: value for part in self.team.allgather(own) for key, value in part.items()}
+        return np.array([everyone[key] for key in keys])
 
     def blocks(self, lattice: Lattice, restrict: Restriction | None = None) -> Iterator[Block]:
         """This rank's slab of the density, as (time index, nodes, values). `restrict` moves it to another grid."""

@@ -37,6 +37,8 @@ class Coefficient:
         The variables in which it may have a kink or a jump.
     shaping : frozenset of str
         The variables in which it is not plainly a polynomial, and so may have a narrow bump.
+    constants : dict
+        The values of the constants that it uses.
     opaque : bool
         Whether it involves a Python callable, whose formula can only be traced.
     """
@@ -46,7 +48,7 @@ class Coefficient:
         self._formula, self._steps = formula, scope.needed_by(formula)
         formulas = [formula, *self._steps.values()]
         used = {name for part in formulas for name in part.names}
-        self._constants = {name: scope.constants[name] for name in used & scope.constants.keys()}
+        self.constants = {name: scope.constants[name] for name in used & scope.constants.keys()}
         self.opaque = any(isinstance(part, PythonFunction) for part in formulas)
         self.switches = scope.variables_in(frozenset().union(*(part.switches for part in formulas)))
         self.shaping = scope.variables_in(frozenset().union(*(part.shaping for part in formulas)))
@@ -69,7 +71,7 @@ class Coefficient:
 
         With a trace, each variable is a number or a flat array, and t may be an array even for a callable.
         """
-        values = {**self._constants, **point}
+        values = {**self.constants, **point}
         for name, formula in self._steps.items():
             values[name] = formula.evaluate(values, trace)
         return np.asarray(self._formula.evaluate(values, trace), dtype=float)

@@ -84,12 +84,14 @@ class Expression:
     def degree(self, degrees: Mapping[str, float]) -> float:
         """A bound on its degree as a polynomial, from those of its names, which are 0 if not given."""
         stack: list[float] = []
-        for step in self._program:
+        for before, step in zip([None, *self._program], self._program, strict=False):
             if not isinstance(step, _Call):
                 stack.append(degrees.get(step, 0) if isinstance(step, str) else 0)
                 continue
             own = stack[-step.arity :]
-            if step.function == ARITHMETIC["*"] or (step.function == ARITHMETIC["/"] and not own[1]):
+            if step.function == ARITHMETIC["^"] and isinstance(before, float) and before >= 1 and before % 1 == 0:
+                stack[-2:] = [own[0] * before]
+            elif step.function == ARITHMETIC["*"] or (step.function == ARITHMETIC["/"] and not own[1]):
                 stack[-step.arity :] = [sum(own)]
             else:
                 stack[-step.arity :] = [max(own) if step.function in functions.POLYNOMIAL or not any(own) else np.inf]

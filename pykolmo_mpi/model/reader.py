@@ -1,6 +1,7 @@
 """Problem files, and changes made to them on the way in."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,7 @@ def load(source: PathLike, /, **changes: Any) -> Problem:
         text, guessed = decode(data)
         document = with_usual_keys(parse_toml(text), [])
         for name, value in changes.items():
-            _replace(document, canonical(name), value)
+            replace_key(document, canonical(name), value)
         problem = Problem(**document)
     except InputError as error:
         raise InputError(f"{source}: {error}" + (". It is not UTF-8; try saving it so" if guessed else "")) from None
@@ -87,9 +88,16 @@ def parse_change(assignment: str) -> tuple[str, Any]:
         return name.strip(), list_from_text(value)
 
 
-def _replace(document: dict[str, Any], name: str, value: Any) -> None:
+def replace_key(document: dict[str, Any], name: str, value: Any) -> None:
+    """Set a parameter, a top-level key or a dotted key. Only the outermost table is changed in place."""
+    entries, key = find_key(document, name)
+    entries[key] = value
+
+
+def find_key(document: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:
+    """The table that holds, or would hold, what --set calls `name`, and its key there. Inner tables are copied."""
     parameters = document.get("parameters")
-    parameters = parameters if isinstance(parameters, dict) else {}
+    parameters = parameters if isinstance(parameters, Mapping) else {}
     path: list[str] = []
     for step in ["parameters", name] if name in parameters else name.split("."):
         path.append(respelt(step, path))
@@ -100,7 +108,7 @@ def _replace(document: dict[str, Any], name: str, value: Any) -> None:
     for depth, step in enumerate(path):
         if step not in entries and (depth or step not in KEYS):
             raise unknown("table", step, entries, f"cannot set {name}")
-        entries = entries.setdefault(step, {})
-        if not isinstance(entries, dict):
+        if not isinstance(inner := entries.get(step, {}), Mapping):
             raise InputError(f"cannot set {name}: {step} is not a table")
-    entries[key] = value
+        entries[step] = entries = dict(inner)
+    return entries, key

@@ -12,7 +12,8 @@ from . import readers
 from .readers import Evaluate, Foci, Pairs, Reader
 
 Y_SETTINGS = ("p_max", "np", "ny", "y_center")  # those with an entry for each integrated variable
-DEFAULT_TOLERANCE = 1e-4
+DEFAULT_TOLERANCE, FIGURE_TOLERANCE = 1e-4, 1e-6  # of `solve`, and of `evaluate`
+FIGURE_SETTINGS = ("budget", "memory_budget", "breaks", "engine", "petsc_options", "ranks_per_mode")  # of `evaluate`
 # These say how a result is computed and not what it is, so they may change when a run is taken up again.
 RUN_OPTIONS = ("engine", "petsc_options", "ranks_per_mode", "single_writer")
 TOLERANCE_OPTIONS = ("tol", "budget", "memory_budget")

@@ -27,7 +27,7 @@ def number(valid: Callable[[float], bool], wanted: str, kind: type = float) -> R
 
 
 real, positive = number(math.isfinite, "finite"), number(lambda value: value > 0, "positive")
-tolerance = number(lambda value: 0 < value < 1, "a fraction of the density's peak, between 0 and 1")
+tolerance = number(lambda value: 0 < value < 1, "a fraction between 0 and 1")
 
 
 def whole(least: int) -> Reader:

@@ -21,7 +21,7 @@ from ..model.problem import Problem
 
 CELLS = {1: 512, 2: 48, 3: 14}  # by the number of x variables; with more, even this costs as much as the solve
 _INTERVALS, _PER_CYCLE, _MOST_INTERVALS = 16, 8, 1024  # over each of which L is frozen
-_STEPS = (128, 2048)  # the fewest, at which backward Euler widens the tails by a few percent; and the most
+FEWEST_STEPS, _MOST_STEPS = 128, 2048  # with the fewest, backward Euler widens the tails by a few percent
 _KILLED_IN_STEP = 0.25  # the typical share. A node that would lose ten times that is treated implicitly
 
 
@@ -50,8 +50,8 @@ class Chain:
         apart = np.abs(stops[:, None] - times).min(axis=1) > 1e-12 * (problem.T - problem.t0)
         self._stops = np.union1d([problem.t0, *times], stops[apart])
 
-    def intervals(self, removed: np.ndarray | bool = False) -> list[Interval]:
-        """The whole run. The nodes that are `removed` kill whatever reaches them."""
+    def intervals(self, removed: np.ndarray | bool = False, fewest: int = FEWEST_STEPS) -> list[Interval]:
+        """The whole run, in the `fewest` steps or more. The nodes that are `removed` kill whatever reaches them."""
         from scipy.sparse.linalg import splu
 
         weights, live, length = self.grid.weights, self.grid.live, self.problem.T - self.problem.t0
@@ -60,7 +60,8 @@ class Chain:
             operator, killing = self._operator.matrix((begin + end) / 2), self._loss((begin + end) / 2)
             killing = (killing - killing[live].min()) * live
             typical = np.average(killing, weights=weights * live)
-            steps = math.ceil(np.clip(typical * length / _KILLED_IN_STEP, *_STEPS) * (end - begin) / length - 1e-9)
+            in_all = np.clip(typical * length / _KILLED_IN_STEP, fewest, _MOST_STEPS)
+            steps = math.ceil(in_all * (end - begin) / length - 1e-9)
             size = (end - begin) / max(steps, 1)
             explicit = np.minimum(killing * size, 10 * _KILLED_IN_STEP)
             diagonal = 1 + killing * size - explicit + 1e100 * removed
@@ -81,10 +82,13 @@ class Chain:
         """After each interval: the masses scaled to a sum of 1, and the logarithm of the scale."""
         return _march(self.start, intervals, lambda step, masses: step.factors.solve(masses * step.survival))
 
-    def backward(self, intervals: list[Interval]) -> list[np.ndarray]:
-        """Before each interval: the weight that a path from each node will have at T, up to a factor."""
+    def backward(self, intervals: list[Interval], final: np.ndarray | float = 1.0) -> list[np.ndarray]:
+        """Before each interval: the weight that a path from each node will have at T, up to a factor.
+
+        At T it is multiplied by the `final` weight of the node at which it ends.
+        """
         marched = _march(
-            1.0 * self.grid.live, intervals[::-1], lambda step, h: step.factors.solve(h, "T") * step.survival
+            final * self.grid.live, intervals[::-1], lambda step, h: step.factors.solve(h, "T") * step.survival
         )
         return [values for values, _ in marched][::-1]
 

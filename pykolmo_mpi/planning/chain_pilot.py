@@ -11,7 +11,7 @@ from ..discretization.axis import Axis
 from ..discretization.cell_axis import CellAxis
 from ..model.forms import OperatorForm
 from ..model.problem import Problem
-from .chain import CELLS, Chain, Interval
+from .chain import CELLS, FEWEST_STEPS, Chain, Interval
 from .fitting import as_cells, needs_fitting, well_width
 from .foci import bump_foci
 from .pilot import LEVELS, SCORES, Pilot
@@ -43,31 +43,42 @@ def refine_pilot(problem: Problem, pilot: Pilot, times: Sequence[float], reach: 
 
     `at_kinks` says whether a mere kink is reason enough.
     """
-    axes = _axes(problem, pilot)
+    axes = pilot_axes(problem, pilot)
     hard = has_weights(problem) or pilot.stiffness > _UNSOUND_STIFFNESS
     if len(axes) not in CELLS or not (hard or any(needs_fitting(problem, axes, k, at_kinks) for k in range(len(axes)))):
         return pilot
-    paths, enclosed = pilot, False  # whether some grid has held the whole law; from then on the ranges only close in
+    chain, intervals, found, enclosed = enclose(problem, pilot, times, reach)
+    # A coarse chain has heavier tails than the diffusion, and under a drift that repels they may never end.
+    return _read_y(chain, intervals, found, reach) if enclosed or has_weights(problem) else pilot
+
+
+def enclose(
+    problem: Problem, pilot: Pilot, times: Sequence[float], reach: float, steps: int = FEWEST_STEPS
+) -> tuple[Chain, list[Interval], Pilot, bool]:
+    """Moves the ranges until they just hold the law, out to `reach` deviations.
+
+    Returns the last chain, its intervals, the pilot with what it showed of X, and whether the law was ever held.
+    """
+    axes, enclosed = pilot_axes(problem, pilot), False  # once it has been, the ranges only close in
     for _ in range(_MOST_ROUNDS):
-        chain = Chain(problem, _as_chain(problem, axes), times)
-        intervals = chain.intervals()
-        pilot, filled = _read_x(chain, intervals, pilot, reach)
+        chain = Chain(problem, as_chain(problem, axes), times)
+        intervals = chain.intervals(fewest=steps)
+        pilot, filled = read_x(chain, intervals, pilot, reach)
         spans = np.array([(axis.low, axis.high) for axis in axes])
-        wider = np.where(pilot.x_reach == spans, [_widened(problem, axis, k) for k, axis in enumerate(axes)], spans)
+        wider = np.where(pilot.x_reach == spans, [widened(problem, axis, k) for k, axis in enumerate(axes)], spans)
         enclosed |= (wider == spans).all()
         pilot = pilot if enclosed else replace(pilot, x_reach=wider)
-        axes = _axes(problem, pilot)
+        axes = pilot_axes(problem, pilot)
         if enclosed and (filled > _TOO_WIDE or (spans == [(axis.low, axis.high) for axis in axes]).all()):
             break
-    # A coarse chain has heavier tails than the diffusion, and under a drift that repels they may never end.
-    return _read_y(chain, intervals, pilot, reach) if enclosed or has_weights(problem) else paths
+    return chain, intervals, pilot, enclosed
 
 
 def escaping_weight(problem: Problem, axes: Sequence[Axis], times: Sequence[float], k: int) -> np.ndarray:
     """The share of the final weight that is carried by paths which leave axis `k`, at its low and its high end."""
-    spans = [_widened(problem, axis, j) for j, axis in enumerate(axes)]
+    spans = [widened(problem, axis, j) for j, axis in enumerate(axes)]
     wide = [replace(axis, low=low, high=high) for axis, (low, high) in zip(axes, spans, strict=True)]
-    cells = list(_as_chain(problem, wide))
+    cells = list(as_chain(problem, wide))
     cuts = [end for end in (axes[k].low, axes[k].high) if wide[k].low < end < wide[k].high]
     cells[k] = replace(cells[k], faces=tuple(sorted({*cells[k].faces, *cuts})), cells=CELLS[len(axes)])
     chain, nodes = Chain(problem, cells, times), cells[k].nodes
@@ -82,13 +93,14 @@ def escaping_weight(problem: Problem, axes: Sequence[Axis], times: Sequence[floa
     return np.array([np.abs(np.expm1(log_masses(side) - whole)).max() if side.any() else 0 for side in outside])
 
 
-def _axes(problem: Problem, pilot: Pilot) -> list[Axis]:
+def pilot_axes(problem: Problem, pilot: Pilot) -> list[Axis]:
+    """The ranges and the maps that the pilot calls for, with no cells to speak of."""
     spans = [choose_range(x, pilot, k) for k, x in enumerate(problem.x)]
     maps = [(0, math.inf) if x.periodic else choose_stretch(spans[k], pilot, k) for k, x in enumerate(problem.x)]
     return [Axis(x.name, *spans[k], 2, x.boundary, *maps[k]) for k, x in enumerate(problem.x)]
 
 
-def _as_chain(problem: Problem, axes: Sequence[Axis]) -> list[CellAxis]:
+def as_chain(problem: Problem, axes: Sequence[Axis]) -> list[CellAxis]:
     """An end that is only a cut reflects, so that the mass which would pass it shows beside it."""
     result = []
     for k, (axis, x) in enumerate(zip(axes, problem.x, strict=True)):
@@ -100,18 +112,25 @@ def _as_chain(problem: Problem, axes: Sequence[Axis]) -> list[CellAxis]:
     return result
 
 
-def _widened(problem: Problem, axis: Axis, k: int) -> list[float]:
+def widened(problem: Problem, axis: Axis, k: int) -> list[float]:
+    """The ends of axis `k`, each moved well out, but not past a wall."""
     stretch = replace(axis.stretch, foci=())
     return np.clip(stretch(np.array([-_WIDENING, 1 + _WIDENING])), *problem.x[k].range).tolist()
 
 
-def _read_x(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float) -> tuple[Pilot, float]:
-    """Returns also the least share of an axis that the law fills."""
+def read_x(
+    chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float, final: np.ndarray | None = None
+) -> tuple[Pilot, float]:
+    """The pilot with what the chain shows of X; and the least share of an axis that the law fills.
+
+    A path counts by the `final` weight of the node at which it ends, if those are given.
+    """
     problem, grid = chain.problem, chain.grid
     laws = [chain.start, *(masses for masses, _ in chain.forward(intervals))]
     shown = [law for law, step in zip(laws[1:], intervals, strict=True) if step.is_output]
-    if has_weights(problem):  # where the paths are that will count at T
-        laws += [law * future for law, future in zip(laws, chain.backward(intervals), strict=False)]
+    if has_weights(problem) or final is not None:  # where the paths are that will count at T
+        futures = [*chain.backward(intervals)] if final is None else [*chain.backward(intervals, final), final]
+        laws += [law * future for law, future in zip(laws, futures, strict=False)]
         shown.insert(0, laws[len(intervals) + len(intervals) // 2])
     densities = [
         rows / (np.abs(rows).sum(axis=1, keepdims=True) + 1e-300) / grid.weights

@@ -9,7 +9,7 @@ from ..model.problem import Problem
 from ..options.options import Options
 from .pilot import Pilot
 
-_STIFF_MIXING = 60  # beyond this, splitting needs so many steps that the exponential is faster
+STIFF_MIXING = 60  # beyond this, splitting needs so many steps that the exponential is faster
 
 
 def choose_scheme(problem: Problem, options: Options, pilot: Callable[[], Pilot]) -> str:
@@ -25,7 +25,7 @@ def choose_scheme(problem: Problem, options: Options, pilot: Callable[[], Pilot]
         return scheme
     if changing or steps_asked or (options.engine in ENGINES and not ENGINES[str(options.engine)].general):
         return DEFAULT_STEPPING
-    stiff = options.tol and len(problem.x) == 1 and pilot().mixing >= _STIFF_MIXING
+    stiff = options.tol and len(problem.x) == 1 and pilot().mixing >= STIFF_MIXING
     return DEFAULT_STEPPING if options.tol and not stiff and fast_stepping(options, len(problem.x)) else DEFAULT_EXACT
 
 

@@ -32,25 +32,27 @@ _TRIAL_STEPS = {1: (256, 16), 2: (48, 4)}  # the least, and those for each time 
 _MOST_TRIAL_STEPS = 20_000
 
 
-def make_plan(problem: Problem, options: Options, team: Team, windows: bool = True) -> Plan:
+def make_plan(problem: Problem, options: Options, team: Team, windows: bool = True, pilot: Pilot | None = None) -> Plan:
     """Chooses all that the options leave open. All ranks call this; rank 0 chooses.
 
     Under a tolerance the plan is a first guess. Without `windows`, the caller will list the wavenumbers.
+    A `pilot` that is given takes the place of the problem's own.
     """
     options = replace(options, tol=options.tol and max(options.tol, _TIGHTEST_GUESS))
     with one_thread():
-        return team.on_root(lambda: _choose(problem, options, windows))
+        return team.on_root(lambda: _choose(problem, options, windows, pilot))
 
 
-def _choose(problem: Problem, options: Options, windows: bool) -> Plan:
+def make_pilot(problem: Problem, times: tuple[float, ...], tolerance: float | None) -> Pilot:
+    """Where the paths go, as far out as the tolerance needs."""
+    reach = first_guess.reach_for(tolerance) if tolerance else USUAL_REACH
+    paths = run_pilot(problem, np.array(times), reach, bump_times(problem))
+    return refine_pilot(problem, paths, times, reach, bool(tolerance))
+
+
+def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | None) -> Plan:
     times, events = output_times(problem, options), bump_times(problem)
-    reach = first_guess.reach_for(options.tol) if options.tol else USUAL_REACH
-    # It is run only if something is open.
-    pilot = cache(
-        lambda: refine_pilot(
-            problem, run_pilot(problem, np.array(times), reach, events), times, reach, bool(options.tol)
-        )
-    )
+    pilot = cache(lambda: given or make_pilot(problem, times, options.tol))  # it is run only if something is open
     scheme, axes = choose_scheme(problem, options, pilot), choose_axes(problem, options, pilot)
     grid = sample_grid(axes)
     steps = choose_steps(problem, options, scheme, grid, pilot)

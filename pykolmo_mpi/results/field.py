@@ -37,7 +37,7 @@ class Field:
         for name in given:
             if name not in names:
                 raise unknown("x variable", name, names, "--given")
-        cuts = {axis.name: _cut(axis, given[axis.name]) for axis in self.axes if axis.name in given}
+        cuts = {axis.name: cut(axis, given[axis.name]) for axis in self.axes if axis.name in given}
         kept = set(keep) - cuts.keys()
         matrices = [None if d.name in kept else cuts.get(d.name, integrating(d)) for d in self._dimensions]
         gone = tuple(k for k, matrix in enumerate(matrices) if matrix is not None)
@@ -107,8 +107,8 @@ class Field:
         return total
 
 
-def _cut(axis: Axis, value: float) -> np.ndarray:
-    """On a stopping wall, it is the atom that is meant."""
+def cut(axis: Axis, value: float) -> np.ndarray:
+    """The row that reads a density at one value of x. On a stopping wall, it is the atom that is meant."""
     check_on_grid(axis, value, "--given")
     if (atom := axis.stopping & (axis.nodes == value)).any():
         return 1.0 * atom[None]

@@ -75,7 +75,7 @@ class Context:
     def solve(self, quantity: Quantity) -> tuple[Solution, dict[str, Any]]:
         """Solves the plan; or, under a tolerance, refines it and estimates the error. All ranks call this together."""
         options, problem = self.request.options, self.plan.reduce(self.request.problem)
-        runs = Runs(problem, quantity, lambda plan: self._begin(problem, plan))
+        runs = Runs(problem, quantity, lambda plan: self.begin(problem, plan))
         if not options.tol:
             return runs.solve(self.plan), {"error_estimate": None, "warnings": []}
         controller = Controller(runs, self.plan, options)
@@ -103,12 +103,13 @@ class Context:
             self.how.deadline.check()
             self.request.team.heed()
 
-    def _begin(self, problem: Problem, plan: Plan) -> Spectrum:
+    def begin(self, problem: Problem, plan: Plan, derived: bool = False) -> Spectrum:
+        """A plan's spectrum, with only p = 0 solved. The problem is `derived` if it may not be the request's own."""
         (_, options, team, _), (quiet, output, checkpoint, _) = self.request, self.how
         engine = self.engine(plan)
         with team.together():
             solver = build_solver(problem, plan, engine)
-        pieces = find_pieces(checkpoint, problem, plan, options, solver, team) if checkpoint else None
+        pieces = find_pieces(checkpoint, problem, plan, options, solver, team, derived) if checkpoint else None
         ranks = Ranks(team, self.group, pieces, output.path.parent if output else None, quiet)
         return Spectrum(ranks, solver, plan.joint)
 

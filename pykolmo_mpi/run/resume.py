@@ -18,7 +18,13 @@ _AGREEMENT = 1e-9  # of the zero mode's size; ten times what Arnoldi's method le
 
 
 def find_pieces(
-    checkpoint: Checkpoint, problem: Problem, plan: Plan, asked: Options, solver: RichardsonExtrapolation, team: Team
+    checkpoint: Checkpoint,
+    problem: Problem,
+    plan: Plan,
+    asked: Options,
+    solver: RichardsonExtrapolation,
+    team: Team,
+    derived: bool = False,
 ) -> Pieces:
     """The checkpoint's folder for this plan. All ranks call this together.
 
@@ -27,6 +33,8 @@ def find_pieces(
     """
     run = plan.settings(asked, omit=(*RUN_OPTIONS, *Y_SETTINGS, *TOLERANCE_OPTIONS, "drop_below"))
     run = {name: value for name, value in run.items() if name != "fitted" or plan.grid.fitted}
+    if derived:  # one checkpoint then holds tilted and changed problems too
+        run |= {"problem": problem.identity(), "confined": plan.confined}
     pieces, digest = checkpoint.pieces(run | {"adi": ENGINES[plan.engine].alternates(len(plan.axes))}), hashlib.sha256()
     with team.together():
         digest.update(problem.support.masses.tobytes() if problem.initial else b"")  # it has the start's shape in y

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 
-from .matrices import plus_diagonal
+from .matrices import plus_diagonal, scaled
 
 
 class Band(NamedTuple):
@@ -98,6 +98,19 @@ class LinearSystem:
             initial=lambda wavenumbers: self.initial(wavenumbers + 1j * imaginary),
             constant_operator=constant,
         )
+
+    def confined(self, inside: np.ndarray) -> "LinearSystem":
+        """The system in which the mass that reaches an unknown not `inside` is lost."""
+        live, cut = self.live & inside, dict[int, tuple[sparse.csr_matrix, sparse.csr_matrix]]()
+
+        def operators(times: np.ndarray) -> Iterator[sparse.csr_matrix]:
+            for whole in self.operators(times):
+                if id(whole) not in cut:
+                    cut.clear()
+                    cut[id(whole)] = whole, scaled(whole, columns=1.0 * live)
+                yield cut[id(whole)][1]
+
+        return replace(self, operators=operators, live=live)
 
     def occupation(self, densities: np.ndarray) -> np.ndarray:
         """Weights that sum to 1 and show roughly where the mass spends its time, from p = 0 at the output times."""

@@ -85,4 +85,4 @@ def test_the_emptiest_point_of_a_wrapped_density():
 
 
 def test_no_work_goes_to_errors_far_below_one_that_is_stuck():
-    assert [worthwhile_error(1e-4, stuck, 4, JOINT) for stuck in (0, 6e-5, 1e-2)] == pytest.approx([2.5e-5, 1e-5, 1e-3])
+    assert [worthwhile_error(1e-4, stuck, 4, False) for stuck in (0, 6e-5, 1e-2)] == pytest.approx([2.5e-5, 1e-5, 1e-3])

@@ -1,0 +1,1 @@
+"""`evaluate`: single figures, each to a relative tolerance of its own, with no density."""

@@ -1,0 +1,141 @@
+"""Reads the figures from one run's transform."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+
+import numpy as np
+
+from ..discretization.plan import Plan
+from ..fourier.moments import expect_polynomial, stencil_wavenumbers
+from ..fourier.reading import Reading, combine, quotient
+from ..fourier.series import DoubleSeries, Series, Transform
+from ..fourier.spectrum import Spectrum
+from ..model.coefficient import Point
+from ..model.problem import Problem
+from ..results.payoff import finite
+from .end_values import EndValues
+from .figure import Figure, Payoff, Question
+from .group import Group, is_polynomial, probes_of
+from .payoff_weights import Weights, payoff_weights
+from .tails import Tails
+
+
+class Reader:
+    """For one problem and one plan. All ranks call it together, with the same figures in the same order.
+
+    Args:
+        question, group: What the figures have in common.
+        problem: The user's, or one with a parameter changed.
+        plan: Its grid, with the `rules` in p.
+        spectrum: Gives the run under the group's tilt, or without it.
+        weights: Where payoffs' weights are kept from run to run.
+    """
+
+    def __init__(
+        self, question: Question, group: Group, problem: Problem, plan: Plan, spectrum: Callable[[bool], Spectrum], weights: dict
+    ) -> None:
+        self._group, self._problem, self._plan, self._weights = group, problem, plan, weights
+        self._question, self._spectrum, self._rules = question, cache(spectrum), plan.rules
+        self._whole = EndValues(plan.axes, question.given, None)
+
+    def solve_ahead(self, figures: Sequence[Figure]) -> None:
+        """Solves in one pass what these figures share, for a pass of time steps costs much the same with few."""
+        contours, stencils, count = self._rules.contours, self._rules.stencils, len(self._problem.y)
+        wanted = [np.outer(contour.wavenumbers, np.eye(count)[contour.variable]) for contour in contours]
+        wanted += [stencil_wavenumbers(stencils, np.eye(count)[f.variable]) for f in figures if f.kind == "mean"]
+        if wanted:
+            self._spectrum(True).solve(np.vstack(wanted))
+
+    def read(self, figure: Figure) -> Reading:
+        """A conditional law has mass 1."""
+        if figure.kind in ("mean", "std"):
+            return self._moment(figure)
+        if figure.kind in ("quantile", "shortfall"):
+            return self._tails.of_level(figure, self._mass)
+        if figure.kind == "expect":
+            found = self._expect(figure)
+        else:
+            found = self._mass if figure.kind == "mass" else self._tails.at(figure)
+        return quotient(found, self._mass) if self._question.given else found
+
+    @cached_property
+    def _mass(self) -> Reading:
+        return self._power(0, 0)
+
+    @cached_property
+    def _series(self) -> Series:
+        return Series(self._rules.contours[0], self._along_contour(self._whole))
+
+    @cached_property
+    def _tails(self) -> Tails:
+        return Tails(self._series, self._group.tilt, self._group.limits)
+
+    def _transform(self, ends: EndValues, tilted: bool = True) -> Transform:
+        spectrum = self._spectrum(tilted)
+
+        def transform(wavenumbers: np.ndarray) -> np.ndarray:
+            spectrum.solve(wavenumbers)
+            if ends.points or self._question.given:
+                return spectrum.reduced(wavenumbers, ends)
+            return spectrum.characteristic(wavenumbers)[-1][:, None]
+
+        return transform
+
+    def _along_contour(self, ends: EndValues) -> Transform:
+        transform, direction = self._transform(ends), np.eye(len(self._problem.y))[self._rules.contours[0].variable]
+        return lambda p: transform(np.outer(p, direction))
+
+    def _power(self, k: int, power: int) -> Reading:
+        """E (Y - c)^power, under no tilt."""
+        coefficients = np.zeros([1 + power * (j == k) for j in range(len(self._problem.y))] + [1])
+        coefficients.flat[-1] = 1
+        return expect_polynomial(self._rules.stencils, coefficients, self._transform(self._whole, tilted=False))
+
+    def _moment(self, figure: Figure) -> Reading:
+        k = figure.variable
+        first, second = (quotient(self._power(k, power), self._mass) for power in (1, 2))
+        if figure.kind == "mean":
+            return combine([1], [first], self._rules.stencils[k].centre + first.value, self._group.deviations[k])
+        std = math.sqrt(abs(second.value - first.value**2)) + 1e-300
+        return combine([-first.value / std, 0.5 / std], [first, second], std, self._group.deviations[k])
+
+    def _expect(self, figure: Figure) -> Reading:
+        payoff = Payoff(figure, self._problem, self._question)
+        found = self._polynomial(payoff) if is_polynomial(payoff) else self._inverted(figure, payoff)
+        scale = self._group.scales[figure]
+        return combine([1], [found], scale=scale and scale * abs(self._mass.value))
+
+    def _polynomial(self, payoff: Payoff) -> Reading:
+        """Its coefficients come from its values at a few y's."""
+        ends, stencils = EndValues(self._plan.axes, self._question.given, payoff), self._rules.stencils
+        nodes = [np.arange(degree + 1) - degree / 2 for degree in payoff.degrees]
+        ys = [s.centre + unit * own for s, unit, own in zip(stencils, self._group.deviations, nodes, strict=True)]
+        names = [y.name for y in self._problem.y]
+        values = np.array([ends.values(payoff, dict(zip(names, at, strict=True))) for at in itertools.product(*ys)])
+        values = finite(values).reshape(*map(len, nodes), -1)
+        for k, (own, unit) in enumerate(zip(nodes, self._group.deviations, strict=True)):
+            fit = np.linalg.inv(np.vander(own, increasing=True)) / unit ** np.arange(len(own))[:, None]
+            values = np.moveaxis(np.tensordot(fit, values, (1, k)), 0, k)
+        return expect_polynomial(stencils, values, self._transform(ends))
+
+    def _inverted(self, figure: Figure, payoff: Payoff) -> Reading:
+        contours, probes = self._rules.contours, probes_of(self._problem, self._group.aim.pilot, payoff)
+        ends = EndValues(self._plan.axes, self._question.given, payoff, probes) if payoff.x_names else self._whole
+        integrals, peaks, margins = self._weights_of(figure, payoff, ends, probes)
+        if len(contours) == 2:
+            return DoubleSeries(contours, self._transform(ends)).sum(integrals, peaks, margins)
+        series = Series(contours[0], self._along_contour(ends)) if payoff.x_names else self._series
+        return series.sum(integrals, peaks, margins[0])
+
+    def _weights_of(self, figure: Figure, payoff: Payoff, ends: EndValues, probes: Sequence[Point]) -> Weights:
+        contours, group = self._rules.contours, self._group
+        spans = tuple((contour.low, contour.high, contour.count) for contour in contours)
+        kept = self._weights.setdefault(spans, {})
+        for outdated in self._weights.keys() - {spans}:
+            del self._weights[outdated]
+        key = figure, *payoff.coefficient.constants.items(), payoff.fixed["t"], self._plan.axes if ends.points else None
+        if key not in kept:
+            kept[key] = payoff_weights(payoff, self._problem, contours, group.tilt, ends.points, probes, self._question.tolerance)
+        return kept[key]

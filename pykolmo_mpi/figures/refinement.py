@@ -1,0 +1,92 @@
+"""Refines one group's figures until each meets the tolerance, and gives their values with bars."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..adaptivity import constants, remedies
+from ..adaptivity.controller import Controller
+from ..discretization.plan import Plan
+from ..integrators import DEFAULT_STEPPING
+from ..options.options import Options
+from ..parallel.team import Team
+from ..planning.planner import make_plan
+from .derivatives import Increment
+from .runs import Answer, Entry, FigureRuns, Rules
+from .sources import make_sources
+
+UNASKED_TOLERANCE = 1e-3  # for the figures that are only reported beside those asked
+_TURN_IN_STEP = 5  # radians; at 2 pi the steps would show as atoms
+_UNSETTLED = 0.3  # runs that differ by this share of a figure do not yet show its error
+
+
+class Estimate(NamedTuple):
+    """A figure's value, and its bar, which is infinite if it is unknown.
+
+    Attributes:
+        size: That of which the tolerance is a share.
+        obstacles: Why it was refined no further, if it missed the tolerance.
+    """
+
+    value: float
+    bar: float
+    size: float
+    obstacles: tuple[str, ...] = ()
+
+
+def first_plan(runs: FigureRuns, asked: Options, team: Team, increments: tuple[Increment, ...]) -> Plan:
+    """The first guess for a group, with room for two coarser runs in x and in t. All ranks call this together."""
+    group, problem = runs.quantity.group, runs.problem
+    # A chance is the exponential of its rarity, whose error is that of the tilted law's fourth cumulant or so.
+    finer = replace(asked, tol=runs.quantity.question.tolerance / (1 + group.aim.rarity * bool(group.tilt)) ** 1.5)
+    if group.needs_steps:
+        finer = replace(finer, scheme=DEFAULT_STEPPING)
+    plan = make_plan(problem, finer, team, windows=False, pilot=group.aim.pilot)
+    least = [math.ceil(constants.CELL_RATIO**2 * (axis.fewest_cells + 1)) for axis in plan.axes]
+    axes = tuple(replace(axis, cells=max(axis.cells, cells)) for axis, cells in zip(plan.axes, least, strict=True))
+    plan = replace(plan, axes=axes, rules=Rules(group.contours, group.stencils, increments))
+    if plan.steps and group.oscillates:  # a step must not turn the last term by much
+        (contour,) = group.contours
+        nt = 2 ** math.ceil(math.log2(contour.count * contour.step * (contour.high - contour.low) / _TURN_IN_STEP))
+        plan = replace(plan, steps=plan.steps._replace(nt=max(nt, plan.steps.nt)))
+
+    def with_shells() -> Plan:
+        """The range is judged by a run without its outer shells, so it is that run which must hold the law."""
+        wide = plan
+        for k, (axis, x) in enumerate(zip(axes, problem.x, strict=True)):
+            cut = np.not_equal((axis.low, axis.high), x.range)
+            wide = remedies.widened(problem, wide, asked, k, constants.SHELL * cut) if cut.any() else wide
+        return remedies.outpacing_growth(problem, wide) if group.tilt else wide
+
+    return team.on_root(with_shells)
+
+
+def refine(runs: FigureRuns, plan: Plan, asked: Options) -> tuple[Answer, dict[Entry, Estimate]]:
+    """The best run, and an estimate for each entry. All ranks call this together."""
+    entries, tolerance = runs.quantity.entries, runs.quantity.question.tolerance
+    controller, obstacles = Controller(runs, plan, asked, make_sources), dict[int, tuple[str, ...]]()
+
+    def pursue(goals: dict[int, float]) -> None:
+        """The worst first, for its refinements serve the others."""
+        while waiting := [n for n, goal in goals.items() if n not in obstacles and controller.error[n] > goal]:
+            norm = max(waiting, key=lambda n: controller.error[n] / goals[n])
+            controller.obstacles.clear()
+            if not controller.pursue(norm, goals[norm]):
+                obstacles[norm] = tuple(dict.fromkeys(controller.obstacles))
+
+    wanted = {n: tolerance for n, entry in enumerate(entries) if entry.figure.asked}
+    pursue(wanted)
+    controller.spend_little_more()
+    pursue(dict.fromkeys(range(len(entries)), max(tolerance, UNASKED_TOLERANCE)) | wanted)
+    answer = controller.solution
+    assert isinstance(answer, Answer)
+    sizes, errors = runs.quantity.sizes(answer), controller.error
+    rounding = controller.sources[-1].error
+    unsettled = errors - rounding > np.maximum(_UNSETTLED, rounding / constants.NEGLIGIBLE**2)
+    bars = np.where(unsettled, np.inf, np.maximum(errors * sizes, np.finfo(float).tiny))
+    return answer, {
+        entry: Estimate(r.value, math.inf if math.isnan(r.value) else float(bars[n]), float(sizes[n]), obstacles.get(n, ()))
+        for n, (entry, r) in enumerate(zip(entries, answer.readings, strict=True))
+    }

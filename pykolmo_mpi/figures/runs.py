@@ -1,0 +1,174 @@
+"""The runs of one group of figures, as the controller's quantity of interest."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..adaptivity import constants
+from ..adaptivity.quantities import Quantity
+from ..adaptivity.runs import Runs
+from ..discretization.plan import Plan
+from ..fourier.contour import Contour
+from ..fourier.moments import Stencil
+from ..fourier.reading import Reading
+from ..fourier.solution import Solution
+from ..fourier.spectrum import Spectrum
+from ..model.problem import Problem
+from ..model.variants import tilted
+from ..options.options import Options
+from ..planning.cost import Cost
+from .derivatives import Constant, Increment, differentiate, moved_plan
+from .figure import Figure, Question
+from .group import Group
+from .reader import Reader
+
+_PLANS_KEPT = 8  # the best run and those that it is compared with, which further wavenumbers then only add to
+_MOMENT_WAVENUMBERS = 5
+# Seconds: of stating a time step; and of a term of the series, for each figure. The terms take so many bytes.
+_STEP_SECONDS, _TERM_SECONDS, _TERM_BYTES = 3e-5, 1e-6, 500
+_TERM_SECONDS_IN_TWO = 5e-5
+
+
+class Rules(NamedTuple):
+    """A plan's `rules`."""
+
+    contours: tuple[Contour, ...]
+    stencils: tuple[Stencil, ...]
+    increments: tuple[Increment, ...]
+
+
+class Entry(NamedTuple):
+    """A figure; or, with an `order` above 0, its derivative in the constant of that `number`."""
+
+    figure: Figure
+    order: int = 0
+    number: int = 0
+
+
+class Answer(Solution):
+    """A solution with a reading for each entry."""
+
+    readings: list[Reading]
+
+    @property
+    def noise(self) -> float:
+        """The error that the arithmetic leaves in each wavenumber, as a share of p = 0."""
+        return constants.STEPPING_ERROR if self.plan.steps else constants.ARNOLDI_ERROR
+
+
+class Figures(Quantity):
+    """Each entry is a norm. Its error is a share of its own size, or of `atol` over the tolerance if that is more."""
+
+    depth = 2  # one difference of a single number may be small by luck
+
+    def __init__(self, question: Question, group: Group, constants: Sequence[Constant]) -> None:
+        self.question, self.group, self.constants = question, group, constants
+        self.entries = [Entry(figure) for figure in group.figures]
+        expectations = [figure for figure in group.figures if figure.kind == "expect"]
+        self.entries += [Entry(f, order, n) for n in range(len(constants)) for f in expectations for order in (1, 2)]
+
+    def count(self, plan: Plan) -> int:
+        contours = plan.rules.contours
+        terms = len(contours[0].wavenumbers) if len(contours) == 1 else 2 * math.prod(c.count + 1 for c in contours)
+        return terms + _MOMENT_WAVENUMBERS ** len(plan.rules.stencils)
+
+    def cover(self, solution: Solution) -> np.ndarray:
+        raise NotImplementedError("FigureRuns solves what the readings ask for")
+
+    def difference(self, fine: Any, coarse: Any) -> tuple[np.ndarray, Any]:
+        ours, theirs = (np.array([reading.value for reading in answer.readings]) for answer in (fine, coarse))
+        return np.where(np.isnan(ours), 0, np.nan_to_num(np.abs(ours - theirs), nan=self.sizes(fine))), None
+
+    def sizes(self, solution: Any) -> np.ndarray:
+        return np.array([self._size(reading, solution.noise) for reading in solution.readings])
+
+    def suits_exponential(self, solution: Any) -> bool:
+        gains = np.nan_to_num([reading.gain for reading in solution.readings]) / self.sizes(solution)
+        asked = [entry.figure.asked for entry in self.entries]
+        error = constants.ARNOLDI_ERROR * gains[asked].max(initial=0)
+        return not self.group.needs_steps and bool(error < constants.NEGLIGIBLE * self.question.tolerance)
+
+    def _size(self, reading: Reading, noise: float) -> float:
+        size, tolerance = abs(reading.value), self.question.tolerance
+        if math.isnan(size):
+            return 1.0
+        if self.question.atol:
+            return max(size, self.question.atol / tolerance)
+        # No relative error can be met in a figure that is 0 by symmetry. It is held to a share of its natural size.
+        zero = min(max(constants.ZERO * reading.scale, noise * reading.gain / constants.NEGLIGIBLE / tolerance), reading.scale)
+        return max(zero if size <= tolerance * zero else size, 1e-250)
+
+
+class FigureRuns(Runs):
+    """`begin` takes a problem and a plan. Each plan is solved for the tilted problem, and for any changed ones."""
+
+    quantity: Figures
+
+    def __init__(
+        self, problem: Problem, figures: Figures, asked: Options, begin: Callable[[Problem, Plan], Spectrum]
+    ) -> None:
+        tilt = figures.group.tilt
+        self._tilted = cache(lambda plain: tilted(plain, tilt) if tilt else plain)
+        super().__init__(self._tilted(problem), figures, partial(begin, self._tilted(problem)))
+        self._plain, self._asked, self._begin_any = problem, asked, begin
+        self._spectra: dict[Plan, dict[Problem, Spectrum]] = {}
+        self._weights: dict = {}
+        self.tally = np.zeros(2, dtype=int)  # that of all its spectra
+
+    def cost(self, plan: Plan) -> Cost:
+        cost, contours, figures = super().cost(plan), plan.rules.contours, self.quantity
+        changes = sum(len(increment.offsets) - 1 for increment in plan.rules.increments)
+        steps = plan.steps.nt * (2 ** len(plan.time_weights) - 1) * len(plan.x_levels) if plan.steps else 0
+        terms = math.prod(contour.count for contour in contours) * (max(plan.grid.shape) if plan.joint else 1)
+        reading = terms * len(figures.group.figures) * (_TERM_SECONDS_IN_TWO if len(contours) == 2 else _TERM_SECONDS)
+        seconds = (1 + changes) * (cost.seconds + _STEP_SECONDS * steps + reading)
+        return Cost(seconds, (1 + changes) * cost.field_bytes + _TERM_BYTES * terms, cost.work_bytes)
+
+    def solve(self, plan: Plan, base: Solution | None = None) -> Answer:
+        """Only the wavenumbers that are new to a run are solved, and only they are charged for."""
+        key = replace(plan, rules=None)
+        spectra = self._spectra[key] = self._spectra.pop(key, {})
+        for oldest in list(self._spectra)[:-_PLANS_KEPT]:
+            del self._spectra[oldest]
+        before = sum((known.tally for known in spectra.values()), np.zeros(2, dtype=int))
+
+        def spectrum(problem: Problem, own: Plan, under_tilt: bool) -> Spectrum:
+            problem = self._tilted(problem) if under_tilt else problem
+            if problem not in spectra:
+                spectra[problem] = self._begin_any(problem, own)
+            return spectra[problem]
+
+        @cache
+        def reader(constant: Constant | None = None, change: float = 0.0) -> Reader:
+            problem = constant.problem_at(change) if constant and change else self._plain
+            solved = problem if constant and constant.bears_on_density else self._plain
+            own = plan if solved is self._plain else moved_plan(plan, self._plain, solved, self._asked)
+            return Reader(self.quantity.question, self.quantity.group, problem, own, partial(spectrum, solved, own), self._weights)
+
+        @cache
+        def read(figure: Figure, constant: Constant | None, change: float) -> Reading:
+            return (reader(constant, change) if change else reader()).read(figure)
+
+        def read_entry(entry: Entry) -> Reading:
+            if not entry.order:
+                return read(entry.figure, None, 0.0)
+            constant, increment = self.quantity.constants[entry.number], plan.rules.increments[entry.number]
+            readings = [read(entry.figure, constant, offset * increment.step) for offset in increment.offsets]
+            return differentiate(readings, increment, entry.order, entry.number)
+
+        answer = Answer(self.problem, plan, spectrum(self._plain, plan, True))
+        team = answer.spectrum.team
+        self._efforts[plan.scheme] = team.broadcast(answer.spectrum.solver.finest.effort)
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                reader().solve_ahead(self.quantity.group.figures)
+                answer.readings = team.broadcast([read_entry(entry) for entry in self.quantity.entries])
+        finally:
+            after = sum(known.tally for known in spectra.values())
+            self.spent += max(1 - before[0] / after[0], constants.NEGLIGIBLE) * self.cost(plan).seconds
+            self.tally += after - before
+        return answer

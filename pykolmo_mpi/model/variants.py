@@ -1,0 +1,91 @@
+"""Problems derived from the user's own: with one constant changed, ending early, or tilted."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, unknown
+from .problem import Problem
+from .reader import find_key, replace_key
+
+
+class Tilt(NamedTuple):
+    """The weight exp(exponents . (Y - origin) - log_scale), by which each path is multiplied.
+
+    The tilted problem's transform at a real p is the plain one's at p - i exponents, but for that constant factor.
+    """
+
+    exponents: tuple[float, ...]
+    origin: tuple[float, ...]
+    log_scale: float = 0.0
+
+
+def tilted(problem: Problem, tilt: Tilt) -> Problem:
+    """The problem whose density is this one's times the tilt's weight. That weight is a killing, of either sign."""
+    document, length = dict(problem.document), problem.T - problem.t0
+    parameters = document["parameters"] = dict(document.get("parameters", {}))
+
+    def named(value: object) -> str:
+        """As a parameter, a callable can stand in a formula too."""
+        name = "_tilt"
+        while name in parameters or name in (variable.name for variable in problem.variables):
+            name += "_"
+        parameters[name] = value
+        return name
+
+    killing, constant = named(document.get("killing", 0)), tilt.log_scale
+    for y, exponent, origin in zip(problem.y, tilt.exponents, tilt.origin, strict=True):
+        if not exponent:
+            continue
+        start = y.start
+        if problem.initial and y.name in problem.initial.variables:
+            start = float(np.mean(problem.support.box(y.name)))
+            document["initial"] = f"{named(document['initial'])}*exp(min({exponent!r}*({y.name} - {start!r}), 700))"
+        killing += f" - {exponent!r}*{named(document['y'][y.name]['rate'])}"
+        constant += exponent * (origin - start)
+    return ending_at(Problem(**document | {"killing": f"{killing} + {float(constant / length)!r}"}), problem.T)
+
+
+def ending_at(problem: Problem, time: float) -> Problem:
+    """The problem up to `time`. In its formulas, T keeps its value."""
+    shorter = copy.copy(problem)
+    shorter.T = time
+    return shorter
+
+
+def changed(problem: Problem, name: str, value: float) -> Problem:
+    """The problem as --set NAME=VALUE would make it."""
+    document = dict(problem.document)
+    replace_key(document, name, value)
+    return Problem(**document)
+
+
+def value_of(problem: Problem, name: str) -> float:
+    """The constant that --set calls `name`. Raises InputError if there is none."""
+    starts = {f"{'y' if v in problem.y else 'x'}.{v.name}.start": v.start for v in problem.variables}
+    if problem.initial:
+        idle = [*(x.name for x in problem.x), *problem.initial.variables]
+        starts = {key: start for key, start in starts.items() if key.split(".")[1] not in idle}
+    if (value := {**problem.constants, **starts}.get(name)) is not None:
+        return value
+    if name.endswith(".start") and problem.initial:
+        raise InputError(f"--derivative {name}: the start is the density `initial`; name one of its parameters")
+    try:
+        entries, key = find_key(dict(problem.document), name)
+    except InputError:
+        entries, key = {}, name
+    if key not in entries:
+        raise unknown("parameter", name, [*problem.constants, *starts], "--derivative")
+    return problem.scope.number(entries[key], f"--derivative {name}")
+
+
+def bears_on_density(problem: Problem, name: str) -> bool:
+    """False for a parameter that the problem can do without, such as a strike that only a payoff uses."""
+    if name not in (parameters := problem.document.get("parameters", {})):
+        return True
+    try:
+        Problem(**problem.document | {"parameters": {key: parameters[key] for key in parameters if key != name}})
+    except InputError:
+        return True
+    return False

@@ -1,0 +1,84 @@
+"""The cumulant generating function of one Y, K(a) = log E exp(a (Y - mean)), from the pilot's Markov chain.
+
+It shows how rare each value of Y is, by Chernoff's bound: P(Y beyond y) <= exp(K(a) - a (y - mean)) for every a.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..discretization.axis import Axis
+from ..discretization.sampler import Sampler
+from ..model.problem import Problem
+from .chain import Chain
+from .chain_pilot import as_chain
+
+# Over Y's deviation. A tail near a hard limit of Y needs the large ones, and a heavy tail needs smaller ones still.
+_LADDER = np.array([1, 2, 4, 8, 16, 64, 256, 1024, 4096, 16384])
+_BLURRED = 3  # times the variance; a heavy tail can explain less
+_LEAST_DEVIATION = 1e-6  # as a share of how far Y moves, so that a Y which is not random still has a scale
+
+
+class Cumulants:
+    """For y variable `k`, in a chain on these `axes` that takes so many `steps` or more.
+
+    Attributes:
+        mean, deviation: Those of Y.
+        limits: The least and the greatest value that Y can take in this chain.
+        tilts: The values of a that are known so far, beginning with 0.
+        log_masses: For each, the logarithm of E[exp(a (Y - mean)); X ends at a node], as (tilt, node).
+    """
+
+    def __init__(self, problem: Problem, axes: Sequence[Axis], k: int, steps: int) -> None:
+        self.chain, self.steps, y = Chain(problem, as_chain(problem, axes), [problem.T]), steps, problem.y[k]
+        self.intervals, rates = self.chain.intervals(fewest=steps), Sampler(problem, self.chain.grid, [y.rate])
+        self._moves = [step.size * rates(step.times)[:, 0] for step in self.intervals]
+        ((centre, (_, first, second)),) = self.chain.moments(self.intervals, 2)
+        self._travel, moves = centre[k] + first[:, k].sum(), np.vstack(self._moves)[:, self.chain.grid.live]
+        variance = max(second[:, k].sum() - first[:, k].sum() ** 2, (_LEAST_DEVIATION * self._travel) ** 2, 1e-200)
+        self._starts, self._shares = _start_law(problem, y.name, y.start)
+        self.mean = float(self._travel + self._starts @ self._shares)
+        self.limits = self._starts[[0, -1]] + [moves.min(axis=1).sum(), moves.max(axis=1).sum()]
+        self._starts = self._starts - self._starts @ self._shares
+        self.deviation = math.sqrt(variance + self._starts**2 @ self._shares)
+        gentlest = min(self.deviation / (np.ptp(self.limits) + self.deviation), 0.25)
+        ladder = np.append(0.5 ** np.arange(1, 1 - math.log2(gentlest)), _LADDER) / self.deviation
+        self.tilts = np.concatenate([[0], ladder, -ladder])
+        marched = self._march(self.tilts)
+        # Where x mixes within a step, the chain holds each rate for too long, and so spreads Y too widely.
+        totals, least = np.logaddexp.reduce(marched, axis=1), ladder.min()
+        seen = (totals[np.abs(self.tilts) == least].sum() - 2 * totals[0]) / least**2
+        self._zero, self._blur = totals[0], seen / variance if seen > _BLURRED * variance else 1
+        self.log_masses = self._normalised(self.tilts, marched)
+
+    def add(self, tilts: np.ndarray) -> None:
+        """Makes further values of a known."""
+        if len(tilts := np.setdiff1d(tilts, self.tilts)):
+            self.tilts = np.append(self.tilts, tilts)
+            self.log_masses = np.vstack([self.log_masses, self._normalised(tilts, self._march(tilts))])
+
+    def _normalised(self, tilts: np.ndarray, marched: np.ndarray) -> np.ndarray:
+        totals = np.logaddexp.reduce(marched, axis=1)
+        from_start = np.logaddexp.reduce(np.log(self._shares) + np.outer(tilts, self._starts), axis=1)
+        return marched + (from_start - totals + (totals - self._zero) / self._blur)[:, None]
+
+    def _march(self, tilts: np.ndarray) -> np.ndarray:
+        """Each step multiplies by the tilt's weight, in logarithms, for it may span any number of decades."""
+        masses, scales = np.outer(self.chain.start, np.ones(len(tilts))), -tilts * self._travel
+        with np.errstate(divide="ignore"):
+            for step, moves in zip(self.intervals, self._moves, strict=True):
+                for move in moves:
+                    logs = np.log(np.maximum(masses, 0) * step.survival[:, None]) + np.outer(move, tilts)
+                    largest = logs.max(axis=0)
+                    masses, scales = step.factors.solve(np.exp(logs - largest)), scales + largest
+            return (np.log(np.maximum(masses, 0) * self.chain.grid.live[:, None]) + scales).T
+
+
+def _start_law(problem: Problem, name: str, start: float) -> tuple[np.ndarray, np.ndarray]:
+    """Values and their chances. A spread start is taken to be independent of X."""
+    if not problem.initial or name not in problem.initial.variables:
+        return np.array([start]), np.ones(1)
+    edges, masses = problem.support.edges, problem.support.masses
+    masses = masses.sum(axis=tuple(j for j, other in enumerate(edges) if other != name))
+    return (edges[name][1:] + edges[name][:-1]) / 2, masses / masses.sum() + 1e-300

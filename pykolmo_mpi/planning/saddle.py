@@ -1,0 +1,176 @@
+"""The contour for a figure, and the x range that it needs.
+
+On the line p - ia the transform is that of the law tilted by exp(aY). With a near the saddle point, a far tail is
+the bulk of that law, and so has a small relative error. The choices here steer the cost; the controller measures
+the errors.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.coefficient import Point
+from ..model.problem import Problem
+from ..model.variants import Tilt, tilted
+from .chain import CELLS, Chain
+from .chain_pilot import enclose, pilot_axes, read_x
+from .chernoff import Target, Weight, log_sum
+from .cumulants import Cumulants
+from .far_field import diverges
+from .first_guess import reach_for
+from .pilot import Pilot
+
+# Conditions are natural logarithms.
+_WORTH_TILTING = (5, 7)  # the gain for which a contour is shifted; the lower, the tighter the tolerance
+_SLACK, _SHARING = 1.5, 3.5  # that are given up for a gentler tilt, and for one that another figure has
+_SPARE = 100  # the window leaves out this many times less than the tolerance
+_STEPS, _STEPS_PER_RARITY = (64, 1024), 10  # of the chain, whose tails are too heavy by about 3 rarity/steps
+_MOST_ROUNDS, _ZOOMS, _ZOOM_POINTS = 8, 2, 10
+_GROWTH = 3  # in rarities. A path as rare as those at the range's end loses more than a tilt of 4 can give it
+_STAGE, _NEAR_ENOUGH = 2.5, 1.25  # the most by which the rarity at the range's ends grows at once; and the least
+_RAREST = 600  # beyond this a chance is near the least double
+
+
+class Aim(NamedTuple):
+    """How a figure is best computed.
+
+    Attributes:
+        tilt: None for the real line.
+        pilot: Where the paths go that matter to the figure.
+        low, high: The values of y between which they end.
+        mean, deviation: Those of Y under the tilt.
+        scale: The natural size of the figure over the mass, if its payoff takes both signs.
+        condition: The logarithm of the factor by which the terms of its sum exceed it.
+        rarity: About -log of the chance of the paths that contribute most.
+        two_sided: Whether it has weight in both tails, which no one contour suits.
+        found: False if no path was found on which the payoff is not 0.
+    """
+
+    tilt: Tilt | None
+    pilot: Pilot
+    low: float
+    high: float
+    mean: float
+    deviation: float
+    scale: float = 0.0
+    condition: float = 0.0
+    rarity: float = 0.0
+    two_sided: bool = False
+    found: bool = True
+
+
+class SaddleSearch:
+    """Finds each figure's `Aim`, given the problem's own `pilot`. Figures share tilts where they can."""
+
+    def __init__(self, problem: Problem, pilot: Pilot, tolerance: float) -> None:
+        self._problem, self._pilot, self._tolerance = problem, pilot, tolerance
+        self._depth, self._plain, self._tilts = math.log(_SPARE / tolerance), dict[int, Cumulants](), dict[tuple, Tilt]()
+
+    def aim(self, target: Target, may_tilt: bool = True, may_split: bool = False) -> Aim:
+        """With `may_split`, the search ends as soon as the figure turns out to be two-sided."""
+        problem, pilot, k = self._problem, self._pilot, target.variable
+        if len(problem.x) not in CELLS:
+            deviation = max(math.sqrt(pilot.y_covariance[-1, k, k]), 1e-6 * abs(pilot.y_mean[-1, k]), 1e-100)
+            low, high = pilot.y_reach[k] + [-deviation, deviation]
+            return Aim(None, pilot, low, high, pilot.y_mean[-1, k], deviation)
+        if k not in self._plain:
+            self._plain[k] = Cumulants(problem, pilot_axes(problem, pilot), k, _STEPS[0])
+        cumulants, level, aim = self._plain[k], reach_for(self._tolerance) ** 2 / 2, None
+        for number in range(_MOST_ROUNDS):
+            weight, axes = Weight(cumulants, target, self._depth), cumulants.chain.grid.axes
+            wanted = math.inf
+            if weight.size > -np.inf and all(a.low <= target.given.get(a.name, a.low) <= a.high for a in axes):
+                weight, j, condition = self._choose(cumulants, target, weight, may_tilt)
+                scale = math.exp(min(weight.size, _RAREST)) / 10 * weight.signed  # the bound is about ten times it
+                low, high = weight.window(j, condition)
+                aim = Aim(None, pilot, low, high, cumulants.mean, cumulants.deviation, scale, condition, weight.rarity)
+                aim = aim._replace(two_sided=may_split and weight.two_sided and condition > _WORTH_TILTING[1])
+                if aim.two_sided or not (j or number or target.x_names or target.given):
+                    return aim
+                last, wanted = (cumulants, weight, j, pilot), weight.rarest
+            # The range must hold every path that is no rarer than those which matter. On one that is too narrow they
+            # look rarer than they are, so it grows by stages.
+            whole = all((axis.low, axis.high) == x.range for axis, x in zip(axes, problem.x, strict=True))
+            if wanted < _NEAR_ENOUGH * level or level == _RAREST or (whole and (number or wanted == math.inf)):
+                break
+            level = min(wanted, _STAGE * level, _RAREST)
+            steps = int(np.clip(_STEPS_PER_RARITY * level, *_STEPS))
+            pilot = enclose(problem, pilot, [problem.T], math.sqrt(2 * level), steps)[2]
+            cumulants = Cumulants(problem, pilot_axes(problem, pilot), k, steps)
+        if aim is None:
+            plain = self._plain[k]
+            return Aim(None, self._pilot, *plain.limits, plain.mean, plain.deviation, found=False)
+        return self._follow(aim, k, *last)
+
+    def _choose(self, cumulants: Cumulants, target: Target, weight: Weight, may_tilt: bool) -> tuple[Weight, int, float]:
+        """The weight as it is now known, the number of the tilt to take, and its condition."""
+        if not may_tilt:
+            return weight, 0, 0.0
+        conditions = self._conditions(cumulants, target, weight)
+        if conditions[0] - conditions.min() < np.clip(math.log(self._tolerance / 1e-9), *_WORTH_TILTING):
+            return weight, 0, conditions[0]
+        shared = [exponents[target.variable] for exponents in self._tilts]
+        for _ in range(_ZOOMS):
+            ordered = np.sort(cumulants.tilts)
+            place = np.searchsorted(ordered, cumulants.tilts[conditions.argmin()])
+            cumulants.add(np.append(np.linspace(*ordered.take([place - 1, place + 1], mode="clip"), _ZOOM_POINTS), shared))
+            weight = Weight(cumulants, target, self._depth)
+            conditions = self._conditions(cumulants, target, weight)
+        sizes, excess = np.abs(cumulants.tilts), conditions - conditions.min()
+        fit = np.isin(cumulants.tilts, shared) & (excess < _SHARING)
+        j = int(np.where(fit if fit.any() else excess < _SLACK, sizes, np.inf).argmin())
+        return weight, j, conditions[j]
+
+    def _conditions(self, cumulants: Cumulants, target: Target, weight: Weight) -> np.ndarray:
+        """Where Y has no exponential moment, only the end of the range keeps the tilted law finite. The tilt must then
+        be so gentle that the paths near that end do not take over.
+        """
+        conditions, name = weight.conditions(), self._problem.y[target.variable].name
+        for side, limit in zip((-1, 1), cumulants.limits, strict=True):
+
+            def growing(point: Point, side: int = side) -> np.ndarray:
+                return np.exp(side * (point[name] - cumulants.mean) / cumulants.deviation)
+
+            if diverges(self._problem, self._pilot, growing):
+                conditions[cumulants.tilts * (limit - cumulants.mean) > _GROWTH * weight.rarest] = np.inf
+        return conditions
+
+    def _follow(self, aim: Aim, k: int, cumulants: Cumulants, weight: Weight, j: int, plain: Pilot) -> Aim:
+        """The aim under tilt number `j`, with a pilot that shows where the weighted paths go."""
+        problem, chain, intervals = self._problem, cumulants.chain, cumulants.intervals
+        if j:
+            own = np.arange(len(problem.y)) == k
+            exponents, origin = (tuple(np.where(own, at, 0).tolist()) for at in (cumulants.tilts[j], cumulants.mean))
+            tilt = Tilt(exponents, origin, float(log_sum(cumulants.log_masses[j])))
+            tilt = self._tilts.setdefault(exponents, tilt)
+            chain = Chain(tilted(problem, tilt), chain.grid.axes, [problem.T])
+            intervals = chain.intervals(fewest=cumulants.steps)
+            ((centre, (_, first, second)),) = chain.moments(intervals, 2)
+            offset = first[:, k].sum()
+            deviation = math.sqrt(max(second[:, k].sum() - offset**2, ((aim.high - aim.low) / 1000) ** 2))
+            mean = float(np.clip(problem.y[k].start + centre[k] + offset, aim.low, aim.high))
+            aim = aim._replace(tilt=tilt, scale=0.0, mean=mean, deviation=deviation)
+        followed, _ = read_x(chain, intervals, self._pilot, reach_for(self._tolerance), weight.final(j))
+        # The plain law bounds the paths that matter. If the tilt is near the saddle, it shows which end they come near.
+        if aim.condition < _WORTH_TILTING[0]:
+            plain = replace(plain, x_reach=self._pilot.x_reach)
+        pilot = merge_pilots([self._pilot, plain, followed])
+        return aim._replace(pilot=pilot)
+
+
+def merge_pilots(pilots: Sequence[Pilot]) -> Pilot:
+    """One whose grid would serve them all. It has the last one's final law."""
+    pilots = list({id(pilot): pilot for pilot in pilots}.values())
+    reaches, scales = np.array([p.x_reach for p in pilots]), [p.x_scales for p in pilots if p.x_scales is not None]
+    return replace(
+        pilots[-1],
+        mixing=max(pilot.mixing for pilot in pilots),
+        travel=max(pilot.travel for pilot in pilots),
+        x_reach=np.stack([reaches[..., 0].min(axis=0), reaches[..., 1].max(axis=0)], axis=1),
+        walls_reached=np.any([pilot.walls_reached for pilot in pilots], axis=0),
+        x_quantiles=np.concatenate([pilot.x_quantiles for pilot in pilots]),
+        x_scales=np.min(scales, axis=0) if scales else None,
+    )

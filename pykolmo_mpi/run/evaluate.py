@@ -1,0 +1,194 @@
+"""Figures straight from a problem, each to a relative tolerance, with no density."""
+
+import time as clock
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ..adaptivity.constants import DEFAULT_SECONDS
+from ..errors import InputError, unknown
+from ..figures.derivatives import Constant, Increment
+from ..figures.figure import Figure, Payoff, Question, listed, read_figures, read_number
+from ..figures.group import Group
+from ..figures.outcome import Evaluation, add_up, report
+from ..figures.preparation import prepare
+from ..figures.refinement import UNASKED_TOLERANCE, Estimate, first_plan, refine
+from ..figures.runs import Entry, FigureRuns, Figures
+from ..model.features import unsearched
+from ..model.problem import Problem
+from ..model.reader import PathLike
+from ..model.variants import ending_at
+from ..options.options import FIGURE_SETTINGS, FIGURE_TOLERANCE, TOLERANCE_OPTIONS, Options, flag
+from ..parallel.deadline import Deadline, listening
+from ..parallel.launch import open_team
+from ..parallel.threads import one_thread
+from ..storage.checkpoint import Checkpoint
+from .context import Request, RunOptions, open_context, read_request
+
+Numbers = float | Sequence[float] | None
+Formula = str | Callable[..., Any]
+
+
+def evaluate(
+    problem: Problem | PathLike,
+    *,
+    expect: Formula | Sequence[Formula] | None = None,
+    quantile: Numbers = None,
+    var: Numbers = None,
+    shortfall: Numbers = None,
+    cdf: Numbers = None,
+    sf: Numbers = None,
+    pdf: Numbers = None,
+    given: Mapping[str, float] | None = None,
+    variable: str | None = None,
+    time: float | None = None,
+    derivative: str | Sequence[str] | None = None,
+    tol: float | None = FIGURE_TOLERANCE,
+    atol: float | None = None,
+    comm: Any = None,
+    quiet: bool = True,
+    checkpoint: PathLike | None = None,
+    walltime: str | float | Deadline | None = None,
+    **settings: Any,
+) -> Evaluation:
+    """Computes figures of a problem, each within max(tol times its size, atol). All ranks of `comm` call this.
+
+    Args:
+        problem, comm, quiet, checkpoint, walltime: As for `solve`.
+        expect: Payoffs, as for `Result.expect`. This and the next six each take one argument or a list.
+        quantile, var, shortfall: Levels between 0 and 1. The value-at-risk is the quantile.
+        cdf, sf, pdf: Values of y, for P(Y <= y), P(Y > y) and the density.
+        given, variable: As for the statistics of a `Result`.
+        time: The time of the figures, up to T, which is the default.
+        derivative: Constants, named as for `load`, in which every expectation is differentiated twice.
+        tol, atol: The relative and the absolute tolerance. With nothing asked, they speak of the mass, mean and std.
+        **settings: `budget`, `memory_budget`, `breaks`, `engine`, `petsc_options` and `ranks_per_mode`, as for `solve`.
+
+    Returns:
+        The figures with their bars. A tolerance that is not met raises nothing: see `tolerance_met` and `warnings`.
+
+    Raises:
+        InputError, SolverError, Stopped: As for `solve`.
+
+    Examples:
+        >>> found = evaluate("asian", expect="exp(-r*T)*max(A-K,0)", derivative="sigma", tol=1e-8)
+        >>> price, vega = found.expectations[0], found.derivatives["sigma"]["first"][0]
+    """
+    deadline = Deadline(walltime)
+    asked = {"quantile": quantile, "var": var, "shortfall": shortfall, "cdf": cdf, "sf": sf, "pdf": pdf}
+    if walltime is not None and checkpoint is None:
+        raise InputError("--walltime needs --checkpoint DIR, or the work would be lost when the time is up")
+    with listening(checkpoint is not None), open_team(comm) as team:
+        request = _read_request(problem, tol, settings, team)
+        with team.together():
+            stated, tolerance = request.problem, request.options.tol or FIGURE_TOLERANCE
+            question = Question(listed(expect), _read_given(stated, given), tolerance, _read_atol(atol))
+            time = _read_time(stated, time)
+            request = request._replace(problem=stated if time is None else ending_at(stated, time))
+            figures = read_figures(request.problem, question, asked, variable)
+            constants = [Constant(str(name).strip(), stated, time) for name in dict.fromkeys(listed(derivative))]
+            if constants and not question.payoffs:
+                raise InputError("--derivative acts on each --expect, and there is none; for a mean, --expect its y")
+        identity = {"problem": stated.identity(), "settings": {"command": "evaluate"}}
+        saved = None if checkpoint is None else team.on_root(lambda: Checkpoint(checkpoint, identity))
+        with one_thread():
+            groups, parts, settled, increments = team.on_root(partial(prepare, request.problem, question, figures, constants))
+        how, found, contours = RunOptions(quiet, None, saved, deadline), dict[Entry, Estimate](), []
+        left = budget = request.options.budget or DEFAULT_SECONDS
+        for number, group in enumerate(groups):  # each may spend an equal share of what is left
+            share = max(left, 0) / max(sum(any(f.asked for f in later.figures) for later in groups[number:]), 1)
+            estimates, account = _solve(request, how, question, group, constants, increments, budget - share)
+            found, left = found | estimates, left - account.pop("spent")
+            contours.append(account)
+        estimates = _by_figure(figures, len(constants), parts, settled, found)
+        seconds = team.broadcast(clock.perf_counter() - request.began)
+    summary = {"title": stated.title, "equation": stated.describe(), "ranks": team.size, "seconds": seconds}
+    summary |= {"tolerance": tolerance, "contours": contours}
+    return report(figures, [c.name for c in constants], estimates, question, summary, unsearched(request.problem))
+
+
+def _solve(
+    request: Request,
+    how: RunOptions,
+    question: Question,
+    group: Group,
+    constants: Sequence[Constant],
+    increments: tuple[Increment, ...],
+    spent: float,
+) -> tuple[dict[Entry, Estimate], dict[str, Any]]:
+    """One group's estimates, and the account of its runs. The budget counts as `spent` up to that many seconds."""
+    payoffs = [Payoff(figure, request.problem, question) for figure in group.figures if figure.kind == "expect"]
+    if not any(figure.asked for figure in group.figures):
+        question = question._replace(tolerance=max(question.tolerance, UNASKED_TOLERANCE), atol=None)
+    needs_x = bool(question.given) or any(payoff.x_names for payoff in payoffs)
+    options = replace(request.options, tol=question.tolerance, marginal_only=not needs_x)
+    request, quantity = request._replace(options=options), Figures(question, group, constants if payoffs else ())
+    runs = FigureRuns(request.problem, quantity, options, lambda problem, plan: context.begin(problem, plan, True))
+    plan, runs.spent = first_plan(runs, options, request.team, increments if payoffs else ()), spent
+    with open_context(request, plan, how) as context:
+        answer, estimates = refine(runs, plan, options)
+    return estimates, {
+        "figures": list(dict.fromkeys(figure.label for figure in group.figures)),
+        "shift": list(group.tilt.exponents) if group.tilt else [0.0] * len(request.problem.y),
+        "settings": answer.plan.settings(options, omit=(*TOLERANCE_OPTIONS, "ranks_per_mode", "marginal_only")),
+        "modes_solved": int(runs.tally[0] - runs.tally[1]),
+        "modes_resumed": int(runs.tally[1]),
+        "spent": runs.spent - spent,
+    }
+
+
+def _by_figure(
+    figures: Sequence[Figure],
+    count: int,
+    parts: Mapping[Figure, list[Figure]],
+    settled: Mapping[Figure, Estimate],
+    found: Mapping[Entry, Estimate],
+) -> dict[Entry, Estimate]:
+    """An estimate for each figure that was asked for, and for each derivative in `count` constants."""
+    estimates = {}
+    for figure in figures:
+        slopes = [(order, number) for number in range(count * (figure.kind == "expect")) for order in (1, 2)]
+        for order, number in [(0, 0), *slopes]:
+            own = [found[Entry(part, order, number)] for part in parts.get(figure, ())]
+            estimate = add_up(own) if own else settled[figure]
+            undefined = order and abs(estimate.value) == float("inf")
+            estimates[Entry(figure, order, number)] = Estimate(float("nan"), estimate.bar, 0) if undefined else estimate
+    return estimates
+
+
+def _read_request(problem: Problem | PathLike, tol: Any, settings: Mapping[str, Any], team: Any) -> Request:
+    """Of the file's [numerics], only the settings that `evaluate` takes count. The rest describe a density."""
+    for name in (name for name, value in settings.items() if value is not None and name not in FIGURE_SETTINGS):
+        if name in vars(Options()):
+            raise InputError(f"evaluate chooses its own grids, and takes no {flag(name)}")
+        raise unknown("keyword", name, [*FIGURE_SETTINGS, *evaluate.__kwdefaults__])
+    request = read_request(problem, {**settings, "tol": FIGURE_TOLERANCE if tol is None else tol}, team)
+    return request._replace(options=Options(**{name: getattr(request.options, name) for name in ("tol", *FIGURE_SETTINGS)}))
+
+
+def _read_time(problem: Problem, time: Any) -> float | None:
+    """None for T."""
+    time = problem.T if time is None else read_number(time, "--time")
+    if not problem.t0 < time <= problem.T:
+        raise InputError(f"--time {time:g} must lie after t0 = {problem.t0:g}, and by T = {problem.T:g}")
+    return None if time == problem.T else time
+
+
+def _read_given(problem: Problem, given: Mapping[str, Any] | None) -> dict[str, float]:
+    variables, values = {x.name: x for x in problem.x}, {}
+    for name, value in (given or {}).items():
+        if name not in variables:
+            raise unknown("x variable", name, variables, "--given")
+        x, values[name] = variables[name], read_number(value, f"the given value of {name}")
+        if not x.range[0] <= values[name] <= x.range[1] or abs(values[name]) == float("inf"):
+            raise InputError(f"--given {name}={values[name]:g} lies outside [{x.range[0]:g}, {x.range[1]:g}]")
+        if (values[name], "absorbing") in zip(x.range, x.boundary, strict=True):
+            raise InputError(f"--given {name}={values[name]:g} lies on an absorbing wall, where no path ends")
+    return values
+
+
+def _read_atol(atol: Any) -> float | None:
+    if atol is not None and not 0 <= (atol := read_number(atol, "--atol")) < float("inf"):
+        raise InputError(f"--atol must be 0 or more, and finite, not {atol:g}")
+    return atol or None
