@@ -13,9 +13,10 @@ CAUSES = {
     "singular wall": "The joint density is singular at a wall, {name} = {place:g}, where no finer grid helps.",
     "moving jump": "A coefficient jumps in {name} at a place that moves, so the error falls only like the cell size.",
     "on an atom": "{name} has an atom or a singular density at or near where the figure jumps; ask a little aside.",
+    "pole": "The payoff has a pole, or is too rough to integrate, within the reach of Y.",
     "rounding": "What is left is rounding error.",
 }
-INCURABLE = ("singular wall", "rounding")  # no budget mends these
+INCURABLE = ("singular wall", "pole", "rounding")  # no budget mends these
 _REFINED = {
     "x_grid": "A finer x grid",
     "time": "Shorter time steps",

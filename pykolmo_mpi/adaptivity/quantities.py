@@ -46,8 +46,12 @@ class CharacteristicFunction(Quantity):
 
     subject = "the characteristic function"
 
-    def __init__(self, wavenumbers: np.ndarray) -> None:
+    def __init__(self, wavenumbers: np.ndarray, needs_steps: bool = False) -> None:
+        self._needs_steps = needs_steps
         self._wavenumbers = np.unique(np.vstack([0 * wavenumbers[:1], wavenumbers]), axis=0)
+
+    def suits_exponential(self, solution: Solution) -> bool:
+        return not self._needs_steps
 
     def count(self, plan: Plan) -> int:
         return len(self._wavenumbers)

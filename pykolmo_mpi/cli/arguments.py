@@ -170,4 +170,4 @@ def read_problem(arguments: argparse.Namespace, team: "Team") -> "Problem":
 
 def read_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the numerical settings as typed, with None for those not given."""
-    return {entry.name: getattr(arguments, entry.name) for entry in fields(Options)}
+    return {entry.name: getattr(arguments, entry.name, None) for entry in fields(Options)}

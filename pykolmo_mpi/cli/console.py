@@ -57,6 +57,11 @@ def warn(warnings: list[str]) -> None:
         tell(f"warning: {warning}")
 
 
+def evaluate_command(summary: dict[str, Any], flags: list[str]) -> str:
+    """The command that computes figures of a result's problem. An old result does not say which file that was."""
+    return shlex.join(["pykolmo", "evaluate", *(summary.get("source") or ["PROBLEM"]), *flags])
+
+
 def as_flags(settings: dict[str, Any]) -> str:
     """Return recorded settings as the flags that would repeat them, quoted for a shell."""
 

@@ -1,4 +1,4 @@
-"""Write a SLURM script for a solve or converge command line."""
+"""Write a SLURM script for a solve, evaluate or converge command line."""
 
 import argparse
 import re
@@ -9,17 +9,17 @@ from ..errors import InputError, unknown
 from ..options.options import Options
 from ..parallel.deadline import Deadline
 from . import arguments as shared
-from . import converge, solve
+from . import converge, evaluate, solve
 from .console import answer, tell
 
-_COMMANDS = {"solve": solve, "converge": converge}
+_COMMANDS = {"solve": solve, "evaluate": evaluate, "converge": converge}
 _PASSED_ON = ("nodes", "time", "account", "partition", "sbatch", "mpi", "requeues")  # to `Job`, as they are
 _SCRIPT_SUFFIXES = (".sh", ".sbatch", ".slurm", ".job")
 
 
 def add_arguments(parser: shared.Parser) -> None:
     add = parser.add_argument
-    add("command", metavar="solve|converge ...", help="the command line that the job runs")
+    add("command", metavar="solve|evaluate|converge ...", help="the command line that the job runs")
     add("-n", "--ranks", "--ntasks", type=int, metavar="N", help="MPI ranks in all (default: one for each node)")
     add("-N", "--nodes", type=int, metavar="N", help="nodes (default: SLURM's choice)")
     add("-t", "--time", default="1:00:00", metavar="H:M:S", help="the time limit of each run (default: 1:00:00)")

@@ -16,7 +16,7 @@ from .simulate import SAMPLING, add_sampling, read_sampling
 if TYPE_CHECKING:
     from ..parallel.team import Team
 
-_FOR_RESULTS = ("kind", "variable", "time", "slice", "simulation", "simulate")
+_FOR_RESULTS = ("kind", "variable", "time", "slice", "log", "simulation", "simulate")
 
 
 def add_arguments(parser: Parser) -> None:
@@ -29,6 +29,7 @@ def add_arguments(parser: Parser) -> None:
         ("slice", named_number, "NAME=VALUE", "cut a variable there, and do not integrate it out"),
     ):
         parser.add_argument(f"--{name}", action="append", default=[], type=kind, metavar=metavar, help=text)
+    parser.add_argument("--log", action="store_true", help="draw densities on a logarithmic scale, with their tails")
     parser.add_argument("--simulation", metavar="SIM.json", help="overlay the histograms of 'pykolmo simulate -o'")
     parser.add_argument("--simulate", action="store_true", help="overlay a simulation made now")
     add_sampling(parser)
@@ -80,7 +81,7 @@ def _plot_result(arguments: argparse.Namespace, output: Output, team: "Team") ->
 
     with team.together():
         record = layout.read(arguments.source)
-        choice = Choice(record, arguments.kind or "overview", arguments.variable, arguments.time, arguments.slice)
+        choice = Choice(record, arguments.kind or "overview", arguments.variable, arguments.time, arguments.slice, arguments.log)
     report = None if arguments.simulation is None else team.on_root(lambda: read_simulation(arguments.simulation))
     if arguments.simulate:
         check_overlay(choice)

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..parallel.launch import open_team
 from . import arguments as shared
-from .console import answer_json, as_flags, tell, warn
+from .console import answer_json, as_flags, evaluate_command, tell, warn
 
 _CHECKS = {
     "mass": "mass {:.10g}",
@@ -42,6 +42,9 @@ def run(arguments: argparse.Namespace) -> int:
     summary = solve(problem, output=output, walltime=deadline, **run_options, **settings).summary
     route = "through MPI-IO" if summary["parallel_hdf5"] else "by a single writer"
     tell(f"{report(summary)}\nwrote     {output} {route}", arguments.quiet)
+    if exit_status(summary):
+        advice = "single figures need no density. For the moments, or with --cdf, --quantile or --expect added, run"
+        summary["warnings"].append(f"{advice}: {evaluate_command(summary, [])}")
     warn(summary["warnings"])
     if arguments.json:
         answer_json({**summary, "output": output})

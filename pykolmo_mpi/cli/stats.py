@@ -4,75 +4,60 @@ import argparse
 import math
 from typing import Any
 
-from ..errors import InputError
-from .arguments import Parser, add_statistics, named_number, number
-from .console import answer, answer_json, warn
+from ..results.requests import MOMENTS, REQUESTS, label
+from .arguments import Parser, add_condition, add_statistics, read_condition
+from .console import answer_json, answer_table, evaluate_command, tell, warn, with_bar
 
-# flag: (key in the JSON, method of Result)
-_REQUESTS = {
-    "quantile": ("quantiles", "quantile"),
-    "var": ("value_at_risk", "quantile"),
-    "shortfall": ("expected_shortfall", "shortfall"),
-    "cdf": ("cdf", "cdf"),
-    "pdf": ("pdf", "pdf"),
-    "expect": ("expectations", "expect"),
-}
 _NEGATIVE_VARIANCE = "the density rings so much that its variance comes out negative; solve with --tol"
 
 
 def add_arguments(parser: Parser) -> None:
     parser.add_argument("result", metavar="OUT.h5")
-    add_statistics(parser, *_REQUESTS)
-    parser.add_argument(
-        "--given", action="append", default=[], type=named_number, metavar="X=VALUE", help="condition on an end value"
-    )
-    parser.add_argument("--time", action="append", type=number, metavar="T", help="the output time (default: the last)")
+    add_statistics(parser, *REQUESTS)
+    add_condition(parser, "the output time (default: the last)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ..results.result import open_result
 
-    (time, *other_times), given = arguments.time or [None], dict(arguments.given)
-    if other_times or len(given) < len(arguments.given):
-        raise InputError("stats takes one --time, and one --given for each variable; run it once for each")
-    result = open_result(arguments.result)
-    when = {"time": time, "given": given}
+    when, result = read_condition(arguments), open_result(arguments.result)
     where = {**when, "variable": arguments.variable}
     warnings, rows = list(result.warnings), list[tuple[str, str]]()
+    doubtful: list[list[str]] = []  # the flags of each figure that `evaluate` would give better
 
-    def measure(label: str, method: str, *argument: Any) -> tuple[float | None, float | None]:
-        place = when if method == "expect" else where
+    def measure(flag: str, method: str, *argument: Any) -> tuple[float | None, float | None]:
+        place, name = when if method == "expect" else where, label(flag, *argument)
         value, bar = float(getattr(result, method)(*argument, **place)), result.error_bar(method, *argument, **place)
         reason = result.why_unknown(method, *argument, **place) if bar == math.inf else None
+        swamped = method in ("cdf", "sf", "pdf", "expect") and bar is not None and bar >= abs(value)
+        if reason or swamped or not result.summary.get("tolerance_met", True):
+            doubtful.append([word for given in argument for word in (f"--{flag}", str(given).removesuffix(".0"))])
         if method == "std" and not value:
             warnings.append(f"std is unknown: {reason or _NEGATIVE_VARIANCE}")
-            rows.append((label, "unknown"))
+            rows.append((name, "unknown"))
             return None, None
         if reason:
-            warnings.append(f"the error in {label} is unknown: {reason}")
-        text = f"{value:.10g}"
-        rows.append((label, text if bar is None else f"{text} +- unknown" if reason else _with_bar(value, bar)))
+            warnings.append(f"the error in {name} is unknown: {reason}")
+        rows.append((name, with_bar(value, bar)))
         return value, bar
 
     figures, bars = dict[str, Any](), dict[str, Any]()
-    for name in ("mass", "mean", "std"):
+    for name in MOMENTS:
         figures[name], bars[name] = measure(name, name)
-    for name, (key, method) in _REQUESTS.items():
-        asked = getattr(arguments, name)
-        found = [measure(f"E[{value}]" if name == "expect" else f"{name} {value:g}", method, value) for value in asked]
+    for flag, (key, method) in REQUESTS.items():
+        found = [measure(flag, method, argument) for argument in getattr(arguments, flag)]
         figures[key], bars[key] = [value for value, _ in found], [bar for _, bar in found]
     warn(warnings)
+    command = evaluate_command(result.summary, sum(doubtful, []) + _as_flags(where)) if doubtful else None
+    tell(f"for a relative error in each figure, run: {command}", quiet=not command)
     if arguments.json:
-        answer_json({**figures, "errors": None if bars["mass"] is None else bars, "warnings": warnings})
+        answer_json({**figures, "errors": None if bars["mass"] is None else bars, "warnings": warnings, "evaluate": command})
     else:
-        width = max(len(label) for label, _ in rows)
-        for label, text in rows:
-            answer(f"{label:{width}}  {text}")
+        answer_table(rows)
     return 0
 
 
-def _with_bar(value: float, bar: float) -> str:
-    """Ten digits, or as many more as keep their rounding far below the bar."""
-    digits = math.ceil(math.log10(max(abs(value) / bar, 1))) + 2
-    return f"{value:.{min(max(digits, 10), 17)}g} +- {bar:.1e}"
+def _as_flags(where: dict[str, Any]) -> list[str]:
+    words = [word for name, value in where["given"].items() for word in ("--given", f"{name}={value!r}")]
+    return words + [word for name in ("variable", "time") if where[name] is not None for word in (f"--{name}", str(where[name]))]

@@ -166,7 +166,8 @@ class Grouping:
                 return payoff({**point, **likely, self._problem.y[k].name: y})
 
             probes = probes_of(self._problem, self._pilot, payoff)
-            return Target(k, values, payoff.x_names, self._given, partial(y_marks, payoff, self._problem.y[k].name, probes))
+            marks = partial(y_marks, payoff, self._problem.y[k].name, probes)
+            return Target(k, values, payoff.x_names, self._given, marks, figure.name if len(payoff.y_numbers) < 2 else None)
         at, side = figure.argument, figure.side
         if figure.kind in ("quantile", "shortfall"):
             rare = max(-math.log(min(at, 1 - at)) - _CHERNOFF_EXCESS, 0)
@@ -176,8 +177,8 @@ class Grouping:
 
             return Target(k, beyond, frozenset(), self._given, _no_marks)
         side = side if figure.kind != "pdf" else 1 if at > self._bulk[k].mean else -1
-        marks = np.array([at] * math.isfinite(at))
-        return Target(k, lambda point, y, _: 1.0 * (side * (y - at) >= 0), frozenset(), self._given, lambda *_: marks)
+        places = np.array([at] * math.isfinite(at))
+        return Target(k, lambda point, y, _: 1.0 * (side * (y - at) >= 0), frozenset(), self._given, lambda *_: places)
 
 
 def _no_marks(low: float, high: float) -> np.ndarray:

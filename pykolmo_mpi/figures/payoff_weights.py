@@ -8,7 +8,7 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from ..fourier.contour import Contour, Margins
-from ..fourier.filon import Function, fourier_integrals
+from ..fourier.filon import Function, Integrals, fourier_integrals
 from ..model.bumps import find_bumps, marks_round
 from ..model.coefficient import Point
 from ..model.line import Line
@@ -27,6 +27,7 @@ _SPARE = 1e-4  # on the tolerance, for a panel's error in two y variables. In on
 class Weights(NamedTuple):
     integrals: np.ndarray  # (k of each contour..., column)
     peaks: np.ndarray  # (column)
+    errors: np.ndarray  # (column): of the integrals
     margins: list[Margins]
 
 
@@ -72,7 +73,7 @@ def payoff_weights(
     spans = [(c.low - 2 * below, c.high + 2 * above) for c, (below, above) in zip(contours, margins, strict=True)]
     marks = [y_marks(payoff, name, probes, *span) for name, span in zip(names, spans, strict=True)]
 
-    def integrate(n: int, function: Function, rows: int, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def integrate(n: int, function: Function, rows: int, index: np.ndarray) -> Integrals:
         contour, alone = contours[n], len(contours) == 1
         panels = next_fast_len(max((1 + alone) * (contour.count + 1), _FEWEST_PANELS[not alone]))
         rounding = 1e-15 * max(10, abs(contour.low + contour.high) / contour.period)  # of y itself
@@ -85,18 +86,19 @@ def payoff_weights(
 
     index = np.arange(contours[-1].count + 1)
     if len(contours) == 1:
-        integrals, peaks = integrate(0, lambda rows, y: finite(untilted(rows, [y]))[..., None], columns, index)
-        return Weights(integrals[..., 0].T, peaks, margins)
-    peaks = np.zeros(columns)
+        integrals, peaks, errors = integrate(0, lambda rows, y: finite(untilted(rows, [y]))[..., None], columns, index)
+        return Weights(integrals[..., 0].T, peaks, errors, margins)
+    peaks, worst = np.zeros((2, columns))
 
     def inner(rows: np.ndarray, firsts: np.ndarray) -> np.ndarray:
         column, first = np.repeat(rows, firsts.shape[1]), firsts.ravel()
-        found, sizes = integrate(1, lambda n, y: finite(untilted(column[n], [first[n, None], y]))[..., None], len(first), index)
+        found, sizes, errors = integrate(1, lambda n, y: finite(untilted(column[n], [first[n, None], y]))[..., None], len(first), index)
         np.maximum.at(peaks, column, sizes * contours[0].taper(first, margins[0]))
+        np.maximum.at(worst, column, errors)
         return found.reshape(*firsts.shape, -1)
 
-    integrals, _ = integrate(0, inner, columns, np.arange(-contours[0].count, contours[0].count + 1))
-    return Weights(np.moveaxis(integrals, 0, -1), peaks, margins)
+    integrals, _, errors = integrate(0, inner, columns, np.arange(-contours[0].count, contours[0].count + 1))
+    return Weights(np.moveaxis(integrals, 0, -1), peaks, errors + worst * contours[0].period, margins)
 
 
 def _margins(contour: Contour, function: Callable[[np.ndarray], np.ndarray]) -> Margins:

@@ -123,11 +123,11 @@ class Reader:
     def _inverted(self, figure: Figure, payoff: Payoff) -> Reading:
         contours, probes = self._rules.contours, probes_of(self._problem, self._group.aim.pilot, payoff)
         ends = EndValues(self._plan.axes, self._question.given, payoff, probes) if payoff.x_names else self._whole
-        integrals, peaks, margins = self._weights_of(figure, payoff, ends, probes)
+        integrals, peaks, errors, margins = self._weights_of(figure, payoff, ends, probes)
         if len(contours) == 2:
-            return DoubleSeries(contours, self._transform(ends)).sum(integrals, peaks, margins)
+            return DoubleSeries(contours, self._transform(ends)).sum(integrals, peaks, margins, errors)
         series = Series(contours[0], self._along_contour(ends)) if payoff.x_names else self._series
-        return series.sum(integrals, peaks, margins[0])
+        return series.sum(integrals, peaks, margins[0], errors)
 
     def _weights_of(self, figure: Figure, payoff: Payoff, ends: EndValues, probes: Sequence[Point]) -> Weights:
         contours, group = self._rules.contours, self._group

@@ -13,7 +13,9 @@ from ..integrators import DEFAULT_STEPPING
 from ..options.options import Options
 from ..parallel.team import Team
 from ..planning.planner import make_plan
+from ..results.grid_diagnostics import check_x_grid
 from .derivatives import Increment
+from .group import Group
 from .runs import Answer, Entry, FigureRuns, Rules
 from .sources import make_sources
 
@@ -61,6 +63,22 @@ def first_plan(runs: FigureRuns, asked: Options, team: Team, increments: tuple[I
         return remedies.outpacing_growth(problem, wide) if group.tilt else wide
 
     return team.on_root(with_shells)
+
+
+def doubts(answer: Answer, group: Group, tolerance: float) -> list[str]:
+    """The warnings of any run; or under a tilt, one for each absorbing wall that takes the paths which count."""
+    if not group.tilt:
+        return check_x_grid(answer, {}, trust_grid=True)
+    grid, density, found = answer.plan.grid, answer.spectrum.x_density, []
+    for k, (axis, x) in enumerate(zip(grid.axes, answer.problem.x, strict=True)):
+        masses = np.abs(grid.masses_along(k, density)[-1])
+        for side, end in ((0, axis.low), (-1, axis.high)):
+            if end == x.range[side] and axis.absorbing[side] and masses[side] > tolerance * masses @ ~axis.absorbing:
+                found.append(
+                    f"the rare paths that decide {group.figures[0].label} meet the absorbing wall at {x.name} = {end:g}; "
+                    f"unless it is a real wall, widen it with --set x.{x.name}.range=[LOW,HIGH]"
+                )
+    return found
 
 
 def refine(runs: FigureRuns, plan: Plan, asked: Options) -> tuple[Answer, dict[Entry, Estimate]]:

@@ -32,6 +32,7 @@ def make_sources(solution: Solution, asked: Options) -> list[Source]:
         *(Cutoff(contour.variable, asked, steps) for contour in rules.contours),
         *(MomentStep(k, asked) for k in range(len(rules.stencils))),
         *(IncrementSize(n, asked) for n in range(len(rules.increments))),
+        Pole(0, asked),
         Rounding(0, asked),
     ]
 
@@ -229,6 +230,21 @@ class IncrementSize(MomentStep):
 
     def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
         return _with_increment(solution.plan, self.axis, 0.25 if self.error[norm] > constants.COARSE else 0.5)
+
+
+class Pole(_OfResiduals):
+    """A place at which the payoff is too singular to integrate."""
+
+    kind, residual = "rounding", "payoff"
+
+    def estimate(self, residuals: np.ndarray, noise: float, plan: Plan) -> float:
+        return constants.SAFETY * float(residuals)
+
+    def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
+        return solution.plan
+
+    def cause(self, solution: Solution, norm: int, growth: float) -> Cause | None:
+        return Cause("pole")
 
 
 class Rounding(_OfFigures):

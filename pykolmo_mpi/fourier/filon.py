@@ -6,6 +6,7 @@ the interpolant as finely as it needs. The sum over the panels is then an FFT.
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -17,9 +18,15 @@ _ROOTS, _WEIGHTS = legendre.leggauss(8)
 _NODES = (_ROOTS + 1) / 2
 _WITH_ENDS = np.append(_NODES, [0, 1])
 _TO_LAGRANGE = np.linalg.inv(legendre.legvander(_ROOTS, 7))
-_MOST_HALVINGS = 48  # a panel is then as narrow as doubles can tell
+_MOST_HALVINGS = 36  # a panel is then nearly as narrow as doubles can tell
 _PANELS_AT_ONCE = 2**15
 _ROUNDING = 1e-14  # of the values on a panel, after extrapolation to its ends
+
+
+class Integrals(NamedTuple):
+    values: np.ndarray  # (row, k, component)
+    peaks: np.ndarray  # (row): the largest size of a mean over a panel
+    errors: np.ndarray  # (row): what is left unresolved, as at a pole
 
 
 def _lagrange(shares: np.ndarray) -> np.ndarray:
@@ -39,42 +46,39 @@ def fourier_integrals(
     panels: int,
     precision: float,
     marks: Sequence[float] = (),
-) -> tuple[np.ndarray, np.ndarray]:
+) -> Integrals:
     """The integrals over `span` of each row of the function times exp(-2 pi i k y/period), for each k in `index`.
 
     Args:
         panels: The number of them in a period. It must be above the largest k.
         precision: The error allowed on a panel, as a share of the largest integral over one.
         marks: Places at which a panel is cut in any case, because a narrow feature may lie there.
-
-    Returns:
-        The integrals, as (row, k, component); and for each row, the largest mean of its size over a panel.
     """
     size = period / panels
     count = math.ceil((span[1] - span[0]) / size)
     cuts = np.clip((np.asarray(marks, dtype=float) - span[0]) / size, 0, count)
     edges = np.union1d(np.arange(count + 1.0), cuts)
     shift = np.exp(-2j * np.pi * index[:, None] * (_NODES / panels + span[0] / period)) * size
-    integrals, peaks, step = [], [], max(1, _PANELS_AT_ONCE // count)
+    pieces, step = [], max(1, _PANELS_AT_ONCE // count)
     for first in range(0, rows, step):
         some = np.arange(first, min(first + step, rows))
-        loads = _loads(lambda row, at: function(row, span[0] + size * at), some, edges, precision)
-        peaks.append(np.abs(loads.sum(axis=2)).max(axis=(1, 2)))
+        loads, unresolved = _loads(lambda row, at: function(row, span[0] + size * at), some, edges, precision)
         folded = np.pad(loads, [(0, 0), (0, -count % panels), (0, 0), (0, 0)])
         folded = folded.reshape(len(some), -1, panels, *loads.shape[2:]).sum(axis=1)
-        integrals.append(np.einsum("rkqc,kq->rkc", np.fft.fft(folded, axis=1)[:, index], shift))
-    return np.concatenate(integrals), np.concatenate(peaks)
+        values = np.einsum("rkqc,kq->rkc", np.fft.fft(folded, axis=1)[:, index], shift)
+        pieces.append((values, np.abs(loads.sum(axis=2)).max(axis=(1, 2)), size * unresolved))
+    return Integrals(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
-def _loads(function: Function, rows: np.ndarray, edges: np.ndarray, precision: float) -> np.ndarray:
+def _loads(function: Function, rows: np.ndarray, edges: np.ndarray, precision: float) -> tuple[np.ndarray, np.ndarray]:
     """The function's integral against each node's Lagrange polynomial, as (row, panel, node, component).
 
-    Here a panel has the length 1.
+    Here a panel has the length 1. Also returned is each row's error from the places that no halving resolved.
     """
     place = np.repeat(np.arange(len(rows)), len(edges) - 1)
     starts, widths = np.tile(edges[:-1], len(rows)), np.tile(np.diff(edges), len(rows))
     panel, most = starts.astype(int), 2 * len(starts) + _PANELS_AT_ONCE
-    starts = starts - panel
+    starts, unresolved = starts - panel, np.zeros(len(rows))
     for level in range(_MOST_HALVINGS + 1):
         shares = starts[:, None] + widths[:, None] * _WITH_ENDS
         values = function(rows[place], panel[:, None] + shares)
@@ -85,7 +89,9 @@ def _loads(function: Function, rows: np.ndarray, edges: np.ndarray, precision: f
         misfit = np.abs(np.einsum("eq,nqc->nec", _MISFIT, values)).max(axis=(1, 2))
         rough = (misfit * widths > allowed[place]) & (misfit > _ROUNDING * sizes)
         # So many rough panels are the function's own rounding, which no halving mends.
-        rough &= level < _MOST_HALVINGS and 2 * np.count_nonzero(rough) <= most
+        if level == _MOST_HALVINGS or 2 * np.count_nonzero(rough) > most:
+            np.add.at(unresolved, place[rough], (misfit * widths)[rough])
+            rough[:] = False
         weighted = values[:, :-2] * (widths[:, None] * _WEIGHTS / 2)[..., None]
         whole, part = ~rough & (widths == 1), ~rough & (widths < 1)
         loads[place[whole], panel[whole]] = weighted[whole]
@@ -94,4 +100,4 @@ def _loads(function: Function, rows: np.ndarray, edges: np.ndarray, precision: f
             break
         place, panel, widths = np.tile(place[rough], 2), np.tile(panel[rough], 2), np.tile(widths[rough] / 2, 2)
         starts = np.tile(starts[rough], 2) + widths * np.repeat([0, 1], rough.sum())
-    return loads
+    return loads, unresolved

@@ -24,6 +24,7 @@ class Series:
     - "samples", as (octave, probe): the interpolant's misses, times the weights of their octave.
     - "wrapped": the errors in two test integrals whose true values are known, E 1 and E exp(ipY) off the lattice,
       times the payoff's peak; and how much of that the other errors could explain.
+    - "payoff": the error of the payoff's own integrals, times a bound on the density.
     """
 
     def __init__(self, contour: Contour, transform: Transform) -> None:
@@ -54,13 +55,14 @@ class Series:
         """The sum alone, for a payoff's Fourier integrals as (k, column)."""
         return float((self._filter * self.factors) @ (weights * self.values).real.sum(axis=1))
 
-    def sum(self, weights: np.ndarray, peaks: np.ndarray, margins: Margins) -> Reading:
-        """The sum, for a payoff whose size in each column is at most its entry in `peaks`."""
+    def sum(self, weights: np.ndarray, peaks: np.ndarray, margins: Margins, errors: np.ndarray | float = 0) -> Reading:
+        """The sum, for a payoff with these `peaks` in each column, and whose integrals have these `errors`."""
         weights = weights * self.factors[:, None]
         sums = _real_times(self.contour.filters, (weights * self.values).sum(axis=1))
         sizes = np.abs(weights) * self._filter[:, None]
         residuals = self.residuals(sums, peaks, margins)
         residuals["samples", self.contour.variable] += self._misplaced(sizes).sum(axis=-1)
+        residuals["payoff", 0] = np.sum(self.factors @ np.abs(self.values) * errors)
         gain = np.linalg.norm(sizes, axis=0) @ np.abs(self.values[0])
         return Reading(float(sums[int(self.contour.sharp), 0].real), float(gain), residuals)
 
@@ -125,13 +127,14 @@ class DoubleSeries:
         mesh = np.meshgrid(np.arange(-first.count, first.count + 1), np.arange(second.count + 1), indexing="ij")
         return np.stack(mesh, axis=-1).reshape(-1, 2) * [first.step, second.step]
 
-    def sum(self, weights: np.ndarray, peaks: np.ndarray, margins: Sequence[Margins]) -> Reading:
+    def sum(self, weights: np.ndarray, peaks: np.ndarray, margins: Sequence[Margins], errors: np.ndarray) -> Reading:
         """As `Series.sum`, for Fourier integrals as (k, k, column)."""
         weights = weights * (self._lines[1].factors / self._contours[0].period)[:, None]
         terms = (weights * self._values).sum(axis=2)
         filters = [c.filters[..., np.abs(index)] for c, index in zip(self._contours, self.index, strict=True)]
         used = [own[int(contour.sharp), 0] for own, contour in zip(filters, self._contours, strict=True)]
-        residuals: dict[Key, np.ndarray] = {}
+        peak = 2 * np.abs(self._values).sum(axis=(0, 1)) / self._contours[0].period / self._contours[1].period
+        residuals: dict[Key, np.ndarray] = {("payoff", 0): peak @ errors}
         for k, along in enumerate([terms @ used[1], used[0] @ terms]):
             sums = filters[k] @ (along.real + 1j * np.sign(self.index[k]) * along.imag)
             residuals |= self._lines[k].residuals(sums, peaks, margins[k])

@@ -87,6 +87,7 @@ class Problem:
         self.document = keys = {key: value for key, value in keys.items() if value is not None}
         tables.table(keys, "", KEYS)
         self.notes: list[str] = []  # on how its file was read
+        self.source: list[str] | None = None  # the words that name it on a command line, if any can
         if not isinstance(keys.get("title", ""), str | int | float):
             raise InputError(f"title must be text in quotes, not {brief(keys['title'])}")
         self.title = _one_line(str(keys.get("title", "")))

@@ -1,10 +1,12 @@
 """Problem files, and changes made to them on the way in."""
 
+import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..common.records import plain
 from ..errors import InputError, explaining_os_error, unknown
 from . import examples
 from .problem import KEYS, Problem
@@ -50,6 +52,9 @@ def load(source: PathLike, /, **changes: Any) -> Problem:
         problem = Problem(**document)
     except InputError as error:
         raise InputError(f"{source}: {error}" + (". It is not UTF-8; try saving it so" if guessed else "")) from None
+    words = [f"{name}={value if isinstance(value, str) else json.dumps(plain(value))}" for name, value in changes.items()]
+    if not any("<callable " in word for word in words):
+        problem.source = [os.fspath(source), *(part for word in words for part in ("--set", word))]
     for name in idle_settings(document):
         problem.notes.append(f"nothing uses the parameter {name}; if it is meant as a setting, put it under [numerics]")
     if guessed:

@@ -35,16 +35,20 @@ def tilted(problem: Problem, tilt: Tilt) -> Problem:
         return name
 
     killing, constant = named(document.get("killing", 0)), tilt.log_scale
-    for y, exponent, origin in zip(problem.y, tilt.exponents, tilt.origin, strict=True):
+    for y, start, exponent, origin in zip(problem.y, y_starts(problem), tilt.exponents, tilt.origin, strict=True):
         if not exponent:
             continue
-        start = y.start
         if problem.initial and y.name in problem.initial.variables:
-            start = float(np.mean(problem.support.box(y.name)))
             document["initial"] = f"{named(document['initial'])}*exp(min({exponent!r}*({y.name} - {start!r}), 700))"
         killing += f" - {exponent!r}*{named(document['y'][y.name]['rate'])}"
         constant += exponent * (origin - start)
     return ending_at(Problem(**document | {"killing": f"{killing} + {float(constant / length)!r}"}), problem.T)
+
+
+def y_starts(problem: Problem) -> tuple[float, ...]:
+    """Where each y starts; the middle of a start that is spread."""
+    spread = problem.initial.variables if problem.initial else ()
+    return tuple(float(np.mean(problem.support.box(y.name))) if y.name in spread else y.start for y in problem.y)
 
 
 def ending_at(problem: Problem, time: float) -> Problem:

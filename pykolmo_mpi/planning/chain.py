@@ -33,6 +33,7 @@ class Interval(NamedTuple):
     survival: np.ndarray  # by node, over one step; a factor that all nodes share is left out
     factors: Any  # of I - size L, which acts on masses
     is_output: bool
+    shared_loss: float  # minus the logarithm of that factor
 
 
 class Chain:
@@ -58,7 +59,8 @@ class Chain:
         found, last = [], None
         for begin, end in pairwise(self._stops):
             operator, killing = self._operator.matrix((begin + end) / 2), self._loss((begin + end) / 2)
-            killing = (killing - killing[live].min()) * live
+            least = killing[live].min()
+            killing = (killing - least) * live
             typical = np.average(killing, weights=weights * live)
             in_all = np.clip(typical * length / _KILLED_IN_STEP, fewest, _MOST_STEPS)
             steps = math.ceil(in_all * (end - begin) / length - 1e-9)
@@ -69,7 +71,7 @@ class Chain:
                 matrix = sparse.diags(diagonal) - size * sparse.diags(weights) @ operator @ sparse.diags(1 / weights)
                 last, factors = (operator, size, diagonal), splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
             times = np.arange(begin + size / 2, end, size)
-            found.append(Interval(times, size, np.exp(-explicit) * live, factors, end in self._outputs))
+            found.append(Interval(times, size, np.exp(-explicit) * live, factors, end in self._outputs, least * size))
         return found
 
     def _loss(self, t: float) -> np.ndarray:
@@ -81,6 +83,11 @@ class Chain:
     def forward(self, intervals: list[Interval]) -> Iterator[tuple[np.ndarray, float]]:
         """After each interval: the masses scaled to a sum of 1, and the logarithm of the scale."""
         return _march(self.start, intervals, lambda step, masses: step.factors.solve(masses * step.survival))
+
+    def log_mass(self, intervals: list[Interval]) -> float:
+        """The logarithm of the mass at T."""
+        *_, (_, scale) = self.forward(intervals)
+        return scale - sum(step.shared_loss * len(step.times) for step in intervals)
 
     def backward(self, intervals: list[Interval], final: np.ndarray | float = 1.0) -> list[np.ndarray]:
         """Before each interval: the weight that a path from each node will have at T, up to a factor.

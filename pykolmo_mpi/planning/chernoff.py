@@ -25,6 +25,7 @@ class Target(NamedTuple):
         x_names: The x variables that the payoff uses.
         given: The values of x on which the figure is conditioned.
         marks: Gives values of y, between two limits, at which the payoff may have a narrow feature.
+        name: Set if the payoff must be defined wherever it is read, as it need not be beside a guess at another y.
     """
 
     variable: int
@@ -32,6 +33,7 @@ class Target(NamedTuple):
     x_names: frozenset[str]
     given: Mapping[str, float]
     marks: Callable[[float, float], np.ndarray]
+    name: str | None = None
 
 
 class Weight:
@@ -41,6 +43,7 @@ class Weight:
         size: A bound on the figure; -inf if the payoff is 0 wherever the chain can go.
         rarity: That of the value of y which contributes most.
         two_sided: Whether it lies mostly in one far tail, but has weight on the other side of the mean too.
+        undefined: Whether the payoff is not a number on paths that matter.
         signed: Whether the payoff takes both signs.
         rarest: That of the rarest paths which still matter to the figure.
     """
@@ -65,9 +68,11 @@ class Weight:
             self._chance = _least(self._totals[:, None], self._moved)[0]
             point = {name: np.asarray(values)[..., None] for name, values in grid.point(cumulants.chain.problem.T).items()}
             values = target.payoff(point, y, -self._chance * np.sign(y - cumulants.mean))
-            values = np.broadcast_to(np.nan_to_num(values), (*self._shape, len(y))).reshape(-1, len(y))
+            values = np.broadcast_to(values, (*self._shape, len(y))).reshape(-1, len(y))
+            undefined, values = np.isnan(values), np.nan_to_num(values)
             self._payoff = np.log(np.abs(values))
         chances = _least(self._masses, self._moved)
+        self.undefined = bool(log_sum(np.where(undefined, chances, -np.inf), axis=0).max() > -depth)
         self._parts = self._payoff + chances
         self._shares = log_sum(self._parts, axis=0)
         self.size, self.rarity = float(self._shares.max()), float(-self._chance[self._shares.argmax()])

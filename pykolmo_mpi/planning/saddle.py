@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from ..model.coefficient import Point
 from ..model.problem import Problem
 from ..model.variants import Tilt, tilted
@@ -81,6 +82,8 @@ class SaddleSearch:
         cumulants, level, aim = self._plain[k], reach_for(self._tolerance) ** 2 / 2, None
         for number in range(_MOST_ROUNDS):
             weight, axes = Weight(cumulants, target, self._depth), cumulants.chain.grid.axes
+            if weight.undefined and target.name:
+                raise InputError(f"the payoff {target.name} is not defined on paths that matter; check its formula")
             wanted = math.inf
             if weight.size > -np.inf and all(a.low <= target.given.get(a.name, a.low) <= a.high for a in axes):
                 weight, j, condition = self._choose(cumulants, target, weight, may_tilt)

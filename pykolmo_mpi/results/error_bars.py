@@ -104,7 +104,7 @@ class ErrorBars:
         def size() -> float:
             if statistic == "mass":
                 return self._of_mass(law.mass)
-            if statistic in ("cdf", "pdf"):
+            if statistic in ("cdf", "sf", "pdf"):
                 return max(self._of_value(law, moved, statistic, at, window.points) for at in np.ravel(argument))
             digits = 4 * np.spacing(abs(law.low) + law.width)
             if statistic == "mean":
@@ -116,17 +116,17 @@ class ErrorBars:
         return _bar(size)
 
     def _of_value(self, law: Law, moved: Callable[..., float], statistic: str, at: float | None, points: int) -> float:
-        """Of the cdf or the pdf. Without a place `at`, it is the bound that holds everywhere."""
-        norm = self._norm("cdf" if statistic == "cdf" else "marginal")
+        """Of the cdf, the sf or the pdf. Without a place `at`, it is the bound that holds everywhere."""
+        norm = self._norm("marginal" if statistic == "pdf" else "cdf")
         if statistic == "pdf" and norm > UNRESOLVED:
             raise _Unknown(f"the density is not resolved, though its integrals may be; {self._advice}")
-        anywhere = (norm + self._round_off) * abs(law.mass if statistic == "cdf" else law.peak)
+        anywhere = (norm + self._round_off) * abs(law.peak if statistic == "pdf" else law.mass)
         if at is None or (statistic == "pdf" and not (self._own_errors and self._norms["marginal"] < SLOW_SPECTRUM)):
             return anywhere
         if not self._own_errors or not law.low < at < law.low + law.width:
-            return anywhere + self._of_mass(law.mass) * (statistic == "cdf")
-        if statistic == "cdf":
-            return moved(lambda y: 1.0 * (y < at))
+            return anywhere + self._of_mass(law.mass) * (statistic != "pdf")
+        if statistic != "pdf":
+            return moved(lambda y: 1.0 * ((y < at) == (statistic == "cdf")))
         half = law.width / points / 2
         return min(moved(lambda y: np.maximum(1 - np.abs(y - at) / half, 0) / half), 2 * anywhere)
 

@@ -76,6 +76,10 @@ class Law:
         waves = self._sum(integrated, z % self.width) - self._sum(integrated, np.zeros(()))
         return self.mass * z / self.width + waves
 
+    def sf(self, y: Any) -> np.ndarray:
+        """Return the mass above each real `y`."""
+        return self.mass - self.cdf(y)
+
     def quantile(self, level: float) -> float:
         """Return the y below which lies the share `level` of the mass."""
         from scipy.optimize import brentq

@@ -17,7 +17,7 @@ from .field import Field
 from .law import Law
 
 Given = Mapping[str, float] | None
-_STATISTICS = ("mass", "mean", "std", "pdf", "cdf", "quantile", "shortfall", "expect")
+_STATISTICS = ("mass", "mean", "std", "pdf", "cdf", "sf", "quantile", "shortfall", "expect")
 
 
 class Result:
@@ -26,7 +26,7 @@ class Result:
     `solve` and `open_result` return one; it is not meant to be constructed directly. Statistics of Y integrate
     the computed Fourier series exactly, so the spacing of the y grid adds no error to them.
 
-    Where mass has been killed or absorbed, `mass`, `pdf`, `cdf` and `expect` show the loss, while `mean`, `std`,
+    Where mass has been killed or absorbed, `mass`, `pdf`, `cdf`, `sf` and `expect` show the loss, while `mean`, `std`,
     `quantile` and `shortfall` describe the law of what remains.
 
     Every statistic takes these keywords, except that `expect` takes no `variable`:
@@ -197,6 +197,13 @@ class Result:
         """
         return self._law(**where).cdf(y)[()]
 
+    def sf(self, y: Any, **where: Any) -> Any:
+        """Return the mass above each `y`, which is `mass()` less `cdf(y)`, and takes the same arguments.
+
+        Its error is absolute, like that of `cdf`. For a far tail, use `evaluate`.
+        """
+        return self._law(**where).sf(y)[()]
+
     def quantile(self, level: Any, **where: Any) -> Any:
         """Return quantiles of an integrated variable.
 
@@ -274,7 +281,7 @@ class Result:
         Parameters
         ----------
         statistic : str
-            The name of the method: "mass", "mean", "std", "pdf", "cdf", "quantile", "shortfall" or "expect".
+            The name of the method: "mass", "mean", "std", "pdf", "cdf", "sf", "quantile", "shortfall" or "expect".
         argument : optional
             That method's one level, value of y or payoff, as in `error_bar("quantile", 0.1)`.
         **where

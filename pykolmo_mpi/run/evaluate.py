@@ -13,9 +13,8 @@ from ..figures.figure import Figure, Payoff, Question, listed, read_figures, rea
 from ..figures.group import Group
 from ..figures.outcome import Evaluation, add_up, report
 from ..figures.preparation import prepare
-from ..figures.refinement import UNASKED_TOLERANCE, Estimate, first_plan, refine
+from ..figures.refinement import UNASKED_TOLERANCE, Estimate, doubts, first_plan, refine
 from ..figures.runs import Entry, FigureRuns, Figures
-from ..model.features import unsearched
 from ..model.problem import Problem
 from ..model.reader import PathLike
 from ..model.variants import ending_at
@@ -103,9 +102,10 @@ def evaluate(
             contours.append(account)
         estimates = _by_figure(figures, len(constants), parts, settled, found)
         seconds = team.broadcast(clock.perf_counter() - request.began)
+    warnings = list(dict.fromkeys(warning for account in contours for warning in account.pop("warnings")))
     summary = {"title": stated.title, "equation": stated.describe(), "ranks": team.size, "seconds": seconds}
     summary |= {"tolerance": tolerance, "contours": contours}
-    return report(figures, [c.name for c in constants], estimates, question, summary, unsearched(request.problem))
+    return report(figures, [c.name for c in constants], estimates, question, summary, warnings)
 
 
 def _solve(
@@ -134,6 +134,7 @@ def _solve(
         "settings": answer.plan.settings(options, omit=(*TOLERANCE_OPTIONS, "ranks_per_mode", "marginal_only")),
         "modes_solved": int(runs.tally[0] - runs.tally[1]),
         "modes_resumed": int(runs.tally[1]),
+        "warnings": doubts(answer, group, question.tolerance),
         "spent": runs.spent - spent,
     }
 

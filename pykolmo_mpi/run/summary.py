@@ -25,6 +25,7 @@ def summarise(context: Context, solution: Solution, estimate: dict[str, Any], mp
     return {
         "title": solution.problem.title,
         "equation": solution.problem.describe(),
+        "source": solution.problem.source,
         "engine": engine.name,
         "engine_build": engine.description,
         "scheme": plan.scheme,

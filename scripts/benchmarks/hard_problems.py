@@ -30,6 +30,7 @@ class Case:
     lines: tuple = ()
     shear: float = 0
     marginal_only: bool = False
+    law: Product | None = None  # None for a normal one
     tolerance: float = 0
     family: str = ""
     seed: int = 0
@@ -55,7 +56,7 @@ def draw(seed):
     raise RuntimeError(f"seed {seed} gives no well-posed problem")
 
 
-def check(seed):
+def check(seed, judge=judge):
     try:
         case = draw(seed)
     except pk.InputError as error:
@@ -73,7 +74,8 @@ def _case(family, random, cutoff):
         problem = square_root_problem(random)
         kappa, theta, sigma, v0, time = (problem.scope.constants[k] for k in ("kappa", "theta", "sigma", "v0", "T"))
         line = families.square_root(kappa * time, 2 * kappa * theta / sigma**2, v0 / theta)
-        return Case(problem, Product([line], 1, cutoff).solutions, [0, 0], [theta, theta], marginal_only=True)
+        law = Product([line], 1, cutoff)
+        return Case(problem, law.solutions, [0, 0], [theta, theta], marginal_only=True, law=law)
     if family == "disc":
         line = families.pipe(2, "2*z", "absorbing" if random.random() < 0.3 else "reflecting")
         lopsided = f"{random.uniform(0.5, 2)}*z*z"
@@ -163,7 +165,7 @@ def _stated(random, law, shear=0, lopsided=None):
     smooth_axis = lines[0].diffusivity == "1" and lines[0].pole % 1 == 0
     rough = anchored[0] and not smooth_axis
     level = lines[0].edges[len(lines[0].edges) // 2 + random.integers(-1, 2)]
-    return Case(pk.Problem(x=x, **keys), law.solutions, origins, units, level, tuple(lines), shear, rough)
+    return Case(pk.Problem(x=x, **keys), law.solutions, origins, units, level, tuple(lines), shear, rough, law)
 
 
 def _whole_drift(line):

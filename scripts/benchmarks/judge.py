@@ -39,10 +39,11 @@ class Outcome:
     seconds: float = 0
     reference_seconds: float = 0
     note: str = ""
+    claims: bool = False  # that some of it is within the tolerance, though not all may be
 
     @property
     def wrong(self):
-        return self.met and not self.error <= self.allowed + self.uncertainty
+        return (self.met or self.claims) and not self.error <= self.allowed + self.uncertainty
 
     @property
     def failures(self):
@@ -64,7 +65,7 @@ def judge(case):
     try:
         result = pk.solve(case.problem, **case.settings)
     except Exception as error:  # a crash is an outcome too
-        outcome.seconds, outcome.note = time.perf_counter() - began, _brief(error)
+        outcome.seconds, outcome.note = time.perf_counter() - began, brief(error)
         return outcome
     outcome.seconds, outcome.met = time.perf_counter() - began, bool(result.summary["tolerance_met"])
     if not outcome.met and result.warnings:
@@ -74,17 +75,17 @@ def judge(case):
     outcome.error, outcome.uncertainty = _density_error(case, result, solutions)
     estimate = result.summary["error_norms"]["marginal"] if case.marginal_only else 0
     outcome.allowed = max(case.tolerance, estimate)
-    for name, statistic, arguments, (exact, other), scale in _figures(case, list(result.coords)[1:], solutions):
+    for name, statistic, arguments, (exact, other), scale in reference_figures(case, list(result.coords)[1:], solutions):
         uncertainty = 3 * abs(exact - other) + FLOOR * scale + 1e-15 * abs(exact)
         try:
             error, bar = abs(getattr(result, statistic)(*arguments) - exact), result.error_bar(statistic, *arguments)
         except Exception as problem:
-            error, bar, outcome.note = np.nan, np.nan, f"{name}: {_brief(problem)}"
+            error, bar, outcome.note = np.nan, np.nan, f"{name}: {brief(problem)}"
         outcome.figures.append(Figure(name, float(error), bar, float(uncertainty)))
     return outcome
 
 
-def _brief(error):
+def brief(error):
     return f"{type(error).__name__}: {' '.join(str(error).split())[:160]}"
 
 
@@ -106,7 +107,7 @@ def _density_error(case, result, solutions):
     return float(abs(found - exact).max() / exact.max()), float(3 * abs(other - exact).max() / exact.max() + FLOOR)
 
 
-def _figures(case, names, solutions):
+def reference_figures(case, names, solutions):
     """Each one's name, method, arguments, two reference values, and scale."""
     random, laws = np.random.default_rng([case.seed, 2]), [solution.series() for solution in solutions]
     origin, unit, mass = case.origins[-1], case.units[-1], laws[0].mass

@@ -1,6 +1,7 @@
 """Are --tol and the error bars honest? 500 seeded random problems, most of them hard, against independent references.
 
-SEEDS=FIRST:LAST (both included), FAMILY=name[,name] and WORKERS=n in the environment choose others.
+Each is asked for its density, and then through `evaluate` for figures. In the environment, ASK=density or ASK=figures
+chooses one of those; SEEDS=FIRST:LAST (both included), FAMILY=name[,name] and WORKERS=n choose the rest.
 """
 
 import os
@@ -10,12 +11,21 @@ from multiprocessing import get_context
 import numpy as np
 
 from .hard_problems import SHARES, check, family_of
+from .judge import judge
+from .judge_figures import judge_figures
 from .measure import report
 
 SEEDS = "10000:10499"
+JUDGES = {"density": judge, "figures": judge_figures}
 
 
 def run():
+    for asked in os.environ.get("ASK", ",".join(JUDGES)).split(","):
+        report(f"asking for the {asked}")
+        trial(JUDGES[asked])
+
+
+def trial(judge):
     first, _, last = os.environ.get("SEEDS", SEEDS).partition(":")
     names = os.environ.get("FAMILY", ",".join(SHARES)).split(",")
     if strangers := set(names) - set(SHARES):
@@ -23,13 +33,15 @@ def run():
     seeds = [seed for seed in range(int(first), int(last or first) + 1) if family_of(seed) in names]
     outcomes = []
     with ProcessPoolExecutor(int(os.environ.get("WORKERS", 0)) or None, mp_context=get_context("spawn")) as pool:
-        for future in as_completed([pool.submit(check, seed) for seed in seeds]):
+        for future in as_completed([pool.submit(check, seed, judge) for seed in seeds]):
             outcomes.append(future.result())
             report(outcomes[-1])
     report(f"{'family':16} count    met  wrong  bars hold  bar/error  unknown  median s  worst s  reference/tol")
     for name in [*SHARES, "all"]:
         if chosen := [outcome for outcome in outcomes if name in ("all", outcome.family)]:
             report(f"{name:16} {summary(chosen)}")
+    if tails := [f for outcome in outcomes for f in outcome.figures if f.name == "tail"]:
+        report(f"{len(tails)} far tails: {sum(f.unknown for f in tails)} unknown, {sum(f.holds for f in tails)} in their bars")
     for outcome in sorted(outcomes, key=lambda outcome: outcome.seed):
         if outcome.failures:
             report(outcome)

@@ -9,6 +9,7 @@ from ...storage.record import Record
 from .section import Section
 
 KINDS = ("overview", "joint", "marginal", "spectrum")
+_USUAL_ERROR, _FLOORS = 1e-6, (1e-14, 1e-2)  # as shares of the peak: of a run with no estimate; of a log scale
 _MOST_CURVES = 8  # when the times are not named
 
 
@@ -25,6 +26,7 @@ class Choice:
         variables: Sequence[str] = (),
         times: Sequence[float] = (),
         slices: Sequence[tuple[str, float]] = (),
+        log: bool = False,
     ) -> None:
         if kind not in KINDS:
             raise unknown("kind", kind, KINDS, "--kind")
@@ -35,7 +37,10 @@ class Choice:
             if named.count(name) > 1:
                 raise InputError(f"{name} is named twice by --variable and --slice; a variable is drawn or cut, once")
         self.record, self.kind = record, kind
-        self.section = Section(record, dict(slices))
+        # Below the error of the run, a logarithmic scale would show only noise.
+        error = record.summary.get("error_estimate") or max(record.summary["diagnostics"].get("last_mode", 0), _USUAL_ERROR)
+        self.floor = float(np.clip(error, *_FLOORS)) if log else None  # as a share of the peak
+        self.section = Section(record, dict(slices), self.floor)
         self.indices = _indices(record, times)
         if kind == "joint":
             self.indices = self.indices if times else self.indices[-1:]

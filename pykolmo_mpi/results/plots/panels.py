@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.patches import Patch
 
 from .choice import Choice
@@ -13,7 +13,7 @@ from .overlay import Overlay
 from .section import Span
 
 _NEGATIVE = 1e-4  # of the peak; anything lower is marked
-_RED = "#d62728"
+RED = "#d62728"
 _DENSITY_COLOURS = LinearSegmentedColormap.from_list(
     "density", ["white", *colormaps["YlGnBu"](np.linspace(0.12, 1, 11))]
 )
@@ -24,14 +24,14 @@ def draw_joint(axes: Any, choice: Choice, names: Sequence[str], spans: Sequence[
     """At the last time chosen. Returns what a colour bar describes."""
     (across, up), density = choice.section.surface(names, choice.indices[-1], spans)
     peak, lowest = np.abs(density).max() or 1.0, density.min()
-    image = axes.pcolormesh(
-        across, up, density.T, cmap=_DENSITY_COLOURS, vmin=0, vmax=peak, shading="nearest", rasterized=True
-    )
-    if levels := [level for level in peak * np.array([0.01, 0.1, 0.5]) if lowest < level < density.max()]:
+    scale = LogNorm(choice.floor * peak, peak) if choice.floor else Normalize(0, peak)
+    image = axes.pcolormesh(across, up, density.T, cmap=_DENSITY_COLOURS, norm=scale, shading="nearest", rasterized=True)
+    shares = 10.0 ** np.arange(np.ceil(np.log10(choice.floor)) + 1, 0) if choice.floor else np.array([0.01, 0.1, 0.5])
+    if levels := [level for level in peak * shares if lowest < level < density.max()]:
         axes.contour(across, up, density.T, levels, colors="#33415c", linewidths=0.5, alpha=0.6)
     if lowest < -_NEGATIVE * peak:
-        axes.contourf(across, up, density.T, [2 * lowest, -_NEGATIVE * peak], colors=_RED, alpha=0.35)
-        _legend(axes, [Patch(color=_RED, alpha=0.35, label=f"negative, down to {lowest:.1e}")])
+        axes.contourf(across, up, density.T, [2 * lowest, -_NEGATIVE * peak], colors=RED, alpha=0.35)
+        _legend(axes, [Patch(color=RED, alpha=0.35, label=f"negative, down to {lowest:.1e}")])
     axes.set(xlabel=names[0], ylabel=names[1], xlim=spans[0], ylim=spans[1])
     axes.locator_params(nbins=6)
     return image
@@ -43,15 +43,16 @@ def draw_marginal(
     """A curve for each time; `upright` runs the variable up the page. Returns the legend's entries."""
     order = slice(None, None, -1 if upright else 1)
     fill = axes.fill_betweenx if upright else axes.fill_between
-    curves, atoms, bars, lowest = [], [], [], 0.0
+    curves, atoms, bars, lowest, peak = [], [], [], 0.0, 1e-300
     for index, time, colour in zip(choice.indices, choice.times, _time_colours(choice), strict=True):
         points, density = choice.section.curve(name, index, span)
+        peak = max(peak, density.max())
         curves += axes.plot(*(points, density)[order], color=colour, linewidth=1.5, label=f"t = {time:g}")
         if len(choice.indices) == 1:
             fill(points, np.maximum(density, 0), color=colour, alpha=0.1, linewidth=0)
         if density.min() < -_NEGATIVE * density.max():
             lowest = min(lowest, density.min())
-            axes.plot(*(points, np.where(density < 0, density, np.nan))[order], color=_RED, linewidth=1.8)
+            axes.plot(*(points, np.where(density < 0, density, np.nan))[order], color=RED, linewidth=1.8)
         stopped = choice.section.atoms(name, index)
         for place, mass in stopped.items():
             if span[0] <= place <= span[1] or np.isclose(span, place, rtol=0, atol=1e-9 * np.ptp(span)).any():
@@ -60,9 +61,17 @@ def draw_marginal(
         if overlay and index in overlay.histograms:
             shade = colour if len(choice.indices) > 1 else "#e07b00"
             bars = [_draw_histogram(axes, overlay.histograms[index][name], list(stopped), shade, overlay.label, order)]
-    (axes.axvline if upright else axes.axhline)(0, color="0.6", linewidth=0.6, zorder=0)
+    if choice.floor:
+        up, least = "x" if upright else "y", choice.floor * peak
+        axes.set(**{f"{up}scale": "log", f"{up}lim": (least / 10, 2 * peak)})
+        band = axes.axvspan if upright else axes.axhspan
+        bars.append(band(least / 10, least, color="0.88", zorder=0, label="below the run's error"))
+        for atom in atoms:
+            getattr(atom, f"set_{up}data")([least / 10])
+    else:
+        (axes.axvline if upright else axes.axhline)(0, color="0.6", linewidth=0.6, zorder=0)
     axes.set(**({"ylim": span} if upright else {"xlim": span}))
-    negative = [Patch(color=_RED, label=f"negative, down to {lowest:.1e}")] if lowest else []
+    negative = [Patch(color=RED, label=f"negative, down to {lowest:.1e}")] if lowest else []
     return [*(curves if len(curves) > 1 else []), *atoms, *bars, *negative]
 
 
@@ -70,7 +79,7 @@ def draw_marginal_panel(axes: Any, choice: Choice, name: str, overlay: Overlay |
     _legend(axes, draw_marginal(axes, choice, name, choice.section.span(name, choice.indices), overlay))
     when = f" at t = {choice.times[0]:g}" if len(choice.times) == 1 else ""
     axes.set(xlabel=name, ylabel="density", title=f"Density of {name}{when}")
-    axes.locator_params(nbins=6)
+    axes.locator_params("x" if choice.floor else "both", nbins=6)
 
 
 def draw_spectrum(axes: Any, choice: Choice) -> None:

@@ -75,3 +75,6 @@ def _entitle(figure: Any, choice: Choice, *notes: str) -> None:
     title = ", ".join(filter(None, [choice.record.summary["title"], *notes, *cuts]))
     if title:
         figure.suptitle(plain(textwrap.fill(title, int(10 * figure.get_figwidth()))))
+    if not (summary := choice.record.summary).get("tolerance_met", True):
+        missed = f"--tol {summary['tolerance']:g} was not met: the error is about {summary['error_estimate']:.0e} of the peak"
+        figure.supxlabel(missed, color=panels.RED, fontsize="medium")

@@ -28,10 +28,12 @@ class Section:
     """A result cut at the values in `slices`, from which curves and surfaces are sampled.
 
     `axes` names the variables that are left to draw, and `dependent` any y that is a function of one of them.
+    With a `floor`, a share of the peak, the view takes in the tails down to about there.
     """
 
-    def __init__(self, record: Record, slices: Mapping[str, float]) -> None:
+    def __init__(self, record: Record, slices: Mapping[str, float], floor: float | None = None) -> None:
         self.record, self.slices = record, slices
+        self._tail = min(floor or _TAIL, _TAIL)
         every: list[Dimension] = [*record.axes, *record.windows]
         self._dimensions = {dimension.name: dimension for dimension in every}
         self._relation = record.relation
@@ -106,7 +108,7 @@ class Section:
         cumulative = np.cumsum(masses * ~dimension.stopping if isinstance(dimension, Axis) else masses)
         if not cumulative[-1]:
             return extent(dimension)
-        first, last = np.searchsorted(cumulative, cumulative[-1] * np.array([_TAIL, 1 - _TAIL]))
+        first, last = np.searchsorted(cumulative, cumulative[-1] * np.array([self._tail, 1 - self._tail]))
         ends = np.append(dimension.nodes, extent(dimension)[1])
         walls = [place for place, mass in self.atoms(name, index).items() if mass > _TAIL * masses.sum()]
         low, high = min([ends[max(first - 1, 0)], *walls]), max([ends[last + 1], *walls])

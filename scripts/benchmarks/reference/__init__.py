@@ -3,5 +3,6 @@
 from .gaussian import Gaussian
 from .laws import Disc, IllPosed, Product
 from .line import Line, evaluate
+from .tails import far_tail
 
-__all__ = ["Disc", "Gaussian", "Line", "Product", "IllPosed", "evaluate"]
+__all__ = ["Disc", "Gaussian", "Line", "Product", "IllPosed", "evaluate", "far_tail"]

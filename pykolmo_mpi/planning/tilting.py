@@ -1,0 +1,31 @@
+"""The pilot for a line of complex wavenumbers that the user names."""
+
+import numpy as np
+
+from ..model.coefficient import Point
+from ..model.problem import Problem
+from ..model.variants import Tilt, tilted, y_starts
+from .chain import CELLS, Chain
+from .chain_pilot import as_chain, pilot_axes
+from .far_field import diverges
+from .pilot import Pilot
+from .planner import make_pilot
+
+
+def tilt_for(
+    problem: Problem, exponents: tuple[float, ...], times: tuple[float, ...], tolerance: float | None
+) -> tuple[Tilt, Pilot] | None:
+    """The tilt, scaled to leave a mass near 1, and the pilot of the tilted problem. None if that mass is infinite."""
+    tilt = Tilt(exponents, y_starts(problem))
+
+    def weight(point: Point) -> np.ndarray:
+        return np.exp(sum(a * (point[y.name] - at) for y, a, at in zip(problem.y, exponents, tilt.origin, strict=True)))
+
+    if diverges(problem, make_pilot(problem, times, tolerance), weight):
+        return None
+    unscaled = tilted(problem, tilt)
+    pilot = make_pilot(unscaled, times, tolerance)
+    if len(problem.x) not in CELLS:
+        return tilt, pilot
+    chain = Chain(unscaled, as_chain(unscaled, pilot_axes(unscaled, pilot)), times)
+    return tilt._replace(log_scale=float(chain.log_mass(chain.intervals()))), pilot
