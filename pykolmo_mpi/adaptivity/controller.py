@@ -125,7 +125,7 @@ class Controller:
             self.sources = self._find_sources(self.solution, self._asked)
         elif source.compare(self.solution, before, self._runs, norm, tolerance):
             for other in self.sources:
-                other.stale = other is not source
+                other.stale |= other is not source
         return True
 
     def _solve(self, plan: Plan, failures: int = 0) -> Solution:

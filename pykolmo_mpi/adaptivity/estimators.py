@@ -103,8 +103,12 @@ def cutoff_decay(latest: float, earlier: float) -> float:
     return float(np.clip(latest / (earlier + TINY), *constants.CUTOFF_DECAY))
 
 
-def cutoff_error(latest: float, earlier: float, doubt: float, noise: float) -> float:
-    """The error left in that sum: the changes still to come, as a geometric series; plus a `doubt` of the same kind."""
+def cutoff_error(changes: np.ndarray, noise: float) -> float:
+    """The error left in that sum: the changes still to come, as a geometric series.
+
+    `changes` holds the latest, the one before, and an error of the same kind to add. One within the `noise` is final.
+    """
+    latest, earlier, doubt = changes
     ratio = cutoff_decay(latest, earlier) if latest > noise else constants.CUTOFF_DECAY[0]
     return constants.SAFETY * latest * ratio / (1 - ratio) + doubt
 

@@ -110,6 +110,8 @@ class StepSize(Source):
 
     def compare(self, fine: Solution, coarse: Solution, runs: Runs, norm: int, tolerance: float) -> bool:
         self.differences.append(self._difference(fine, coarse, runs))
+        # A run that missed a figure altogether says nothing of the order. Nearer ones are cheaper than a finer one.
+        self.stale = runs.quantity.depth > 1 and self.differences[-2].size[norm] > runs.quantity.sizes(fine)[norm]
         if self.order(norm) < constants.ROUGH_ORDER < self.nominal and super().compare(
             fine, coarse, runs, norm, tolerance
         ):

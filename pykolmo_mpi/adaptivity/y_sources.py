@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..discretization.plan import Plan
+from ..errors import Unstable
 from ..fourier.solution import Solution
 from ..results.diagnostics import has_flat_rate, wrapped_mass
 from . import constants, estimators
@@ -72,8 +73,21 @@ class Truncation(_OfWindow):
     def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
         index, self._envelopes = solution.lattice.index, self._profiles(solution)
         joint, marginal = map(estimators.truncation_error, self._envelopes)
+        if not solution.plan.joint:
+            marginal = max(marginal, self._beyond(solution))
         along_axis = np.abs(solution.characteristic[:, np.abs(index).sum(axis=1) == index[:, self.axis]])
         return errors(joint, marginal, min(estimators.truncation_error_in_cdf(along_axis), marginal))
+
+    def _beyond(self, solution: Solution) -> float:
+        """From one wavenumber far past p_max. In the marginal, a slow tail can cancel a fast one, and hide so."""
+        window, count = solution.plan.windows[self.axis], len(solution.plan.windows)
+        probe = np.eye(count)[[self.axis]] * constants.FAR_PROBE * window.p_max
+        try:
+            solution.spectrum.solve(probe)
+        except Unstable:  # these steps cannot reach so far, and show nothing of it
+            return 0.0
+        sizes = np.abs(solution.spectrum.characteristic(probe)[:, 0]) / np.abs(solution.characteristic).sum(axis=1)
+        return constants.SAFETY * float(sizes.max()) * (constants.FAR_PROBE - 1) * window.count / 2
 
     def growth(self, norm: int, shrink: float) -> float:
         return estimators.truncation_growth(self._envelopes[norm != JOINT], shrink)

@@ -15,7 +15,11 @@ from .solve import exit_status, report
 def add_arguments(parser: shared.Parser) -> None:
     shared.add_problem(parser)
     parser.add_argument(
-        "--p", required=True, action="append", metavar="P[,..]", help="wavenumbers, such as 2 or 1-0.5j; P:P for two integrated variables"
+        "--p",
+        required=True,
+        action="append",
+        metavar="P[,..]",
+        help="wavenumbers, such as 2 or 1-0.5j; P:P for two integrated variables",
     )
     shared.add_settings(parser)
     shared.add_reporting(parser, overwrite=False)

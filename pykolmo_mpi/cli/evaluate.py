@@ -22,7 +22,12 @@ def add_arguments(parser: shared.Parser) -> None:
         metavar="NAME",
         help="differentiate each --expect twice in a parameter, T, or a start such as x.S.start",
     )
-    parser.add_argument("--tol", type=shared.number, metavar="E", help=f"the relative error wanted in each figure (default: {FIGURE_TOLERANCE:g})")
+    parser.add_argument(
+        "--tol",
+        type=shared.number,
+        metavar="E",
+        help=f"the relative error wanted in each figure (default: {FIGURE_TOLERANCE:g})",
+    )
     parser.add_argument("--atol", type=shared.number, metavar="E", help="an absolute error that is small enough too")
     shared.add_settings(parser, FIGURE_SETTINGS)
     shared.add_resuming(parser)
@@ -60,7 +65,9 @@ def _report(summary: dict[str, Any]) -> str:
         shift = ":".join(f"{-exponent:.4g}" for exponent in contour["shift"])
         line = f"Im p = {shift}" if any(contour["shift"]) else "real p"
         lines.append(f"contour   {line}, for {', '.join(contour['figures'])}: {as_flags(contour['settings'])}")
-    solved, resumed = (sum(contour[key] for contour in summary["contours"]) for key in ("modes_solved", "modes_resumed"))
+    solved, resumed = (
+        sum(contour[key] for contour in summary["contours"]) for key in ("modes_solved", "modes_resumed")
+    )
     ranks = f"{summary['ranks']} rank{'s' * (summary['ranks'] > 1)}"
     also = f" (and resumed {resumed})" * bool(resumed)
     return "\n".join([*lines, f"solved    {solved} wavenumbers{also} in all, on {ranks} in {summary['seconds']:.2f} s"])

@@ -81,7 +81,9 @@ def _plot_result(arguments: argparse.Namespace, output: Output, team: "Team") ->
 
     with team.together():
         record = layout.read(arguments.source)
-        choice = Choice(record, arguments.kind or "overview", arguments.variable, arguments.time, arguments.slice, arguments.log)
+        choice = Choice(
+            record, arguments.kind or "overview", arguments.variable, arguments.time, arguments.slice, arguments.log
+        )
     report = None if arguments.simulation is None else team.on_root(lambda: read_simulation(arguments.simulation))
     if arguments.simulate:
         check_overlay(choice)

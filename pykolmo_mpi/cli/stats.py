@@ -52,7 +52,9 @@ def run(arguments: argparse.Namespace) -> int:
     command = evaluate_command(result.summary, sum(doubtful, []) + _as_flags(where)) if doubtful else None
     tell(f"for a relative error in each figure, run: {command}", quiet=not command)
     if arguments.json:
-        answer_json({**figures, "errors": None if bars["mass"] is None else bars, "warnings": warnings, "evaluate": command})
+        answer_json(
+            {**figures, "errors": None if bars["mass"] is None else bars, "warnings": warnings, "evaluate": command}
+        )
     else:
         answer_table(rows)
     return 0
@@ -60,4 +62,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _as_flags(where: dict[str, Any]) -> list[str]:
     words = [word for name, value in where["given"].items() for word in ("--given", f"{name}={value!r}")]
-    return words + [word for name in ("variable", "time") if where[name] is not None for word in (f"--{name}", str(where[name]))]
+    return words + [
+        word for name in ("variable", "time") if where[name] is not None for word in (f"--{name}", str(where[name]))
+    ]

@@ -14,8 +14,8 @@ def _exact(offsets: tuple[int, ...], order: int) -> list[float]:
     for own in offsets:
         polynomial = [Fraction(1)]  # Lagrange's, from its constant term up
         for other in set(offsets) - {own}:
-            pairs = zip([0, *polynomial], [*polynomial, 0], strict=True)
-            polynomial = [Fraction(lower - other * same, own - other) for lower, same in pairs]
+            pairs = zip([Fraction(0), *polynomial], [*polynomial, Fraction(0)], strict=True)
+            polynomial = [(lower - other * same) / (own - other) for lower, same in pairs]
         weights.append(float(polynomial[order] * math.factorial(order)))
     return weights
 

@@ -42,7 +42,9 @@ def build_solver(problem: Problem, plan: Plan, engine: Engine) -> RichardsonExtr
         system, restrict = assemble(problem, grid), Restriction(grid, plan.grid, unknowns=True)
         if plan.confined:
             k, low, high = plan.confined
-            system = system.confined(grid.field(grid.along(k, (low < grid.axes[k].nodes) & (grid.axes[k].nodes < high))))
+            system = system.confined(
+                grid.field(grid.along(k, (low < grid.axes[k].nodes) & (grid.axes[k].nodes < high)))
+            )
         for level, weight in enumerate(plan.time_weights):
             time_grid = steps and TimeGrid(problem.t0, plan.times, steps.nt, steps.grading, plan.breaks, 2**level)
             runs.append(Run(x_weight * weight, integrator(system, engine, np.array(plan.times), time_grid), restrict))

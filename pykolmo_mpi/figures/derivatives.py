@@ -51,7 +51,10 @@ class Constant:
     def first_increment(self, pilot: Pilot) -> Increment:
         """Central if the problem is valid on both sides, and else one-sided."""
         problem = self._stated
-        scales = {f"x.{x.name}.start": np.ptp(q) / np.ptp(SCORES) for x, q in zip(problem.x, pilot.x_quantiles[-1], strict=True)}
+        scales = {
+            f"x.{x.name}.start": np.ptp(q) / np.ptp(SCORES)
+            for x, q in zip(problem.x, pilot.x_quantiles[-1], strict=True)
+        }
         scales |= {f"y.{y.name}.start": pilot.y_covariance[-1, k, k] ** 0.5 for k, y in enumerate(problem.y)}
         scales |= dict.fromkeys(("T", "t0"), problem.T - problem.t0)
         step = _SHARE * float(scales.get(self.name) or abs(self.value) or 1)
@@ -92,6 +95,6 @@ def differentiate(readings: Sequence[Reading], increment: Increment, order: int,
     weights, change = (row / increment.step**order for row in difference_weights(increment.offsets, order))
     values, own = np.array([reading.value for reading in readings]), readings[increment.offsets.index(0)]
     scale = max(abs(own.value), own.scale) * (_SHARE / increment.step) ** order
-    found = combine(weights.tolist(), readings, weights @ (values - own.value), scale)
+    found = combine(weights.tolist(), readings, float(weights @ (values - own.value)), scale)
     found.residuals["increment", number] = change @ (values - own.value)
     return found

@@ -37,7 +37,7 @@ class EndValues:
             if axis.name in given:
                 matrix = cut(axis, given[axis.name]) * axis.correction
             elif payoff and axis in self._used:
-                points[axis.name], matrix = _rule(axis, _breaks(axis, payoff, probes))
+                points[axis.name], matrix = _rule(axis, _breaks(axis, payoff, probes) if probes else [])
             else:
                 matrix = axis.quadrature[None]
             self._matrices.append(sparse.csr_matrix(matrix))
@@ -55,7 +55,7 @@ class EndValues:
         """The payoff in each column, for one value of each y. At the nodes, a rough one is integrated against the
         density's interpolant instead.
         """
-        if not payoff.x_names & payoff.coefficient.shaping or all(payoff.coefficient.degree(n) <= 2 for n in self.points):
+        if all(payoff.coefficient.degree(axis.name) < math.inf and not axis.periodic for axis in self._used):
             return np.broadcast_to(payoff({**self.points, **y}), self.size)
         total = np.zeros([axis.size for axis in self._used])
         for rows, piece in loads(Integrand(payoff.coefficient, {**y, **payoff.fixed}, finite), self._used):
@@ -64,17 +64,18 @@ class EndValues:
 
 
 def _breaks(axis: Axis, payoff: Payoff, probes: Sequence[Point]) -> np.ndarray:
-    if not probes:
-        return np.zeros(0)
     places = [each.place for each in find_breaks(payoff.coefficient, axis.name, axis.stretch, probes).fixed]
+    places += [axis.low] * axis.periodic  # a payoff need not be periodic
     bumps = find_bumps(payoff.coefficient, axis.name, axis.stretch, probes[:3])
     return np.append(places, marks_round(bumps, axis.low, axis.high) if bumps else [])
 
 
-def _rule(axis: Axis, breaks: np.ndarray) -> tuple[np.ndarray, sparse.spmatrix]:
+def _rule(axis: Axis, breaks: Sequence[float] | np.ndarray) -> tuple[np.ndarray, sparse.spmatrix]:
     if not len(breaks):
         return np.where(axis.stopping, axis.nodes, axis.samples), sparse.diags(axis.quadrature)
-    index, weights = gauss_rule(np.union1d(np.arange(axis.cells + 1.0), axis.index(breaks).clip(0, axis.cells)))
+    index, weights = gauss_rule(
+        np.union1d(np.arange(axis.cells + 1.0), axis.index(np.array(breaks)).clip(0, axis.cells))
+    )
     inner = sparse.diags(weights * axis.spacing(index)) @ axis.basis(index, False) @ sparse.diags(axis.correction)
     atoms = sparse.diags(axis.weights, format="csr")[axis.stopping]
     return np.append(axis.position(index), axis.nodes[axis.stopping]), sparse.vstack([inner, atoms])

@@ -99,7 +99,9 @@ def read_figures(problem: Problem, question: Question, asked: dict[str, Any], va
 def listed(value: Any) -> list[Any]:
     """A keyword's arguments: none, one, or several."""
     value = value.tolist() if isinstance(value, np.ndarray) else value
-    return [] if value is None else list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    return (
+        [] if value is None else list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    )
 
 
 def read_number(value: Any, where: str) -> float:

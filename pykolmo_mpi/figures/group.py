@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ..adaptivity import constants
 from ..fourier.contour import Contour
 from ..fourier.moments import HIGHEST_DEGREE, Stencil
 from ..model.coefficient import Point
@@ -26,7 +27,6 @@ _FEWEST_TERMS, _MOST_TERMS = 24, 2**15  # of a first guess
 _TURN = (6, 2)  # the step of the moments times Y's reach: this times tol^(1/6), which is their order; and at most
 _FILLED = 0.95  # the share of the span between its limits, beyond which a law is taken to reach both
 _FILTER_WIDTH = 3.5  # p_max times the distance from a singular point, for each factor of e in the error
-_RARE = 5  # a chance below about 1e-3
 _PROBES = 6
 
 
@@ -54,13 +54,13 @@ class Group:
     def tilt(self) -> Tilt | None:
         return self.aim.tilt
 
-    @property
-    def needs_steps(self) -> bool:
+    def needs_steps(self, tolerance: float) -> bool:
         """Whether Arnoldi's method is unfit, as it is in two cases unless x forgets its past quickly.
 
-        Rare paths have little of the norm in which it measures its error; and an atom's mode turns without decaying.
+        Its error is spread over all of x, and may be amplified; and an atom's mode turns without decaying.
         """
-        return (self.aim.rarity > _RARE or self.oscillates) and self.aim.pilot.mixing < STIFF_MIXING
+        amplified = constants.ARNOLDI_ERROR * self.aim.amplification > constants.NEGLIGIBLE * tolerance
+        return (amplified or self.oscillates) and self.aim.pilot.mixing < STIFF_MIXING
 
     @property
     def oscillates(self) -> bool:
@@ -78,7 +78,9 @@ def probes_of(problem: Problem, pilot: Pilot, payoff: Payoff) -> list[Point]:
     random, last = np.random.default_rng(0), pilot.x_quantiles[-1]
     spans = [*last[:, [0, -1]], *(pilot.y_mean[-1] + np.outer([-2, 2], np.sqrt(np.diag(pilot.y_covariance[-1])))).T]
     names = [variable.name for variable in problem.variables]
-    return [{**dict(zip(names, random.uniform(*np.transpose(spans)), strict=True)), **payoff.fixed} for _ in range(_PROBES)]
+    return [
+        {**dict(zip(names, random.uniform(*np.transpose(spans)), strict=True)), **payoff.fixed} for _ in range(_PROBES)
+    ]
 
 
 class Grouping:
@@ -106,7 +108,9 @@ class Grouping:
             self._aims[figure] = () if is_polynomial(payoff) else (0, 1), aims
         else:
             inverted = not (payoff and is_polynomial(payoff))
-            aim = self._search.aim(self._target(figure, payoff, k), inverted, bool(payoff and inverted and not figure.half))
+            aim = self._search.aim(
+                self._target(figure, payoff, k), inverted, bool(payoff and inverted and not figure.half)
+            )
             self._aims[figure] = (k,) * inverted, [aim]
             if aim.two_sided:
                 del self._aims[figure]
@@ -137,6 +141,7 @@ class Grouping:
         turn = min(_TURN[0] * self._tolerance ** (1 / 6), _TURN[1])
         stencils = tuple(Stencil(a.mean, turn / max(a.high - a.mean, a.mean - a.low)) for a in self._bulk)
         aim = max(aims, key=lambda aim: aim.rarity)._replace(pilot=merge_pilots([aim.pilot for aim in aims]))
+        aim = aim._replace(amplification=max(aim.amplification for aim in aims))
         scales = {figure: self._aims[figure][1][0].scale for figure in figures}
         limits, deviations = self.limits[(*inverted, 0)[0]], [bulk.deviation for bulk in self._bulk]
         return Group(figures, aim, tuple(contours), stencils, limits, deviations, scales)
@@ -162,12 +167,16 @@ class Grouping:
             # Any other y goes along with this one, scrambled, so that the payoff is seen at likely pairs.
             def values(point: Point, y: np.ndarray, rarity: np.ndarray) -> np.ndarray:
                 scores = np.random.default_rng(0).standard_normal(len(y))
-                likely = {v.name: a.mean + a.deviation * scores for v, a in zip(self._problem.y, self._bulk, strict=True)}
+                likely = {
+                    v.name: a.mean + a.deviation * scores for v, a in zip(self._problem.y, self._bulk, strict=True)
+                }
                 return payoff({**point, **likely, self._problem.y[k].name: y})
 
             probes = probes_of(self._problem, self._pilot, payoff)
             marks = partial(y_marks, payoff, self._problem.y[k].name, probes)
-            return Target(k, values, payoff.x_names, self._given, marks, figure.name if len(payoff.y_numbers) < 2 else None)
+            return Target(
+                k, values, payoff.x_names, self._given, marks, figure.name if len(payoff.y_numbers) < 2 else None
+            )
         at, side = figure.argument, figure.side
         if figure.kind in ("quantile", "shortfall"):
             rare = max(-math.log(min(at, 1 - at)) - _CHERNOFF_EXCESS, 0)

@@ -76,7 +76,9 @@ def report(
         elif math.isinf(bar):
             warnings.append(f"{label} is unresolved, and its error is unknown. {why}".strip())
         elif missed and entry.figure.asked:
-            reached = f"{bar / abs(value):.1e} of its size" if bar < abs(value) else f"{bar:.1e}, which is more than its size"
+            reached = (
+                f"{bar / abs(value):.1e} of its size" if bar < abs(value) else f"{bar:.1e}, which is more than its size"
+            )
             warnings.append(f"--tol {tolerance:g} is not met: the error in {label} is about {reached}. {why}".strip())
 
     def laid_out(field: int) -> dict[str, Any]:

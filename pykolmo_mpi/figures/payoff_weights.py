@@ -57,7 +57,9 @@ def payoff_weights(
     others = {y.name: y.start for y in problem.y}
 
     def untilted(rows: np.ndarray, ys: Sequence[np.ndarray]) -> np.ndarray:
-        values = payoff({**others, **{n: at[rows, None] for n, at in points.items()}, **dict(zip(names, ys, strict=True))})
+        values = payoff(
+            {**others, **{n: at[rows, None] for n, at in points.items()}, **dict(zip(names, ys, strict=True))}
+        )
         if tilt:
             k = contours[0].variable
             with np.errstate(all="ignore"):
@@ -92,7 +94,9 @@ def payoff_weights(
 
     def inner(rows: np.ndarray, firsts: np.ndarray) -> np.ndarray:
         column, first = np.repeat(rows, firsts.shape[1]), firsts.ravel()
-        found, sizes, errors = integrate(1, lambda n, y: finite(untilted(column[n], [first[n, None], y]))[..., None], len(first), index)
+        found, sizes, errors = integrate(
+            1, lambda n, y: finite(untilted(column[n], [first[n, None], y]))[..., None], len(first), index
+        )
         np.maximum.at(peaks, column, sizes * contours[0].taper(first, margins[0]))
         np.maximum.at(worst, column, errors)
         return found.reshape(*firsts.shape, -1)

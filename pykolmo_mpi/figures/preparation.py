@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
 from ..model.problem import Problem
 from ..planning.far_field import diverges
 from ..planning.pilot import Pilot
@@ -21,22 +20,14 @@ _EXACT = Estimate(0.0, float(np.finfo(float).tiny), 1.0)
 
 
 class Preparation(NamedTuple):
-    """Attributes:
-    parts: For each figure that needs a solve, those whose sum it is.
-    settled: The estimate of each figure that needs none.
-    """
-
     groups: list[Group]
-    parts: dict[Figure, list[Figure]]
-    settled: dict[Figure, Estimate]
-    increments: tuple[Increment, ...]
+    parts: dict[Figure, list[Figure]]  # for each figure that needs a solve, those whose sum it is
+    settled: dict[Figure, Estimate]  # for each that needs none
+    increments: tuple[Increment, ...]  # the first guess, for each constant
 
 
 def prepare(
-    problem: Problem,
-    question: Question,
-    figures: Sequence[Figure],
-    constants: Sequence[Constant]
+    problem: Problem, question: Question, figures: Sequence[Figure], constants: Sequence[Constant]
 ) -> Preparation:
     """Runs the pilots, settles the figures that are infinite or plainly 0, and sorts the rest into groups."""
     pilot = make_pilot(problem, (problem.T,), max(question.tolerance, _TIGHTEST_GUESS))

@@ -34,7 +34,13 @@ class Reader:
     """
 
     def __init__(
-        self, question: Question, group: Group, problem: Problem, plan: Plan, spectrum: Callable[[bool], Spectrum], weights: dict
+        self,
+        question: Question,
+        group: Group,
+        problem: Problem,
+        plan: Plan,
+        spectrum: Callable[[bool], Spectrum],
+        weights: dict,
     ) -> None:
         self._group, self._problem, self._plan, self._weights = group, problem, plan, weights
         self._question, self._spectrum, self._rules = question, cache(spectrum), plan.rules
@@ -137,5 +143,7 @@ class Reader:
             del self._weights[outdated]
         key = figure, *payoff.coefficient.constants.items(), payoff.fixed["t"], self._plan.axes if ends.points else None
         if key not in kept:
-            kept[key] = payoff_weights(payoff, self._problem, contours, group.tilt, ends.points, probes, self._question.tolerance)
+            kept[key] = payoff_weights(
+                payoff, self._problem, contours, group.tilt, ends.points, probes, self._question.tolerance
+            )
         return kept[key]

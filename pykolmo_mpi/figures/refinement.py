@@ -43,7 +43,7 @@ def first_plan(runs: FigureRuns, asked: Options, team: Team, increments: tuple[I
     group, problem = runs.quantity.group, runs.problem
     # A chance is the exponential of its rarity, whose error is that of the tilted law's fourth cumulant or so.
     finer = replace(asked, tol=runs.quantity.question.tolerance / (1 + group.aim.rarity * bool(group.tilt)) ** 1.5)
-    if group.needs_steps:
+    if group.needs_steps(runs.quantity.question.tolerance):
         finer = replace(finer, scheme=DEFAULT_STEPPING)
     plan = make_plan(problem, finer, team, windows=False, pilot=group.aim.pilot)
     least = [math.ceil(constants.CELL_RATIO**2 * (axis.fewest_cells + 1)) for axis in plan.axes]
@@ -75,8 +75,8 @@ def doubts(answer: Answer, group: Group, tolerance: float) -> list[str]:
         for side, end in ((0, axis.low), (-1, axis.high)):
             if end == x.range[side] and axis.absorbing[side] and masses[side] > tolerance * masses @ ~axis.absorbing:
                 found.append(
-                    f"the rare paths that decide {group.figures[0].label} meet the absorbing wall at {x.name} = {end:g}; "
-                    f"unless it is a real wall, widen it with --set x.{x.name}.range=[LOW,HIGH]"
+                    f"the rare paths that decide {group.figures[0].label} meet the absorbing wall at "
+                    f"{x.name} = {end:g}; unless it is real, widen it with --set x.{x.name}.range=[LOW,HIGH]"
                 )
     return found
 
@@ -105,6 +105,8 @@ def refine(runs: FigureRuns, plan: Plan, asked: Options) -> tuple[Answer, dict[E
     unsettled = errors - rounding > np.maximum(_UNSETTLED, rounding / constants.NEGLIGIBLE**2)
     bars = np.where(unsettled, np.inf, np.maximum(errors * sizes, np.finfo(float).tiny))
     return answer, {
-        entry: Estimate(r.value, math.inf if math.isnan(r.value) else float(bars[n]), float(sizes[n]), obstacles.get(n, ()))
+        entry: Estimate(
+            r.value, math.inf if math.isnan(r.value) else float(bars[n]), float(sizes[n]), obstacles.get(n, ())
+        )
         for n, (entry, r) in enumerate(zip(entries, answer.readings, strict=True))
     }

@@ -81,7 +81,7 @@ class Figures(Quantity):
 
     def difference(self, fine: Any, coarse: Any) -> tuple[np.ndarray, Any]:
         ours, theirs = (np.array([reading.value for reading in answer.readings]) for answer in (fine, coarse))
-        return np.where(np.isnan(ours), 0, np.nan_to_num(np.abs(ours - theirs), nan=self.sizes(fine))), None
+        return np.where(np.isnan(ours), 0, np.where(np.isnan(theirs), self.sizes(fine), np.abs(ours - theirs))), None
 
     def sizes(self, solution: Any) -> np.ndarray:
         return np.array([self._size(reading, solution.noise) for reading in solution.readings])
@@ -90,7 +90,9 @@ class Figures(Quantity):
         gains = np.nan_to_num([reading.gain for reading in solution.readings]) / self.sizes(solution)
         asked = [entry.figure.asked for entry in self.entries]
         error = constants.ARNOLDI_ERROR * gains[asked].max(initial=0)
-        return not self.group.needs_steps and bool(error < constants.NEGLIGIBLE * self.question.tolerance)
+        return not self.group.needs_steps(self.question.tolerance) and bool(
+            error < constants.NEGLIGIBLE * self.question.tolerance
+        )
 
     def _size(self, reading: Reading, noise: float) -> float:
         size, tolerance = abs(reading.value), self.question.tolerance
@@ -99,7 +101,9 @@ class Figures(Quantity):
         if self.question.atol:
             return max(size, self.question.atol / tolerance)
         # No relative error can be met in a figure that is 0 by symmetry. It is held to a share of its natural size.
-        zero = min(max(constants.ZERO * reading.scale, noise * reading.gain / constants.NEGLIGIBLE / tolerance), reading.scale)
+        zero = min(
+            max(constants.ZERO * reading.scale, noise * reading.gain / constants.NEGLIGIBLE / tolerance), reading.scale
+        )
         return max(zero if size <= tolerance * zero else size, 1e-250)
 
 
@@ -147,7 +151,9 @@ class FigureRuns(Runs):
             problem = constant.problem_at(change) if constant and change else self._plain
             solved = problem if constant and constant.bears_on_density else self._plain
             own = plan if solved is self._plain else moved_plan(plan, self._plain, solved, self._asked)
-            return Reader(self.quantity.question, self.quantity.group, problem, own, partial(spectrum, solved, own), self._weights)
+            return Reader(
+                self.quantity.question, self.quantity.group, problem, own, partial(spectrum, solved, own), self._weights
+            )
 
         @cache
         def read(figure: Figure, constant: Constant | None, change: float) -> Reading:
@@ -168,7 +174,7 @@ class FigureRuns(Runs):
                 reader().solve_ahead(self.quantity.group.figures)
                 answer.readings = team.broadcast([read_entry(entry) for entry in self.quantity.entries])
         finally:
-            after = sum(known.tally for known in spectra.values())
+            after = np.sum([known.tally for known in spectra.values()], axis=0)
             self.spent += max(1 - before[0] / after[0], constants.NEGLIGIBLE) * self.cost(plan).seconds
             self.tally += after - before
         return answer

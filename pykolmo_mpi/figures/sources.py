@@ -68,7 +68,9 @@ class Ends(_OfFigures):
     def refined(self, solution: Solution, runs: Any, norm: int, growth: float) -> Plan:
         ends = ((True, False), (False, True))
         both = self._cut(solution).all()
-        sizes = np.array([self._confined(solution, runs, sides)[norm] if both else 0 for sides in ends]) + estimators.TINY
+        sizes = (
+            np.array([self._confined(solution, runs, sides)[norm] if both else 0 for sides in ends]) + estimators.TINY
+        )
         sizes, tilt = sizes * self._cut(solution), runs.quantity.group.tilt
         # Under a tilt, a range that is wider than it need be costs steps, and amplifies the grid's false tails.
         shares = (constants.SHELL if tilt else constants.RANGE_GROWTH) * (sizes >= constants.NEGLIGIBLE * sizes.max())
@@ -108,7 +110,9 @@ class _OfResiduals(_OfFigures):
         own = [reading.residuals.get((self.residual, self.axis), 0) for reading in solution.readings]
         self._residuals = [np.nan_to_num(np.abs(residuals)) for residuals in own]
         self._sizes, noise = runs.quantity.sizes(solution), [solution.noise * r.gain for r in solution.readings]
-        found = [self.estimate(r, n, solution.plan) if r.any() else 0 for r, n in zip(self._residuals, noise, strict=True)]
+        found = [
+            self.estimate(r, n, solution.plan) if r.any() else 0 for r, n in zip(self._residuals, noise, strict=True)
+        ]
         return np.nan_to_num(np.array(found) / self._sizes, nan=constants.UNKNOWN)
 
     @abstractmethod
@@ -141,7 +145,7 @@ class Cutoff(_OfResiduals):
         self._steps, self._switched = steps, 0
 
     def estimate(self, residuals: np.ndarray, noise: float, plan: Plan) -> float:
-        return estimators.cutoff_error(*residuals[int(self._contour(plan).sharp)], noise)
+        return estimators.cutoff_error(residuals[int(self._contour(plan).sharp)], noise)
 
     def urgency(self, norm: int) -> float:
         """Long time steps make false terms at large p, as large as their own error. Those must not be chased."""
@@ -154,7 +158,10 @@ class Cutoff(_OfResiduals):
 
     def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
         """The other filter, if that is much better and has not been tried at this count; or else more terms."""
-        contour, errors = self._contour(solution.plan), [estimators.cutoff_error(*row, 0) for row in self._residuals[norm]]
+        contour, errors = (
+            self._contour(solution.plan),
+            [estimators.cutoff_error(row, 0) for row in self._residuals[norm]],
+        )
         sharp = bool(errors[1] < errors[0])
         if min(errors) < constants.RECENTRED**2 * errors[contour.sharp] and self._switched != contour.count:
             self._switched = contour.count

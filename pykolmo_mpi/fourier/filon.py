@@ -5,7 +5,7 @@ the interpolant as finely as it needs. The sum over the panels is then an FFT.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +45,7 @@ def fourier_integrals(
     index: np.ndarray,
     panels: int,
     precision: float,
-    marks: Sequence[float] = (),
+    marks: np.ndarray,
 ) -> Integrals:
     """The integrals over `span` of each row of the function times exp(-2 pi i k y/period), for each k in `index`.
 
@@ -56,7 +56,7 @@ def fourier_integrals(
     """
     size = period / panels
     count = math.ceil((span[1] - span[0]) / size)
-    cuts = np.clip((np.asarray(marks, dtype=float) - span[0]) / size, 0, count)
+    cuts = np.clip((marks - span[0]) / size, 0, count)
     edges = np.union1d(np.arange(count + 1.0), cuts)
     shift = np.exp(-2j * np.pi * index[:, None] * (_NODES / panels + span[0] / period)) * size
     pieces, step = [], max(1, _PANELS_AT_ONCE // count)

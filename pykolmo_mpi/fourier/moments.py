@@ -41,10 +41,14 @@ def expect_polynomial(stencils: Sequence[Stencil], coefficients: np.ndarray, tra
     def weights(changed: int | None) -> np.ndarray:
         result = coefficients
         for k, (stencil, degree) in enumerate(zip(stencils, degrees, strict=True)):
-            rows = [difference_weights(_OFFSETS, n)[k == changed] * (-1j / stencil.step) ** n for n in range(degree + 1)]
+            rows = [
+                difference_weights(_OFFSETS, n)[k == changed] * (-1j / stencil.step) ** n for n in range(degree + 1)
+            ]
             result = np.moveaxis(np.tensordot(np.transpose(rows), result, (1, k)), 0, k) if degree else result
         return result.reshape(math.prod(result.shape[:-1]), -1)
 
     whole = weights(None)
     residuals = {("stencil", k): np.sum(weights(k) * values).real for k, degree in enumerate(degrees) if degree}
-    return Reading(float(np.sum(whole * values).real), float(np.linalg.norm(whole, axis=0) @ np.abs(half[0])), residuals)
+    return Reading(
+        float(np.sum(whole * values).real), float(np.linalg.norm(whole, axis=0) @ np.abs(half[0])), residuals
+    )

@@ -86,7 +86,9 @@ class Series:
         centred, errors = self.values * (np.exp(-1j * self.p * middle) * self.factors / 2)[:, None], []
         for p, true in zip(contour.step * np.array([0, PROBE_OFFSET]), self._tested, strict=True):
             tapers = [contour.whole(1j * (way * self.p - p), middle, margins)[:, None] for way in (1, -1)]
-            halves = [_real_times(contour.filters, terms) for terms in (tapers[0] * centred, tapers[1] * centred.conj())]
+            halves = [
+                _real_times(contour.filters, terms) for terms in (tapers[0] * centred, tapers[1] * centred.conj())
+            ]
             errors.append((halves[0] + halves[1])[int(contour.sharp), 0] - true * np.exp(-1j * p * middle))
         cutoff = sum(np.abs(half[:, 0] - half[:, 1]) for half in halves)
         samples = self._misplaced(np.abs(tapers[0]) * (self.factors * self._filter)[:, None])

@@ -48,8 +48,8 @@ Key = tuple[float, ...]
 class Spectrum:
     """The wavenumbers solved so far on one grid.
 
-    All ranks call the constructor, `cover`, `solve`, `reduced` and `blocks` together. The constructor solves p = 0, whose
-    density, as (time, node) with the mass lost on absorbing ends, is `x_density`. Every rank knows each solved
+    All ranks call the constructor, `cover`, `solve`, `reduced` and `blocks` together. The constructor solves p = 0,
+    whose density, as (time, node) with the mass lost on absorbing ends, is `x_density`. Every rank knows each solved
     wavenumber's integral over x; with `keep_states`, one rank also holds its values at the nodes.
     """
 

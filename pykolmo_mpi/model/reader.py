@@ -52,7 +52,9 @@ def load(source: PathLike, /, **changes: Any) -> Problem:
         problem = Problem(**document)
     except InputError as error:
         raise InputError(f"{source}: {error}" + (". It is not UTF-8; try saving it so" if guessed else "")) from None
-    words = [f"{name}={value if isinstance(value, str) else json.dumps(plain(value))}" for name, value in changes.items()]
+    words = [
+        f"{name}={value if isinstance(value, str) else json.dumps(plain(value))}" for name, value in changes.items()
+    ]
     if not any("<callable " in word for word in words):
         problem.source = [os.fspath(source), *(part for word in words for part in ("--set", word))]
     for name in idle_settings(document):

@@ -66,7 +66,9 @@ class Weight:
             self._masses = masses - chance_of_given
             self._totals = log_sum(self._masses, axis=1)
             self._chance = _least(self._totals[:, None], self._moved)[0]
-            point = {name: np.asarray(values)[..., None] for name, values in grid.point(cumulants.chain.problem.T).items()}
+            point = {
+                name: np.asarray(values)[..., None] for name, values in grid.point(cumulants.chain.problem.T).items()
+            }
             values = target.payoff(point, y, -self._chance * np.sign(y - cumulants.mean))
             values = np.broadcast_to(values, (*self._shape, len(y))).reshape(-1, len(y))
             undefined, values = np.isnan(values), np.nan_to_num(values)
@@ -121,7 +123,8 @@ def _least(masses: np.ndarray, moved: np.ndarray) -> np.ndarray:
 def _sample(cumulants: Cumulants, target: Target) -> np.ndarray:
     mean, deviation = cumulants.mean, cumulants.deviation
     low, high = min(cumulants.limits[0], mean - deviation / 8), max(cumulants.limits[1], mean + deviation / 8)
-    around = mean + deviation * np.sinh(np.linspace(*np.arcsinh((np.array([low, high]) - mean) / deviation), _SAMPLES))
+    first, last = np.arcsinh((np.array([low, high]) - mean) / deviation)
+    around = mean + deviation * np.sinh(np.linspace(first, last, _SAMPLES))
     shares, marks = np.geomspace(1e-9, 1, _SAMPLES // 5), np.sort(target.marks(low, high))
     beside = [marks + way * 1e-9 * (deviation + np.abs(marks)) for way in (-1, 1)]
     found = [around[1:-1], low + (mean - low) * shares, high - (high - mean) * shares, *beside]

@@ -25,7 +25,7 @@ from .first_guess import reach_for
 from .pilot import Pilot
 
 # Conditions are natural logarithms.
-_WORTH_TILTING = (5, 7)  # the gain for which a contour is shifted; the lower, the tighter the tolerance
+_WORTH_TILTING = (4, 7)  # the gain for which a contour is shifted; the lower, the tighter the tolerance
 _SLACK, _SHARING = 1.5, 3.5  # that are given up for a gentler tilt, and for one that another figure has
 _SPARE = 100  # the window leaves out this many times less than the tolerance
 _STEPS, _STEPS_PER_RARITY = (64, 1024), 10  # of the chain, whose tails are too heavy by about 3 rarity/steps
@@ -46,6 +46,8 @@ class Aim(NamedTuple):
         scale: The natural size of the figure over the mass, if its payoff takes both signs.
         condition: The logarithm of the factor by which the terms of its sum exceed it.
         rarity: About -log of the chance of the paths that contribute most.
+        amplification: How much more than a typical path one from the best place contributes. An error made at
+            that place grows by as much.
         two_sided: Whether it has weight in both tails, which no one contour suits.
         found: False if no path was found on which the payoff is not 0.
     """
@@ -59,6 +61,7 @@ class Aim(NamedTuple):
     scale: float = 0.0
     condition: float = 0.0
     rarity: float = 0.0
+    amplification: float = 1.0
     two_sided: bool = False
     found: bool = True
 
@@ -68,7 +71,11 @@ class SaddleSearch:
 
     def __init__(self, problem: Problem, pilot: Pilot, tolerance: float) -> None:
         self._problem, self._pilot, self._tolerance = problem, pilot, tolerance
-        self._depth, self._plain, self._tilts = math.log(_SPARE / tolerance), dict[int, Cumulants](), dict[tuple, Tilt]()
+        self._depth, self._plain, self._tilts = (
+            math.log(_SPARE / tolerance),
+            dict[int, Cumulants](),
+            dict[tuple, Tilt](),
+        )
 
     def aim(self, target: Target, may_tilt: bool = True, may_split: bool = False) -> Aim:
         """With `may_split`, the search ends as soon as the figure turns out to be two-sided."""
@@ -105,21 +112,24 @@ class SaddleSearch:
             cumulants = Cumulants(problem, pilot_axes(problem, pilot), k, steps)
         if aim is None:
             plain = self._plain[k]
-            return Aim(None, self._pilot, *plain.limits, plain.mean, plain.deviation, found=False)
+            return Aim(None, self._pilot, plain.limits[0], plain.limits[1], plain.mean, plain.deviation, found=False)
         return self._follow(aim, k, *last)
 
-    def _choose(self, cumulants: Cumulants, target: Target, weight: Weight, may_tilt: bool) -> tuple[Weight, int, float]:
+    def _choose(
+        self, cumulants: Cumulants, target: Target, weight: Weight, may_tilt: bool
+    ) -> tuple[Weight, int, float]:
         """The weight as it is now known, the number of the tilt to take, and its condition."""
         if not may_tilt:
             return weight, 0, 0.0
         conditions = self._conditions(cumulants, target, weight)
-        if conditions[0] - conditions.min() < np.clip(math.log(self._tolerance / 1e-9), *_WORTH_TILTING):
+        if conditions[0] - conditions.min() < np.clip(math.log(self._tolerance / 1e-8), *_WORTH_TILTING):
             return weight, 0, conditions[0]
         shared = [exponents[target.variable] for exponents in self._tilts]
         for _ in range(_ZOOMS):
             ordered = np.sort(cumulants.tilts)
             place = np.searchsorted(ordered, cumulants.tilts[conditions.argmin()])
-            cumulants.add(np.append(np.linspace(*ordered.take([place - 1, place + 1], mode="clip"), _ZOOM_POINTS), shared))
+            below, above = ordered.take([place - 1, place + 1], mode="clip")
+            cumulants.add(np.append(np.linspace(below, above, _ZOOM_POINTS), shared))
             weight = Weight(cumulants, target, self._depth)
             conditions = self._conditions(cumulants, target, weight)
         sizes, excess = np.abs(cumulants.tilts), conditions - conditions.min()
@@ -161,7 +171,10 @@ class SaddleSearch:
         if aim.condition < _WORTH_TILTING[0]:
             plain = replace(plain, x_reach=self._pilot.x_reach)
         pilot = merge_pilots([self._pilot, plain, followed])
-        return aim._replace(pilot=pilot)
+        laws = [chain.start, *(masses for masses, _ in chain.forward(intervals))]
+        pairs = list(zip(laws, chain.backward(intervals, weight.final(j)), strict=False))[: len(laws) // 2]
+        amplification = max(future.max() * law.sum() / (abs(law @ future) + 1e-300) for law, future in pairs)
+        return aim._replace(pilot=pilot, amplification=float(amplification))
 
 
 def merge_pilots(pilots: Sequence[Pilot]) -> Pilot:

@@ -108,7 +108,9 @@ def _merged(problem: Problem, summaries: list[dict[str, Any]], infinite: list[np
     summary |= {key: sum(own[key] for own in summaries) for key in ("modes_solved", "factorisations", "solves")}
     summary["seconds"] = max(own["seconds"] for own in summaries)
     summary["warnings"] = list(dict.fromkeys(warning for own in summaries for warning in own["warnings"]))
-    summary["warnings"] += [f"at Im p = {_shift(line)} the function is infinite: Y has no such exponential moment" for line in infinite]
+    summary["warnings"] += [
+        f"at Im p = {_shift(line)} the function is infinite: Y has no such exponential moment" for line in infinite
+    ]
     if infinite or not all(own.get("tolerance_met", True) for own in summaries):
         summary["tolerance_met"] = False
     return summary

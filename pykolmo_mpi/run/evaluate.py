@@ -92,7 +92,9 @@ def evaluate(
         identity = {"problem": stated.identity(), "settings": {"command": "evaluate"}}
         saved = None if checkpoint is None else team.on_root(lambda: Checkpoint(checkpoint, identity))
         with one_thread():
-            groups, parts, settled, increments = team.on_root(partial(prepare, request.problem, question, figures, constants))
+            groups, parts, settled, increments = team.on_root(
+                partial(prepare, request.problem, question, figures, constants)
+            )
         how, found, contours = RunOptions(quiet, None, saved, deadline), dict[Entry, Estimate](), []
         left = budget = request.options.budget or DEFAULT_SECONDS
         for number, group in enumerate(groups):  # each may spend an equal share of what is left
@@ -163,9 +165,11 @@ def _read_request(problem: Problem | PathLike, tol: Any, settings: Mapping[str, 
     for name in (name for name, value in settings.items() if value is not None and name not in FIGURE_SETTINGS):
         if name in vars(Options()):
             raise InputError(f"evaluate chooses its own grids, and takes no {flag(name)}")
-        raise unknown("keyword", name, [*FIGURE_SETTINGS, *evaluate.__kwdefaults__])
+        raise unknown("keyword", name, [*FIGURE_SETTINGS, *(evaluate.__kwdefaults__ or ())])
     request = read_request(problem, {**settings, "tol": FIGURE_TOLERANCE if tol is None else tol}, team)
-    return request._replace(options=Options(**{name: getattr(request.options, name) for name in ("tol", *FIGURE_SETTINGS)}))
+    return request._replace(
+        options=Options(**{name: getattr(request.options, name) for name in ("tol", *FIGURE_SETTINGS)})
+    )
 
 
 def _read_time(problem: Problem, time: Any) -> float | None:

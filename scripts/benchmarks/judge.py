@@ -75,7 +75,9 @@ def judge(case):
     outcome.error, outcome.uncertainty = _density_error(case, result, solutions)
     estimate = result.summary["error_norms"]["marginal"] if case.marginal_only else 0
     outcome.allowed = max(case.tolerance, estimate)
-    for name, statistic, arguments, (exact, other), scale in reference_figures(case, list(result.coords)[1:], solutions):
+    for name, statistic, arguments, (exact, other), scale in reference_figures(
+        case, list(result.coords)[1:], solutions
+    ):
         uncertainty = 3 * abs(exact - other) + FLOOR * scale + 1e-15 * abs(exact)
         try:
             error, bar = abs(getattr(result, statistic)(*arguments) - exact), result.error_bar(statistic, *arguments)

@@ -41,7 +41,8 @@ def trial(judge):
         if chosen := [outcome for outcome in outcomes if name in ("all", outcome.family)]:
             report(f"{name:16} {summary(chosen)}")
     if tails := [f for outcome in outcomes for f in outcome.figures if f.name == "tail"]:
-        report(f"{len(tails)} far tails: {sum(f.unknown for f in tails)} unknown, {sum(f.holds for f in tails)} in their bars")
+        unknown, held = sum(f.unknown for f in tails), sum(f.holds for f in tails)
+        report(f"{len(tails)} far tails: {unknown} unknown, {held} within their bars")
     for outcome in sorted(outcomes, key=lambda outcome: outcome.seed):
         if outcome.failures:
             report(outcome)

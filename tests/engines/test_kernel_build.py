@@ -40,7 +40,9 @@ def test_the_build_undoes_fast_math(flags):
     assert json.loads(run(*SOLVE).stdout)["engine"] == "simd" and density_is_right()
 
 
-@pytest.mark.parametrize("problem, scheme", [("kolmogorov", "bdf2"), ("kolmogorov", "split"), ("kolmogorov-2d", "split")])
+@pytest.mark.parametrize(
+    "problem, scheme", [("kolmogorov", "bdf2"), ("kolmogorov", "split"), ("kolmogorov-2d", "split")]
+)
 def test_every_width_that_this_cpu_has_gives_the_same_density(problem, scheme, monkeypatch):
     def density(width):
         monkeypatch.setattr(simd, "load_kernel", lambda: simd.kernel.load_kernel(width))

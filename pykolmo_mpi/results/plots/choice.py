@@ -38,7 +38,9 @@ class Choice:
                 raise InputError(f"{name} is named twice by --variable and --slice; a variable is drawn or cut, once")
         self.record, self.kind = record, kind
         # Below the error of the run, a logarithmic scale would show only noise.
-        error = record.summary.get("error_estimate") or max(record.summary["diagnostics"].get("last_mode", 0), _USUAL_ERROR)
+        error = record.summary.get("error_estimate") or max(
+            record.summary["diagnostics"].get("last_mode", 0), _USUAL_ERROR
+        )
         self.floor = float(np.clip(error, *_FLOORS)) if log else None  # as a share of the peak
         self.section = Section(record, dict(slices), self.floor)
         self.indices = _indices(record, times)

@@ -25,7 +25,9 @@ def draw_joint(axes: Any, choice: Choice, names: Sequence[str], spans: Sequence[
     (across, up), density = choice.section.surface(names, choice.indices[-1], spans)
     peak, lowest = np.abs(density).max() or 1.0, density.min()
     scale = LogNorm(choice.floor * peak, peak) if choice.floor else Normalize(0, peak)
-    image = axes.pcolormesh(across, up, density.T, cmap=_DENSITY_COLOURS, norm=scale, shading="nearest", rasterized=True)
+    image = axes.pcolormesh(
+        across, up, density.T, cmap=_DENSITY_COLOURS, norm=scale, shading="nearest", rasterized=True
+    )
     shares = 10.0 ** np.arange(np.ceil(np.log10(choice.floor)) + 1, 0) if choice.floor else np.array([0.01, 0.1, 0.5])
     if levels := [level for level in peak * shares if lowest < level < density.max()]:
         axes.contour(across, up, density.T, levels, colors="#33415c", linewidths=0.5, alpha=0.6)

@@ -76,5 +76,6 @@ def _entitle(figure: Any, choice: Choice, *notes: str) -> None:
     if title:
         figure.suptitle(plain(textwrap.fill(title, int(10 * figure.get_figwidth()))))
     if not (summary := choice.record.summary).get("tolerance_met", True):
-        missed = f"--tol {summary['tolerance']:g} was not met: the error is about {summary['error_estimate']:.0e} of the peak"
+        tolerance, error = summary["tolerance"], summary["error_estimate"]
+        missed = f"--tol {tolerance:g} was not met: the error is about {error:.0e} of the peak"
         figure.supxlabel(missed, color=panels.RED, fontsize="medium")

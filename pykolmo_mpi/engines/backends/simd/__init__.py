@@ -35,8 +35,8 @@ class SimdEngine(Engine):
 
     def __init__(self, team: Team | None = None, group: Team | None = None, options: str = "") -> None:
         super().__init__()
-        self.kernel: Any = load_kernel()
-        self.lanes = self.kernel.width
+        kernel: Any = load_kernel()
+        self.kernel, self.lanes = kernel, kernel.width
         self.description = f"C kernel, {self.lanes} wavenumbers side by side"
         self._parts: _Parts | None = None
 
