@@ -32,7 +32,7 @@ def test_readme():
 def test_tutorial():
     Path("trap.toml").write_text(blocks("docs/tutorial.md", "toml")[0])
     printed = shell("".join(blocks("docs/tutorial.md", "sh")))
-    assert float(re.search(r"E\[exp\(-W\)\] +(\S+)", printed)[1]) == pytest.approx(1, abs=1e-3)
+    assert float(re.search(r"E\[exp\(-W\)\] +(\S+)", printed)[1]) == pytest.approx(1, abs=1e-6)
 
 
 def figures(text):
@@ -50,6 +50,13 @@ def test_a_transcript_is_what_is_printed(page):
 def test_levels_side_by_side():
     printed = shell(*blocks("docs/convergence.md", "sh"))
     assert float(re.search(r"order (\S+) in dx", printed)[1]) == pytest.approx(2, abs=0.1)
+
+
+def test_evaluate_page():
+    printed = shell(*blocks("docs/evaluate.md", "sh"))
+    assert "0.246415" in printed and float(re.search(r"cdf 0.005 +(\S+)", printed)[1]) == pytest.approx(
+        2.174e-12, rel=1e-3, abs=0
+    )
 
 
 def test_plots_page():

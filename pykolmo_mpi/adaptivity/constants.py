@@ -37,6 +37,7 @@ RECENTRED, MOST_TURNS = 0.5, 4  # a new centre must shrink the error to this; an
 MONOTONE_PECLET = 2  # above this cell Peclet number, central differences are no Markov chain
 STABILISING, STEPS_AFTER_EXPONENTIAL, MOST_REMEDIES = 4, 256, 5  # the factor on unstable steps; a first count; tries
 GROWTH_TIMES, MOST_FOR_GROWTH = 7, 2048  # at which a tilt's growth is read; and the most steps that it may call for
+CELLS_OF_GROWTH, MOST_FOR_CELLS = 2, 8  # a cell over sqrt(a/growth), which gives nonsense at 5; the most factor on nx
 FEWEST_WAVENUMBERS = 32  # to which a first guess is cut, if it is over the budget
 FEWEST_STEPS = (2, 8)  # of a coarser run; with stops on the way, fewer would leave a short interval as it was
 

@@ -53,16 +53,29 @@ def widened(problem: Problem, plan: Plan, asked: Options, k: int, shares: np.nda
     return replace(plan, axes=fit_axes(problem, plan.axes, asked, [k] if is_steep(problem, plan.axes, k) else []))
 
 
-def outpacing_growth(problem: Problem, plan: Plan) -> Plan:
-    """The plan with so many steps that a negative killing keeps clear of an implicit step's pole, which is at 3.4.
+def outpacing_growth(problem: Problem, plan: Plan, asked: Options) -> Plan:
+    """The plan with enough cells and steps for the growth under a negative killing, and for the coarser runs' too.
 
-    That holds for the run with a quarter of them too.
+    Where the growth g is fast, a cell must be near sqrt(a/g), or the grid's false tails would carry mass there. And
+    g times a step must keep clear of an implicit step's pole, which is at 3.4.
     """
-    if not plan.steps:
+    length, grid = problem.T - problem.t0, sample_grid(plan.axes)
+    times = problem.t0 + length * (np.arange(constants.GROWTH_TIMES) + 0.5) / constants.GROWTH_TIMES
+    growth = np.maximum(-problem.form.killing.over_times(grid.point(None), times), 0).max(axis=0)
+    diffusion = problem.form.diffusion(grid.point(problem.t0 + length / 2))
+    for k, axis in enumerate(grid.axes if not asked.nx else ()):
+        ratios = grid.along(k, axis.metric[0]) * np.sqrt(
+            growth / np.where(diffusion[k][k] > 0, diffusion[k][k], np.inf)
+        )
+        # The largest may lie at a wall where the diffusion vanishes, and which no mass reaches.
+        wanted = axis.cells * np.quantile(grid.field(ratios), 0.98) / constants.CELLS_OF_GROWTH
+        cells = plan.axes[k].cells
+        plan = plan.with_axis(
+            k, cells=int(np.clip(wanted, cells, cells * constants.MOST_FOR_CELLS ** (1 / len(grid.axes) ** 2)))
+        )
+    if not plan.steps or asked.nt:
         return plan
-    length, shares = problem.T - problem.t0, (np.arange(constants.GROWTH_TIMES) + 0.5) / constants.GROWTH_TIMES
-    killing = problem.form.killing.over_times(sample_grid(plan.axes).point(None), problem.t0 + length * shares)
-    wanted = np.clip(-2 * length * killing.min() * max(plan.steps.grading), plan.steps.nt, constants.MOST_FOR_GROWTH)
+    wanted = np.clip(2 * length * growth.max() * max(plan.steps.grading), 1, constants.MOST_FOR_GROWTH)
     return replace(plan, steps=plan.steps._replace(nt=max(plan.steps.nt, 2 ** math.ceil(math.log2(wanted)))))
 
 

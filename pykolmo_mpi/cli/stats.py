@@ -6,7 +6,7 @@ from typing import Any
 
 from ..results.requests import MOMENTS, REQUESTS, label
 from .arguments import Parser, add_condition, add_statistics, read_condition
-from .console import answer_json, answer_table, evaluate_command, tell, warn, with_bar
+from .console import answer_json, answer_table, evaluate_command, warn, with_bar
 
 _NEGATIVE_VARIANCE = "the density rings so much that its variance comes out negative; solve with --tol"
 
@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
         place, name = when if method == "expect" else where, label(flag, *argument)
         value, bar = float(getattr(result, method)(*argument, **place)), result.error_bar(method, *argument, **place)
         reason = result.why_unknown(method, *argument, **place) if bar == math.inf else None
-        swamped = method in ("cdf", "sf", "pdf", "expect") and bar is not None and bar >= abs(value)
+        swamped = method in ("cdf", "sf", "pdf") and bar is not None and bar >= abs(value)
         if reason or swamped or not result.summary.get("tolerance_met", True):
             doubtful.append([word for given in argument for word in (f"--{flag}", str(given).removesuffix(".0"))])
         if method == "std" and not value:
@@ -48,13 +48,12 @@ def run(arguments: argparse.Namespace) -> int:
     for flag, (key, method) in REQUESTS.items():
         found = [measure(flag, method, argument) for argument in getattr(arguments, flag)]
         figures[key], bars[key] = [value for value, _ in found], [bar for _, bar in found]
+    if doubtful:
+        command = evaluate_command(result.summary, sum(doubtful, []) + _as_flags(where))
+        warnings.append(f"for a small relative error in these figures, run: {command}")
     warn(warnings)
-    command = evaluate_command(result.summary, sum(doubtful, []) + _as_flags(where)) if doubtful else None
-    tell(f"for a relative error in each figure, run: {command}", quiet=not command)
     if arguments.json:
-        answer_json(
-            {**figures, "errors": None if bars["mass"] is None else bars, "warnings": warnings, "evaluate": command}
-        )
+        answer_json({**figures, "errors": None if bars["mass"] is None else bars, "warnings": warnings})
     else:
         answer_table(rows)
     return 0

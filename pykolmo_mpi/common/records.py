@@ -27,8 +27,12 @@ def name_of(function: Any) -> str:
 
 
 def equation(problem: Mapping[str, Any]) -> dict[str, Any]:
-    """A problem's record, less the keys that cannot change its solution."""
-    return {key: value for key, value in problem.items() if key not in _NO_BEARING}
+    """A problem's record, less the keys that cannot change its density. To that, an open end is the default one."""
+    kept = {key: value for key, value in problem.items() if key not in _NO_BEARING}
+    x = {
+        name: dict(item for item in table.items() if item != ("boundary", "open")) for name, table in kept["x"].items()
+    }
+    return kept | {"x": x}
 
 
 def differences(first: Mapping[str, Any], second: Mapping[str, Any], path: str = "") -> Iterator[str]:

@@ -73,7 +73,7 @@ class Start:
         return masses.reshape(grid.size, -1).T
 
     def _loads(self, axes: tuple[Axis, ...]) -> Iterable[tuple[slice, np.ndarray]]:
-        """Neighbouring wavenumbers share these, so the last are kept if they are small."""
+        """Neighbouring wavenumbers share these, so they are kept while they are small."""
         problem, initial = self._problem, self._problem.initial
         assert initial is not None
         if axes not in self._kept:
@@ -81,7 +81,8 @@ class Start:
             if problem.form.killing.variables - {"t"}:  # it may give all the weight to the start's far tail
                 boxes[: len(problem.x)] = [(2 * low - high, 2 * high - low) for low, high in boxes[: len(problem.x)]]
             pieces = loads(Integrand(initial, {"t": problem.t0}, _finite), axes, boxes)
-            if math.prod(axis.size for axis in axes) > _VALUES_KEPT:
+            sizes = [math.prod(axis.size for axis in own) for own in (axes, *self._kept)]
+            if sizes[0] > _VALUES_KEPT:
                 return pieces
-            self._kept = {axes: list(pieces)}
+            self._kept = (self._kept if sum(sizes) <= _VALUES_KEPT else {}) | {axes: list(pieces)}
         return self._kept[axes]

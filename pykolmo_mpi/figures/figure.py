@@ -13,6 +13,8 @@ from ..model.problem import Problem
 from ..results.law import check_levels
 from ..results.requests import MOMENTS, REQUESTS, label
 
+SAME = 1e-13  # values of y this near, relatively, are one; a limit such as (1/T) T is rounded
+
 
 @dataclass(frozen=True)
 class Figure:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..adaptivity import constants
+from ..errors import InputError
 from ..fourier.contour import Contour
 from ..fourier.moments import HIGHEST_DEGREE, Stencil
 from ..model.coefficient import Point
@@ -86,7 +87,7 @@ def probes_of(problem: Problem, pilot: Pilot, payoff: Payoff) -> list[Point]:
 class Grouping:
     """Plans the figures of one request. `parts` has, for each figure, those whose sum it is.
 
-    A figure has no parts if no path was found on which its payoff is not 0.
+    `obstacles` says why, for each figure that cannot be computed.
     """
 
     def __init__(self, problem: Problem, pilot: Pilot, question: Question) -> None:
@@ -96,6 +97,7 @@ class Grouping:
         self._bulk = [self._search.aim(self._power(k, 2), may_tilt=False) for k in range(len(problem.y))]
         self.limits = [y_limits(problem, pilot, k) for k in range(len(problem.y))]
         self.parts: dict[Figure, list[Figure]] = {}
+        self.obstacles: dict[Figure, str] = {}
         self._aims: dict[Figure, tuple[tuple[int, ...], list[Aim]]] = {}  # the y's to invert, and an aim for each
 
     def add(self, figure: Figure) -> None:
@@ -119,10 +121,11 @@ class Grouping:
                 halves = [replace(figure, half=(side, cut)) for side in (-1, 1)]
                 for half in halves:
                     self.add(half)
-                self.parts[figure] = [part for half in halves for part in self.parts.pop(half)]
-        if figure in self._aims and not any(aim.found for aim in self._aims[figure][1]):
-            del self._aims[figure]
-            self.parts[figure] = []
+                    if self.parts.pop(half) and half in self.obstacles:
+                        self.obstacles[figure] = self.obstacles.pop(half)
+                self.parts[figure] = halves
+        if figure in self._aims and all(aim.obstacle for aim in self._aims[figure][1]):
+            self.obstacles[figure] = str(self._aims.pop(figure)[1][0].obstacle)
 
     def groups(self) -> list[Group]:
         """Figures that need no inversion join the first group on the real line."""
@@ -148,6 +151,9 @@ class Grouping:
 
     def _contour(self, k: int, figures: Sequence[Figure], aims: Sequence[Aim], alone: bool) -> Contour:
         depth, limits = math.log(10 / self._tolerance), self.limits[k]
+        if limits[0] == limits[1]:
+            name = self._problem.y[k].name
+            raise InputError(f"{name} is {limits[0]:g} on every path; y.{name}.rate must vary with x")
         contour = Contour(k, min(a.low for a in aims), max(a.high for a in aims), 0, True, () if alone else None)
         p_max = math.sqrt(2 * depth) / min(aim.deviation for aim in aims) / _PASSED  # as for a normal law
         if contour.high - contour.low > _FILLED * (limits[1] - limits[0]):

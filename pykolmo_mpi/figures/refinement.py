@@ -9,11 +9,13 @@ import numpy as np
 from ..adaptivity import constants, remedies
 from ..adaptivity.controller import Controller
 from ..discretization.plan import Plan
+from ..discretization.walls import singular_walls
 from ..integrators import DEFAULT_STEPPING
+from ..model.features import unsearched
 from ..options.options import Options
 from ..parallel.team import Team
 from ..planning.planner import make_plan
-from ..results.grid_diagnostics import check_x_grid
+from ..results.grid_diagnostics import LIMIT
 from .derivatives import Increment
 from .group import Group
 from .runs import Answer, Entry, FigureRuns, Rules
@@ -60,27 +62,32 @@ def first_plan(runs: FigureRuns, asked: Options, team: Team, increments: tuple[I
         for k, (axis, x) in enumerate(zip(axes, problem.x, strict=True)):
             cut = np.not_equal((axis.low, axis.high), x.range)
             wide = remedies.widened(problem, wide, asked, k, constants.SHELL * cut) if cut.any() else wide
-        return remedies.outpacing_growth(problem, wide) if group.tilt else wide
+        return remedies.outpacing_growth(problem, wide, asked) if group.tilt else wide
 
     return team.on_root(with_shells)
 
 
 def doubts(answer: Answer, group: Group, tolerance: float) -> list[str]:
-    """The warnings of any run; or under a tilt, one for each absorbing wall that takes the paths which count."""
-    if not group.tilt:
-        return check_x_grid(answer, {}, trust_grid=True)
-    grid, density, found = answer.plan.grid, answer.spectrum.x_density, []
-    for k, (axis, x) in enumerate(zip(grid.axes, answer.problem.x, strict=True)):
-        masses = np.abs(grid.masses_along(k, density)[-1])
-        for side, end in ((0, axis.low), (-1, axis.high)):
-            if end == x.range[side] and axis.absorbing[side] and masses[side] > tolerance * masses @ ~axis.absorbing:
+    """A warning for each absorbing wall that takes paths which count, and for each event that may have been missed."""
+    problem, grid, found = answer.problem, answer.plan.grid, []
+    paths = f"the rare paths that decide {group.figures[0].label}" if group.tilt else "some paths"
+    for k, (axis, x) in enumerate(zip(grid.axes, problem.x, strict=True)):
+        masses, singular = grid.masses_along(k, answer.spectrum.x_density)[-1], singular_walls(problem, grid.axes, k)
+        for side, end in enumerate((axis.low, axis.high)):
+            real = (
+                end == x.range[side] and axis.absorbing[-side] and (side not in singular or singular[side].attainable)
+            )
+            # Under a tilt, the mass that was lost is not comparable with what has grown since.
+            beside = masses[(1, -2)[side]] * axis.cells if group.tilt else masses[-side]
+            if real and beside > max(tolerance, LIMIT) * masses @ ~axis.absorbing:
                 found.append(
-                    f"the rare paths that decide {group.figures[0].label} meet the absorbing wall at "
-                    f"{x.name} = {end:g}; unless it is real, widen it with --set x.{x.name}.range=[LOW,HIGH]"
+                    f"{paths} are lost at {x.name} = {end:g}; unless that end is a real absorbing wall, "
+                    f"widen it with --set x.{x.name}.range=[LOW,HIGH]"
                 )
-    return found
+    return found + ([] if group.tilt else unsearched(problem))
 
 
+@np.errstate(over="ignore")  # beside a figure that is not yet found, an error may be huge
 def refine(runs: FigureRuns, plan: Plan, asked: Options) -> tuple[Answer, dict[Entry, Estimate]]:
     """The best run, and an estimate for each entry. All ranks call this together."""
     entries, tolerance = runs.quantity.entries, runs.quantity.question.tolerance

@@ -75,7 +75,9 @@ class Ends(_OfFigures):
         # Under a tilt, a range that is wider than it need be costs steps, and amplifies the grid's false tails.
         shares = (constants.SHELL if tilt else constants.RANGE_GROWTH) * (sizes >= constants.NEGLIGIBLE * sizes.max())
         plan = remedies.widened(solution.problem, solution.plan, self._asked, self.axis, shares)
-        return solution.spectrum.team.broadcast(remedies.outpacing_growth(solution.problem, plan) if tilt else plan)
+        return solution.spectrum.team.broadcast(
+            remedies.outpacing_growth(solution.problem, plan, self._asked) if tilt else plan
+        )
 
     def growth(self, norm: int, shrink: float) -> float:
         return constants.RANGE_COST
@@ -186,7 +188,7 @@ class Wrapping(_OfResiduals):
     kind, residual = "window", "wrapped"
 
     def estimate(self, residuals: np.ndarray, noise: float, plan: Plan) -> float:
-        return constants.WRAPPED_SAFETY * max(residuals[:2].max() - residuals[2], 0)
+        return constants.WRAPPED_SAFETY * max(residuals[:2].max() - residuals[2] - noise, 0)
 
     def refined(self, solution: Solution, runs: Any, norm: int, growth: float) -> Plan:
         """Each end gains in proportion to its distance from the mean, unless it is on a limit."""

@@ -7,7 +7,7 @@ import numpy as np
 from ..fourier.reading import Reading, combine
 from ..fourier.series import Series
 from ..model.variants import Tilt
-from .figure import Figure
+from .figure import SAME, Figure
 
 _SCAN = 8  # intervals, to bracket a quantile in
 
@@ -28,7 +28,7 @@ class Tails:
         """The density at a value of y, or the mass on one side of it."""
         y, (least, most) = figure.argument, self._limits
         # An atom on a limit belongs below a value that is on it too, whatever the rounding.
-        y = math.inf if y >= most - 1e-13 * abs(most) and figure.kind != "pdf" else -math.inf if y < least else y
+        y = math.inf if y >= most - SAME * abs(most) and figure.kind != "pdf" else -math.inf if y < least else y
         return self._beyond(y, figure.side, 0 if figure.kind == "pdf" else 1)
 
     def of_level(self, figure: Figure, mass: Reading) -> Reading:

@@ -37,8 +37,9 @@ class Problem:
     x : mapping
         A table for each of one to six diffusing variables, by name. Its keys are `start`, `volatility`, `drift`
         (default 0), `range` (default: the whole line) and `boundary`, which is "absorbing" (the default),
-        "reflecting", "stopping", "periodic", or a pair with a kind for each end. At a stopping wall that variable
-        stays for good, while the path still counts, and Y, the killing and any other x go on.
+        "reflecting", "stopping", "periodic", "open", or a pair with a kind for each end. At a stopping wall that
+        variable stays for good, while the path still counts, and Y, the killing and any other x go on. An open end
+        only cuts an infinite range: `solve` absorbs there, and `evaluate` looks beyond it.
     y : mapping
         A table for each of one or two integrated variables, by name. Its keys are `rate`, which is c and may not
         depend on any y, and `start` (default 0).

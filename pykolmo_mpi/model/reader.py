@@ -48,7 +48,10 @@ def load(source: PathLike, /, **changes: Any) -> Problem:
         text, guessed = decode(data)
         document = with_usual_keys(parse_toml(text), [])
         for name, value in changes.items():
-            replace_key(document, canonical(name), value)
+            entries, key = find_key(document, canonical(name))
+            entries[key] = value
+            if key == "range" and entries.get("boundary") == "open" and f"{name[:-5]}boundary" not in changes:
+                del entries["boundary"]  # it spoke of the old range; a new one is meant as it is written
         problem = Problem(**document)
     except InputError as error:
         raise InputError(f"{source}: {error}" + (". It is not UTF-8; try saving it so" if guessed else "")) from None
@@ -93,12 +96,6 @@ def parse_change(assignment: str) -> tuple[str, Any]:
         return name.strip(), parse_toml(f"value = {value}")["value"]
     except InputError:
         return name.strip(), list_from_text(value)
-
-
-def replace_key(document: dict[str, Any], name: str, value: Any) -> None:
-    """Set a parameter, a top-level key or a dotted key. Only the outermost table is changed in place."""
-    entries, key = find_key(document, name)
-    entries[key] = value
 
 
 def find_key(document: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:

@@ -15,7 +15,7 @@ from .functions import CONSTANTS
 
 X_KEYS = ("start", "drift", "volatility", "range", "boundary")
 Y_KEYS = ("rate", "start")
-BOUNDARIES = ("absorbing", "reflecting", "stopping", "periodic")
+BOUNDARIES = ("absorbing", "reflecting", "stopping", "periodic", "open")
 _RESERVED = ("t", "T", "t0", *CONSTANTS)
 TOP_LEVEL_KEYS = ("correlation", "killing", "initial")  # below [parameters], these would be silently idle
 _RESULT_ENTRIES = ("density", "marginal", "characteristic", "quadrature")
@@ -29,6 +29,7 @@ class Diffusive:
     start: float | None  # None only with a start density
     range: tuple[float, float]
     boundary: tuple[str, str]
+    whole_range: tuple[float, float]  # the range, without the ends that are "open": those only cut a longer line
 
     @property
     def periodic(self) -> bool:
@@ -73,6 +74,8 @@ def read_diffusive(name: str, entries: Mapping[str, Any], scope: Scope, point_st
     if not low < high:
         raise InputError(f"{where}.range = [{low:g}, {high:g}] is empty; write the lower end first")
     boundary = _read_boundary(entries.get("boundary", "absorbing"), f"{where}.boundary")
+    whole = (-math.inf if boundary[0] == "open" else low, math.inf if boundary[1] == "open" else high)
+    boundary = (boundary[0].replace("open", "absorbing"), boundary[1].replace("open", "absorbing"))
     if "periodic" in boundary and math.isinf(high - low):
         raise InputError(f"{where}.boundary is periodic, so {where}.range must be finite")
     start = None
@@ -90,7 +93,7 @@ def read_diffusive(name: str, entries: Mapping[str, Any], scope: Scope, point_st
                 f"{where}.start = {start:g} lies on a stopping end of {where}.range, so {name} never moves "
                 'and has no density; start inside the range, or set boundary = "reflecting"'
             )
-    return Diffusive(name, start, (low, high), boundary)
+    return Diffusive(name, start, (low, high), boundary, whole)
 
 
 def _read_boundary(value: Any, where: str) -> tuple[str, str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError, unknown
 from .problem import Problem
-from .reader import find_key, replace_key
+from .reader import find_key
 
 
 class Tilt(NamedTuple):
@@ -51,6 +51,13 @@ def y_starts(problem: Problem) -> tuple[float, ...]:
     return tuple(float(np.mean(problem.support.box(y.name))) if y.name in spread else y.start for y in problem.y)
 
 
+def opened(problem: Problem) -> Problem:
+    """The problem on the whole of each line that an open end cuts. A far tail may need more than its `range` holds."""
+    for x in (x for x in problem.x if x.whole_range != x.range):
+        problem = changed(problem, f"x.{x.name}.range", list(x.whole_range))
+    return problem
+
+
 def ending_at(problem: Problem, time: float) -> Problem:
     """The problem up to `time`. In its formulas, T keeps its value."""
     shorter = copy.copy(problem)
@@ -58,10 +65,11 @@ def ending_at(problem: Problem, time: float) -> Problem:
     return shorter
 
 
-def changed(problem: Problem, name: str, value: float) -> Problem:
+def changed(problem: Problem, name: str, value: object) -> Problem:
     """The problem as --set NAME=VALUE would make it."""
     document = dict(problem.document)
-    replace_key(document, name, value)
+    entries, key = find_key(document, name)
+    entries[key] = value
     return Problem(**document)
 
 

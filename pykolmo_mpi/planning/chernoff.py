@@ -10,6 +10,10 @@ from .cumulants import Cumulants
 
 _SAMPLES = 500  # of y, which crowd round the mean; and a fifth as many, which crowd towards each limit
 _TAIL = 4  # the rarity at which a far tail begins, about three deviations out
+_NEAR, _FALL = (
+    5,
+    0.8,
+)  # a depth; and the power of it by which rarity grows, which is 1/2 in a normal tail, and at most 1
 _MOST_DEPTH = 15  # the most that bad conditioning adds to the depth; with more, rounding rules in any case
 
 log_sum = np.logaddexp.reduce
@@ -66,9 +70,8 @@ class Weight:
             self._masses = masses - chance_of_given
             self._totals = log_sum(self._masses, axis=1)
             self._chance = _least(self._totals[:, None], self._moved)[0]
-            point = {
-                name: np.asarray(values)[..., None] for name, values in grid.point(cumulants.chain.problem.T).items()
-            }
+            places = np.ix_(*(np.where(axis.stopping, axis.nodes, axis.samples) for axis in grid.axes))
+            point = {axis.name: at[..., None] for axis, at in zip(grid.axes, places, strict=True)}
             values = target.payoff(point, y, -self._chance * np.sign(y - cumulants.mean))
             values = np.broadcast_to(values, (*self._shape, len(y))).reshape(-1, len(y))
             undefined, values = np.isnan(values), np.nan_to_num(values)
@@ -82,7 +85,10 @@ class Weight:
         self.signed = bool((values[counted] > 0).any() and (values[counted] < 0).any())
         above = y[counted.any(axis=0)] > cumulants.mean
         self.two_sided = bool(above.any() and not above.all() and self.rarity > _TAIL)
-        self.rarest = max(-chances[counted].min(initial=0), self.rarity + depth) - chance_of_given
+        # The chain's far tails are too heavy, so the figure's fall is read near its peak, and continued.
+        peak = float(np.nan_to_num(-chances.ravel()[self._parts.argmax()], posinf=0))
+        near = -chances[self._parts > self._parts.max() - _NEAR].min(initial=0) - peak
+        self.rarest = peak + max(depth, near * (depth / _NEAR) ** _FALL) - chance_of_given
 
     def conditions(self) -> np.ndarray:
         """For each tilt, the factor by which the terms of the sum exceed the figure; and so its errors do, too."""
@@ -128,5 +134,5 @@ def _sample(cumulants: Cumulants, target: Target) -> np.ndarray:
     shares, marks = np.geomspace(1e-9, 1, _SAMPLES // 5), np.sort(target.marks(low, high))
     beside = [marks + way * 1e-9 * (deviation + np.abs(marks)) for way in (-1, 1)]
     found = [around[1:-1], low + (mean - low) * shares, high - (high - mean) * shares, *beside]
-    found = np.unique(np.concatenate([*found, (marks[1:] + marks[:-1]) / 2]))
+    found = np.unique(np.concatenate([*found, (np.append(marks, high) + np.append(low, marks)) / 2]))
     return found[(low < found) & (found < high)]

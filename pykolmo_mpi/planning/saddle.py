@@ -29,10 +29,13 @@ _WORTH_TILTING = (4, 7)  # the gain for which a contour is shifted; the lower, t
 _SLACK, _SHARING = 1.5, 3.5  # that are given up for a gentler tilt, and for one that another figure has
 _SPARE = 100  # the window leaves out this many times less than the tolerance
 _STEPS, _STEPS_PER_RARITY = (64, 1024), 10  # of the chain, whose tails are too heavy by about 3 rarity/steps
-_MOST_ROUNDS, _ZOOMS, _ZOOM_POINTS = 8, 2, 10
+_ZOOMS, _ZOOM_POINTS = 2, 10  # on the best tilt
 _GROWTH = 3  # in rarities. A path as rare as those at the range's end loses more than a tilt of 4 can give it
-_STAGE, _NEAR_ENOUGH = 2.5, 1.25  # the most by which the rarity at the range's ends grows at once; and the least
-_RAREST = 600  # beyond this a chance is near the least double
+_STAGES = (1.4, 2.5)  # the least and the most by which the rarity at the ends of the range grows at once
+_SETTLED = 0.05  # a wider range that changes the figure's logarithm by less has found no new weight
+_RAREST = 250  # a chance of 1e-108; the cost of a tail grows like the cube of its rarity
+_VANISHING = "No path that is likelier than 1e-100 contributes to it: it is 0, or too small to compute."
+_ESCAPING = "Its weight moves out to ever rarer paths as the x range widens, so it may be infinite."
 
 
 class Aim(NamedTuple):
@@ -49,7 +52,7 @@ class Aim(NamedTuple):
         amplification: How much more than a typical path one from the best place contributes. An error made at
             that place grows by as much.
         two_sided: Whether it has weight in both tails, which no one contour suits.
-        found: False if no path was found on which the payoff is not 0.
+        obstacle: Why the figure cannot be computed, if it cannot.
     """
 
     tilt: Tilt | None
@@ -63,7 +66,7 @@ class Aim(NamedTuple):
     rarity: float = 0.0
     amplification: float = 1.0
     two_sided: bool = False
-    found: bool = True
+    obstacle: str | None = None
 
 
 class SaddleSearch:
@@ -71,14 +74,16 @@ class SaddleSearch:
 
     def __init__(self, problem: Problem, pilot: Pilot, tolerance: float) -> None:
         self._problem, self._pilot, self._tolerance = problem, pilot, tolerance
-        self._depth, self._plain, self._tilts = (
-            math.log(_SPARE / tolerance),
-            dict[int, Cumulants](),
-            dict[tuple, Tilt](),
-        )
+        self._depth = math.log(_SPARE / tolerance)
+        self._plain: dict[int, Cumulants] = {}  # for each y, on the pilot's own range
+        self._tilts: dict[tuple[float, ...], Tilt] = {}
 
     def aim(self, target: Target, may_tilt: bool = True, may_split: bool = False) -> Aim:
-        """With `may_split`, the search ends as soon as the figure turns out to be two-sided."""
+        """With `may_split`, the search ends as soon as the figure turns out to be two-sided.
+
+        The range must hold every path that is no rarer than those which matter. On one that is too narrow they look
+        rarer than they are, so it grows by stages. `level` is the rarity of the paths that reach its ends.
+        """
         problem, pilot, k = self._problem, self._pilot, target.variable
         if len(problem.x) not in CELLS:
             deviation = max(math.sqrt(pilot.y_covariance[-1, k, k]), 1e-6 * abs(pilot.y_mean[-1, k]), 1e-100)
@@ -86,34 +91,34 @@ class SaddleSearch:
             return Aim(None, pilot, low, high, pilot.y_mean[-1, k], deviation)
         if k not in self._plain:
             self._plain[k] = Cumulants(problem, pilot_axes(problem, pilot), k, _STEPS[0])
-        cumulants, level, aim = self._plain[k], reach_for(self._tolerance) ** 2 / 2, None
-        for number in range(_MOST_ROUNDS):
-            weight, axes = Weight(cumulants, target, self._depth), cumulants.chain.grid.axes
+        cumulants, level, size = self._plain[k], reach_for(self._tolerance) ** 2 / 2, math.nan
+        in_x = bool(target.x_names or target.given)
+        while True:
+            weight, axes, wanted = Weight(cumulants, target, self._depth), cumulants.chain.grid.axes, math.inf
+            whole = all((axis.low, axis.high) == x.range for axis, x in zip(axes, problem.x, strict=True))
             if weight.undefined and target.name:
                 raise InputError(f"the payoff {target.name} is not defined on paths that matter; check its formula")
-            wanted = math.inf
             if weight.size > -np.inf and all(a.low <= target.given.get(a.name, a.low) <= a.high for a in axes):
                 weight, j, condition = self._choose(cumulants, target, weight, may_tilt)
                 scale = math.exp(min(weight.size, _RAREST)) / 10 * weight.signed  # the bound is about ten times it
                 low, high = weight.window(j, condition)
                 aim = Aim(None, pilot, low, high, cumulants.mean, cumulants.deviation, scale, condition, weight.rarity)
                 aim = aim._replace(two_sided=may_split and weight.two_sided and condition > _WORTH_TILTING[1])
-                if aim.two_sided or not (j or number or target.x_names or target.given):
+                is_first = cumulants is self._plain[k]
+                if aim.two_sided or (is_first and not (j or in_x)):
                     return aim
-                last, wanted = (cumulants, weight, j, pilot), weight.rarest
-            # The range must hold every path that is no rarer than those which matter. On one that is too narrow they
-            # look rarer than they are, so it grows by stages.
-            whole = all((axis.low, axis.high) == x.range for axis, x in zip(axes, problem.x, strict=True))
-            if wanted < _NEAR_ENOUGH * level or level == _RAREST or (whole and (number or wanted == math.inf)):
-                break
-            level = min(wanted, _STAGE * level, _RAREST)
+                settled, size = abs(weight.size - size) < _SETTLED and not in_x, weight.size
+                wanted = weight.rarity + self._depth if settled else weight.rarest
+                if wanted < level + self._depth / 2 or (whole and not is_first):
+                    return self._follow(aim, k, cumulants, weight, j)
+            if level == _RAREST or (whole and wanted == math.inf):
+                obstacle = _ESCAPING if wanted < math.inf and size > -_RAREST / 2 else _VANISHING
+                low, high = self._plain[k].limits
+                return Aim(None, self._pilot, low, high, cumulants.mean, cumulants.deviation, obstacle=obstacle)
+            level = min(np.clip(wanted, _STAGES[0] * level, _STAGES[1] * level), _RAREST)
             steps = int(np.clip(_STEPS_PER_RARITY * level, *_STEPS))
             pilot = enclose(problem, pilot, [problem.T], math.sqrt(2 * level), steps)[2]
             cumulants = Cumulants(problem, pilot_axes(problem, pilot), k, steps)
-        if aim is None:
-            plain = self._plain[k]
-            return Aim(None, self._pilot, plain.limits[0], plain.limits[1], plain.mean, plain.deviation, found=False)
-        return self._follow(aim, k, *last)
 
     def _choose(
         self, cumulants: Cumulants, target: Target, weight: Weight, may_tilt: bool
@@ -122,7 +127,10 @@ class SaddleSearch:
         if not may_tilt:
             return weight, 0, 0.0
         conditions = self._conditions(cumulants, target, weight)
-        if conditions[0] - conditions.min() < np.clip(math.log(self._tolerance / 1e-8), *_WORTH_TILTING):
+        worth = np.clip(math.log(self._tolerance / 1e-8), *_WORTH_TILTING)
+        # A tail with no exponential moment is far rarer than its bound, and any gain is worth having.
+        heavy = np.isinf(conditions).any() and weight.rarity > _WORTH_TILTING[0]
+        if conditions[0] - conditions.min() < (_SLACK if heavy and conditions[0] > _WORTH_TILTING[1] else worth):
             return weight, 0, conditions[0]
         shared = [exponents[target.variable] for exponents in self._tilts]
         for _ in range(_ZOOMS):
@@ -151,9 +159,9 @@ class SaddleSearch:
                 conditions[cumulants.tilts * (limit - cumulants.mean) > _GROWTH * weight.rarest] = np.inf
         return conditions
 
-    def _follow(self, aim: Aim, k: int, cumulants: Cumulants, weight: Weight, j: int, plain: Pilot) -> Aim:
+    def _follow(self, aim: Aim, k: int, cumulants: Cumulants, weight: Weight, j: int) -> Aim:
         """The aim under tilt number `j`, with a pilot that shows where the weighted paths go."""
-        problem, chain, intervals = self._problem, cumulants.chain, cumulants.intervals
+        problem, plain, chain, intervals = self._problem, aim.pilot, cumulants.chain, cumulants.intervals
         if j:
             own = np.arange(len(problem.y)) == k
             exponents, origin = (tuple(np.where(own, at, 0).tolist()) for at in (cumulants.tilts[j], cumulants.mean))

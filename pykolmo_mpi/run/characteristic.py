@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..integrators import DEFAULT_STEPPING
 from ..model.problem import Problem
 from ..model.reader import PathLike
-from ..model.variants import tilted
+from ..model.variants import opened, tilted
 from ..options.options import Y_SETTINGS, flag
 from ..parallel.launch import open_team
 from ..parallel.threads import one_thread
@@ -78,7 +78,7 @@ def _along(
     """On the line p - i exponents, which has a grid of its own. None if the function is infinite there."""
     if not exponents.any():
         return _solve(request, real, quiet)
-    problem, options, team, _ = request
+    problem, options, team = opened(request.problem), request.options, request.team
     times = output_times(problem, options)
     with one_thread():
         found = team.on_root(lambda: tilt_for(problem, tuple(exponents.tolist()), times, options.tol))
@@ -90,7 +90,7 @@ def _along(
     needs_steps = bool(options.tol) and not options.scheme and pilot.mixing < STIFF_MIXING
     chosen = replace(options, scheme=DEFAULT_STEPPING) if needs_steps else options
     plan = make_plan(request.problem, chosen, team, windows=False, pilot=pilot)
-    plan = plan if options.nt else team.on_root(lambda: outpacing_growth(request.problem, plan))
+    plan = team.on_root(lambda: outpacing_growth(request.problem, plan, options))
     values, summary = _solve(request, real, quiet, plan, needs_steps)
     shares = (np.array(times) - problem.t0) / (problem.T - problem.t0)
     with np.errstate(over="ignore", invalid="ignore"):

@@ -1,29 +1,23 @@
 """Figures straight from a problem, each to a relative tolerance, with no density."""
 
+import math
 import time as clock
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from ..adaptivity.constants import DEFAULT_SECONDS
 from ..errors import InputError, unknown
-from ..figures.derivatives import Constant, Increment
-from ..figures.figure import Figure, Payoff, Question, listed, read_figures, read_number
-from ..figures.group import Group
-from ..figures.outcome import Evaluation, add_up, report
-from ..figures.preparation import prepare
-from ..figures.refinement import UNASKED_TOLERANCE, Estimate, doubts, first_plan, refine
-from ..figures.runs import Entry, FigureRuns, Figures
+from ..figures.derivatives import Constant
+from ..figures.figure import Question, listed, read_figures, read_number
+from ..figures.outcome import Evaluation, report
 from ..model.problem import Problem
 from ..model.reader import PathLike
-from ..model.variants import ending_at
-from ..options.options import FIGURE_SETTINGS, FIGURE_TOLERANCE, TOLERANCE_OPTIONS, Options, flag
+from ..model.variants import ending_at, opened
+from ..options.options import FIGURE_SETTINGS, FIGURE_TOLERANCE, Options, flag
 from ..parallel.deadline import Deadline, listening
 from ..parallel.launch import open_team
-from ..parallel.threads import one_thread
 from ..storage.checkpoint import Checkpoint
-from .context import Request, RunOptions, open_context, read_request
+from .context import Request, RunOptions, read_request
+from .evaluator import Evaluator
 
 Numbers = float | Sequence[float] | None
 Formula = str | Callable[..., Any]
@@ -81,7 +75,7 @@ def evaluate(
     with listening(checkpoint is not None), open_team(comm) as team:
         request = _read_request(problem, tol, settings, team)
         with team.together():
-            stated, tolerance = request.problem, request.options.tol or FIGURE_TOLERANCE
+            stated, tolerance = opened(request.problem), request.options.tol or FIGURE_TOLERANCE
             question = Question(listed(expect), _read_given(stated, given), tolerance, _read_atol(atol))
             time = _read_time(stated, time)
             request = request._replace(problem=stated if time is None else ending_at(stated, time))
@@ -91,73 +85,13 @@ def evaluate(
                 raise InputError("--derivative acts on each --expect, and there is none; for a mean, --expect its y")
         identity = {"problem": stated.identity(), "settings": {"command": "evaluate"}}
         saved = None if checkpoint is None else team.on_root(lambda: Checkpoint(checkpoint, identity))
-        with one_thread():
-            groups, parts, settled, increments = team.on_root(
-                partial(prepare, request.problem, question, figures, constants)
-            )
-        how, found, contours = RunOptions(quiet, None, saved, deadline), dict[Entry, Estimate](), []
-        left = budget = request.options.budget or DEFAULT_SECONDS
-        for number, group in enumerate(groups):  # each may spend an equal share of what is left
-            share = max(left, 0) / max(sum(any(f.asked for f in later.figures) for later in groups[number:]), 1)
-            estimates, account = _solve(request, how, question, group, constants, increments, budget - share)
-            found, left = found | estimates, left - account.pop("spent")
-            contours.append(account)
-        estimates = _by_figure(figures, len(constants), parts, settled, found)
+        run = Evaluator(request, RunOptions(quiet, None, saved, deadline))
+        estimates = run.estimate(request.problem, question, figures, constants)
         seconds = team.broadcast(clock.perf_counter() - request.began)
-    warnings = list(dict.fromkeys(warning for account in contours for warning in account.pop("warnings")))
     summary = {"title": stated.title, "equation": stated.describe(), "ranks": team.size, "seconds": seconds}
-    summary |= {"tolerance": tolerance, "contours": contours}
+    summary |= {"tolerance": tolerance, "contours": run.accounts}
+    warnings = list(dict.fromkeys(run.warnings))
     return report(figures, [c.name for c in constants], estimates, question, summary, warnings)
-
-
-def _solve(
-    request: Request,
-    how: RunOptions,
-    question: Question,
-    group: Group,
-    constants: Sequence[Constant],
-    increments: tuple[Increment, ...],
-    spent: float,
-) -> tuple[dict[Entry, Estimate], dict[str, Any]]:
-    """One group's estimates, and the account of its runs. The budget counts as `spent` up to that many seconds."""
-    payoffs = [Payoff(figure, request.problem, question) for figure in group.figures if figure.kind == "expect"]
-    if not any(figure.asked for figure in group.figures):
-        question = question._replace(tolerance=max(question.tolerance, UNASKED_TOLERANCE), atol=None)
-    needs_x = bool(question.given) or any(payoff.x_names for payoff in payoffs)
-    options = replace(request.options, tol=question.tolerance, marginal_only=not needs_x)
-    request, quantity = request._replace(options=options), Figures(question, group, constants if payoffs else ())
-    runs = FigureRuns(request.problem, quantity, options, lambda problem, plan: context.begin(problem, plan, True))
-    plan, runs.spent = first_plan(runs, options, request.team, increments if payoffs else ()), spent
-    with open_context(request, plan, how) as context:
-        answer, estimates = refine(runs, plan, options)
-    return estimates, {
-        "figures": list(dict.fromkeys(figure.label for figure in group.figures)),
-        "shift": list(group.tilt.exponents) if group.tilt else [0.0] * len(request.problem.y),
-        "settings": answer.plan.settings(options, omit=(*TOLERANCE_OPTIONS, "ranks_per_mode", "marginal_only")),
-        "modes_solved": int(runs.tally[0] - runs.tally[1]),
-        "modes_resumed": int(runs.tally[1]),
-        "warnings": doubts(answer, group, question.tolerance),
-        "spent": runs.spent - spent,
-    }
-
-
-def _by_figure(
-    figures: Sequence[Figure],
-    count: int,
-    parts: Mapping[Figure, list[Figure]],
-    settled: Mapping[Figure, Estimate],
-    found: Mapping[Entry, Estimate],
-) -> dict[Entry, Estimate]:
-    """An estimate for each figure that was asked for, and for each derivative in `count` constants."""
-    estimates = {}
-    for figure in figures:
-        slopes = [(order, number) for number in range(count * (figure.kind == "expect")) for order in (1, 2)]
-        for order, number in [(0, 0), *slopes]:
-            own = [found[Entry(part, order, number)] for part in parts.get(figure, ())]
-            estimate = add_up(own) if own else settled[figure]
-            undefined = order and abs(estimate.value) == float("inf")
-            estimates[Entry(figure, order, number)] = Estimate(float("nan"), estimate.bar, 0) if undefined else estimate
-    return estimates
 
 
 def _read_request(problem: Problem | PathLike, tol: Any, settings: Mapping[str, Any], team: Any) -> Request:
@@ -186,7 +120,7 @@ def _read_given(problem: Problem, given: Mapping[str, Any] | None) -> dict[str, 
         if name not in variables:
             raise unknown("x variable", name, variables, "--given")
         x, values[name] = variables[name], read_number(value, f"the given value of {name}")
-        if not x.range[0] <= values[name] <= x.range[1] or abs(values[name]) == float("inf"):
+        if not x.range[0] <= values[name] <= x.range[1] or abs(values[name]) == math.inf:
             raise InputError(f"--given {name}={values[name]:g} lies outside [{x.range[0]:g}, {x.range[1]:g}]")
         if (values[name], "absorbing") in zip(x.range, x.boundary, strict=True):
             raise InputError(f"--given {name}={values[name]:g} lies on an absorbing wall, where no path ends")
@@ -194,6 +128,6 @@ def _read_given(problem: Problem, given: Mapping[str, Any] | None) -> dict[str, 
 
 
 def _read_atol(atol: Any) -> float | None:
-    if atol is not None and not 0 <= (atol := read_number(atol, "--atol")) < float("inf"):
+    if atol is not None and not 0 <= (atol := read_number(atol, "--atol")) < math.inf:
         raise InputError(f"--atol must be 0 or more, and finite, not {atol:g}")
     return atol or None

@@ -20,7 +20,7 @@ if [[ -z $mpi$SLURM_MPI_TYPE ]] && scontrol show config | grep -Eq '^MpiDefault 
   srun --mpi=list 2>&1 | grep -q pmix && mpi=pmix
 fi
 
-# run_resumably RANKS solve|converge ARGUMENTS...: returns pykolmo's status, unless the job must go on later.
+# run_resumably RANKS solve|evaluate|converge ARGUMENTS...: returns pykolmo's status, unless the job must go on later.
 # A --checkpoint or --walltime among the ARGUMENTS comes last, and so wins.
 run_resumably() {
   local ranks=$1 command=$2 checkpoint=pykolmo-$job.checkpoint status=75 left

@@ -158,5 +158,4 @@ def test_a_marginal_is_refined_by_its_own_order():
 
 @pytest.mark.parametrize("p", [np.array([1 - 0.5j]), [1j], np.complex64(2 + 1j)])
 def test_a_complex_wavenumber_is_never_made_real(p):
-    with pytest.raises(pk.InputError, match="must be real"):
-        pk.characteristic("kolmogorov", p)
+    assert pk.characteristic("kolmogorov", p).values[0] == pytest.approx(np.exp(-np.square(p) / 3), rel=1e-4)

@@ -43,6 +43,13 @@ def test_the_overview_has_the_users_names_and_every_time(asian):
     assert {TITLE, "S", "A", "t = 0.5", "t = 1", *panels} <= set(drawn(asian))
 
 
+def test_a_log_scale_reaches_down_to_the_error_and_a_missed_tolerance_is_shown(asian):
+    assert "below the run's error" in drawn(asian, "--log") and not any("not met" in word for word in words())
+    pk.solve("asian", output="coarse.h5", tol=1e-7, nx=40)
+    for kind in ("joint", "marginal"):
+        assert any("--tol 1e-07 was not met" in word for word in drawn("coarse.h5", "--log", "--kind", kind))
+
+
 def test_one_picture_at_one_time_with_a_slice(asian):
     found = drawn(asian, "--kind", "marginal", "--time", "0.5", "--slice", "S=2")
     assert {"Density of A at t = 0.5", f"{TITLE}, slice at S = 2"} <= set(found) and "S" not in found
