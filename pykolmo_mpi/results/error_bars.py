@@ -180,7 +180,7 @@ class ErrorBars:
         if outgrows:
             raise _Unknown(
                 f"its weight may lie beyond the computed range of {outgrows}, where it grows faster than the density "
-                "falls. State a factor exp(-a*y) of a payoff as the killing a times y's rate, and solve again"
+                "falls; `evaluate` follows that weight"
             )
         if not (size or mean):
             raise _Unknown(f"the payoff is 0 as far as the law is known, and may not be beyond; {self._advice}")
