@@ -19,13 +19,16 @@ from .start import Start
 def assemble(problem: Problem, grid: Grid) -> LinearSystem:
     """The problem's transform in y, discretised in x. There is one unknown for each node of the grid, in C order."""
     operator, rates = Operator(problem, grid), [y.rate for y in problem.y]
+    selective = bool(problem.form.killing.variables - {"t"})  # the paths that survive keep to where it is least
     return LinearSystem(
         operators=operator.matrices,
         rates=Sampler(problem, grid, rates),
         initial=Start(problem, grid),
         weights=grid.weights,
         live=grid.live,
-        has_traps=grid.fitted or any(found.kinks(rates) or found.moving for found in grid.features(problem)),
+        has_traps=grid.fitted
+        or selective
+        or any(found.kinks(rates) or found.moving for found in grid.features(problem)),
         norm_weights=grid.norm_weights if grid.fitted else None,
         wavenumber_size=len(rates),
         t0=problem.t0,

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,11 @@ class March(ABC):
     @abstractmethod
     def advance(self, step: Step) -> None:
         """Takes the step, `step.repeat` times. A matrix that has not changed is not factored again."""
+
+    def advance_through(self, steps: Sequence[Step]) -> None:
+        """Takes the steps in turn. An engine may take several at once."""
+        for step in steps:
+            self.advance(step)
 
     @abstractmethod
     def read(self, states: np.ndarray) -> None:

@@ -41,6 +41,7 @@ class Group:
         limits: Values that the first contour's y cannot pass.
         deviations: That of each y.
         scales: For each expectation, its natural size over the mass if it may be 0 by symmetry.
+        mixes_x: Whether a payoff needs a series for each value of x.
     """
 
     figures: list[Figure]
@@ -50,6 +51,7 @@ class Group:
     limits: tuple[float, float]
     deviations: list[float]
     scales: dict[Figure, float]
+    mixes_x: bool
 
     @property
     def tilt(self) -> Tilt | None:
@@ -147,7 +149,9 @@ class Grouping:
         aim = aim._replace(amplification=max(aim.amplification for aim in aims))
         scales = {figure: self._aims[figure][1][0].scale for figure in figures}
         limits, deviations = self.limits[(*inverted, 0)[0]], [bulk.deviation for bulk in self._bulk]
-        return Group(figures, aim, tuple(contours), stencils, limits, deviations, scales)
+        series = [figure for figure in figures if figure.kind == "expect" and self._aims[figure][0]]
+        mixes_x = any(Payoff(figure, self._problem, self._question).x_names for figure in series)
+        return Group(figures, aim, tuple(contours), stencils, limits, deviations, scales, mixes_x)
 
     def _contour(self, k: int, figures: Sequence[Figure], aims: Sequence[Aim], alone: bool) -> Contour:
         depth, limits = math.log(10 / self._tolerance), self.limits[k]

@@ -8,7 +8,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from ..discretization.plan import Plan
-from ..fourier.moments import expect_polynomial, stencil_wavenumbers
+from ..fourier.moments import expect_polynomial
 from ..fourier.reading import Reading, combine, quotient
 from ..fourier.series import DoubleSeries, Series, Transform
 from ..fourier.spectrum import Spectrum
@@ -45,14 +45,6 @@ class Reader:
         self._group, self._problem, self._plan, self._weights = group, problem, plan, weights
         self._question, self._spectrum, self._rules = question, cache(spectrum), plan.rules
         self._whole = EndValues(plan.axes, question.given, None)
-
-    def solve_ahead(self, figures: Sequence[Figure]) -> None:
-        """Solves in one pass what these figures share, for a pass of time steps costs much the same with few."""
-        contours, stencils, count = self._rules.contours, self._rules.stencils, len(self._problem.y)
-        wanted = [np.outer(contour.wavenumbers, np.eye(count)[contour.variable]) for contour in contours]
-        wanted += [stencil_wavenumbers(stencils, np.eye(count)[f.variable]) for f in figures if f.kind == "mean"]
-        if wanted:
-            self._spectrum(True).solve(np.vstack(wanted))
 
     def read(self, figure: Figure) -> Reading:
         """A conditional law has mass 1."""

@@ -13,7 +13,7 @@ from ..adaptivity.quantities import Quantity
 from ..adaptivity.runs import Runs
 from ..discretization.plan import Plan
 from ..fourier.contour import Contour
-from ..fourier.moments import Stencil
+from ..fourier.moments import Stencil, stencil_wavenumbers
 from ..fourier.reading import Reading
 from ..fourier.solution import Solution
 from ..fourier.spectrum import Spectrum
@@ -72,12 +72,20 @@ class Figures(Quantity):
         self.entries += [Entry(f, order, n) for n in range(len(constants)) for f in expectations for order in (1, 2)]
 
     def count(self, plan: Plan) -> int:
-        contours = plan.rules.contours
+        contours, stencils, _ = plan.rules
         terms = len(contours[0].wavenumbers) if len(contours) == 1 else 2 * math.prod(c.count + 1 for c in contours)
-        return terms + _MOMENT_WAVENUMBERS ** len(plan.rules.stencils)
+        return terms + _MOMENT_WAVENUMBERS ** len(stencils)
 
     def cover(self, solution: Solution) -> np.ndarray:
-        raise NotImplementedError("FigureRuns solves what the readings ask for")
+        """Those that the figures share, in one pass of the time steps. The readings ask for any others."""
+        contours, stencils, _ = solution.plan.rules
+        directions = np.eye(len(stencils))
+        wanted = [np.outer(contour.wavenumbers, directions[contour.variable]) for contour in contours]
+        wanted += [
+            stencil_wavenumbers(stencils, directions[f.variable]) for f in self.group.figures if f.kind == "mean"
+        ]
+        solution.spectrum.solve(wavenumbers := np.vstack([0 * directions[:1], *wanted]))
+        return wavenumbers
 
     def difference(self, fine: Any, coarse: Any) -> tuple[np.ndarray, Any]:
         ours, theirs = (np.array([reading.value for reading in answer.readings]) for answer in (fine, coarse))
@@ -90,9 +98,8 @@ class Figures(Quantity):
         gains = np.nan_to_num([reading.gain for reading in solution.readings]) / self.sizes(solution)
         asked = [entry.figure.asked for entry in self.entries]
         error = constants.ARNOLDI_ERROR * gains[asked].max(initial=0)
-        return not self.group.needs_steps(self.question.tolerance) and bool(
-            error < constants.NEGLIGIBLE * self.question.tolerance
-        )
+        tolerance = self.question.tolerance
+        return not self.group.needs_steps(tolerance) and bool(error < constants.NEGLIGIBLE * tolerance)
 
     def _size(self, reading: Reading, noise: float) -> float:
         size, tolerance = abs(reading.value), self.question.tolerance
@@ -101,9 +108,8 @@ class Figures(Quantity):
         if self.question.atol:
             return max(size, self.question.atol / tolerance)
         # No relative error can be met in a figure that is 0 by symmetry. It is held to a share of its natural size.
-        zero = min(
-            max(constants.ZERO * reading.scale, noise * reading.gain / constants.NEGLIGIBLE / tolerance), reading.scale
-        )
+        attainable = noise * reading.gain / constants.NEGLIGIBLE / tolerance
+        zero = min(max(constants.ZERO * reading.scale, attainable), reading.scale)
         return max(zero if size <= tolerance * zero else size, 1e-250)
 
 
@@ -127,7 +133,9 @@ class FigureRuns(Runs):
         cost, contours, figures = super().cost(plan), plan.rules.contours, self.quantity
         changes = sum(len(increment.offsets) - 1 for increment in plan.rules.increments)
         steps = plan.steps.nt * (2 ** len(plan.time_weights) - 1) * len(plan.x_levels) if plan.steps else 0
-        terms = math.prod(contour.count for contour in contours) * (max(plan.grid.shape) if plan.joint else 1)
+        terms = math.prod(contour.count for contour in contours) * (
+            max(plan.grid.shape) if figures.group.mixes_x else 1
+        )
         reading = terms * len(figures.group.figures) * (_TERM_SECONDS_IN_TWO if len(contours) == 2 else _TERM_SECONDS)
         seconds = (1 + changes) * (cost.seconds + _STEP_SECONDS * steps + reading)
         return Cost(seconds, (1 + changes) * cost.field_bytes + _TERM_BYTES * terms, cost.work_bytes)
@@ -171,7 +179,7 @@ class FigureRuns(Runs):
         self._efforts[plan.scheme] = team.broadcast(answer.spectrum.solver.finest.effort)
         try:
             with np.errstate(over="ignore", invalid="ignore"):
-                reader().solve_ahead(self.quantity.group.figures)
+                self.quantity.cover(answer)
                 answer.readings = team.broadcast([read_entry(entry) for entry in self.quantity.entries])
         finally:
             after = np.sum([known.tally for known in spectra.values()], axis=0)

@@ -41,6 +41,7 @@ class _OfFigures(Source):
     """One that is no step size, and that no flag holds."""
 
     options = ()
+    _sizes: np.ndarray  # of the figures, when it was last measured
 
     def urgency(self, norm: int) -> float:
         """It goes before the steps only while it is too large by itself. While the figure is not known at all, coarse
@@ -48,6 +49,10 @@ class _OfFigures(Source):
         """
         small = self.error[norm] < 2 * constants.AIM * (self._asked.tol or 0)
         return min(self.error[norm], constants.UNKNOWN) / (constants.CUTOFFS_FIRST if small else 1)
+
+    def cause(self, solution: Any, norm: int, growth: float) -> Cause | None:
+        drowned = self.error[norm] * self._sizes[norm] < solution.noise * solution.readings[norm].gain
+        return Cause("rounding") if drowned else super().cause(solution, norm, growth)
 
 
 class Ends(_OfFigures):
@@ -63,21 +68,18 @@ class Ends(_OfFigures):
         axis = solution.plan.axes[self.axis]
         if self.stale or not self._change or self._change[0] != (axis.low, axis.high):
             self._change, self.stale = ((axis.low, axis.high), self._confined(solution, runs, (True, True))), False
-        return constants.RANGE_SAFETY * self._change[1] / runs.quantity.sizes(solution)
+        self._sizes = runs.quantity.sizes(solution)
+        return constants.RANGE_SAFETY * self._change[1] / self._sizes
 
     def refined(self, solution: Solution, runs: Any, norm: int, growth: float) -> Plan:
-        ends = ((True, False), (False, True))
-        both = self._cut(solution).all()
-        sizes = (
-            np.array([self._confined(solution, runs, sides)[norm] if both else 0 for sides in ends]) + estimators.TINY
-        )
-        sizes, tilt = sizes * self._cut(solution), runs.quantity.group.tilt
+        sizes, tilt = 1.0 * self._cut(solution), runs.quantity.group.tilt
+        if sizes.all():
+            sizes = np.array([self._confined(solution, runs, sides)[norm] for sides in ((True, False), (False, True))])
         # Under a tilt, a range that is wider than it need be costs steps, and amplifies the grid's false tails.
         shares = (constants.SHELL if tilt else constants.RANGE_GROWTH) * (sizes >= constants.NEGLIGIBLE * sizes.max())
         plan = remedies.widened(solution.problem, solution.plan, self._asked, self.axis, shares)
-        return solution.spectrum.team.broadcast(
-            remedies.outpacing_growth(solution.problem, plan, self._asked) if tilt else plan
-        )
+        plan = remedies.outpacing_growth(solution.problem, plan, self._asked) if tilt else plan
+        return solution.spectrum.team.broadcast(plan)
 
     def growth(self, norm: int, shrink: float) -> float:
         return constants.RANGE_COST
@@ -124,11 +126,6 @@ class _OfResiduals(_OfFigures):
     def growth(self, norm: int, shrink: float) -> float:
         return 2
 
-    def cause(self, solution: Solution, norm: int, growth: float) -> Cause | None:
-        reading = solution.readings[norm]  # type: ignore[attr-defined]
-        drowned = self.error[norm] * self._sizes[norm] < solution.noise * reading.gain  # type: ignore[attr-defined]
-        return Cause("rounding") if drowned else super().cause(solution, norm, growth)
-
     def _contour(self, plan: Plan) -> Contour:
         return next(contour for contour in plan.rules.contours if contour.variable == self.axis)
 
@@ -160,12 +157,10 @@ class Cutoff(_OfResiduals):
 
     def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
         """The other filter, if that is much better and has not been tried at this count; or else more terms."""
-        contour, errors = (
-            self._contour(solution.plan),
-            [estimators.cutoff_error(row, 0) for row in self._residuals[norm]],
-        )
+        contour = self._contour(solution.plan)
+        errors = [estimators.cutoff_error(row, 0) for row in self._residuals[norm]]
         sharp = bool(errors[1] < errors[0])
-        if min(errors) < constants.RECENTRED**2 * errors[contour.sharp] and self._switched != contour.count:
+        if min(errors) < constants.OTHER_FILTER * errors[contour.sharp] and self._switched != contour.count:
             self._switched = contour.count
             return self._with(solution.plan, replace(contour, sharp=sharp))
         count = math.ceil(contour.count * np.clip(growth, *constants.TERM_GROWTH))

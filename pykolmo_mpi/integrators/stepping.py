@@ -27,7 +27,7 @@ class Stepping(Integrator):
     def __init__(self, system: LinearSystem, engine: Engine, times: np.ndarray, time_grid: TimeGrid) -> None:
         super().__init__(system, engine, times, time_grid)
         self._constant = system.constant_operator and system.constant_rates
-        self._kept: list[Step] | None = None
+        self._kept: list[list[Step]] | None = None  # the steps up to each output
         self._weights = system.weights * system.live
         # Large blocks share the work of evaluating coefficients; where there is none, small ones stay in cache.
         fitting = BLOCK_VALUES // system.size // engine.lanes
@@ -104,13 +104,17 @@ class Stepping(Integrator):
     def _march(self, wavenumbers: np.ndarray) -> np.ndarray:
         # Steps are kept for the next block if they are few or small; stating them may cost more than taking them.
         if self._kept is None and (self._constant or len(self.time_grid) * self.system.size <= _VALUES_KEPT):
-            self._kept = list(_merged(self.steps()))
+            self._kept = [[]]
+            for step in _merged(self.steps()):
+                self._kept[-1].append(step)
+                self._kept += [[]] * (step.output is not None)
+            self._kept.pop()
         march = self.engine.march(self.system, wavenumbers, self.system.initial(wavenumbers))
         states = np.empty((len(self.times), len(wavenumbers), self.system.size), dtype=complex)
         outputs = iter(states)
-        for step in self._kept or _merged(self.steps()):
-            march.advance(step)
-            if step.output is not None:
+        for steps in self._kept or ([step] for step in _merged(self.steps())):
+            march.advance_through(steps)
+            if (step := steps[-1]).output is not None:
                 state = next(outputs)
                 march.read(state)
                 if step.output.duration:

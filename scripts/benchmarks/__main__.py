@@ -12,6 +12,7 @@ BENCHMARKS = (
     "ranks",
     "growth",
     "startup",
+    "figures",
     "tolerance",
     "kills",
     "memory",

@@ -4,8 +4,10 @@ With two x variables it takes the split scheme's diffusion step by alternating d
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -170,6 +172,31 @@ class _LaneMarch(March):
             count = 1 if damping else min(left, max(1, _NODE_STEPS_PER_CALL // (self._blocks * self._system.size)))
             self._take(step if count == step.repeat else replace(step, repeat=count))
             left -= count
+
+    def advance_through(self, steps: Sequence[Step]) -> None:
+        """Split steps that differ only in length are taken in one call, which on a small grid costs as much as a step."""
+        if len(self._system.bands) > 1 or steps[0].method != "split":
+            return super().advance_through(steps)
+        most = max(1, _NODE_STEPS_PER_CALL // (self._blocks * self._system.size))
+        for _, group in groupby(steps, lambda step: (id(step.operator), id(step.phase.rates), step.repeat == 1)):
+            alike = list(group)
+            if len(alike) == 1 or alike[0].repeat > 1:
+                super().advance_through(alike)
+                continue
+            for first in range(0, len(alike), most):
+                self._engine.poll()
+                self._graded(alike[first : first + most])
+
+    def _graded(self, steps: list[Step]) -> None:
+        (line,) = self._engine.parts(self._system, steps[0].operator).along_bands
+        weights, durations = np.array([(step.size * STAGE_WEIGHT, step.phase.duration) for step in steps]).T.copy()
+        marching = (self._blocks, len(steps), self._states, self._p, KernelRates(steps[0].phase.rates))
+        work = line.with_values(line.values.copy()), self._scaled_p, self._workspace(2 * self._system.size)
+        self._engine.kernel.graded_steps(
+            *marching, line, weights.ctypes.data, durations.ctypes.data, 1 / STAGE_WEIGHT - 1, *work
+        )
+        self._engine.work.update(factorisations=len(steps), solves=2 * self._count * len(steps))
+        self._last = steps[-1]
 
     def _take(self, step: Step) -> None:
         np.multiply(self._p.values, step.phase.duration, out=self._scaled_p.values)

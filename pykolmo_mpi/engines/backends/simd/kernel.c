@@ -54,6 +54,7 @@ INLINE void restore(uint64_t mode) {
 #define sweep_down JOIN(sweep_down, LANES)
 #define factor JOIN(factor, LANES)
 #define shared_steps JOIN(shared_steps, LANES)
+#define graded_steps JOIN(graded_steps, LANES)
 #define implicit_steps JOIN(implicit_steps, LANES)
 #define adi_steps JOIN(adi_steps, LANES)
 

@@ -15,6 +15,7 @@ _MARCHING = [_INT, _INT, _POINTER, _POINTER, _POINTER]  # blocks, repeat, states
 _SIGNATURES = {
     "factor": [_POINTER, _REAL],
     "shared_steps": [*_MARCHING, _POINTER, _REAL, _POINTER],
+    "graded_steps": [*_MARCHING, _POINTER, _POINTER, _POINTER, _REAL, _POINTER, _POINTER, _POINTER],
     "implicit_steps": [*_MARCHING, _POINTER, _REAL, _REAL, _REAL, _POINTER, _POINTER, _INT],
     "adi_steps": [*_MARCHING, _POINTER, _POINTER, _POINTER, _POINTER, _INT, _REAL, _INT, _POINTER],
 }
@@ -30,7 +31,7 @@ def load_kernel(width: int | None = None) -> SimpleNamespace | None:
     if spec is None:
         return None
     library = ctypes.CDLL(spec.origin)
-    if not hasattr(library, "widest"):
+    if not all(hasattr(library, f"{name}_2") for name in _SIGNATURES):
         return None
     width = width or library.widest()
     routines = {name: getattr(library, f"{name}_{width}") for name in _SIGNATURES}

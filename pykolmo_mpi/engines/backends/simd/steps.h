@@ -111,6 +111,19 @@ KERNEL void shared_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, 
     restore(mode);
 }
 
+/* `shared_steps` for `count` steps of different lengths. Step s factors I - weights[s] A into `lu`, and turns the
+ * phase for durations[s]. */
+KERNEL void graded_steps(int64_t blocks, int64_t count, cvec *v, const vec *p, const increment *t, const matrix *line,
+                         const double *weights, const double *durations, double blend, matrix *lu, vec *scaled_p,
+                         cvec *work) {
+    for (int64_t s = 0; s < count; s++) {
+        for (int32_t k = 0; k < line->start[line->size]; k++) lu->value[k] = line->value[k];
+        factor(lu, weights[s]);
+        for (int64_t k = 0; k < blocks * t->count; k++) scaled_p[k] = p[k] * durations[s];
+        shared_steps(blocks, 1, v, scaled_p, t, lu, blend, work);
+    }
+}
+
 /* `factor`, for I - weight A - iq in every lane. */
 INLINE void factor_lanes(const matrix *m, double weight, const increment *t, const vec *p, cvec *a) {
     const vec zero = {0};
