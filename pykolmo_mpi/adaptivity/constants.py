@@ -24,6 +24,7 @@ DIFFERENCE_SAFETY = 2  # on the change between two orders, which bounds the high
 SHELL, RANGE_SAFETY = 0.06, 3  # the share of cells cut off at an end; under a power tail, as much again lies beyond
 ZERO = 0.01  # a figure that is 0 by symmetry is held to the tolerance times this share of its natural size
 TERM_GROWTH = (1.3, 3)  # as P_GROWTH, for a series whose further terms are mostly interpolated
+INCREMENT_FACTORS, INCREMENT_GAIN = (0.125, 0.25, 0.5, 0.7, 1.4, 2, 4, 16), 0.7  # those tried; and the least gain
 OTHER_FILTER = 0.25  # the other filter is taken at once if it leaves no more than this share of the error
 FALSE_TERMS = 3  # times the error of the time steps: a smaller change with the cutoff may be of their making
 MANY_TERMS = 1000  # a series that is still slow after these meets an atom, to a thousandth of the window

@@ -113,6 +113,11 @@ def cutoff_error(changes: np.ndarray, noise: float) -> float:
     return constants.SAFETY * latest * ratio / (1 - ratio) + doubt
 
 
+def difference_error(latest: float, earlier: float) -> float:
+    """The error of a finite difference, from its changes as its order was raised twice."""
+    return constants.DIFFERENCE_SAFETY * latest * float(np.clip(4 * latest / (earlier + TINY), constants.NEGLIGIBLE, 1))
+
+
 def aliasing_error(marginal: np.ndarray, wrapped: float, ringing: float) -> np.ndarray:
     """The error from a window that is too narrow along axis 1 of `marginal`, which has the times first.
 

@@ -14,19 +14,27 @@ from ..model.problem import Problem
 from ..model.variants import changed, ending_at
 from ..planning.chain_pilot import pilot_axes
 from ..planning.pilot import Pilot
-from .figure import SAME, Figure
+from .figure import SAME, Figure, Payoff, Question
+from .payoff_weights import y_marks
 from .refinement import Estimate
 
 _INSIDE = np.linspace(0, 1, 66)[1:-1]
+_FAR = 1e6  # a rate with no other limit is looked at so far
+_BESIDE = np.geomspace(1e-13, 1 - 1e-13, 400)  # shares of the way to the other limit
 
 
 class Plateau(NamedTuple):
-    """Where x variable number `k` must stay, for Y to end at `place`; that is the limit of Y on that `side`."""
+    """The `ends` between which x variable `k` must stay, for y number `variable` to end at `place`.
 
+    That is its limit on that `side`.
+    """
+
+    variable: int
     k: int
     ends: tuple[float, float]
     place: float
     side: int
+    other_limit: float
 
     def problem(self, whole: Problem) -> Problem:
         """That of the paths which stay."""
@@ -37,10 +45,27 @@ class Plateau(NamedTuple):
         walled = changed(changed(whole, f"x.{x.name}.boundary", kinds), f"x.{x.name}.range", list(self.ends))
         return ending_at(walled, whole.T)
 
-    def bears_on(self, figure: Figure) -> bool:
+    def weights(self, figure: Figure, problem: Problem, question: Question) -> tuple[float, float] | None:
+        """A payoff's values on the atom and off it, if it has only one value off it, and another on it."""
         if figure.kind in ("cdf", "sf"):
-            return self.side < 0 and abs(figure.argument - self.place) <= SAME * abs(self.place)
-        return figure.kind == "quantile" or (figure.kind == "shortfall" and figure.side == self.side)
+            on_it = self.side < 0 and abs(figure.argument - self.place) <= SAME * abs(self.place)
+            return (float(figure.kind == "cdf"), float(figure.kind == "sf")) if on_it else None
+        payoff = Payoff(figure, problem, question) if figure.kind == "expect" else None
+        if not payoff or payoff.x_names or payoff.y_numbers != [self.variable]:
+            return None
+        name, span = problem.y[self.variable].name, np.clip(self.other_limit - self.place, -_FAR, _FAR)
+        low, high = sorted(self.place + span * _BESIDE[[0, -1]])
+        changes = y_marks(payoff, name, [dict(payoff.fixed)], low, high)
+        at = np.concatenate([[self.place], self.place + span * _BESIDE, changes])
+        values = np.broadcast_to(payoff({name: at}), at.shape)
+        return None if len(changes) or np.ptp(values[1:]) or values[0] == values[1] else (values[0], values[1])
+
+    def bears_on(self, figure: Figure, problem: Problem, question: Question) -> bool:
+        return (
+            figure.kind == "quantile"
+            or (figure.kind == "shortfall" and figure.side == self.side)
+            or bool(self.weights(figure, problem, question))
+        )
 
 
 def find_plateau(problem: Problem, pilot: Pilot, variable: int, limits: tuple[float, float]) -> Plateau | None:
@@ -60,23 +85,26 @@ def find_plateau(problem: Problem, pilot: Pilot, variable: int, limits: tuple[fl
     sides = [side for side, limit in zip((-1, 1), limits, strict=True) if abs(place - limit) <= SAME * abs(place)]
     if low == high or np.ptp(rates) or len(sides) != 1 or (x.periodic and set(ends) & set(x.range)):
         return None
-    return Plateau(k, ends, place, sides[0])
+    return Plateau(variable, k, ends, float(f"{place:.14g}"), sides[0], limits[sides[0] < 0])
 
 
 def settle(
-    plateau: Plateau, problem: Problem, figures: Sequence[Figure], mass_of: Callable[[Problem], Estimate]
+    plateau: Plateau,
+    problem: Problem,
+    question: Question,
+    figures: Sequence[Figure],
+    mass_of: Callable[[Problem], Estimate],
 ) -> dict[Figure, Estimate]:
-    """The estimates of those figures that the atom alone decides."""
+    """The estimates of those figures that the atom and the mass alone decide."""
     atom, mass, found = mass_of(plateau.problem(problem)), mass_of(problem), {}
-    for figure in figures:
-        if figure.kind == "cdf":
-            found[figure] = atom
-        elif figure.kind == "sf":
-            found[figure] = Estimate(mass.value - atom.value, mass.bar + atom.bar, abs(mass.value - atom.value))
-        else:
-            share = figure.argument if plateau.side < 0 else 1 - figure.argument
-            if share * (mass.value + mass.bar) < atom.value - atom.bar:
-                found[figure] = Estimate(
-                    plateau.place, max(SAME * abs(plateau.place), np.finfo(float).tiny), 1 + abs(plateau.place)
-                )
+    for figure in (figure for figure in figures if plateau.bears_on(figure, problem, question)):
+        if weights := plateau.weights(figure, problem, question):
+            on, off = map(float, weights)
+            value = off * mass.value + (on - off) * atom.value
+            found[figure] = Estimate(value, abs(off) * mass.bar + abs(on - off) * atom.bar, abs(value))
+            continue
+        share = figure.argument if plateau.side < 0 else 1 - figure.argument
+        if share * (mass.value + mass.bar) < atom.value - atom.bar:
+            bar = max(SAME * abs(plateau.place), float(np.finfo(float).tiny))
+            found[figure] = Estimate(plateau.place, bar, 1 + abs(plateau.place))
     return found

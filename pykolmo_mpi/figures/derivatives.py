@@ -91,10 +91,14 @@ def moved_plan(plan: Plan, before: Problem, after: Problem, asked: Options) -> P
 
 
 def differentiate(readings: Sequence[Reading], increment: Increment, order: int, number: int) -> Reading:
-    """From a reading at each offset. The residual "increment" is the change if the farthest two are left out."""
+    """From a reading at each offset. Its residuals are the changes as the farthest two are left out, twice over."""
     weights, change = (row / increment.step**order for row in difference_weights(increment.offsets, order))
     values, own = np.array([reading.value for reading in readings]), readings[increment.offsets.index(0)]
     scale = max(abs(own.value), own.scale) * (_SHARE / increment.step) ** order
     found = combine(weights.tolist(), readings, float(weights @ (values - own.value)), scale)
-    found.residuals["increment", number] = change @ (values - own.value)
+    nearer = np.argsort(np.abs(increment.offsets), kind="stable")[:-2]
+    earlier = difference_weights([increment.offsets[n] for n in nearer], order)[1] / increment.step**order
+    found.residuals["increment", number] = np.array(
+        [change @ (values - own.value), earlier @ (values[nearer] - own.value)]
+    )
     return found

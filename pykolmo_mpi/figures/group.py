@@ -58,12 +58,13 @@ class Group:
         return self.aim.tilt
 
     def needs_steps(self, tolerance: float) -> bool:
-        """Whether Arnoldi's method is unfit, as it is in two cases unless x forgets its past quickly.
-
-        Its error is spread over all of x, and may be amplified; and an atom's mode turns without decaying.
+        """Whether Arnoldi's method is unfit: its error is spread over all of x, and may be amplified; and an atom's
+        mode turns without decaying. Where x forgets its past quickly, steps are dear, and it gets more leeway.
         """
-        amplified = constants.ARNOLDI_ERROR * self.aim.amplification > constants.NEGLIGIBLE * tolerance
-        return (amplified or self.oscillates) and self.aim.pilot.mixing < STIFF_MIXING
+        error = constants.ARNOLDI_ERROR * self.aim.amplification / tolerance
+        if self.aim.pilot.mixing >= STIFF_MIXING:
+            return error > 1 / constants.NEGLIGIBLE
+        return error > constants.NEGLIGIBLE or self.oscillates
 
     @property
     def oscillates(self) -> bool:

@@ -37,7 +37,7 @@ def atom_at_limit(problem: Problem, pilot: Pilot, question: Question, figures: S
     if question.given or not problem.y[k].rate.switches:
         return None
     plateau = find_plateau(problem, pilot, k, y_limits(problem, pilot, k))
-    return plateau if plateau and any(map(plateau.bears_on, figures)) else None
+    return plateau if plateau and any(plateau.bears_on(figure, problem, question) for figure in figures) else None
 
 
 @np.errstate(over="ignore")  # on the widest ranges that are tried

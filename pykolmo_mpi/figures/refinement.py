@@ -108,7 +108,7 @@ def refine(runs: FigureRuns, plan: Plan, asked: Options) -> tuple[Answer, dict[E
     answer = controller.solution
     assert isinstance(answer, Answer)
     sizes, errors = runs.quantity.sizes(answer), controller.error
-    rounding = controller.sources[-1].error
+    rounding = np.nan_to_num([answer.noise * reading.gain for reading in answer.readings]) / sizes
     unsettled = errors - rounding > np.maximum(_UNSETTLED, rounding / constants.NEGLIGIBLE**2)
     bars = np.where(unsettled, np.inf, np.maximum(errors * sizes, np.finfo(float).tiny))
     return answer, {

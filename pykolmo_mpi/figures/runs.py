@@ -131,14 +131,13 @@ class FigureRuns(Runs):
 
     def cost(self, plan: Plan) -> Cost:
         cost, contours, figures = super().cost(plan), plan.rules.contours, self.quantity
-        changes = sum(len(increment.offsets) - 1 for increment in plan.rules.increments)
         steps = plan.steps.nt * (2 ** len(plan.time_weights) - 1) * len(plan.x_levels) if plan.steps else 0
         terms = math.prod(contour.count for contour in contours) * (
             max(plan.grid.shape) if figures.group.mixes_x else 1
         )
         reading = terms * len(figures.group.figures) * (_TERM_SECONDS_IN_TWO if len(contours) == 2 else _TERM_SECONDS)
-        seconds = (1 + changes) * (cost.seconds + _STEP_SECONDS * steps + reading)
-        return Cost(seconds, (1 + changes) * cost.field_bytes + _TERM_BYTES * terms, cost.work_bytes)
+        seconds = _problem_count(plan) * (cost.seconds + _STEP_SECONDS * steps + reading)
+        return Cost(seconds, _problem_count(plan) * cost.field_bytes + _TERM_BYTES * terms, cost.work_bytes)
 
     def solve(self, plan: Plan, base: Solution | None = None) -> Answer:
         """Only the wavenumbers that are new to a run are solved, and only they are charged for."""
@@ -183,6 +182,11 @@ class FigureRuns(Runs):
                 answer.readings = team.broadcast([read_entry(entry) for entry in self.quantity.entries])
         finally:
             after = np.sum([known.tally for known in spectra.values()], axis=0)
-            self.spent += max(1 - before[0] / after[0], constants.NEGLIGIBLE) * self.cost(plan).seconds
+            share = (after[0] - before[0]) / self.quantity.count(plan) / _problem_count(plan) if before[0] else 1
+            self.spent += np.clip(share, constants.NEGLIGIBLE, 1) * self.cost(plan).seconds
             self.tally += after - before
         return answer
+
+
+def _problem_count(plan: Plan) -> int:
+    return 1 + sum(len(increment.offsets) - 1 for increment in plan.rules.increments)

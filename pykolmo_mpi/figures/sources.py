@@ -17,7 +17,6 @@ from ..fourier.contour import CUTOFF_RATIO, Contour
 from ..fourier.solution import Solution
 from ..options.options import Options
 from ..results.diagnostics import has_flat_rate
-from .runs import Answer
 
 
 def make_sources(solution: Solution, asked: Options) -> list[Source]:
@@ -227,13 +226,43 @@ class MomentStep(_OfResiduals):
         return replace(solution.plan, rules=rules._replace(stencils=stencils))
 
 
-class IncrementSize(MomentStep):
-    """The increment of a constant, for the derivatives in it."""
+class IncrementSize(_OfResiduals):
+    """The increment of a constant. A shorter one leaves less truncation error in the derivatives, and more rounding."""
 
     kind, residual, adds_wavenumbers = "increment", "increment", False
+    _changes = 0
+
+    def measure(self, solution: Any, runs: Any) -> np.ndarray:
+        self._figures, truncation = runs.quantity, super().measure(solution, runs)
+        orders = np.array([entry.order * (entry.number == self.axis) for entry in self._figures.entries])
+        rounding = np.nan_to_num([solution.noise * reading.gain for reading in solution.readings]) / self._sizes
+        self._parts = truncation, rounding * (orders > 0), orders
+        return truncation + self._parts[1]
+
+    def estimate(self, residuals: np.ndarray, noise: float, plan: Plan) -> float:
+        return estimators.difference_error(residuals[0], residuals[1])
 
     def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
-        return _with_increment(solution.plan, self.axis, 0.25 if self.error[norm] > constants.COARSE else 0.5)
+        return self._remedy(solution.plan) or solution.plan
+
+    def cause(self, solution: Solution, norm: int, growth: float) -> Cause | None:
+        return None if self._remedy(solution.plan) else Cause("rounding")
+
+    def _remedy(self, plan: Plan) -> Plan | None:
+        """The increment that is best for the worst derivative, if that gains enough; or else time steps."""
+        truncation, rounding, orders = self._parts
+        factors, increment = np.array(constants.INCREMENT_FACTORS)[:, None], plan.rules.increments[self.axis]
+        worst = (truncation * factors**5 + rounding / factors**orders).max(axis=1)
+        best = increment._replace(step=increment.step * float(factors[worst.argmin(), 0]))
+        gains = worst.min() < constants.INCREMENT_GAIN * self.error.max() and self._changes < constants.MOST_REMEDIES
+        if gains and self._figures.constants[self.axis].allows(best, self._figures.group.aim.pilot):
+            increments = tuple(best if n == self.axis else old for n, old in enumerate(plan.rules.increments))
+            return replace(plan, rules=plan.rules._replace(increments=increments))
+        return None if plan.steps else remedies.in_steps(plan, self._asked)
+
+    def compare(self, fine: Solution, coarse: Solution, runs: Runs, norm: int, tolerance: float) -> bool:
+        self._changes += self.error[norm] < constants.COARSE  # near the best one, noise could go on moving it
+        return super().compare(fine, coarse, runs, norm, tolerance)
 
 
 class Pole(_OfResiduals):
@@ -258,32 +287,14 @@ class Rounding(_OfFigures):
 
     def measure(self, solution: Any, runs: Any) -> np.ndarray:
         errors = [solution.noise * r.gain + constants.STEPPING_ERROR * abs(r.value) for r in solution.readings]
-        self._runs = runs
-        return np.nan_to_num(np.array(errors) / runs.quantity.sizes(solution), nan=constants.UNKNOWN)
+        own = [not entry.order for entry in runs.quantity.entries]  # a derivative's goes with its increment
+        return np.nan_to_num(np.array(errors) * own / runs.quantity.sizes(solution), nan=constants.UNKNOWN)
 
     def growth(self, norm: int, shrink: float) -> float:
         return 1
 
-    def refined(self, solution: Any, runs: Any, norm: int, growth: float) -> Plan:
-        return self._remedy(solution, norm) or solution.plan
+    def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
+        return solution.plan if solution.plan.steps else remedies.in_steps(solution.plan, self._asked)
 
     def cause(self, solution: Any, norm: int, growth: float) -> Cause | None:
-        return None if self._remedy(solution, norm) else Cause("rounding")
-
-    def _remedy(self, solution: Answer, norm: int) -> Plan | None:
-        """A longer increment, while its own error is far smaller; or else time steps, which leave less."""
-        figures, plan, reading = self._runs.quantity, solution.plan, solution.readings[norm]
-        _, order, number = figures.entries[norm]
-        if math.isnan(reading.value):
-            return None
-        if order and abs(reading.residuals["increment", number]) < solution.noise * reading.gain:
-            longer = _with_increment(plan, number, 3)
-            if figures.constants[number].allows(longer.rules.increments[number], figures.group.aim.pilot):
-                return longer
-        return None if plan.steps else remedies.in_steps(plan, self._asked)
-
-
-def _with_increment(plan: Plan, number: int, factor: float) -> Plan:
-    increments = list(plan.rules.increments)
-    increments[number] = increments[number]._replace(step=factor * increments[number].step)
-    return replace(plan, rules=plan.rules._replace(increments=tuple(increments)))
+        return Cause("rounding") if solution.plan.steps or math.isnan(solution.readings[norm].value) else None

@@ -1,5 +1,6 @@
 """A number that is computed from the transform, with the evidence on its errors in p."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -34,7 +35,7 @@ def combine(
             residuals[key] = residuals.get(key, 0) + factor * residual
     return Reading(
         float(sum(factor * reading.value for factor, reading in pairs) if value is None else value),
-        sum(abs(factor) * reading.gain for factor, reading in pairs),
+        math.hypot(*(factor * reading.gain for factor, reading in pairs)),
         residuals,
         sum(abs(factor) * reading.scale for factor, reading in pairs) if scale is None else scale,
     )

@@ -29,10 +29,11 @@ class Stepping(Integrator):
         self._constant = system.constant_operator and system.constant_rates
         self._kept: list[list[Step]] | None = None  # the steps up to each output
         self._weights = system.weights * system.live
-        # Large blocks share the work of evaluating coefficients; where there is none, small ones stay in cache.
-        fitting = BLOCK_VALUES // system.size // engine.lanes
+        # Large blocks share the work of evaluating coefficients. Where there is none, small ones stay in the cache,
+        # and keep the factors that an implicit step makes for each wavenumber.
         alone = self._constant and time_grid.grading == (1, 1)
-        self.block = engine.lanes * (1 if alone else min(max(fitting, 1), 256 // engine.lanes))
+        values = BLOCK_VALUES if not alone else _VALUES_AT_ONCE * (self.method == "split")
+        self.block = engine.lanes * min(max(values // system.size // engine.lanes, 1), 256 // engine.lanes)
 
     @abstractmethod
     def steps(self) -> Iterator[Step]:

@@ -69,6 +69,9 @@ def diverges(problem: Problem, pilot: Pilot, payoff: Callable[[Point], np.ndarra
 def _cost(problem: Problem, point: Point, k: int, duration: float) -> np.ndarray:
     out, count = point[problem.x[k].name], len(problem.x)
     a, steps = problem.form.diffusion(point), [1e-4 * (np.abs(point[x.name]) + 1e-100) for x in problem.x]
+    slopes = np.diff(a[k][k] + 0 * out)
+    if ((slopes[:-1] < 0) & (slopes[1:] > 0)).any():  # the diffusion may vanish in such a dip, and no path pass it
+        return np.full(out.shape, np.inf)
     distance = np.cumsum(np.abs(np.gradient(out)) / np.sqrt(2 * a[k][k]))
     drifts = problem.form.drift(point, steps)
     against = sum(drifts[j] ** 2 / (4 * a[j][j]) for j in range(count)) + np.abs(problem.form.loss_rate(point, steps))

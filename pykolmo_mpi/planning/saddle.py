@@ -34,7 +34,9 @@ _GROWTH = 3  # in rarities. A path as rare as those at the range's end loses mor
 _STAGES = (1.4, 2.5)  # the least and the most by which the rarity at the ends of the range grows at once
 _SETTLED = 0.05  # a wider range that changes the figure's logarithm by less has found no new weight
 _RAREST = 250  # a chance of 1e-108; the cost of a tail grows like the cube of its rarity
-_VANISHING = "No path that is likelier than 1e-100 contributes to it: it is 0, or too small to compute."
+_VANISHING = (
+    "No path that is likelier than 1e-100 contributes to it: it is 0, or too small to compute, or lies on an atom."
+)
 _ESCAPING = "Its weight moves out to ever rarer paths as the x range widens, so it may be infinite."
 
 

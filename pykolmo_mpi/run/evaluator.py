@@ -39,7 +39,8 @@ class Evaluator:
         """An estimate for each figure, and for each expectation's derivatives in the constants."""
         pilot, by_atom = self._on_root(pilot_for, problem, question), {}
         if plateau := self._on_root(atom_at_limit, problem, pilot, question, figures):
-            by_atom = settle(plateau, problem, list(filter(plateau.bears_on, figures)), partial(self._mass, question))
+            plain = [figure for figure in figures if not (constants and figure.kind == "expect")]
+            by_atom = settle(plateau, problem, question, plain, partial(self._mass, question))
         rest = [figure for figure in figures if figure not in by_atom]
         groups, parts, settled, increments = self._on_root(prepare, problem, pilot, question, rest, constants)
         found: dict[Entry, Estimate] = {}

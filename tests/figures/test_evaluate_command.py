@@ -93,9 +93,10 @@ def test_a_figure_out_of_reach_says_why(asked, cause):
 def test_an_atom_on_a_limit_of_y():
     """From 1, a share 2 sf(1) of the paths goes below 0, and the others have y = 0."""
     problem, leaving = one_variable(rate="x < 0", start=1, volatility=1), 2 * norm.sf(1)
-    found = pk.evaluate(problem, cdf=[-1, 0, 1], sf=[0, 1], quantile=0.6, tol=1e-4)
+    found = pk.evaluate(problem, cdf=[-1, 0, 1], sf=[0, 1], expect=["y == 0", "3*(y > 0)"], quantile=0.6, tol=1e-4)
     assert found.tolerance_met and found.warnings == [] and found.quantiles == [0]
     assert found.cdf + found.sf == pytest.approx([0, 1 - leaving, 1, leaving, 0], rel=1e-4)
+    assert found.expectations == pytest.approx([1 - leaving, 3 * leaving], rel=1e-4)
 
 
 def test_a_jump_on_an_atom_is_not_passed_off_as_its_middle():
@@ -103,6 +104,13 @@ def test_a_jump_on_an_atom_is_not_passed_off_as_its_middle():
     assert (
         not found.tolerance_met and abs(found.expectations[0] - (1 - 2 * norm.sf(1))) <= found.errors["expectations"][0]
     )
+
+
+def test_a_moment_is_not_called_infinite_on_paths_that_cannot_occur():
+    """With no range stated, a stock still never passes 0."""
+    free, bounded = (pk.load("asian", **{"x.S.range": [low, math.inf]}) for low in (-math.inf, 0))
+    values = [pk.evaluate(problem, expect="exp(-A)", tol=1e-3).expectations[0] for problem in (free, bounded)]
+    assert values[0] == pytest.approx(values[1], rel=2e-3)
 
 
 def test_a_wall_that_only_the_rare_paths_meet_is_named():

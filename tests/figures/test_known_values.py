@@ -182,3 +182,10 @@ def test_figures_that_are_zero_by_symmetry_end_at_once():
         found.expectations + found.quantiles, found.errors["expectations"] + found.errors["quantiles"], strict=True
     )
     assert all(abs(value) <= bar < 1e-7 for value, bar in pairs)
+
+
+def test_a_tail_that_lies_in_the_other_well():
+    """The reference is by spectral elements. Under the tilt, the far well has a mode that lasts, and turns fast."""
+    drift = "-12.88504616457272*x*(x*x - 1) + 0.31738556037475796"
+    problem = one_variable(1.9303169056988918, start=-1.0663621632600884, drift=drift)
+    check(pk.evaluate(problem, sf=2.0614872, tol=4e-4), "sf", 6.5147e-11, 4e-4, digits=4)

@@ -174,9 +174,10 @@ class _LaneMarch(March):
             left -= count
 
     def advance_through(self, steps: Sequence[Step]) -> None:
-        """Split steps that differ only in length are taken in one call, which on a small grid costs as much as a step."""
+        """Split steps that differ only in length take one call. On a small grid a call costs as much as a step."""
         if len(self._system.bands) > 1 or steps[0].method != "split":
-            return super().advance_through(steps)
+            super().advance_through(steps)
+            return
         most = max(1, _NODE_STEPS_PER_CALL // (self._blocks * self._system.size))
         for _, group in groupby(steps, lambda step: (id(step.operator), id(step.phase.rates), step.repeat == 1)):
             alike = list(group)
