@@ -73,7 +73,7 @@ def test_a_variance_that_reaches_zero():
 
 @needs_simd
 def test_a_singular_density_exits_3_with_a_usable_distribution_function():
-    done = pykolmo("solve", "kolmogorov", "--set", "y.y.rate=x>0", "--json", ranks=2)
+    done = pykolmo("solve", "kolmogorov", "--set", "y.y.rate=x>0", "--budget=30", "--json", ranks=2)
     assert done.returncode == 3 and "singular density" in done.stderr and "trust the distribution" in done.stderr
     assert json.loads(done.stdout)["error_estimate"] > 1e-4
     result, y = pk.open_result("kolmogorov.h5"), np.linspace(0, 1, 501)

@@ -1,6 +1,7 @@
 """Error bars hold, are not far too wide, and say so where they are unknown."""
 
 import math
+import shlex
 import shutil
 
 import h5py
@@ -70,12 +71,12 @@ def test_a_rare_crossing_is_inside_its_bar():
 def test_a_payoff_that_outgrows_the_density_is_unknown_and_the_advice_works():
     pykolmo_json("solve", "kolmogorov")
     done = pykolmo("stats", "kolmogorov.h5", "--expect", "exp(-9*y)")
-    assert done.returncode == 0 and "+- unknown" in done.stdout and "killing" in done.stderr
+    assert done.returncode == 0 and "+- unknown" in done.stdout and "--expect 'exp(-9*y)'" in done.stderr
     found = pykolmo_json("stats", "kolmogorov.h5", "--expect", "exp(-9*y)", "--expect", "exp(-y)")
     assert found["errors"]["expectations"][0] is None and "E[exp(-9*y)] is unknown" in found["warnings"][0]
     assert abs(found["expectations"][1] - math.exp(1 / 3)) < found["errors"]["expectations"][1] < 1e-2
-    tilted = pk.solve(pk.load("kolmogorov", killing="3*x"))
-    assert abs(tilted.mass() - math.exp(3)) < tilted.error_bar("mass") < 0.1
+    advised = pykolmo_json(*shlex.split(done.stderr.partition("run: pykolmo")[2]), "--tol=1e-3")
+    assert advised["expectations"] == [pytest.approx(math.exp(27), rel=1e-3)]
 
 
 def test_a_far_call_is_unknown_until_the_tolerance_reaches_it():

@@ -92,8 +92,13 @@ KERNEL void shared_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, 
     const int64_t n = m.size;
     cvec *phase = work, *stage = work + n;
     for (int64_t b = 0; b < blocks; b++, v += n, p += t->count) {
-        for (int64_t i = 0; i < n; i++) {
-            const vec q = angle(t, p, n, i);
+        for (int64_t i = 0, last = 0; i < n; i++) {
+            /* On a plateau of the rate, as in an occupation time, the cell averages differ by rounding alone. */
+            if (i && t->count == 1 && __builtin_fabs(t->rates[i] - t->rates[last]) <= 1e-15 * __builtin_fabs(t->rates[i])) {
+                phase[i] = phase[last];
+                continue;
+            }
+            const vec q = angle(t, p, n, last = i);
             phase[i] = blend ? rotation(q) : (cvec){0 * q + 1, q};
         }
         for (int64_t r = 0; r < repeat; r++) {
