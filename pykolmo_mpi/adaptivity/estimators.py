@@ -61,6 +61,25 @@ def discretisation_error(differences: Sequence[Difference], nominal: float) -> n
     return constants.SAFETY * remainder(size, trusted_order(differences, nominal), ratio)
 
 
+def figure_error(differences: Sequence[Difference], nominal: float, highest: float) -> np.ndarray:
+    """The same for single numbers, whose signed changes are the details. The method's own order is the `highest`.
+
+    Two terms of the error may cancel in one number, which then passes a turning point as the step shrinks. Beyond
+    it the changes alternate in sign; just before it, they fall faster than any order allows. Neither shows an order.
+    """
+    error = discretisation_error(differences, nominal)
+    if len(differences) < 2 or any(difference.detail is None for difference in differences[-2:]):
+        return error
+    earlier, latest = differences[-2:]
+
+    def continued(order: float) -> np.ndarray:
+        return earlier.size / shrinkage(order, latest.ratio, earlier.ratio)
+
+    turned = (earlier.detail * np.sign(latest.detail) < 0) * (latest.size + continued(2))
+    turning = (latest.size < continued(highest + constants.TOO_FAST)) * continued(min(highest, 4))
+    return np.maximum(error, constants.TURNING_SAFETY * np.maximum(turned, turning))
+
+
 def envelope(index: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """The least falling curve above a spectrum, as shares of its sum, of shape (time, |index|).
 

@@ -1,6 +1,7 @@
 """Quantities of interest: what is wanted of a solution, and how two solutions differ in it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..fourier.solution import Solution
 from ..options.options import flag
 from ..storage.evidence import Comparison, Evidence, StepEvidence, XDensity
 from .constants import UNKNOWN
-from .estimators import MASS, NORMS, discretisation_error, errors, relative_size
+from .estimators import MASS, NORMS, Difference, discretisation_error, errors, relative_size
 
 
 class Quantity(ABC):
@@ -23,6 +24,10 @@ class Quantity(ABC):
     def sizes(self, solution: Solution) -> np.ndarray:
         """For each norm, that of which a `difference` must be taken as a share, if it is not one already."""
         return np.ones(len(NORMS))
+
+    def error(self, differences: Sequence[Difference], nominal: float, highest: float) -> np.ndarray:
+        """That of the finest run, for a step size of the `nominal` order in a method of the `highest`."""
+        return discretisation_error(differences, nominal)
 
     def suits_exponential(self, solution: Solution) -> bool:
         """Whether it can bear the error that Arnoldi's method leaves in each wavenumber."""

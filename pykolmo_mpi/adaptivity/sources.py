@@ -78,9 +78,9 @@ class StepSize(Source):
 
     is_step = stale = True
 
-    def __init__(self, axis: int, asked: Options, nominal: float) -> None:
+    def __init__(self, axis: int, asked: Options, nominal: float, highest: float) -> None:
         super().__init__(axis, asked)
-        self.nominal, self.differences = nominal, list[Difference]()
+        self.nominal, self._highest, self.differences = nominal, highest, list[Difference]()
 
     @abstractmethod
     def count(self, plan: Plan) -> int:
@@ -99,7 +99,7 @@ class StepSize(Source):
         if self.stale and not self._descend(solution, runs, runs.quantity.depth):
             self.differences = [Difference(2.0, constants.UNKNOWN * sizes)]
         self.stale = False
-        return estimators.discretisation_error(self.differences, self.nominal) / sizes
+        return runs.quantity.error(self.differences, self.nominal, self._highest) / sizes
 
     def growth(self, norm: int, shrink: float) -> float:
         return min(shrink, 1e100) ** (1 / self.order(norm))  # beside a vanishing density, an error may be huge

@@ -22,7 +22,7 @@ class Cells(StepSize):
     kind, options = "x_grid", ("nx",)
 
     def __init__(self, solution: Solution, axis: int, asked: Options) -> None:
-        super().__init__(axis, asked, _nominal_order(solution, axis))
+        super().__init__(axis, asked, _nominal_order(solution, axis), solution.plan.axes[axis].order)
 
     def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
         # Two runs agree if both have missed a bump.
@@ -81,9 +81,8 @@ class Steps(StepSize):
         grading = plan.steps.grading[1] if plan.steps and len(plan.times) == 1 else 1
         layer = grading * (1 if jumps else 1.5) if plan.joint else math.inf
         splits = INTEGRATORS[plan.scheme].method == "split"
-        super().__init__(
-            0, asked, min(plan.time_order, constants.ROUGH_SPLITTING, layer) if rough and splits else plan.time_order
-        )
+        nominal = min(plan.time_order, constants.ROUGH_SPLITTING, layer) if rough and splits else plan.time_order
+        super().__init__(0, asked, nominal, plan.time_order)
 
     def count(self, plan: Plan) -> int:
         return plan.steps.nt if plan.steps else 0

@@ -29,10 +29,11 @@ def name_of(function: Any) -> str:
 def equation(problem: Mapping[str, Any]) -> dict[str, Any]:
     """A problem's record, less the keys that cannot change its density. To that, an open end is the default one."""
     kept = {key: value for key, value in problem.items() if key not in _NO_BEARING}
-    x = {
-        name: dict(item for item in table.items() if item != ("boundary", "open")) for name, table in kept["x"].items()
-    }
-    return kept | {"x": x}
+    if isinstance(tables := kept.get("x"), Mapping):
+        kept["x"] = {name: dict(table) for name, table in tables.items()}
+        for table in (table for table in kept["x"].values() if table.get("boundary") == "open"):
+            del table["boundary"]
+    return kept
 
 
 def differences(first: Mapping[str, Any], second: Mapping[str, Any], path: str = "") -> Iterator[str]:

@@ -28,6 +28,7 @@ _FEWEST_TERMS, _MOST_TERMS = 24, 2**15  # of a first guess
 _TURN = (6, 2)  # the step of the moments times Y's reach: this times tol^(1/6), which is their order; and at most
 _FILLED = 0.95  # the share of the span between its limits, beyond which a law is taken to reach both
 _FILTER_WIDTH = 3.5  # p_max times the distance from a singular point, for each factor of e in the error
+TIGHTEST_GUESS = 1e-11  # a tighter tolerance is out of reach, and a plan for it would only add rounding
 _PROBES = 6
 
 
@@ -95,8 +96,8 @@ class Grouping:
 
     def __init__(self, problem: Problem, pilot: Pilot, question: Question) -> None:
         self._problem, self._pilot, self._question = problem, pilot, question
-        self._given, self._tolerance = question.given, question.tolerance
-        self._search = SaddleSearch(problem, pilot, question.tolerance)
+        self._given, self._tolerance = question.given, max(question.tolerance, TIGHTEST_GUESS)
+        self._search = SaddleSearch(problem, pilot, self._tolerance)
         self._bulk = [self._search.aim(self._power(k, 2), may_tilt=False) for k in range(len(problem.y))]
         self.limits = [y_limits(problem, pilot, k) for k in range(len(problem.y))]
         self.parts: dict[Figure, list[Figure]] = {}

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..adaptivity.messages import CAUSES
 from ..results.requests import MOMENTS, REQUESTS
 from .figure import Figure, Question
 from .refinement import Estimate
@@ -65,7 +66,7 @@ def report(
     summary: dict[str, Any],
     warnings: list[str],
 ) -> Evaluation:
-    """Lays the estimates out by key, with a warning for each that is unknown, or misses the tolerance, or is 0."""
+    """Lays the estimates out by key, with a warning for each that is infinite, unknown or not accurate enough."""
     met, tolerance, atol = True, question.tolerance, question.atol
     for entry, (value, bar, size, obstacles) in estimates.items():
         label = entry_label(entry.figure.label, entry.order, names[entry.number] if entry.order else "")
@@ -76,9 +77,8 @@ def report(
         elif math.isinf(bar):
             warnings.append(f"{label} is unresolved, and its error is unknown. {why}".strip())
         elif missed and entry.figure.asked:
-            reached = (
-                f"{bar / abs(value):.1e} of its size" if bar < abs(value) else f"{bar:.1e}, which is more than its size"
-            )
+            reached = f"{bar / abs(value):.1e} of its size" if bar < abs(value) else f"{bar:.1e}, more than its size"
+            why += " Loosen --tol, or give --atol." * (CAUSES["rounding"] in obstacles)
             warnings.append(f"--tol {tolerance:g} is not met: the error in {label} is about {reached}. {why}".strip())
 
     def laid_out(field: int) -> dict[str, Any]:

@@ -13,10 +13,9 @@ from ..planning.planner import make_pilot
 from .atoms import Plateau, find_plateau
 from .derivatives import Constant, Increment
 from .figure import SAME, Figure, Payoff, Question
-from .group import Group, Grouping
+from .group import TIGHTEST_GUESS, Group, Grouping
 from .refinement import Estimate
 
-_TIGHTEST_GUESS = 1e-12
 _EXACT = Estimate(0.0, float(np.finfo(float).tiny), 1.0)
 
 
@@ -28,7 +27,7 @@ class Preparation(NamedTuple):
 
 
 def pilot_for(problem: Problem, question: Question) -> Pilot:
-    return make_pilot(problem, (problem.T,), max(question.tolerance, _TIGHTEST_GUESS))
+    return make_pilot(problem, (problem.T,), max(question.tolerance, TIGHTEST_GUESS))
 
 
 def atom_at_limit(problem: Problem, pilot: Pilot, question: Question, figures: Sequence[Figure]) -> Plateau | None:
@@ -71,7 +70,7 @@ def _without_solving(
     if figure.kind != "expect":
         return None
     payoff = Payoff(figure, problem, question)
-    if payoff.coefficient.is_zero:
+    if payoff.coefficient.is_zero and not payoff.coefficient.constants:
         return _EXACT
     if found := diverges(problem, pilot, payoff):
         reason = f"along paths on which {found[1]} goes far out, the payoff grows faster than their chance falls"

@@ -14,6 +14,7 @@ from ..integrators import DEFAULT_STEPPING
 from ..model.features import unsearched
 from ..options.options import Options
 from ..parallel.team import Team
+from ..planning.chain_pilot import has_weights
 from ..planning.planner import make_plan
 from ..results.grid_diagnostics import LIMIT
 from .derivatives import Increment
@@ -62,7 +63,7 @@ def first_plan(runs: FigureRuns, asked: Options, team: Team, increments: tuple[I
         for k, (axis, x) in enumerate(zip(axes, problem.x, strict=True)):
             cut = np.not_equal((axis.low, axis.high), x.range)
             wide = remedies.widened(problem, wide, asked, k, constants.SHELL * cut) if cut.any() else wide
-        return remedies.outpacing_growth(problem, wide, asked) if group.tilt else wide
+        return remedies.outpacing_growth(problem, wide, asked) if has_weights(problem) else wide
 
     return team.on_root(with_shells)
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..adaptivity import constants
+from ..adaptivity.estimators import Difference, figure_error
 from ..adaptivity.quantities import Quantity
 from ..adaptivity.runs import Runs
 from ..discretization.plan import Plan
@@ -89,7 +90,11 @@ class Figures(Quantity):
 
     def difference(self, fine: Any, coarse: Any) -> tuple[np.ndarray, Any]:
         ours, theirs = (np.array([reading.value for reading in answer.readings]) for answer in (fine, coarse))
-        return np.where(np.isnan(ours), 0, np.where(np.isnan(theirs), self.sizes(fine), np.abs(ours - theirs))), None
+        change = np.where(np.isnan(ours), 0, np.where(np.isnan(theirs), self.sizes(fine), ours - theirs))
+        return np.abs(change), change
+
+    def error(self, differences: Sequence[Difference], nominal: float, highest: float) -> np.ndarray:
+        return figure_error(differences, nominal, highest)
 
     def sizes(self, solution: Any) -> np.ndarray:
         return np.array([self._size(reading, solution.noise) for reading in solution.readings])

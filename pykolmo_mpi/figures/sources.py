@@ -16,6 +16,7 @@ from ..errors import Unstable
 from ..fourier.contour import CUTOFF_RATIO, Contour
 from ..fourier.solution import Solution
 from ..options.options import Options
+from ..planning.chain_pilot import has_weights
 from ..results.diagnostics import has_flat_rate
 
 
@@ -71,10 +72,10 @@ class Ends(_OfFigures):
         return constants.RANGE_SAFETY * self._change[1] / self._sizes
 
     def refined(self, solution: Solution, runs: Any, norm: int, growth: float) -> Plan:
-        sizes, tilt = 1.0 * self._cut(solution), runs.quantity.group.tilt
+        sizes, tilt = 1.0 * self._cut(solution), has_weights(solution.problem)
         if sizes.all():
             sizes = np.array([self._confined(solution, runs, sides)[norm] for sides in ((True, False), (False, True))])
-        # Under a tilt, a range that is wider than it need be costs steps, and amplifies the grid's false tails.
+        # Under a tilt or a killing, a range that is wider than it need be costs steps, and amplifies the grid's false tails.
         shares = (constants.SHELL if tilt else constants.RANGE_GROWTH) * (sizes >= constants.NEGLIGIBLE * sizes.max())
         plan = remedies.widened(solution.problem, solution.plan, self._asked, self.axis, shares)
         plan = remedies.outpacing_growth(solution.problem, plan, self._asked) if tilt else plan
@@ -94,8 +95,8 @@ class Ends(_OfFigures):
         shell = math.ceil(constants.SHELL * axis.cells) + 0.01  # just past a node, on every grid of an extrapolation
         low, high = np.where(moved, axis.position(np.array([shell, axis.cells - shell])), [-np.inf, np.inf]).tolist()
         plan, steps = solution.plan, solution.plan.steps
-        # A rough size is enough. But under a tilt, it is at the ends that long steps go wrong.
-        if steps and steps.nt >= 4 * constants.FEWEST_STEPS[1] and not runs.quantity.group.tilt:
+        # A rough size is enough. But under such growth, it is at the ends that long steps go wrong.
+        if steps and steps.nt >= 4 * constants.FEWEST_STEPS[1] and not has_weights(solution.problem):
             plan = replace(plan, steps=steps._replace(nt=steps.nt // 4))
         try:
             return runs.difference(runs.solve(plan), runs.solve(replace(plan, confined=(self.axis, low, high))))[0]

@@ -189,3 +189,9 @@ def test_a_tail_that_lies_in_the_other_well():
     drift = "-12.88504616457272*x*(x*x - 1) + 0.31738556037475796"
     problem = one_variable(1.9303169056988918, start=-1.0663621632600884, drift=drift)
     check(pk.evaluate(problem, sf=2.0614872, tol=4e-4), "sf", 6.5147e-11, 4e-4, digits=4)
+
+
+def test_a_killing_that_favours_the_end_of_the_range():
+    """Vasicek's bond over 50 years."""
+    rates = one_variable(50, keys={"killing": "x"}, start=0.03, drift="0.01*(0.04 - x)", volatility=0.012)
+    check(pk.evaluate(rates, tol=1e-5), "mass", 1.632682645, 1e-5, digits=10)

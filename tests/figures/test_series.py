@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import j0
 from scipy.stats import gamma
 
-from pykolmo_mpi.adaptivity.estimators import cutoff_error
+from pykolmo_mpi.adaptivity.estimators import Difference, cutoff_error, figure_error
 from pykolmo_mpi.common.differences import difference_weights
 from pykolmo_mpi.fourier.contour import Contour
 from pykolmo_mpi.fourier.filon import fourier_integrals
@@ -67,6 +67,14 @@ def test_moments_from_differences(coefficients, shape):
     found = expect_polynomial([Stencil(0, 0.02)], np.c_[coefficients], lambda p: (1 - 1j * p) ** -shape)
     right = sum(c * gamma.moment(n, shape) for n, c in enumerate(coefficients))
     assert abs(found.value - right) <= 2 * abs(found.residuals.get(("stencil", 0), 0)) + 1e-14 * (found.gain + 1) < 0.1
+
+
+@given(st.floats(8, 60))
+def test_the_estimate_holds_where_two_terms_of_the_error_cancel(cells):
+    counts = cells * 1.5 ** np.arange(3)
+    errors = counts**-4 - 20**2 * counts**-6
+    changes = [Difference(1.5, np.abs([change]), np.array([change])) for change in np.diff(errors)]
+    assert abs(errors[-1]) <= figure_error(changes, 4, 4)[0]
 
 
 @pytest.mark.parametrize("offsets", [range(-3, 4), range(7), range(0, -7, -1)])
