@@ -19,6 +19,7 @@ GAP_SHARE = 0.01  # of the window, on each side of a point, over which the densi
 # The estimators of `evaluate`
 STEPPING_ERROR = 2e-14  # what rounding leaves in a wavenumber after some thousands of steps, as a share of p = 0
 TOO_FAST, TURNING_SAFETY = 0.3, 2  # the excess of an observed order that shows cancellation; the factor on its bound
+NEAR_RUNS = 2.5  # the ratio of the finest to the coarsest of three runs that could all lie near a turning point
 CUTOFF_DECAY = (0.2, 0.9)  # the ratio of successive changes: no faster fall is trusted; and that of an atom's
 WRAPPED_SAFETY = 4  # a test wave sees a half or more of the wrapped mass, which is both missing and misplaced
 DIFFERENCE_SAFETY = 2  # on the change between two orders, which bounds the higher one's error once that is small

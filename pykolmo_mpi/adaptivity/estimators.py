@@ -66,11 +66,14 @@ def figure_error(differences: Sequence[Difference], nominal: float, highest: flo
 
     Two terms of the error may cancel in one number, which then passes a turning point as the step shrinks. Beyond
     it the changes alternate in sign; just before it, they fall faster than any order allows. Neither shows an order.
+    Runs that lie farther apart cannot all be near that point, and their earlier change already covers it.
     """
     error = discretisation_error(differences, nominal)
     if len(differences) < 2 or any(difference.detail is None for difference in differences[-2:]):
         return error
     earlier, latest = differences[-2:]
+    if earlier.ratio * latest.ratio > constants.NEAR_RUNS:
+        return error
 
     def continued(order: float) -> np.ndarray:
         return earlier.size / shrinkage(order, latest.ratio, earlier.ratio)

@@ -69,12 +69,12 @@ def test_moments_from_differences(coefficients, shape):
     assert abs(found.value - right) <= 2 * abs(found.residuals.get(("stencil", 0), 0)) + 1e-14 * (found.gain + 1) < 0.1
 
 
-@given(st.floats(8, 60))
-def test_the_estimate_holds_where_two_terms_of_the_error_cancel(cells):
-    counts = cells * 1.5 ** np.arange(3)
+@pytest.mark.parametrize("ratios", [(1.5, 1.5), (1.25, 1.4), (1.5, 2), (2, 2)])
+def test_the_estimate_holds_where_two_terms_of_the_error_cancel(ratios):
+    counts = np.outer(np.cumprod([1, *ratios]), np.geomspace(5, 100, 500))
     errors = counts**-4 - 20**2 * counts**-6
-    changes = [Difference(1.5, np.abs([change]), np.array([change])) for change in np.diff(errors)]
-    assert abs(errors[-1]) <= figure_error(changes, 4, 4)[0]
+    changes = [Difference(r, np.abs(change), change) for r, change in zip(ratios, np.diff(errors, axis=0), strict=True)]
+    assert (np.abs(errors[-1]) <= figure_error(changes, 4, 4)).all()
 
 
 @pytest.mark.parametrize("offsets", [range(-3, 4), range(7), range(0, -7, -1)])
