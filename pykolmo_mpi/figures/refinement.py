@@ -23,6 +23,7 @@ from .runs import Answer, Entry, FigureRuns, Rules
 from .sources import make_sources
 
 UNASKED_TOLERANCE = 1e-3  # for the figures that are only reported beside those asked
+_FEWEST_STEPS = 32  # where they are cheap; a run of four steps has an error that hides any term of lower order
 _TURN_IN_STEP = 5  # radians; at 2 pi the steps would show as atoms
 _UNSETTLED = 0.3  # runs that differ by this share of a figure do not yet show its error
 
@@ -52,6 +53,8 @@ def first_plan(runs: FigureRuns, asked: Options, team: Team, increments: tuple[I
     least = [math.ceil(constants.CELL_RATIO**2 * (axis.fewest_cells + 1)) for axis in plan.axes]
     axes = tuple(replace(axis, cells=max(axis.cells, cells)) for axis, cells in zip(plan.axes, least, strict=True))
     plan = replace(plan, axes=axes, rules=Rules(group.contours, group.stencils, increments))
+    if plan.steps and len(axes) == 1:
+        plan = replace(plan, steps=plan.steps._replace(nt=max(_FEWEST_STEPS, plan.steps.nt)))
     if plan.steps and group.oscillates:  # a step must not turn the last term by much
         (contour,) = group.contours
         nt = 2 ** math.ceil(math.log2(contour.count * contour.step * (contour.high - contour.low) / _TURN_IN_STEP))

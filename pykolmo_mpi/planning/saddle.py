@@ -25,7 +25,7 @@ from .first_guess import reach_for
 from .pilot import Pilot
 
 # Conditions are natural logarithms.
-_WORTH_TILTING = (4, 7)  # the gain for which a contour is shifted; the lower, the tighter the tolerance
+_WORTH_TILTING = (4, 7)  # the gain for which a contour is shifted; less in a tail, at a tight tolerance
 _SLACK, _SHARING = 1.5, 3.5  # that are given up for a gentler tilt, and for one that another figure has
 _SPARE = 100  # the window leaves out this many times less than the tolerance
 _STEPS, _STEPS_PER_RARITY = (64, 1024), 10  # of the chain, whose tails are too heavy by about 3 rarity/steps
@@ -129,10 +129,11 @@ class SaddleSearch:
         if not may_tilt:
             return weight, 0, 0.0
         conditions = self._conditions(cumulants, target, weight)
-        worth = np.clip(math.log(self._tolerance / 1e-8), *_WORTH_TILTING)
+        least, most = _WORTH_TILTING
+        worth = np.clip(math.log(self._tolerance / 1e-8), least, most) if weight.rarity > least else most
         # A tail with no exponential moment is far rarer than its bound, and any gain is worth having.
-        heavy = np.isinf(conditions).any() and weight.rarity > _WORTH_TILTING[0]
-        if conditions[0] - conditions.min() < (_SLACK if heavy and conditions[0] > _WORTH_TILTING[1] else worth):
+        heavy = np.isinf(conditions).any() and weight.rarity > least
+        if conditions[0] - conditions.min() < (_SLACK if heavy and conditions[0] > most else worth):
             return weight, 0, conditions[0]
         shared = [exponents[target.variable] for exponents in self._tilts]
         for _ in range(_ZOOMS):
@@ -149,7 +150,7 @@ class SaddleSearch:
 
     def _conditions(self, cumulants: Cumulants, target: Target, weight: Weight) -> np.ndarray:
         """Where Y has no exponential moment, only the end of the range keeps the tilted law finite. The tilt must then
-        be so gentle that the paths near that end do not take over.
+        be so gentle that the paths near that end do not take over; and it is worth that only in a far tail.
         """
         conditions, name = weight.conditions(), self._problem.y[target.variable].name
         for side, limit in zip((-1, 1), cumulants.limits, strict=True):
@@ -158,7 +159,8 @@ class SaddleSearch:
                 return np.exp(side * (point[name] - cumulants.mean) / cumulants.deviation)
 
             if diverges(self._problem, self._pilot, growing):
-                conditions[cumulants.tilts * (limit - cumulants.mean) > _GROWTH * weight.rarest] = np.inf
+                most = _GROWTH * weight.rarest * (weight.rarity > _WORTH_TILTING[0])
+                conditions[cumulants.tilts * (limit - cumulants.mean) > most] = np.inf
         return conditions
 
     def _follow(self, aim: Aim, k: int, cumulants: Cumulants, weight: Weight, j: int) -> Aim:

@@ -195,3 +195,11 @@ def test_a_killing_that_favours_the_end_of_the_range():
     """Vasicek's bond over 50 years."""
     rates = one_variable(50, keys={"killing": "x"}, start=0.03, drift="0.01*(0.04 - x)", volatility=0.012)
     check(pk.evaluate(rates, tol=1e-5), "mass", 1.632682645, 1e-5, digits=10)
+
+
+def test_a_call_under_a_power_tail_agrees_with_its_put():
+    """In the 3/2 model, the call needs the far tail, and the put does not."""
+    x = {"start": 0.06, "drift": "22.84*x*(0.218 - x)", "volatility": "8.56*x^1.5", "range": HALF_LINE}
+    found = pk.evaluate(one_variable(0.5, "x/T", **x), expect=["max(y - 0.08, 0)", "max(0.08 - y, 0)", "y - 0.08"])
+    call, put, forward = found.expectations
+    assert found.tolerance_met and abs(call - put - forward) <= sum(found.errors["expectations"])
