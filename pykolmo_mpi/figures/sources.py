@@ -72,13 +72,15 @@ class Ends(_OfFigures):
         return constants.RANGE_SAFETY * self._change[1] / self._sizes
 
     def refined(self, solution: Solution, runs: Any, norm: int, growth: float) -> Plan:
-        sizes, tilt = 1.0 * self._cut(solution), has_weights(solution.problem)
+        sizes, weighted = 1.0 * self._cut(solution), has_weights(solution.problem)
         if sizes.all():
             sizes = np.array([self._confined(solution, runs, sides)[norm] for sides in ((True, False), (False, True))])
-        # Under a tilt or a killing, a range that is wider than it need be costs steps, and amplifies the grid's false tails.
-        shares = (constants.SHELL if tilt else constants.RANGE_GROWTH) * (sizes >= constants.NEGLIGIBLE * sizes.max())
+        # Under a tilt or a killing, a needlessly wide range costs steps, and amplifies the grid's false tails.
+        shares = (constants.SHELL if weighted else constants.RANGE_GROWTH) * (
+            sizes >= constants.NEGLIGIBLE * sizes.max()
+        )
         plan = remedies.widened(solution.problem, solution.plan, self._asked, self.axis, shares)
-        plan = remedies.outpacing_growth(solution.problem, plan, self._asked) if tilt else plan
+        plan = remedies.outpacing_growth(solution.problem, plan, self._asked) if weighted else plan
         return solution.spectrum.team.broadcast(plan)
 
     def growth(self, norm: int, shrink: float) -> float:
