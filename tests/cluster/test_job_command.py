@@ -63,7 +63,7 @@ def test_text_reaches_the_command_unchanged(script, name):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ([], "solve|converge"),
+        ([], "solve|evaluate|converge"),
         (["stats", "a.h5"], "unknown command for a job 'stats'"),
         (["solve"], "PROBLEM"),
         (["solve", "missing.toml"], "missing.toml"),
