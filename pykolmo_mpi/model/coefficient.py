@@ -1,5 +1,6 @@
 """Coefficients: a number, an expression or a callable, bound to the problem's parameters."""
 
+import copy
 import graphlib
 import math
 import numbers
@@ -58,6 +59,17 @@ class Coefficient:
     def is_zero(self) -> bool:
         """Whether it is the constant 0."""
         return not self.variables and self.unchecked({}) == 0
+
+    def fixing(self, values: Mapping[str, float]) -> "Coefficient":
+        """The same formula, with some of its variables held at these values."""
+        fixed = copy.copy(self)
+        fixed.constants = {**self.constants, **values}
+        fixed.variables, fixed.shaping = self.variables.difference(values), self.shaping.difference(values)
+        # A break whose place moves with the variable that is held is none of the others' own.
+        fixed.switches = self.switches.difference(
+            values if self.opaque or self.switches.isdisjoint(values) else self.switches
+        )
+        return fixed
 
     def degree(self, variable: str) -> float:
         """Its degree as a polynomial in `variable`; infinite unless sums and products plainly make it one."""

@@ -34,6 +34,7 @@ class Features:
     def __init__(self, problem: Problem, positions: tuple[Position, ...], axis: int) -> None:
         self._problem, self._positions, self._variable = problem, positions, problem.x[axis]
         self._name, self._position = problem.x[axis].name, positions[axis]
+        self._coefficients = [] if self._variable.states else problem.coefficients  # nothing lies between states
 
     def kinks(self, coefficients: list[Coefficient]) -> list[float]:
         """The places, in order and each once, where one of them jumps, or its slope or its curvature does.
@@ -66,7 +67,7 @@ class Features:
     def bumps(self) -> list[Bump]:
         """The narrow bumps of all coefficients."""
         probes = list(map(self._problem.scattered, PROBE_SHARES))
-        return [bump for c in self._problem.coefficients for bump in find_bumps(c, self._name, self._position, probes)]
+        return [bump for c in self._coefficients for bump in find_bumps(c, self._name, self._position, probes)]
 
     @cached_property
     def _probes(self) -> list[Point]:
@@ -76,7 +77,7 @@ class Features:
 
     @cached_property
     def _breaks(self) -> dict[Coefficient, Breaks]:
-        switching = (c for c in self._problem.coefficients if self._name in c.switches)
+        switching = (c for c in self._coefficients if self._name in c.switches)
         return {c: find_breaks(c, self._name, self._position, self._probes) for c in switching}
 
     def _torn(self, coefficient: Coefficient, probe: Point) -> bool:

@@ -32,6 +32,8 @@ class Form(ABC):
     ----------
     names : list of str
         The x variables, in order.
+    diffusing : list of bool
+        False for each one that is discrete. L does not move those.
     killing : Coefficient
         The stated rate at which mass is removed.
     coefficients : list of Coefficient
@@ -40,8 +42,17 @@ class Form(ABC):
 
     coefficients: list[Coefficient]
 
-    def __init__(self, names: Sequence[str], killing: Coefficient) -> None:
-        self.names, self.killing = list(names), killing
+    def __init__(self, x: Mapping[str, Any], killing: Coefficient) -> None:
+        self.names, self.killing = list(x), killing
+        self.diffusing = ["states" not in entries for entries in x.values()]
+
+    def _read_matrix(self, value: Any, where: str, scope: Scope, diagonal: int) -> list[list[Coefficient]]:
+        """It is stated for the variables that diffuse. A discrete one gets only the entry on the `diagonal`."""
+        own, rows = np.flatnonzero(self.diffusing), (diagonal * np.eye(len(self.names))).tolist()
+        for i, row in zip(own, tables.matrix(value, len(own), where), strict=True):
+            for j, entry in zip(own, row, strict=True):
+                rows[i][j] = entry
+        return [[scope.coefficient(entry, where) for entry in row] for row in rows]
 
     @abstractmethod
     def diffusion(self, point: Point) -> Matrix:
@@ -78,21 +89,23 @@ class FluxForm(Form):
     """L in conservation form, as the Fokker-Planck operator of a process with stated drifts and volatilities."""
 
     def __init__(self, x: Mapping[str, Any], correlation: Any, killing: Coefficient, scope: Scope) -> None:
-        super().__init__(list(x), killing)
+        super().__init__(x, killing)
         self._drift = [scope.coefficient(x[name].get("drift", 0), f"x.{name}.drift") for name in x]
         self._volatility = [
-            scope.coefficient(tables.required(x[name], "volatility", f"[x.{name}]"), f"x.{name}.volatility")
-            for name in x
+            scope.coefficient(
+                tables.required(x[name], "volatility", f"[x.{name}]") if diffuses else 0, f"x.{name}.volatility"
+            )
+            for name, diffuses in zip(x, self.diffusing, strict=True)
         ]
-        size, correlation = len(x), tables.list_from_text(correlation)
+        size, correlation = sum(self.diffusing), tables.list_from_text(correlation)
         self._correlated = correlation is not None
         if correlation is None:
             correlation = np.eye(size)
-        elif size == 1:
-            raise InputError("correlation needs two or more x variables")
+        elif size < 2:
+            raise InputError("correlation needs two or more x variables" + " that diffuse" * (size < len(x)))
         elif size == 2 and not tables.is_list(correlation):
             correlation = [[1, correlation], [correlation, 1]]
-        self._correlation = _read_matrix(correlation, size, "correlation", scope)
+        self._correlation = self._read_matrix(correlation, "correlation", scope, 1)
         self.coefficients = [*self._drift, *self._volatility, *sum(self._correlation, []), killing]
 
     def diffusion(self, point: Point) -> Matrix:
@@ -128,6 +141,7 @@ class FluxForm(Form):
         lines = [
             f"d{name} = ({drift.text}) dt + ({volatility.text}) dW_{name}"
             for name, drift, volatility in zip(self.names, self._drift, self._volatility, strict=True)
+            if self.diffusing[self.names.index(name)]
         ]
         for i, j in combinations(range(len(self.names)), 2):
             if not self._correlation[i][j].is_zero:
@@ -138,12 +152,12 @@ class FluxForm(Form):
 class OperatorForm(Form):
     """L with its coefficients `a`, `b` and `d` outside the derivatives. The drift and loss rate need differencing."""
 
-    def __init__(self, names: Sequence[str], operator: Any, killing: Coefficient, scope: Scope) -> None:
-        super().__init__(names, killing)
-        entries, size = tables.table(operator, "operator", OPERATOR_KEYS), len(names)
-        self.a = _read_matrix(tables.required(entries, "a", "[operator]"), size, "operator.a", scope)
-        b = tables.vector(entries.get("b", [0] * size), size, "operator.b")
-        self.b = [scope.coefficient(entry, "operator.b") for entry in b]
+    def __init__(self, x: Mapping[str, Any], operator: Any, killing: Coefficient, scope: Scope) -> None:
+        super().__init__(x, killing)
+        entries, size = tables.table(operator, "operator", OPERATOR_KEYS), sum(self.diffusing)
+        self.a = self._read_matrix(tables.required(entries, "a", "[operator]"), "operator.a", scope, 0)
+        b = iter(tables.vector(entries.get("b", [0] * size), size, "operator.b"))
+        self.b = [scope.coefficient(next(b) if diffuses else 0, "operator.b") for diffuses in self.diffusing]
         self.d = scope.coefficient(entries.get("d", 0), "operator.d")
         self.coefficients = [*sum(self.a, []), *self.b, self.d, killing]
 
@@ -197,10 +211,6 @@ class OperatorForm(Form):
         ]
         terms += [(b, f"u_{name}") for b, name in zip(self.b, self.names, strict=True)] + [(self.d, "u")]
         return ["L u = " + " + ".join(f"({entry.text}) {term}" for entry, term in terms if not entry.is_zero)]
-
-
-def _read_matrix(value: Any, size: int, where: str, scope: Scope) -> list[list[Coefficient]]:
-    return [[scope.coefficient(entry, where) for entry in row] for row in tables.matrix(value, size, where)]
 
 
 def _check_semidefinite(matrix: Matrix, point: Point, where: str, advice: str) -> None:

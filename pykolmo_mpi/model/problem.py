@@ -3,9 +3,9 @@
 import copy
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,36 @@ from ..errors import InputError, brief, unknown
 from ..options.options import Options
 from . import tables
 from .coefficient import Coefficient, Point, Scope
+from .events import Event, calendar, event_tables, read_event
 from .forms import FluxForm, Form, OperatorForm
 from .support import Support, find_support
-from .variables import TOP_LEVEL_KEYS, X_KEYS, Y_KEYS, Diffusive, Integral, check_names, read_diffusive, read_integral
+from .variables import (
+    TOP_LEVEL_KEYS,
+    X_KEYS,
+    Y_KEYS,
+    Diffusive,
+    Integral,
+    check_names,
+    read_diffusive,
+    read_integral,
+    state_at,
+)
 
-KEYS = ("title", "T", "t0", "parameters", "x", "y", *TOP_LEVEL_KEYS, "exact", "operator", "numerics")
+KEYS = ("title", "T", "t0", "parameters", "x", "y", *TOP_LEVEL_KEYS, "event", "exact", "operator", "numerics")
 MAX_X_VARIABLES = 6
+_OWN = "_stated_initial"
+
+
+class EventWeight(NamedTuple):
+    """What the events of a derived problem multiply a path by.
+
+    Under a tilt that is exp(exponents . add), times exp(-log_scale) for each date on which an event adds.
+    If `held` is the number of a y, only the paths of its atom count: those on which it gains what the start does.
+    """
+
+    exponents: tuple[float, ...] = ()
+    log_scale: float = 0.0
+    held: int | None = None
 
 
 class Problem:
@@ -39,10 +63,13 @@ class Problem:
         (default 0), `range` (default: the whole line) and `boundary`, which is "absorbing" (the default),
         "reflecting", "stopping", "periodic", "open", or a pair with a kind for each end. At a stopping wall that
         variable stays for good, while the path still counts, and Y, the killing and any other x go on. An open end
-        only cuts an infinite range: `solve` absorbs there, and `evaluate` looks beyond it.
+        only cuts an infinite range: `solve` absorbs there, and `evaluate` looks beyond it. A discrete variable has
+        only `states` and `start`.
     y : mapping
         A table for each of one or two integrated variables, by name. Its keys are `rate`, which is c and may not
-        depend on any y, and `start` (default 0).
+        depend on any y, and `start` (default 0). The rate may be left out if an event adds to the variable.
+    event : list of mappings, optional
+        Each has `dates`, `every` or `intensity`; `move`, `add` or both; and perhaps a random `size`.
     parameters : mapping, optional
         Named constants, or named formulas in the variables.
     correlation : coefficient or matrix of them, optional
@@ -65,6 +92,7 @@ class Problem:
     ----------
     x : tuple of Diffusive
     y : tuple of Integral
+    events : tuple of Event
     variables : tuple
         The x variables and then the y variables, in the order of the density's axes.
     form : Form
@@ -100,7 +128,7 @@ class Problem:
         parameters = tables.table(keys.get("parameters", {}), "parameters")
         check_names([*x, *y], list(parameters))
         times = {"T": tables.required(keys, "T", "the problem"), "t0": keys.get("t0", 0)}
-        self.scope = scope = Scope(list(x), list(y), {**times, **parameters})
+        self.scope = scope = Scope(list(x), list(y), definitions := {**times, **parameters})
         self.constants = {name: scope.constants[name] for name in (*times, *parameters) if name in scope.constants}
         self.t0, self.T = scope.number(times["t0"], "t0"), scope.number(times["T"], "T")
         if not self.t0 < self.T:
@@ -108,26 +136,64 @@ class Problem:
         self.initial = scope.coefficient(keys["initial"], "initial", allow_y=True) if "initial" in keys else None
         self.exact = scope.coefficient(keys["exact"], "exact", allow_y=True) if "exact" in keys else None
         self.x = tuple(read_diffusive(name, x[name], scope, self.initial is None) for name in x)
-        self.y = tuple(read_integral(name, y[name], scope) for name in y)
+        if self.initial:
+            self.initial = _in_start_states(self.initial, self.x, list(y), definitions | {_OWN: keys["initial"]})
+
+        def scope_with(names: Sequence[str]) -> Scope:
+            check_names([*x, *y, *names], list(parameters))
+            return Scope([*x, *names], list(y), definitions) if names else scope
+
+        self.events = tuple(
+            read_event(entries, f"event.{n}", list(x), list(y), (self.t0, self.T), scope_with)
+            for n, entries in enumerate(event_tables(keys.get("event", [])), start=1)
+        )
+        self.event_weight = EventWeight()
+        self.y = tuple(read_integral(name, y[name], scope, bool(self.adding_to(name))) for name in y)
         self._stated_y = self.y
         self.variables: tuple[Diffusive | Integral, ...] = (*self.x, *self.y)
         self.form = _read_form(keys, x, scope)
         self.numerics = Options.read(tables.table(keys.get("numerics", {}), "numerics"), scope.number)
         if self.initial is None:
-            self.form.diffusion(self.point([variable.start for variable in self.x], (self.t0 + self.T) / 2))
+            self.form.diffusion(start := self.point([variable.start for variable in self.x], (self.t0 + self.T) / 2))
+            for event in self.random_events:
+                event.rate(start)
 
     def __repr__(self) -> str:
         return f"<Problem {self.title!r}: {'; '.join(self.describe())}>"
 
     @property
     def time_dependent(self) -> list[Coefficient]:
-        """The coefficients, in L and in c, that depend on t."""
-        return [coefficient for coefficient in self.coefficients if "t" in coefficient.variables]
+        """The coefficients that act at all times, and depend on t. Those of an event on dates are not among them."""
+        dated = [coefficient for event in self.events if event.dates for coefficient in event.coefficients]
+        return [c for c in self.coefficients if "t" in c.variables and c not in dated]
 
     @property
     def coefficients(self) -> list[Coefficient]:
-        """Every coefficient of the equation: those of L, and then the rate of each y."""
-        return [*self.form.coefficients, *(variable.rate for variable in self.y)]
+        """Every coefficient of the equation: those of L, the rate of each y, and those of the events."""
+        of_events = (coefficient for event in self.events for coefficient in event.coefficients)
+        return [*self.form.coefficients, *(variable.rate for variable in self.y), *of_events]
+
+    @property
+    def dimensions(self) -> int:
+        """The number of x variables that diffuse, or 1 if none does. The cost of a grid goes by it."""
+        return max(sum(self.form.diffusing), 1)
+
+    @property
+    def random_events(self) -> list[Event]:
+        """Those that have an intensity."""
+        return [event for event in self.events if event.intensity]
+
+    def adding_to(self, name: str) -> list[Event]:
+        """The events that add to a y variable."""
+        return [event for event in self.events if name in event.add]
+
+    def moving(self, name: str) -> list[Event]:
+        """The events that move an x variable."""
+        return [event for event in self.events if name in event.move]
+
+    def calendar(self, times: Sequence[float] = ()) -> dict[float, list[Event]]:
+        """The events on each date up to T, in order. A date that is one of the output `times` is exactly so."""
+        return calendar(self.events, self.t0, [*times, self.T]) if self.events else {}
 
     @cached_property
     def support(self) -> Support:
@@ -156,12 +222,16 @@ class Problem:
     def describe(self) -> list[str]:
         """Return the equation as it is solved, with its boundaries and its start, as lines of text."""
         lines = self.form.describe()
-        lines += [f"d{y.name} = ({y.rate.text}) dt" for y in self._stated_y]
+        flowing = (y for y in self._stated_y if not (y.rate.is_zero and self.adding_to(y.name)))
+        lines += [f"d{y.name} = ({y.rate.text}) dt" for y in flowing] + [event.describe() for event in self.events]
         if not self.form.killing.is_zero:
             lines.append(f"killing at the rate {self.form.killing.text}")
         for x in self.x:
             ends = " and ".join(dict.fromkeys(x.boundary))
-            lines.append(f"{x.name} in [{x.range[0]:g}, {x.range[1]:g}], {ends}")
+            states = [f"{state:g}" for state in x.states]
+            states = states if len(states) <= 6 else [*states[:2], "...", states[-1]]
+            within = f"{{{', '.join(states)}}}" if states else f"[{x.range[0]:g}, {x.range[1]:g}], {ends}"
+            lines.append(f"{x.name} in {within}")
         spread = self.initial.variables if self.initial else ()
         starts = [f"density {self.initial.text}"] if self.initial else [f"{x.name} = {x.start:g}" for x in self.x]
         starts += [f"{y.name} = {y.start:g}" for y in self.y if y.name not in spread]
@@ -177,17 +247,36 @@ class Problem:
             if coefficient and coefficient.opaque:
                 values = coefficient.over_times(point, point["t"], check=False)
                 stated[f"callable {k}"] = " ".join(f"{value:.10g}" for value in values.ravel())
-        return stated
+        for event in self.events:
+            if event.size and event.size.formula.opaque:
+                stated[f"callable {event.where}"] = " ".join(f"{z:.10g}" for z in event.size.quantile(shares))
+        return stated | ({"event weight": plain(self.event_weight)} if self.event_weight != EventWeight() else {})
 
     def scattered(self, shares: Any) -> dict[str, np.ndarray]:
         """Plausible values of every variable and of t, one for each share between 0 and 1."""
         point = {v.name: (v.start or 0) + (abs(v.start or 0) or 1) * (2 * shares - 0.9) for v in self.variables}
         point |= {x.name: x.range[0] + np.ptp(x.range) * shares for x in self.x if x.bounded}
+        point |= {x.name: state_at(x.states, shares) for x in self.x if x.states}
         return point | {"t": self.t0 + (self.T - self.t0) * shares}
 
     def record(self) -> dict[str, Any]:
         """Return the problem's keys as data fit for JSON. A callable leaves only its name."""
         return plain(self.document)
+
+
+def _in_start_states(
+    initial: Coefficient, x: Sequence[Diffusive], y_names: list[str], definitions: Mapping[str, Any]
+) -> Coefficient:
+    """A discrete variable that the start density does not name begins in its own `start`."""
+    unnamed = [variable for variable in x if variable.states and variable.name not in initial.variables]
+    if not unnamed:
+        return initial
+    for name in (variable.name for variable in unnamed if variable.start is None):
+        raise InputError(f"[x.{name}] needs the key 'start', unless initial gives the chance of each of its states")
+    formula = "*".join([_OWN, *(f"({variable.name} == {variable.start!r})" for variable in unnamed)])
+    found = Scope([variable.name for variable in x], y_names, definitions).coefficient(formula, "initial", allow_y=True)
+    found.text = formula.replace(_OWN, f"({initial.text})")
+    return found
 
 
 def _one_line(title: str) -> str:
@@ -211,4 +300,4 @@ def _read_form(keys: Mapping[str, Any], x: Mapping[str, Any], scope: Scope) -> F
     rivals += ["correlation"] * ("correlation" in keys)
     if rivals:
         raise InputError(f"[operator] and {rivals[0]} both state L; keep one form or the other")
-    return OperatorForm(list(x), keys["operator"], killing, scope)
+    return OperatorForm(x, keys["operator"], killing, scope)

@@ -9,6 +9,7 @@ from typing import Any
 from ..common.records import plain
 from ..errors import InputError, explaining_os_error, unknown
 from . import examples
+from .events import event_tables
 from .problem import KEYS, Problem
 from .spelling import idle_settings, respelt, with_usual_keys
 from .tables import list_from_text
@@ -109,6 +110,15 @@ def find_key(document: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:
     if not path and key not in KEYS:
         raise unknown("parameter", name, [*parameters, "T"], "cannot set it")
     entries = document
+    if path[:1] == ["event"]:
+        events = document["event"] = [dict(own) for own in event_tables(document.get("event", []))]
+        if len(path) < 2 or path[1] not in map(str, range(1, len(events) + 1)):
+            raise InputError(
+                f"cannot set {name}: name an event by its number, as in event.1.{key}; they count from 1, and this "
+                f"problem has {len(events)}"
+            )
+        entries, path = events[int(path[1]) - 1], path[2:]
+        entries |= {step: {} for step in path[:1] if step in ("move", "add", "size") and step not in entries}
     for depth, step in enumerate(path):
         if step not in entries and (depth or step not in KEYS):
             raise unknown("table", step, entries, f"cannot set {name}")

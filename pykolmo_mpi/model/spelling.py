@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..options.options import Options
+from .events import EVENT_KEYS
 from .forms import OPERATOR_KEYS
 from .problem import KEYS
 from .variables import X_KEYS, Y_KEYS
@@ -18,13 +19,14 @@ _HOMES: list[tuple[list[str], str]] = [
     (["numerics"], "under [numerics]"),
     (["x", ""], "under an x variable's table, [x.NAME]"),
     (["y", ""], "under a y variable's table, [y.NAME]"),
+    (["event", ""], "under an [[event]]"),
 ]
 
 
 def keys_at(path: list[str]) -> Collection[str]:
     """The fixed keys of the table at that place; none where the user chooses the names."""
     if len(path) == 2:
-        return {"x": X_KEYS, "y": Y_KEYS}.get(path[0], ())
+        return {"x": X_KEYS, "y": Y_KEYS, "event": EVENT_KEYS}.get(path[0], ())
     return {"": KEYS, "operator": OPERATOR_KEYS, "numerics": _SETTINGS}.get(".".join(path), ())
 
 
@@ -42,6 +44,9 @@ def with_usual_keys(table: Mapping[str, Any], path: list[str]) -> dict[str, Any]
             raise InputError(f"{'.'.join([*path, key])} is given twice, in different letter cases; keep one")
         if (known := keys_at(path)) and key not in known:
             _refuse_if_misplaced(key, path)
+        if key == "event" and not path and isinstance(value, dict | list):
+            listed = enumerate(value if isinstance(value, list) else [value], start=1)
+            value = [with_usual_keys(own, [key, str(n)]) if isinstance(own, dict) else own for n, own in listed]
         result[key] = with_usual_keys(value, [*path, key]) if isinstance(value, dict) and len(path) < 2 else value
     return result
 

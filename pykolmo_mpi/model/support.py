@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Support:
 
     edges: dict[str, np.ndarray]  # of a grid of cells round the mass, for each x and each y that it spans
     masses: np.ndarray  # in those cells
+    states: dict[str, np.ndarray] = field(default_factory=dict)  # of each discrete variable; each has a cell round it
 
     def box(self, name: str) -> tuple[float, float]:
         """Return the two ends of the grid in the variable `name`."""
@@ -33,48 +34,52 @@ class Support:
         drawn = random.choice(weights.size, size=count, p=weights / weights.sum())
         cells = np.unravel_index(drawn, self.masses.shape)
         return {
-            name: edges[index] + random.random(count) * np.diff(edges)[index]
+            name: self.states[name][index]
+            if name in self.states
+            else edges[index] + random.random(count) * np.diff(edges)[index]
             for (name, edges), index in zip(self.edges.items(), cells, strict=True)
         }
 
     def density(self, point: Point) -> np.ndarray:
         """Return the probability density of the points that `sample` draws."""
         cells = tuple(np.searchsorted(edges[1:-1], point[name], side="right") for name, edges in self.edges.items())
-        volume = math.prod(np.diff(edges)[cell] for edges, cell in zip(self.edges.values(), cells, strict=True))
+        volume = math.prod(own[cell] for own, cell in zip(_widths(self.edges, self.states), cells, strict=True))
         return self.masses[cells] / self.masses.sum() / volume
 
     def widened(self) -> "Support":
         """Return a copy with mass next to every cell that has some, for a jump may cut a cell whose middle is empty."""
         from scipy.ndimage import maximum_filter
 
-        return Support(self.edges, np.maximum(self.masses, maximum_filter(self.masses, size=3) / 2))
+        return Support(self.edges, np.maximum(self.masses, maximum_filter(self.masses, size=3) / 2), self.states)
 
 
 def find_support(density: Coefficient, x: Sequence[Diffusive], y: Sequence[Integral], t0: float) -> Support:
     """Locate the mass of a start density. Raises InputError if it is zero or negative, or does not decay."""
     spans = {variable.name: (variable.start or 0.0, *variable.range) for variable in x}
     spans |= {v.name: (v.start, -math.inf, math.inf) for v in y if v.name in density.variables}
-    cells = min(20_000, int(2e6 ** (1 / len(spans))))
+    states = {variable.name: np.array(variable.states) for variable in x if variable.states}
+    cells = min(20_000, int((2e6 / math.prod(map(len, states.values()))) ** (1 / max(len(spans) - len(states), 1))))
     edges = {name: _every_scale(*span, cells) for name, span in spans.items()}
-    bumps: dict[str, list[Bump]] = {name: [] for name in edges}
+    edges |= {name: np.concatenate([own[:1], (own[1:] + own[:-1]) / 2, own[-1:]]) for name, own in states.items()}
+    bumps: dict[str, list[Bump]] = {name: [] for name in edges if name not in states}
     for zoom in range(_MOST_ZOOMS + 1):
-        for name, own in edges.items():
-            bumps[name] += _bumps(density, edges, name, t0) if zoom < 2 else []
+        for name, own in [(name, edges[name]) for name in bumps]:
+            bumps[name] += _bumps(density, edges | states, name, t0) if zoom < 2 else []
             edges[name] = np.union1d(own, marks_round(bumps[name], own[0], own[-1]))
-        masses = _cell_masses(density, edges, t0, strict=zoom > 0)
+        masses = _cell_masses(density, edges, states, t0, strict=zoom > 0)
         if not masses.any():
             raise InputError(
                 f"initial = {density.text} is zero wherever it was sampled. If it is narrow, give each "
                 "variable a start inside it, or a finite range"
             )
-        boxes = {name: _hull(masses, axis, edges[name]) for axis, name in enumerate(edges)}
+        boxes = {name: _hull(masses, axis, edges[name]) for axis, name in enumerate(edges) if name in bumps}
         for name, box in boxes.items():
             if max(map(abs, box)) >= _FARTHEST:
                 raise InputError(f"initial = {density.text} does not decay in {name}; it needs a finite range")
-        if zoom == _MOST_ZOOMS or (zoom and all(np.ptp(boxes[name]) > 0.7 * np.ptp(edges[name]) for name in edges)):
+        if zoom == _MOST_ZOOMS or (zoom and all(np.ptp(boxes[name]) > 0.7 * np.ptp(edges[name]) for name in boxes)):
             break
-        edges = {name: np.linspace(*box, min(cells, 1000) + 1) for name, box in boxes.items()}
-    return Support(edges, masses)
+        edges |= {name: np.linspace(*box, min(cells, 1000) + 1) for name, box in boxes.items()}
+    return Support(edges, masses, states)
 
 
 def _every_scale(center: float, low: float, high: float, cells: int) -> np.ndarray:
@@ -91,8 +96,14 @@ def _bumps(density: Coefficient, edges: dict[str, np.ndarray], name: str, t0: fl
     return find_bumps(density, name, lambda shares: np.interp(shares, np.linspace(0, 1, len(own)), own), probes)
 
 
-def _cell_masses(density: Coefficient, edges: dict[str, np.ndarray], t0: float, strict: bool) -> np.ndarray:
-    middles = np.ix_(*((values[1:] + values[:-1]) / 2 for values in edges.values()))
+def _widths(edges: dict[str, np.ndarray], states: dict[str, np.ndarray]) -> list[np.ndarray]:
+    return [np.ones(len(own) - 1) if name in states else np.diff(own) for name, own in edges.items()]
+
+
+def _cell_masses(
+    density: Coefficient, edges: dict[str, np.ndarray], states: dict[str, np.ndarray], t0: float, strict: bool
+) -> np.ndarray:
+    middles = np.ix_(*(states.get(name, (values[1:] + values[:-1]) / 2) for name, values in edges.items()))
     point = dict(zip(edges, middles, strict=True))
     if strict:
         values = density({**point, "t": t0})
@@ -100,7 +111,7 @@ def _cell_masses(density: Coefficient, edges: dict[str, np.ndarray], t0: float, 
         values = np.nan_to_num(density.unchecked({**point, "t": t0}), posinf=0, neginf=0)
     if (negative := values < -1e-12 * values.max()).any():
         raise InputError(f"initial = {density.text} is negative{locate(negative, point)}")
-    return math.prod(np.ix_(*map(np.diff, edges.values())), start=np.maximum(values, 0))
+    return math.prod(np.ix_(*_widths(edges, states)), start=np.maximum(values, 0))
 
 
 def _hull(masses: np.ndarray, axis: int, edges: np.ndarray) -> tuple[float, float]:

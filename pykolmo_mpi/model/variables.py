@@ -1,4 +1,4 @@
-"""The two kinds of variable: those that diffuse, and their time integrals."""
+"""The two kinds of variable: those that diffuse or are discrete, and their time integrals."""
 
 import math
 import re
@@ -7,29 +7,37 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, brief, unknown
 from . import tables
 from .coefficient import Coefficient, Scope
 from .expression import NAME
 from .functions import CONSTANTS
 
-X_KEYS = ("start", "drift", "volatility", "range", "boundary")
+X_KEYS = ("start", "drift", "volatility", "range", "boundary", "states")
 Y_KEYS = ("rate", "start")
 BOUNDARIES = ("absorbing", "reflecting", "stopping", "periodic", "open")
 _RESERVED = ("t", "T", "t0", *CONSTANTS)
 TOP_LEVEL_KEYS = ("correlation", "killing", "initial")  # below [parameters], these would be silently idle
+NO_WALLS = ("none", "none")
+_MOST_STATES = 100_000
 _RESULT_ENTRIES = ("density", "marginal", "characteristic", "quadrature")
 
 
 @dataclass(frozen=True)
 class Diffusive:
-    """An x variable: its start, the ends of its range, which may be infinite, and the kind of wall at each end."""
+    """An x variable: its start, the ends of its range, which may be infinite, and the kind of wall at each end.
+
+    A discrete one has `states`, in rising order, and no walls. Only events move it.
+    """
 
     name: str
     start: float | None  # None only with a start density
     range: tuple[float, float]
     boundary: tuple[str, str]
     whole_range: tuple[float, float]  # the range, without the ends that are "open": those only cut a longer line
+    states: tuple[float, ...] = ()
 
     @property
     def periodic(self) -> bool:
@@ -42,11 +50,16 @@ class Diffusive:
 
 @dataclass(frozen=True)
 class Integral:
-    """A y variable: `start` plus the time integral of `rate` along the path of X."""
+    """A y variable: `start`, plus the time integral of `rate` along the path of X, plus what events add."""
 
     name: str
     rate: Coefficient
     start: float
+
+
+def state_at(states: Sequence[float], shares: Any) -> np.ndarray:
+    """The states that lie at these `shares`, from 0 to 1, of the way through their list."""
+    return np.array(states)[np.clip(np.multiply(shares, len(states)).astype(int), 0, len(states) - 1)]
 
 
 def check_names(variables: Sequence[str], parameters: Sequence[str]) -> None:
@@ -69,6 +82,8 @@ def check_names(variables: Sequence[str], parameters: Sequence[str]) -> None:
 def read_diffusive(name: str, entries: Mapping[str, Any], scope: Scope, point_start: bool) -> Diffusive:
     """Read and check the table [x.name]. With `point_start`, the table must give a start."""
     where = f"x.{name}"
+    if "states" in entries:
+        return _read_discrete(name, entries, scope, point_start)
     ends = tables.vector(entries.get("range", [-math.inf, math.inf]), 2, f"{where}.range")
     low, high = (scope.number(end, f"{where}.range", infinite=True) for end in ends)
     if not low < high:
@@ -96,6 +111,34 @@ def read_diffusive(name: str, entries: Mapping[str, Any], scope: Scope, point_st
     return Diffusive(name, start, (low, high), boundary, whole)
 
 
+def _read_discrete(name: str, entries: Mapping[str, Any], scope: Scope, point_start: bool) -> Diffusive:
+    where = f"x.{name}"
+    for key in entries.keys() - {"states", "start"}:
+        raise InputError(f"{where}.{key}: a variable with states is moved only by events, and takes no {key}")
+    states, start = _read_states(entries["states"], f"{where}.states", scope), None
+    if point_start or "start" in entries:
+        given = scope.number(tables.required(entries, "start", f"[{where}]"), f"{where}.start")
+        start = min(states, key=lambda state: abs(state - given))
+        if not math.isclose(start, given, rel_tol=1e-12):
+            raise InputError(f"{where}.start = {given:g} is not among {where}.states = {brief(entries['states'])}")
+    return Diffusive(name, start, (states[0], states[-1]), NO_WALLS, (states[0], states[-1]), states)
+
+
+def _read_states(value: Any, where: str, scope: Scope) -> tuple[float, ...]:
+    value = tables.list_from_text(value)
+    if isinstance(value, str) and value.count(":") == 1:
+        first, last = (scope.number(end, where) for end in value.split(":"))
+        if first % 1 or last % 1 or last - first >= _MOST_STATES:
+            raise InputError(f"{where} = {value} must join two whole numbers, less than {_MOST_STATES:,} apart")
+        value = range(int(first), int(last) + 1)
+    if not (tables.is_list(value) or isinstance(value, range)):
+        raise InputError(f'{where} must be a list of values, or whole numbers as in "0:20", not {brief(value)}')
+    states = sorted(float(state) if isinstance(value, range) else scope.number(state, where) for state in value)
+    if len(set(states)) < max(len(states), 2):
+        raise InputError(f"{where} needs two or more values, all different, not {brief(states)}")
+    return tuple(states)
+
+
 def _read_boundary(value: Any, where: str) -> tuple[str, str]:
     value = tables.list_from_text(value)
     kinds = tables.vector(value, 2, where) if tables.is_list(value) else (value, value)
@@ -108,8 +151,9 @@ def _read_boundary(value: Any, where: str) -> tuple[str, str]:
     return low, high
 
 
-def read_integral(name: str, entries: Mapping[str, Any], scope: Scope) -> Integral:
-    """Read and check the table [y.name]."""
+def read_integral(name: str, entries: Mapping[str, Any], scope: Scope, added_to: bool = False) -> Integral:
+    """Read and check the table [y.name]. If it is `added_to` by an event, it needs no rate."""
     where = f"y.{name}"
-    rate = scope.coefficient(tables.required(entries, "rate", f"[{where}]"), f"{where}.rate")
+    rate = entries.get("rate", 0) if added_to else tables.required(entries, "rate", f"[{where}]")
+    rate = scope.coefficient(rate, f"{where}.rate")
     return Integral(name, rate, scope.number(entries.get("start", 0), f"{where}.start"))
