@@ -1,10 +1,13 @@
 """Warnings of errors that the comparison of strides cannot measure, because every stride makes them alike."""
 
+from functools import partial
+
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from ..model.features import Features, cycles, unsearched
 from ..model.problem import Problem
+from ..model.variables import state_at
 from .schedule import MOST_ADDED_STEPS, STEPS_PER_CYCLE, STRIDES, StepSchedule
 from .walk import Sample
 from .walls import off_walls
@@ -22,11 +25,16 @@ def blind_spots(problem: Problem, schedule: StepSchedule, pilots: list[Sample]) 
         )
     visited = np.hstack([sample.values[: len(problem.x), 0] for sample in pilots])
     spans = [np.append(x, [] if v.start is None else [v.start]) for x, v in zip(visited, problem.x, strict=True)]
-    positions = tuple(Polynomial([x.min(), np.ptp(x)]) for x in spans)
-    typical = problem.point(off_walls(problem.x, np.median(visited, axis=1)[:, None]), (problem.t0 + problem.T) / 2)
+    positions = tuple(
+        partial(state_at, np.unique(x).tolist()) if v.states else Polynomial([x.min(), np.ptp(x)])
+        for x, v in zip(spans, problem.x, strict=True)
+    )
+    middles = [np.sort(x)[len(x) // 2] if v.states else np.median(x) for x, v in zip(visited, problem.x, strict=True)]
+    typical = problem.point(off_walls(problem.x, np.array(middles)[:, None]), (problem.t0 + problem.T) / 2)
+    effects = tuple(effect.where for event in problem.events for effect in event.effects)
     longest = STRIDES[-1] * np.diff(schedule.nodes).max()
     for i, variable in enumerate(problem.x):
-        if not np.ptp(spans[i]):
+        if variable.states or not np.ptp(spans[i]):
             continue
         features = Features(problem, positions, i)
         noisy = [c for c in problem.form.coefficients if c.where in (f"x.{variable.name}.volatility", "operator.a")]
@@ -36,7 +44,7 @@ def blind_spots(problem: Problem, schedule: StepSchedule, pilots: list[Sample]) 
             for c in noisy
             if features.jumps(c)
         ]
-        for where, place, width in (bump for bump in features.bumps if not bump.where.startswith("y.")):
+        for where, place, width in (bump for bump in features.bumps if not bump.where.startswith(("y.", *effects))):
             aside = np.clip(place + _ASIDE * width * np.array([-1, 1]), spans[i].min(), spans[i].max())
             a = problem.form.diffusion({**typical, variable.name: off_walls([variable], aside[None])[0]})[i][i]
             if (ratio := 2 * np.max(a) * longest / width**2) > 1:

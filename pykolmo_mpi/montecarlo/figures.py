@@ -9,10 +9,11 @@ from ..common.columns import aligned, cell
 from ..errors import SolverError
 from .estimate import SampleStatistic, estimate
 from .request import Request
-from .tally import Bins, Tally
+from .tally import Tally
 
 Figure = dict[str, Any]
 _ENOUGH_PATHS = 30  # with fewer behind it, a figure's own scatter says little of its error
+_REACH = 3  # standard errors of a level, within which a quantile on a lattice may prove to be another point
 _COLUMNS = {
     "value": ("simulated", ".7g"),
     "standard_error": ("std error", ".1e"),
@@ -36,15 +37,14 @@ def figures(tally: Tally, request: Request) -> dict[str, Any]:
         "mean": _figure(estimate(tally.center + offset), effective[0]),
         "std": _figure(estimate(np.sqrt(np.maximum(second / mass - offset**2, 0))), effective[0]),
         "quantiles": [
-            _figure(estimate(_quantile(tally, level)), effective[0] * min(level, 1 - level))
-            for level in request.quantiles
+            _figure(_quantile(tally, level), effective[0] * min(level, 1 - level)) for level in request.quantiles
         ],
         "cdf": [_figure(estimate(cdf, unseen), effective[0]) for cdf in rest[:cdf_count]],
         "expectations": [
             _figure(_expectation(payoff, request.paths), paths)
             for payoff, paths in zip(rest[cdf_count:], effective[3 + cdf_count :], strict=True)
         ],
-        "histograms": {name: _histogram(tally, bins) for name, bins in tally.histograms.items()},
+        "histograms": {name: _histogram(tally, name) for name in tally.histograms},
     }
 
 
@@ -82,15 +82,42 @@ def _expectation(payoff: np.ndarray, paths: int) -> SampleStatistic:
     return estimate(payoff, size / paths if same_on_every_path else 0.0)
 
 
-def _quantile(tally: Tally, level: float) -> np.ndarray:
+def _quantile(tally: Tally, level: float) -> SampleStatistic:
+    found = _quantiles(tally, level)
+    if tally.lattice is None:
+        return estimate(found)
+    # The jackknife cannot follow a quantile that moves in jumps: its replicas all agree, or differ by a whole one.
+    doubt = _REACH * np.sqrt(level * (1 - level) / tally.effective_paths[0])
+    gap = max(abs(_quantiles(tally, level + shift)[0, 0] - found[0, 0]) for shift in (-doubt, doubt))
+    bias = found[0, 1] - found[0, 0]
+    return SampleStatistic(found[0, 0], gap / _REACH, bias, abs(bias) > gap)
+
+
+def _quantiles(tally: Tally, level: float) -> np.ndarray:
     assert tally.distribution is not None
     cumulative = tally.means(tally.distribution).cumsum(axis=-1)
     found = np.empty(cumulative.shape[:2])
     for index in np.ndindex(found.shape):
         found[index] = np.interp(level * cumulative[index][-1], cumulative[index][:-1], tally.distribution.edges)
-    return found
+    if not tally.atomic:
+        return found
+    # Interpolation spreads a bin's mass over its width, though all of it is on the points inside.
+    edges = np.r_[-np.inf, tally.distribution.edges, np.inf]
+    bins = (cumulative < np.clip(level, 1e-300, 1) * cumulative[..., -1:]).sum(axis=-1)
+    if (points := tally.lattice) is None:
+        return np.where(np.nextafter(edges[bins], np.inf) == edges[bins + 1], edges[bins + 1], found)
+    first, end = (np.searchsorted(points, edges[bins + side], side="right") for side in (0, 1))
+    return points[np.clip(np.searchsorted(points, found), first, end - 1)]
 
 
-def _histogram(tally: Tally, bins: Bins) -> dict[str, list[float]]:
+def _histogram(tally: Tally, name: str) -> dict[str, list[float]]:
+    bins = tally.histograms[name]
+    if name in tally.states:
+        found = estimate(tally.means(bins))
+        return {
+            "states": tally.states[name].tolist(),
+            "probability": found.value.tolist(),
+            "error": found.error.tolist(),
+        }
     found = estimate(tally.means(bins)[..., 1:-1] / np.diff(bins.edges))
     return {"edges": bins.edges.tolist(), "density": found.value.tolist(), "error": found.error.tolist()}

@@ -101,5 +101,11 @@ def _is_whole(report: dict[str, Any]) -> bool:
         report["format"] == FORMAT
         and all(isinstance(report[key], kind) for key, kind in (("problem", dict), ("paths", int), ("warnings", list)))
         and all(isinstance(output["time"], float) for output in report["outputs"])
-        and all(np.array([h["edges"][1:], h["density"], h["error"]], dtype=float).ndim == 2 for h in histograms)
+        and all(np.array(_columns(histogram), dtype=float).ndim == 2 for histogram in histograms)
     )
+
+
+def _columns(histogram: dict[str, Any]) -> list[Any]:
+    if "states" in histogram:
+        return [histogram["states"], histogram["probability"], histogram["error"]]
+    return [histogram["edges"][1:], histogram["density"], histogram["error"]]

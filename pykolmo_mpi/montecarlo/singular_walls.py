@@ -6,7 +6,7 @@ variance by Andersen's quadratic-exponential step, which needs only the step's o
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,23 +52,27 @@ def step_beside(
     drift: np.ndarray,
     a: np.ndarray,
     shock: np.ndarray,
-    dt: float,
+    dt: Any,
     after: np.ndarray,
 ) -> None:
     """Replace Euler's values `after` of the wall's variable, for the paths near it.
 
     They start from `point`, with this `drift` and diffusion `a`, and `shock` is the random part of Euler's step.
+    Its length `dt` is a number, or has one for each path.
     """
     i, end, inward = wall
     variable = problem.x[i]
     distance = inward * (point[variable.name] - end)
     a = np.broadcast_to(a, distance.shape)
     push = np.broadcast_to(inward * drift, distance.shape)
-    close = (distance < _NEAR * np.sqrt(2 * a * dt) + push * dt) & (2 * distance < np.ptp(variable.range)) & (a > 0)
+    dt = np.broadcast_to(dt, distance.shape)
+    close = (
+        (distance < _NEAR * np.sqrt(2 * a * dt) + push * dt) & (2 * distance < np.ptp(variable.range)) & (a * dt > 0)
+    )
     if not len(near := np.flatnonzero(close)):
         return
     point = {name: values[near] if np.ndim(values) else values for name, values in point.items()}
-    distance, a, push = distance[near], a[near], push[near]
+    distance, a, push, dt = distance[near], a[near], push[near], dt[near]
     exponent = 1 - np.minimum(_power(problem, wall, point), _UNREACHED) / 2
     spread = np.sqrt(2 * a * dt)
     square = (distance / exponent / spread) ** 2

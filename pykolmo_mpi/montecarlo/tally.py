@@ -4,6 +4,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.problem import Problem
+from .atoms import named_levels, onto
 from .estimate import GROUPS, replicas
 from .request import Request
 from .schedule import STRIDES
@@ -11,6 +12,7 @@ from .walk import Sample
 
 _HISTOGRAM_BINS = 40
 _HISTOGRAM_TAIL = 2e-3
+_LARGEST_LATTICE = 20_000  # points
 
 
 class Bins:
@@ -37,10 +39,18 @@ class Tally:
         self._row = self._names.index(problem.y_name(request.variable))
         self._payoffs = [problem.scope.coefficient(text, "the payoff", allow_y=True) for text in request.expectations]
         self.center = float(np.median(pilot.values[self._row, 0]))  # moments about it lose no digits
+        self.states = {x.name: np.array(x.states) for x in problem.x if x.states}
         self.histograms = {
-            name: Bins(_histogram_edges(values[0], pilot.weights[0]))
+            name: Bins(
+                _between(self.states[name]) if name in self.states else _histogram_edges(values[0], pilot.weights[0])
+            )
             for name, values in zip(self._names, pilot.values, strict=True)
         }
+        self.atomic = bool(problem.events)  # whether Y's atoms are kept to the last bit
+        self._y_names = [y.name for y in problem.y]
+        self._levels = [named_levels(payoff, self._names, time) if self.atomic else [] for payoff in self._payoffs]
+        # The values that Y has taken, for as long as they are few.
+        self._seen: np.ndarray | None = np.empty(0) if self.atomic and request.quantiles else None
         self.distribution = Bins(_quantile_edges(pilot.values[self._row, 0])) if request.quantiles else None
         self._counts = np.zeros(GROUPS)
         self._sums = np.zeros((GROUPS, len(STRIDES), len(self._terms(pilot))))
@@ -58,6 +68,15 @@ class Tally:
             bins.add(values, sample.weights, groups)
         if self.distribution:
             self.distribution.add(sample.values[self._row], sample.weights, groups)
+        if self._seen is not None:
+            seen = np.union1d(self._seen, sample.values[self._row][sample.weights != 0])
+            self._seen = seen if len(seen) <= _LARGEST_LATTICE else None
+
+    @property
+    def lattice(self) -> np.ndarray | None:
+        """The values that Y has taken, if the paths keep repeating them."""
+        few = self._seen is not None and len(self._seen) <= self.effective_paths[0] / 4
+        return self._seen if few else None
 
     def means(self, bins: Bins | None = None) -> np.ndarray:
         """As (replica, stride, bin or term). The terms are three moments, each cdf, and each payoff."""
@@ -70,13 +89,19 @@ class Tally:
 
     def _terms(self, sample: Sample) -> np.ndarray:
         y, live = sample.values[self._row], sample.weights != 0
-        terms = [(y - self.center) ** power for power in range(3)] + [y <= level for level in self._request.cdf]
+        terms = [(y - self.center) ** power for power in range(3)]
+        terms += [(onto([level], y) if self.atomic else y) <= level for level in self._request.cdf]
         point = {**dict(zip(self._names, sample.values, strict=True)), "t": self.time}
-        for payoff in self._payoffs:
-            terms.append(np.where(live, payoff.unchecked(point), 0))
+        for payoff, levels in zip(self._payoffs, self._levels, strict=True):
+            own = {name: onto(levels, point[name]) for name in self._y_names}
+            terms.append(np.where(live, payoff.unchecked(point | own), 0))
             if not (finite := np.isfinite(terms[-1][0])).all():
                 raise InputError(f"the payoff {payoff.text} is not finite on a share {1 - finite.mean():.1e} of paths")
         return np.array(terms) * sample.weights
+
+
+def _between(states: np.ndarray) -> np.ndarray:
+    return (states[1:] + states[:-1]) / 2
 
 
 def _histogram_edges(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

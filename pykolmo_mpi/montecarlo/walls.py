@@ -1,7 +1,9 @@
 """What the ends of the x ranges do to a step."""
 
+import copy
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +40,7 @@ def confine(variables: Sequence[Diffusive], x: np.ndarray, a: Matrix) -> None:
             values[:] = _mirrored(variable, values)
 
 
-def survival(variables: Sequence[Diffusive], before: np.ndarray, after: np.ndarray, a: Matrix, dt: float) -> np.ndarray:
+def survival(variables: Sequence[Diffusive], before: np.ndarray, after: np.ndarray, a: Matrix, dt: Any) -> np.ndarray:
     """The chance that a Brownian bridge from `before` to `after` touches no absorbing end."""
     chance = np.ones(before.shape[1])
     for i, variable in enumerate(variables):
@@ -68,7 +70,7 @@ class Stops:
             [[entry * (free[i] & free[j]) for j, entry in enumerate(row)] for i, row in enumerate(a)],
         )
 
-    def catch(self, before: np.ndarray, after: np.ndarray, a: Matrix, dt: float) -> None:
+    def catch(self, before: np.ndarray, after: np.ndarray, a: Matrix, dt: Any) -> None:
         """Put on the wall, in `after`, each variable that stops in this step."""
         for i, ends in self._ends.items():
             free = self._chance[i] > self._luck[i]
@@ -76,6 +78,23 @@ class Stops:
             self._chance[i] *= misses.prod(axis=0)
             caught = np.flatnonzero(free & (self._chance[i] <= self._luck[i]))
             after[i, caught] = np.array(ends)[misses[:, caught].argmin(axis=0)]
+
+    def hold(self, x: np.ndarray) -> None:
+        """Stop each variable that an event has put on a stopping wall."""
+        for i, ends in self._ends.items():
+            self._chance[i, np.isin(x[i], ends)] = 0
+
+    def part(self, paths: np.ndarray) -> "Stops":
+        """A copy for these `paths` alone."""
+        part = copy.copy(self)
+        if self._ends:
+            part._luck, part._chance = self._luck[:, paths], self._chance[:, paths]
+        return part
+
+    def merge(self, paths: np.ndarray, part: "Stops") -> None:
+        """Take back the `part` that holds these `paths`."""
+        if self._ends:
+            self._chance[:, paths] = part._chance
 
 
 def any_stopping(variables: Sequence[Diffusive]) -> bool:
