@@ -9,6 +9,7 @@ BENCHMARKS = (
     "kernel",
     "adi",
     "hedging",
+    "fixings",
     "ranks",
     "growth",
     "startup",

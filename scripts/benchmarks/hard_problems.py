@@ -8,9 +8,10 @@ import numpy as np
 
 import pykolmo_mpi as pk
 
-from . import families
+from . import event_problems, families
 from .families import between
-from .judge import Outcome, judge
+from .judge import Outcome, brief, density_error, judge, reference_figures
+from .judge_figures import reference_tail
 from .random_problems import linear_keys, square_root_problem
 from .reference import Disc, Gaussian, IllPosed, Product
 
@@ -35,16 +36,27 @@ class Case:
     family: str = ""
     seed: int = 0
 
+    has_density = True
+    density_error, figures, tail = density_error, reference_figures, reference_tail
+
+    @property
+    def given(self):
+        return {}
+
     @property
     def settings(self):
         return {"tol": self.tolerance, "marginal_only": self.marginal_only}
 
 
 def family_of(seed):
+    if seed >= event_problems.FIRST_SEED:
+        return event_problems.family_of(seed)
     return _CYCLE[seed * 19 % len(_CYCLE)]
 
 
 def draw(seed):
+    if seed >= event_problems.FIRST_SEED:
+        return event_problems.draw(seed)
     family, random = family_of(seed), np.random.default_rng([seed, 1])
     tolerance = between(random, 1e-5 if family in TWO else 1e-6, 1e-3)
     for _ in range(100):
@@ -61,7 +73,10 @@ def check(seed, judge=judge):
         case = draw(seed)
     except pk.InputError as error:
         return Outcome(seed, family_of(seed), np.nan, note=f"refused: {error}")
-    return judge(case)
+    try:
+        return judge(case)
+    except Exception as error:  # one case must not end the trial
+        return Outcome(seed, case.family, case.tolerance, note=f"COULD NOT BE JUDGED: {brief(error)}")
 
 
 def _case(family, random, cutoff):

@@ -9,6 +9,7 @@ import numpy as np
 import pykolmo_mpi as pk
 
 FLOOR = 1e-10  # of a figure's scale: round-off and cut tails, which two resolutions share
+SLOW = 60  # seconds
 
 
 class Figure(NamedTuple):
@@ -40,6 +41,7 @@ class Outcome:
     reference_seconds: float = 0
     note: str = ""
     claims: bool = False  # that some of it is within the tolerance, though not all may be
+    attainable: bool = True  # not so for the density of a law with atoms
 
     @property
     def wrong(self):
@@ -47,7 +49,8 @@ class Outcome:
 
     @property
     def failures(self):
-        found = ["WRONG WITH STATUS 0"] if self.wrong else [] if self.met else ["not met"]
+        found = ["WRONG WITH STATUS 0"] if self.wrong else ["not met"] * (self.attainable and not self.met)
+        found += ["slow"] * (self.seconds > SLOW)
         missed = [f for f in self.figures if not f.unknown and not f.holds]
         found += [f"{f.name} is {f.error:.1e} off, bar {f.bar:.1e}" for f in missed]
         return found + [self.note] * bool(self.note)
@@ -65,22 +68,22 @@ def judge(case):
     try:
         result = pk.solve(case.problem, **case.settings)
     except Exception as error:  # a crash is an outcome too
-        outcome.seconds, outcome.note = time.perf_counter() - began, brief(error)
+        outcome.seconds, outcome.note = time.perf_counter() - began, f"CRASHED: {brief(error)}"
         return outcome
     outcome.seconds, outcome.met = time.perf_counter() - began, bool(result.summary["tolerance_met"])
-    if not outcome.met and result.warnings:
+    outcome.attainable = case.has_density
+    if outcome.attainable and not outcome.met and result.warnings:
         outcome.note = result.warnings[0][:160]
     solutions = case.solutions()
     outcome.reference_seconds = time.perf_counter() - began - outcome.seconds
-    outcome.error, outcome.uncertainty = _density_error(case, result, solutions)
+    outcome.error, outcome.uncertainty = case.density_error(result, solutions)
     estimate = result.summary["error_norms"]["marginal"] if case.marginal_only else 0
     outcome.allowed = max(case.tolerance, estimate)
-    for name, statistic, arguments, (exact, other), scale in reference_figures(
-        case, list(result.coords)[1:], solutions
-    ):
+    for name, statistic, arguments, (exact, other), scale in case.figures(list(result.coords)[1:], solutions):
         uncertainty = 3 * abs(exact - other) + FLOOR * scale + 1e-15 * abs(exact)
         try:
-            error, bar = abs(getattr(result, statistic)(*arguments) - exact), result.error_bar(statistic, *arguments)
+            error = abs(getattr(result, statistic)(*arguments, **case.given) - exact)
+            bar = result.error_bar(statistic, *arguments, **case.given)
         except Exception as problem:
             error, bar, outcome.note = np.nan, np.nan, f"{name}: {brief(problem)}"
         outcome.figures.append(Figure(name, float(error), bar, float(uncertainty)))
@@ -91,7 +94,7 @@ def brief(error):
     return f"{type(error).__name__}: {' '.join(str(error).split())[:160]}"
 
 
-def _density_error(case, result, solutions):
+def density_error(case, result, solutions):
     axes = zip(list(result.coords.values())[1:], case.origins, case.units, strict=True)
     *x, y = ((values - origin) / unit for values, origin, unit in axes)
     if case.marginal_only:

@@ -8,7 +8,7 @@ from scipy.stats import norm
 import pykolmo_mpi as pk
 from pykolmo_mpi.results.requests import REQUESTS
 
-from .judge import Figure, Outcome, brief, reference_figures
+from .judge import Figure, Outcome, brief
 from .reference import IllPosed, far_tail
 
 BUDGET = 20  # seconds; a short one tries the honesty of runs that are cut off, too
@@ -17,13 +17,13 @@ BUDGET = 20  # seconds; a short one tries the honesty of runs that are cut off, 
 def judge_figures(case):
     outcome, began = Outcome(case.seed, case.family, case.tolerance), time.perf_counter()
     names, solutions = [variable.name for variable in case.problem.variables], case.solutions()
-    wanted = [*reference_figures(case, names, solutions), *_tail(case, solutions)]
+    wanted = [*case.figures(names, solutions), *case.tail(solutions)]
     asked = {flag: [own[0] for _, kind, own, _, _ in wanted if kind == flag] for flag in REQUESTS}
     outcome.reference_seconds = time.perf_counter() - began
     try:
-        found = pk.evaluate(case.problem, tol=case.tolerance, budget=BUDGET, **asked)
+        found = pk.evaluate(case.problem, tol=case.tolerance, budget=BUDGET, **asked, **case.given)
     except Exception as error:  # a crash is an outcome too
-        outcome.note = brief(error)
+        outcome.note = f"CRASHED: {brief(error)}"
         return outcome
     outcome.seconds, outcome.met = found.summary["seconds"], found.tolerance_met
     outcome.note = "" if outcome.met else found.warnings[-1][:200]
@@ -34,7 +34,8 @@ def judge_figures(case):
         outcome.figures.append(Figure(name, abs(value - exact), bar, uncertainty))
         # A figure counts whenever its own bar claims the tolerance, whatever became of the others.
         if arguments and (outcome.met or bar <= case.tolerance * abs(value)):
-            outcome.error = max(outcome.error, (abs(value - exact) - uncertainty) / abs(exact))
+            excess = (abs(value - exact) - uncertainty) / (abs(exact) or scale)
+            outcome.error = float(np.maximum(outcome.error, excess))  # which keeps a NaN
             outcome.claims = True
     return outcome
 
@@ -43,7 +44,7 @@ def _pick(table, kind, asked, arguments):
     return table[REQUESTS[kind].key][asked[kind].index(arguments[0])] if arguments else table[kind]
 
 
-def _tail(case, solutions):
+def reference_tail(case, solutions):
     """A chance between 1e-4 and 1e-12, on whichever side the reference can give it."""
     random = np.random.default_rng([case.seed, 3])
     chance, first = 10 ** -min(random.uniform(4, 14), 12), random.choice([-1, 1])

@@ -1,7 +1,9 @@
-"""Are --tol and the error bars honest? 500 seeded random problems, most of them hard, against independent references.
+"""Are --tol and the error bars honest? 660 seeded random problems, 160 with events, against independent references.
 
 Each is asked for its density, and then through `evaluate` for figures. In the environment, ASK=density or ASK=figures
-chooses one of those; SEEDS=FIRST:LAST (both included), FAMILY=name[,name] and WORKERS=n choose the rest.
+chooses one of those; SEEDS=FIRST:LAST[,FIRST:LAST] (both included), FAMILY=name[,name] and WORKERS=n choose the rest.
+The seeds from 1000000 have events, and FAMILY=events names all their families. SHOW=1 solves nothing, and prints each
+problem as a file, with the right values of its figures.
 """
 
 import os
@@ -10,34 +12,48 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from .hard_problems import SHARES, check, family_of
+from . import event_problems, hard_problems
+from .hard_problems import check, family_of
 from .judge import judge
 from .judge_figures import judge_figures
 from .measure import report
+from .show import show
 
-SEEDS = "10000:10499"
+SEEDS = "10000:10499,1000000:1000159"
+FAMILIES = [*hard_problems.SHARES, *event_problems.SHARES]
 JUDGES = {"density": judge, "figures": judge_figures}
 
 
 def run():
+    if os.environ.get("SHOW"):
+        for seed in chosen_seeds():
+            show(seed)
+        return
     for asked in os.environ.get("ASK", ",".join(JUDGES)).split(","):
         report(f"asking for the {asked}")
         trial(JUDGES[asked])
 
 
+def chosen_seeds():
+    names = os.environ.get("FAMILY", ",".join(FAMILIES)).split(",")
+    if strangers := set(names) - {*FAMILIES, "events"}:
+        raise SystemExit(f"no family is called {min(strangers)}; there are {', '.join(FAMILIES)}")
+    names += list(event_problems.SHARES) * ("events" in names)
+    spans = [span.split(":") for span in os.environ.get("SEEDS", SEEDS).split(",")]
+    seeds = [seed for span in spans for seed in range(int(span[0]), int(span[-1]) + 1) if family_of(seed) in names]
+    if not seeds:
+        raise SystemExit(f"none of these seeds is in these families; events begin at {event_problems.FIRST_SEED}")
+    return seeds
+
+
 def trial(judge):
-    first, _, last = os.environ.get("SEEDS", SEEDS).partition(":")
-    names = os.environ.get("FAMILY", ",".join(SHARES)).split(",")
-    if strangers := set(names) - set(SHARES):
-        raise SystemExit(f"no family is called {min(strangers)}; there are {', '.join(SHARES)}")
-    seeds = [seed for seed in range(int(first), int(last or first) + 1) if family_of(seed) in names]
-    outcomes = []
+    seeds, outcomes = chosen_seeds(), []
     with ProcessPoolExecutor(int(os.environ.get("WORKERS", 0)) or None, mp_context=get_context("spawn")) as pool:
         for future in as_completed([pool.submit(check, seed, judge) for seed in seeds]):
             outcomes.append(future.result())
             report(outcomes[-1])
     report(f"{'family':16} count    met  wrong  bars hold  bar/error  unknown  median s  worst s  reference/tol")
-    for name in [*SHARES, "all"]:
+    for name in [*FAMILIES, "all"]:
         if chosen := [outcome for outcome in outcomes if name in ("all", outcome.family)]:
             report(f"{name:16} {summary(chosen)}")
     if tails := [f for outcome in outcomes for f in outcome.figures if f.name == "tail"]:
@@ -55,8 +71,9 @@ def summary(outcomes):
     ratios = [f.bar / max(f.error, f.uncertainty) for f in known if np.isfinite(f.error + f.bar)] or [np.nan]
     doubts = [outcome.uncertainty / outcome.tolerance for outcome in outcomes if outcome.figures]
     seconds = [outcome.seconds for outcome in outcomes]
+    met = [outcome.met for outcome in outcomes if outcome.attainable] or [np.nan]
     return (
-        f"{len(outcomes):5} {np.mean([outcome.met for outcome in outcomes]):6.1%} "
+        f"{len(outcomes):5} {np.mean(met):6.1%} "
         f"{sum(outcome.wrong for outcome in outcomes):6} {np.mean([f.holds for f in known] or [np.nan]):10.2%} "
         f"{np.median(ratios):10.1f} {len(figures) - len(known):8} {np.median(seconds):9.2f} {max(seconds):8.1f} "
         f"{max(doubts, default=np.nan):14.0e}"
