@@ -172,7 +172,7 @@ class Controller:
 
 def make_sources(solution: Solution, asked: Options) -> list[Source]:
     """Every source of error in a plan: the step sizes first, and then the cutoffs."""
-    plan, axes = solution.plan, range(len(solution.plan.axes))
+    plan, axes = solution.plan, solution.plan.grid.diffusing
     steps: list[Source] = [Steps(solution, asked)] if plan.steps else []
     in_y = [kind(k, asked) for k in range(len(plan.windows)) for kind in (Aliasing, Truncation)]
     return [*(Cells(solution, k, asked) for k in axes), *steps, *(Range(k, asked) for k in axes), *in_y]

@@ -11,7 +11,7 @@ from ..model.forms import OperatorForm
 from ..model.problem import Problem
 from ..options.options import Options
 from ..planning.fitting import fit_axes, is_steep, largest_peclet
-from ..planning.methods import choose_engine
+from ..planning.methods import choose_engine, scattering_in_plane
 from ..planning.x_grid import sample_grid
 from . import constants
 
@@ -30,9 +30,9 @@ def stabilised(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
 
 def in_steps(plan: Plan, asked: Options) -> Plan:
     """The plan with time steps in place of the exponential."""
-    engine = choose_engine(asked, DEFAULT_STEPPING, len(plan.axes))
-    steps = TimeSteps(constants.STEPS_AFTER_EXPONENTIAL, 4, (1.0, 1.0))
-    return replace(plan, scheme=DEFAULT_STEPPING, engine=engine, steps=steps)
+    engine, steps = choose_engine(asked, DEFAULT_STEPPING, plan.bands), TimeSteps(1, 4, (1.0, 1.0))
+    stepping = replace(plan, scheme=DEFAULT_STEPPING, engine=engine, steps=steps)
+    return stepping.with_steps(constants.STEPS_AFTER_EXPONENTIAL, per_date=4)
 
 
 def exact_in_time(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
@@ -40,7 +40,9 @@ def exact_in_time(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
     named = asked.scheme or asked.grading or asked.time_order or asked.breaks or asked.engine == plan.engine
     if problem.time_dependent or named or (asked.tol or 1) < constants.ARNOLDI_ERROR / constants.NEGLIGIBLE**2:
         return None
-    return replace(plan, scheme=DEFAULT_EXACT, engine=choose_engine(asked, DEFAULT_EXACT, len(plan.axes)), steps=None)
+    if scattering_in_plane(problem):
+        return None
+    return replace(plan, scheme=DEFAULT_EXACT, engine=choose_engine(asked, DEFAULT_EXACT, plan.bands), steps=None)
 
 
 def widened(problem: Problem, plan: Plan, asked: Options, k: int, shares: np.ndarray) -> Plan:
@@ -71,12 +73,12 @@ def outpacing_growth(problem: Problem, plan: Plan, asked: Options) -> Plan:
         wanted = axis.cells * np.quantile(grid.field(ratios), 0.98) / constants.CELLS_OF_GROWTH
         cells = plan.axes[k].cells
         plan = plan.with_axis(
-            k, cells=int(np.clip(wanted, cells, cells * constants.MOST_FOR_CELLS ** (1 / len(grid.axes) ** 2)))
+            k, cells=int(np.clip(wanted, cells, cells * constants.MOST_FOR_CELLS ** (1 / problem.dimensions**2)))
         )
     if not plan.steps or asked.nt:
         return plan
     wanted = np.clip(2 * length * growth.max() * max(plan.steps.grading), 1, constants.MOST_FOR_GROWTH)
-    return replace(plan, steps=plan.steps._replace(nt=max(plan.steps.nt, 2 ** math.ceil(math.log2(wanted)))))
+    return plan.with_steps(2 ** math.ceil(math.log2(wanted)))
 
 
 def cheaper(plan: Plan, asked: Options) -> Plan:
@@ -85,7 +87,7 @@ def cheaper(plan: Plan, asked: Options) -> Plan:
     for k, axis in enumerate(plan.axes):
         if not asked.nx and axis.cells >= constants.CELL_RATIO**2 * axis.fewest_cells:
             choices.append((axis.cells, plan.with_axis(k, cells=round(axis.cells / constants.CELL_RATIO))))
-    if plan.steps and not asked.nt and plan.steps.nt >= 4 * constants.FEWEST_STEPS[1]:
+    if plan.steps and not asked.nt and plan.steps.nt >= 4 * max(constants.FEWEST_STEPS[1], plan.dates):
         choices.append((plan.steps.nt, replace(plan, steps=plan.steps._replace(nt=plan.steps.nt // 2))))
     for k, window in enumerate(plan.windows):
         if (

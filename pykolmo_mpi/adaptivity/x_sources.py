@@ -29,7 +29,7 @@ class Cells(StepSize):
         features = solution.plan.grid.features(solution.problem)[self.axis]
         missed = solution.plan.axes[self.axis].unresolved(features.bumps)
         self._at_wall, self._wall = causes.singular_wall_error(solution, self.axis)
-        self._floor = 0 if solution.plan.steps else constants.ARNOLDI_ERROR
+        self._floor = 0 if solution.plan.steps else solution.plan.noise
         measured = super().measure(solution, runs)
         measured[JOINT] += self._at_wall
         return np.maximum(measured, constants.UNKNOWN if missed else self._floor)
@@ -97,7 +97,8 @@ class Steps(StepSize):
         return replace(plan, steps=plan.steps and plan.steps._replace(nt=2 * plan.steps.nt))
 
     def coarser(self, plan: Plan) -> Plan | None:
-        nt, fewest = self.count(plan) // 2, constants.FEWEST_STEPS[len(plan.times) + len(plan.breaks) > 1]
+        nt, fewest = self.count(plan) // 2, constants.FEWEST_STEPS[len(plan.times) + len(plan.breaks) + plan.dates > 1]
+        fewest = max(fewest, plan.dates)
         return replace(plan, steps=plan.steps._replace(nt=nt)) if plan.steps and nt >= fewest else None
 
 

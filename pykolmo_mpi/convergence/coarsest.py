@@ -7,11 +7,13 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from ..discretization.plan import fitting_dates
 from ..errors import InputError
 from ..integrators import DEFAULT_STEPPING, INTEGRATORS
 from ..model.problem import Problem
 from ..options.options import RUN_OPTIONS, Options
 from ..parallel.team import Team
+from ..planning.fitting import per_x
 from ..planning.planner import make_plan
 from ..planning.x_grid import DEFAULT_CELLS
 from .ladder import RATIO, Ladder, order_in_time
@@ -30,13 +32,15 @@ def choose_ladder(problem: Problem, given: Options, refine: tuple[str, ...], lev
     """The settings of every level, chosen from those `given`. All ranks call this together."""
     given = replace(given, tol=None, budget=None, memory_budget=None)  # a study sets its own grids
     asked = given.record()
+    if "nx" in refine and not any(problem.form.diffusing):
+        raise InputError("--refine nx: every x variable is discrete, so there is no grid to refine; try nt or p-max")
     if "nt" in refine:
         given = replace(given, scheme=(scheme := given.scheme or DEFAULT_STEPPING))
         if not INTEGRATORS[scheme].method:
             raise InputError(f"--refine nt: the {scheme} scheme takes no time steps; use --scheme split or bdf2")
-    size, order = min(len(problem.x), 3), given.order or 2
+    size, order = min(problem.dimensions, 3), given.order or 2
     default = (_COARSE_CELLS[order] if "nx" in refine else _FINE_CELLS)[size]
-    cells = [count or default for count in given.per_axis("nx", len(problem.x))]
+    cells = [count or default for count in per_x(given, "nx", problem)]
     trial = replace(given, order=order, nx=tuple(max(count, DEFAULT_CELLS[size]) for count in cells))
     if "nt" in refine:
         trial = replace(trial, nt=None)
@@ -44,7 +48,11 @@ def choose_ladder(problem: Problem, given: Options, refine: tuple[str, ...], lev
     cells = [replace(axis, cells=count).cells for axis, count in zip(plan.axes, cells, strict=True)]  # it may round up
     settings = {**plan.settings(trial, omit=RUN_OPTIONS), "nx": cells}
     if "nt" in refine:
-        settings["nt"] = given.nt or (settings["nt"] if INTEGRATORS[scheme].conditionally_stable else _COARSE_STEPS)
+        settings["nt"] = given.nt or (
+            settings["nt"] if INTEGRATORS[scheme].conditionally_stable else fitting_dates(_COARSE_STEPS, plan.dates)
+        )
+        if settings["nt"] < plan.dates:
+            raise InputError(f"--refine nt needs --nt {plan.dates} or more, for each of that many dates takes a step")
     elif "nt" in settings and "nt" not in asked and "nx" in refine:
         settings["nt"] = max(settings["nt"], _steps_to_match(max(cells) * RATIO ** (levels - 1), settings))
     return Ladder(refine, {**settings, **_wavenumbers(settings, asked, refine)})

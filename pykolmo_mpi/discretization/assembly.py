@@ -1,5 +1,7 @@
 """From a problem and a plan to the linear systems, and the integrators that solve them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..engines.base import Engine
@@ -14,10 +16,14 @@ from .plan import Plan
 from .restriction import Restriction
 from .sampler import Sampler
 from .start import Start
+from .transitions import discretise_events
 
 
-def assemble(problem: Problem, grid: Grid) -> LinearSystem:
-    """The problem's transform in y, discretised in x. There is one unknown for each node of the grid, in C order."""
+def assemble(problem: Problem, grid: Grid, times: Sequence[float] = ()) -> LinearSystem:
+    """The problem's transform in y, discretised in x. There is one unknown for each node of the grid, in C order.
+
+    A date that is nearly one of the output `times` becomes that time.
+    """
     operator, rates = Operator(problem, grid), [y.rate for y in problem.y]
     selective = bool(problem.form.killing.variables - {"t"})  # the paths that survive keep to where it is least
     return LinearSystem(
@@ -28,6 +34,7 @@ def assemble(problem: Problem, grid: Grid) -> LinearSystem:
         live=grid.live,
         has_traps=grid.fitted
         or selective
+        or bool(problem.events)
         or any(found.kinks(rates) or found.moving for found in grid.features(problem)),
         norm_weights=grid.norm_weights if grid.fitted else None,
         wavenumber_size=len(rates),
@@ -35,6 +42,7 @@ def assemble(problem: Problem, grid: Grid) -> LinearSystem:
         constant_operator=operator.constant,
         constant_rates=not any("t" in rate.variables for rate in rates),
         bands=tuple(Band(axis.size, axis.stencil_order // 2, axis.periodic) for axis in grid.axes),
+        events=discretise_events(problem, grid, times),
     )
 
 
@@ -42,13 +50,19 @@ def build_solver(problem: Problem, plan: Plan, engine: Engine) -> RichardsonExtr
     """An integrator for each grid and each number of steps that the plan's extrapolation needs."""
     integrator, steps, runs = INTEGRATORS[plan.scheme], plan.steps, []
     for x_weight, grid in plan.x_levels:
-        system, restrict = assemble(problem, grid), Restriction(grid, plan.grid, unknowns=True)
+        system, restrict = assemble(problem, grid, plan.times), Restriction(grid, plan.grid, unknowns=True)
+        if (held := problem.event_weight.held) is not None:
+            rate = problem.y[held].rate
+            own = rate(problem.point([x.start for x in problem.x], problem.T))
+            system = system.confined(grid.field(rate(grid.point(problem.T)) == own))
         if plan.confined:
             k, low, high = plan.confined
             system = system.confined(
                 grid.field(grid.along(k, (low < grid.axes[k].nodes) & (grid.axes[k].nodes < high)))
             )
         for level, weight in enumerate(plan.time_weights):
-            time_grid = steps and TimeGrid(problem.t0, plan.times, steps.nt, steps.grading, plan.breaks, 2**level)
+            time_grid = steps and TimeGrid(
+                problem.t0, plan.times, steps.nt, steps.grading, plan.breaks, 2**level, system.dates
+            )
             runs.append(Run(x_weight * weight, integrator(system, engine, np.array(plan.times), time_grid), restrict))
     return RichardsonExtrapolation(runs)

@@ -32,7 +32,7 @@ class Axis:
     richardson: bool = False  # whether the order comes from extrapolating second-order runs
     foci: tuple[tuple[float, float], ...] = ()
 
-    fitted = False  # see CellAxis
+    fitted = discrete = False  # see CellAxis and StateAxis
 
     @property
     def periodic(self) -> bool:

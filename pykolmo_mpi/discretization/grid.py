@@ -37,6 +37,11 @@ class Grid:
         """Whether any axis takes the fitted scheme."""
         return any(axis.fitted for axis in self.axes)
 
+    @property
+    def diffusing(self) -> list[int]:
+        """The numbers of the axes that are not discrete."""
+        return [k for k, axis in enumerate(self.axes) if not axis.discrete]
+
     @cached_property
     def live(self) -> np.ndarray:
         """False on absorbing ends, where u = 0."""

@@ -26,6 +26,11 @@ class TimeSteps(NamedTuple):
     grading: tuple[float, float]
 
 
+def fitting_dates(steps: int, dates: int) -> int:
+    """So many steps or more, and a power of 2 for each date. Halving them then halves those between any two dates."""
+    return dates * 2 ** math.ceil(math.log2(max(steps / dates, 1))) if dates else steps
+
+
 @dataclass(frozen=True)
 class Plan:
     """The planner makes one from the `Options`, and under a tolerance the controller refines it.
@@ -41,6 +46,7 @@ class Plan:
         drop_below: The share of p = 0 below which a wavenumber may be skipped.
         relation: Set if the second y is a function of the first, and so is not solved for.
         confined: An axis and an interval on it, outside which paths are lost. It shows what the ends contribute.
+        dates: The number of the problem's dates. Each takes a step at least.
         rules: For `evaluate`, the quadrature in p and the increments of derivatives. They change no linear system.
     """
 
@@ -56,6 +62,7 @@ class Plan:
     relation: Relation | None = None
     confined: tuple[int, float, float] | None = None
     rules: Any = None
+    dates: int = 0
 
     @cached_property
     def grid(self) -> Grid:
@@ -79,6 +86,16 @@ class Plan:
         return list(zip(weights(powers), [self.grid, *finer], strict=True))
 
     @property
+    def bands(self) -> int:
+        """As `Problem.bands`."""
+        return 1 if sum(not axis.discrete for axis in self.axes) <= 1 else len(self.axes)
+
+    @property
+    def noise(self) -> float:
+        """The error that the arithmetic leaves in each wavenumber, as a share of p = 0."""
+        return INTEGRATORS[self.scheme].noise
+
+    @property
     def wavenumber_count(self) -> int:
         """How many wavenumbers the windows hold, with p and -p counted as one."""
         return (math.prod(window.count // 2 * 2 + 1 for window in self.windows) + 1) // 2
@@ -90,6 +107,12 @@ class Plan:
     def with_axis(self, k: int, **changes: Any) -> "Plan":
         """The same plan, with some fields of axis `k` changed."""
         return replace(self, axes=(*self.axes[:k], replace(self.axes[k], **changes), *self.axes[k + 1 :]))
+
+    def with_steps(self, least: int, per_date: int = 1) -> "Plan":
+        """The same plan, with so many steps or more, and as many for each date."""
+        assert self.steps
+        nt = max(self.steps.nt, fitting_dates(max(least, per_date * self.dates), self.dates))
+        return replace(self, steps=self.steps._replace(nt=nt))
 
     def with_window(self, k: int, **changes: Any) -> "Plan":
         """The same plan, with some fields of window `k` changed."""

@@ -43,11 +43,18 @@ def loads(
     is_start = boxes is not None
     boxes = boxes or [(axis.low, axis.high) for axis in axes]
     spans = [np.clip(axis.index(box), 0, axis.cells) for axis, box in zip(axes, boxes, strict=True)]
-    panels = [max(math.ceil(np.ptp(span)), 8) for span in spans]
+    panels = [
+        axis.size // 4 + 1 if axis.discrete else max(math.ceil(np.ptp(s)), 8)
+        for axis, s in zip(axes, spans, strict=True)
+    ]
     split = int(np.clip((_POINTS_IN_ALL / math.prod(4 * count for count in panels)) ** (1 / len(axes)), 1, 8))
     probes = _probes(axes, spans)
     points, spreads = [], []
     for axis, span, count in zip(axes, spans, panels, strict=True):
+        if axis.discrete:
+            points.append(axis.nodes)
+            spreads.append(sparse.eye(axis.size, format="csr"))
+            continue
         edges = np.linspace(span[0], span[1], count * split + 1)
         if axis.fitted:  # its basis jumps at the faces
             edges = np.union1d(np.arange(axis.cells * split + 1) / split, span).clip(*span)

@@ -36,7 +36,7 @@ class Sampler:
             for k, matrix in self._averages.items():
                 values = apply_along(matrix, values, k + 1) if values.shape[k + 1] > 1 else values
             fields[:, n] = values
-        return fields.reshape(len(times), len(self._coefficients), -1)
+        return fields.reshape(len(times), len(self._coefficients), self._grid.size)
 
 
 def _hat_rule(axis: Axis, breaks: np.ndarray) -> tuple[np.ndarray, sparse.csr_matrix]:

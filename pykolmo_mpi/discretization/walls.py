@@ -49,7 +49,7 @@ def singular_walls(problem: Problem, axes: Sequence[Axis], k: int) -> dict[int, 
     Of a few values of the other variables, that with the most mass at the wall speaks for all.
     """
     axis, x, found = axes[k], problem.x[k], {}
-    if x.periodic or not any(x.name in coefficient.variables for coefficient in problem.form.coefficients):
+    if x.periodic or x.states or not any(x.name in coefficient.variables for coefficient in problem.form.coefficients):
         return {}
     for side, (end, inward) in enumerate([(axis.low, 1), (axis.high, -1)]):
         if end != x.range[side]:

@@ -8,12 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from ..parallel.team import Team
 from ..system.linear_system import LinearSystem
 from ..system.step import Method, Step
+from ..system.transition import Action
 from . import ENGINES
 
 BLOCK_VALUES = 2**21  # the unknowns of all wavenumbers that are stepped together; 32 MB
+
+
+class EventLoad(NamedTuple):
+    """What a system's events add to a run."""
+
+    dates: int = 0
+    intervals: int = 1  # the distinct lengths between dates and output times
+    turning: bool = True  # whether M depends on p
+    jump_entries: float = 0  # in a row of the jumps' matrix
+    jumps: float = 0  # about the most that a path makes in the run
 
 
 class Workload(NamedTuple):
@@ -24,6 +36,7 @@ class Workload(NamedTuple):
     wavenumbers: int
     outputs: int
     coefficient_seconds: float  # to evaluate L and c for one step; 0 if they are constant
+    events: EventLoad = EventLoad()
 
     @property
     def entries(self) -> int:
@@ -42,6 +55,13 @@ class March(ABC):
         """Takes the steps in turn. An engine may take several at once."""
         for step in steps:
             self.advance(step)
+
+    def transform(self, action: Action, roughens: bool = False) -> None:
+        """Applies a linear map to the states, and to any earlier ones that it holds.
+
+        If the map `roughens` them, they are then treated as a start.
+        """
+        raise InputError("this engine cannot apply events; use --engine petsc")
 
     @abstractmethod
     def read(self, states: np.ndarray) -> None:

@@ -9,6 +9,7 @@ import scipy.sparse as sparse
 from ..system.linear_system import LinearSystem
 from ..system.matrices import Shifted
 from ..system.step import STAGE_WEIGHT, Method, Step
+from ..system.transition import Action
 from .base import BLOCK_VALUES, Engine, March, Workload
 
 
@@ -64,6 +65,11 @@ class _SparseMarch(March):
 
     def read(self, states: np.ndarray) -> None:
         states[:] = self._now
+
+    def transform(self, action: Action, roughens: bool = False) -> None:
+        self._now = action(self._now)
+        if self._last and self._last.remember:
+            self._before = action(self._before)
 
     def advance(self, step: Step) -> None:
         if self._shifted is None or self._shifted.operator is not step.operator:

@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.differences import difference_weights
+from ..discretization.axis import Axis
 from ..discretization.plan import Plan
+from ..discretization.state_axis import StateAxis
 from ..errors import InputError
 from ..fourier.reading import Reading, combine
 from ..model.features import bump_times
@@ -69,6 +71,8 @@ class Constant:
         try:
             for offset in (increment.offsets[0], increment.offsets[-1]):
                 problem = self.problem_at(offset * increment.step)
+                if _pattern(problem) != _pattern(self.problem_at(0)):
+                    return False
                 point = problem.point(pilot.x_quantiles[-1, :, MEDIAN], (problem.t0 + problem.T) / 2)
                 problem.form.diffusion(point)
                 for coefficient in problem.coefficients:
@@ -78,10 +82,19 @@ class Constant:
         return True
 
 
+def _pattern(problem: Problem) -> tuple:
+    """What a figure jumps with: the order of the events on the dates, and the number of states."""
+    events = [[event.where for event in happening] for happening in problem.calendar().values()]
+    return events, [len(x.states) for x in problem.x]
+
+
 def moved_plan(plan: Plan, before: Problem, after: Problem, asked: Options) -> Plan:
     """The same plan, but that its walls, faces and breaks follow the problem's."""
-    axes = []
+    axes: list[Axis] = []
     for axis, old, new in zip(plan.axes, before.x, after.x, strict=True):
+        if new.states:
+            axes.append(StateAxis.of(new, axis.order))
+            continue
         walls = dict(zip(old.range, new.range, strict=True))
         foci = tuple((walls.get(place, place), width) for place, width in axis.foci)
         axes.append(replace(axis, low=walls.get(axis.low, axis.low), high=walls.get(axis.high, axis.high), foci=foci))

@@ -37,7 +37,9 @@ class EndValues:
             if axis.name in given:
                 matrix = cut(axis, given[axis.name]) * axis.correction
             elif payoff and axis in self._used:
-                points[axis.name], matrix = _rule(axis, _breaks(axis, payoff, probes) if probes else [])
+                points[axis.name], matrix = _rule(
+                    axis, _breaks(axis, payoff, probes) if probes and not axis.discrete else []
+                )
             else:
                 matrix = axis.quadrature[None]
             self._matrices.append(sparse.csr_matrix(matrix))
@@ -55,7 +57,8 @@ class EndValues:
         """The payoff in each column, for one value of each y. At the nodes, a rough one is integrated against the
         density's interpolant instead.
         """
-        if all(payoff.coefficient.degree(axis.name) < math.inf and not axis.periodic for axis in self._used):
+        smooth = (a.discrete or (payoff.coefficient.degree(a.name) < math.inf and not a.periodic) for a in self._used)
+        if all(smooth):
             return np.broadcast_to(payoff({**self.points, **y}), self.size)
         total = np.zeros([axis.size for axis in self._used])
         for rows, piece in loads(Integrand(payoff.coefficient, {**y, **payoff.fixed}, finite), self._used):

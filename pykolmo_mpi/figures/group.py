@@ -83,9 +83,9 @@ def probes_of(problem: Problem, pilot: Pilot, payoff: Payoff) -> list[Point]:
     random, last = np.random.default_rng(0), pilot.x_quantiles[-1]
     spans = [*last[:, [0, -1]], *(pilot.y_mean[-1] + np.outer([-2, 2], np.sqrt(np.diag(pilot.y_covariance[-1])))).T]
     names = [variable.name for variable in problem.variables]
-    return [
-        {**dict(zip(names, random.uniform(*np.transpose(spans)), strict=True)), **payoff.fixed} for _ in range(_PROBES)
-    ]
+    probes = [dict(zip(names, random.uniform(*np.transpose(spans)), strict=True)) for _ in range(_PROBES)]
+    states = [{x.name: random.choice(own) for x, own in zip(problem.x, last, strict=True) if x.states} for _ in probes]
+    return [{**probe, **own, **payoff.fixed} for probe, own in zip(probes, states, strict=True)]
 
 
 class Grouping:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..adaptivity.constants import NEGLIGIBLE
 from ..model.problem import Problem
-from ..planning.far_field import diverges, y_limits
+from ..planning.far_field import diverges, share_in_tail_of_size, y_limits
 from ..planning.pilot import Pilot
 from ..planning.planner import make_pilot
 from .atoms import Plateau, find_plateau
@@ -75,6 +76,11 @@ def _without_solving(
     if found := diverges(problem, pilot, payoff):
         reason = f"along paths on which {found[1]} goes far out, the payoff grows faster than their chance falls"
         return Estimate(found[0] * math.inf, math.inf, 0.0, (reason,))
+    share, sign, where = share_in_tail_of_size(problem, pilot, payoff)
+    if math.isinf(share):
+        return Estimate(sign * math.inf, math.inf, 0.0, (f"the payoff grows faster than the density of {where} falls",))
+    if share > NEGLIGIBLE * question.tolerance:
+        return Estimate(math.nan, math.inf, 0.0, (f"Its weight lies too far out in the tail of {where}.",))
     return None
 
 

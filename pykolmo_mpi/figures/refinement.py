@@ -10,11 +10,12 @@ from ..adaptivity import constants, remedies
 from ..adaptivity.controller import Controller
 from ..discretization.plan import Plan
 from ..discretization.walls import singular_walls
-from ..integrators import DEFAULT_STEPPING
+from ..integrators import DEFAULT_DENSE, DEFAULT_STEPPING
 from ..model.features import unsearched
 from ..options.options import Options
 from ..parallel.team import Team
 from ..planning.chain_pilot import has_weights
+from ..planning.methods import choose_scheme
 from ..planning.planner import make_plan
 from ..results.grid_diagnostics import LIMIT
 from .derivatives import Increment
@@ -47,18 +48,19 @@ def first_plan(runs: FigureRuns, asked: Options, team: Team, increments: tuple[I
     group, problem = runs.quantity.group, runs.problem
     # A chance is the exponential of its rarity, whose error is that of the tilted law's fourth cumulant or so.
     finer = replace(asked, tol=runs.quantity.question.tolerance / (1 + group.aim.rarity * bool(group.tilt)) ** 1.5)
-    if group.needs_steps(runs.quantity.question.tolerance):
+    dense = choose_scheme(problem, finer, lambda: group.aim.pilot) == DEFAULT_DENSE
+    if group.needs_steps(runs.quantity.question.tolerance) and not dense:
         finer = replace(finer, scheme=DEFAULT_STEPPING)
     plan = make_plan(problem, finer, team, windows=False, pilot=group.aim.pilot)
     least = [math.ceil(constants.CELL_RATIO**2 * (axis.fewest_cells + 1)) for axis in plan.axes]
     axes = tuple(replace(axis, cells=max(axis.cells, cells)) for axis, cells in zip(plan.axes, least, strict=True))
     plan = replace(plan, axes=axes, rules=Rules(group.contours, group.stencils, increments))
-    if plan.steps and len(axes) == 1:
-        plan = replace(plan, steps=plan.steps._replace(nt=max(_FEWEST_STEPS, plan.steps.nt)))
+    if plan.steps:
+        plan = plan.with_steps(_FEWEST_STEPS if problem.dimensions == 1 or plan.dates else 1, per_date=4)
     if plan.steps and group.oscillates:  # a step must not turn the last term by much
         (contour,) = group.contours
         nt = 2 ** math.ceil(math.log2(contour.count * contour.step * (contour.high - contour.low) / _TURN_IN_STEP))
-        plan = replace(plan, steps=plan.steps._replace(nt=max(nt, plan.steps.nt)))
+        plan = plan.with_steps(nt)
 
     def with_shells() -> Plan:
         """The range is judged by a run without its outer shells, so it is that run which must hold the law."""

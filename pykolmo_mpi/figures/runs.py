@@ -58,7 +58,7 @@ class Answer(Solution):
     @property
     def noise(self) -> float:
         """The error that the arithmetic leaves in each wavenumber, as a share of p = 0."""
-        return constants.STEPPING_ERROR if self.plan.steps else constants.ARNOLDI_ERROR
+        return self.plan.noise
 
 
 class Figures(Quantity):
@@ -136,7 +136,9 @@ class FigureRuns(Runs):
 
     def cost(self, plan: Plan) -> Cost:
         cost, contours, figures = super().cost(plan), plan.rules.contours, self.quantity
-        steps = plan.steps.nt * (2 ** len(plan.time_weights) - 1) * len(plan.x_levels) if plan.steps else 0
+        steps = (
+            max(plan.steps.nt, plan.dates) * (2 ** len(plan.time_weights) - 1) * len(plan.x_levels) if plan.steps else 0
+        )
         terms = math.prod(contour.count for contour in contours) * (
             max(plan.grid.shape) if figures.group.mixes_x else 1
         )

@@ -22,7 +22,7 @@ from ..results.diagnostics import has_flat_rate
 
 def make_sources(solution: Solution, asked: Options) -> list[Source]:
     """Every source of error in a plan of `evaluate`."""
-    plan, rules, axes = solution.plan, solution.plan.rules, range(len(solution.plan.axes))
+    plan, rules, axes = solution.plan, solution.plan.rules, solution.plan.grid.diffusing
     steps = [Steps(solution, asked)] if plan.steps else []
     return [
         *(Cells(solution, k, asked) for k in axes),

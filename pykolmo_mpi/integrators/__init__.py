@@ -9,3 +9,4 @@ if TYPE_CHECKING:
 
 INTEGRATORS: "Registry[type[Integrator]]" = Registry(f"{__name__}.schemes")
 DEFAULT_EXACT, DEFAULT_STEPPING = "exponential", "split"  # for constant coefficients; and where steps are needed
+DEFAULT_DENSE = "propagator"  # for constant coefficients on few unknowns, between dates

@@ -39,6 +39,8 @@ class Integrator(ABC):
         order: The order of accuracy in time.
         method: That of its steps; None if it takes none.
         conditionally_stable: Whether long steps can make it unstable.
+        uses_engine: False if it does its own linear algebra.
+        noise: The error that its iterations or its rounding leave in each wavenumber, as a share of p = 0.
         block: How many wavenumbers it is best given at once.
         effort: The factor by which a wavenumber will exceed its `cost`, once the zero mode has shown that.
     """
@@ -46,7 +48,8 @@ class Integrator(ABC):
     name: str
     order: float = np.inf
     method: Method | None = None
-    conditionally_stable = False
+    conditionally_stable, uses_engine = False, True
+    noise = 2e-10
     block, effort = 1, 1.0
     zero: ZeroMode | None = None
 
@@ -90,6 +93,12 @@ class Integrator(ABC):
     def inputs(self) -> Iterator[np.ndarray]:
         """The values of L and c that it reads. A checkpoint identifies its work by them."""
         yield from (self.system.operator(self.system.t0).data, self.system.rates_at(self.system.t0))
+
+    def event_inputs(self) -> Iterator[np.ndarray]:
+        """The same for the events, at a wavenumber so small that no gain wraps round."""
+        if self.system.events:
+            times = self.time_grid.edges[1:] - self.time_grid.sizes / 2 if self.time_grid else self.times
+            yield from self.system.event_block(1e-9 * np.eye(self.system.wavenumber_size)).inputs(times)
 
     def check_spectrum(self, wavenumbers: np.ndarray, amplitudes: np.ndarray) -> None:  # noqa: B027 - optional
         """Raises if the peaks of v, as (time, wavenumber) from small p to large, show that the run has failed."""

@@ -13,6 +13,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .dense import expm1
+
 BASIS_BYTES = 80 * 2**20
 _LEAST_KEPT = 16
 _MOST_SOLVES = 64
@@ -114,19 +116,6 @@ def _project(hessenberg: np.ndarray, ratio: float) -> tuple[np.ndarray, float, f
     generator[:size, :size] = ratio * (np.eye(size) - inverse)
     generator[size, :size] = ratio * inverse[-1]
     with np.errstate(all="ignore"):  # an early Ritz value may be unstable; the caller then goes on
-        column = _expm1(generator)[:, 0]
+        column = expm1(generator)[:, 0]
     column[0] += 1
     return np.where(np.abs(column[:size]) < 1e100, column[:size], np.nan), abs(column[size]), np.abs(generator).max()
-
-
-def _expm1(matrix: np.ndarray) -> np.ndarray:
-    """exp(A) - I. Squaring in this form spares the slow modes, which scipy.linalg.expm rounds against I."""
-    squarings = max(0, int(np.ceil(np.log2(4 * np.abs(matrix).sum(axis=0).max() + 1e-300))))
-    scaled, identity = matrix / 2.0**squarings, np.eye(len(matrix))
-    square = scaled @ scaled
-    fourth = square @ square
-    odd = scaled @ (identity / 2 + square / 72 + fourth / 30240)  # Pade's (5, 5) approximant
-    result = 2 * np.linalg.solve(identity + square / 9 + fourth / 1008 - odd, odd)
-    for _ in range(squarings):
-        result = result @ result + 2 * result
-    return result

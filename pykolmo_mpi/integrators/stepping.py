@@ -10,6 +10,7 @@ from ..errors import Unstable
 from ..system.linear_system import LinearSystem
 from ..system.step import Method, PhaseIncrement, Step
 from .base import Integrator, ZeroMode
+from .pauses import Pauses, Phases
 from .time_grid import TimeGrid
 
 _VALUES_AT_ONCE = 2**16  # of the rates, which then stay in the cache
@@ -23,16 +24,21 @@ class Stepping(Integrator):
     method: Method
     time_grid: TimeGrid
     growth_allowed = 4.0  # no wavenumber can outweigh p = 0; this leaves room for a coarse grid's wiggles
+    jump_lead = 1.0  # see Pauses
+    noise = 2e-14  # after some thousands of steps
 
     def __init__(self, system: LinearSystem, engine: Engine, times: np.ndarray, time_grid: TimeGrid) -> None:
         super().__init__(system, engine, times, time_grid)
         self._constant = system.constant_operator and system.constant_rates
         self._kept: list[list[Step]] | None = None  # the steps up to each output
         self._weights = system.weights * system.live
+        self.pauses = Pauses(system.events, time_grid, self.jump_lead)
         # Large blocks share the work of evaluating coefficients. Where there is none, small ones stay in the cache,
         # and keep the factors that an implicit step makes for each wavenumber.
         alone = self._constant and time_grid.grading == (1, 1)
         values = BLOCK_VALUES if not alone else _VALUES_AT_ONCE * (self.method == "split")
+        if system.events:  # a pause costs as much for a small block as for a larger one
+            values = int(min(max(values, _VALUES_AT_ONCE), system.size * system.block_limit(BLOCK_VALUES)))
         self.block = engine.lanes * min(max(values // system.size // engine.lanes, 1), 256 // engine.lanes)
 
     @abstractmethod
@@ -106,21 +112,26 @@ class Stepping(Integrator):
         # Steps are kept for the next block if they are few or small; stating them may cost more than taking them.
         if self._kept is None and (self._constant or len(self.time_grid) * self.system.size <= _VALUES_KEPT):
             self._kept = [[]]
-            for step in _merged(self.steps()):
+            for step in _merged(self.pauses.marked(self.steps())):
                 self._kept[-1].append(step)
-                self._kept += [[]] * (step.output is not None)
+                self._kept += [[]] * (step.output is not None or step.pause is not None)
             self._kept.pop()
         march = self.engine.march(self.system, wavenumbers, self.system.initial(wavenumbers))
         states = np.empty((len(self.times), len(wavenumbers), self.system.size), dtype=complex)
-        outputs = iter(states)
-        for steps in self._kept or ([step] for step in _merged(self.steps())):
+        outputs, events, phases = iter(states), self.system.event_block(wavenumbers), Phases(wavenumbers)
+        self.pauses.begin(march, events)
+        for steps in self._kept or ([step] for step in _merged(self.pauses.marked(self.steps()))):
             march.advance_through(steps)
-            if (step := steps[-1]).output is not None:
+            if (step := steps[-1]).pause is not None:
+                self.pauses.close(march, events, step, phases)
+            if step.output is not None:
                 state = next(outputs)
                 march.read(state)
                 if step.output.duration:
                     for row, p in zip(state, wavenumbers, strict=True):
                         row *= np.exp(1j * step.output.angles(p[None])[0])
+            if step.pause is not None:
+                self.pauses.reopen(march, events, step)
         return states
 
 
@@ -128,8 +139,8 @@ def _merged(steps: Iterable[Step]) -> Iterator[Step]:
     """Runs of equal steps as one, so that an engine can loop over them itself."""
     run = None
     for step in steps:
-        if run and run.output is None and step.same_as(run):
-            run.repeat, run.output = run.repeat + 1, step.output
+        if run and run.output is None and run.pause is None and step.same_as(run):
+            run.repeat, run.output, run.pause, run.closing = run.repeat + 1, step.output, step.pause, step.closing
             continue
         if run:
             yield run

@@ -1,6 +1,6 @@
 """The time steps: evenly spaced in a coordinate s, and landing on every output time and every break."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,15 @@ class TimeGrid:
         grading: tuple[float, float],
         breaks: Sequence[float] = (),
         refinement: int = 1,
+        dates: Sequence[float] = (),
     ) -> None:
+        if dates:  # a break that is a date but for rounding would add a step of no length
+            apart = np.abs(np.subtract.outer(breaks, dates)).min(axis=1) > 1e-9 * (times[-1] - t0)
+            breaks = [*np.array(breaks)[apart].tolist(), *dates]
         self.t0, self.length, self.grading = t0, times[-1] - t0, grading
         stops = np.array(sorted({t0, *times, *breaks}))
         marks = self._coordinate(stops)
-        counts = refinement * _share_out(steps, np.diff(marks))
+        counts = refinement * _share_out(steps, np.diff(marks), len(dates))
         pieces = zip(marks, marks[1:], counts, strict=False)
         self.s = np.concatenate([[0], *(np.linspace(low, high, count + 1)[1:] for low, high, count in pieces)])
         self.edges = self.time(self.s)
@@ -34,8 +38,9 @@ class TimeGrid:
             # Steps that are equal but for rounding are made equal, so that they share a factorisation.
             sizes = np.diff(stops) / counts
             rising = np.sort(sizes)
-            distinct = rising[np.diff(rising, prepend=0) > 1e-12 * rising]
+            distinct = rising[np.diff(rising, prepend=0) > 1e-12 * rising * max(1, len(dates) / 100)]
             self.sizes = np.repeat(distinct[np.searchsorted(distinct, sizes, "right") - 1], counts)
+        self.ending = dict(zip(stops[1:].tolist(), (last - 1).tolist(), strict=True))  # the step that ends on each stop
         self.outputs = set((last - 1)[np.isin(stops[1:], times)].tolist())  # the steps that end at an output
         self.restarts = {0, *last[np.isin(stops[1:], breaks)].tolist()}  # the steps that begin at a break
 
@@ -61,12 +66,37 @@ class TimeGrid:
         return (1 - (1 - np.minimum((t - self.t0) / self.length, 1)) ** (1 / b)) ** (1 / a)
 
 
-def _share_out(steps: int, lengths: np.ndarray) -> np.ndarray:
-    """Steps per piece. Doubling `steps` doubles every count, as a convergence study needs."""
+class Stops:
+    """The output times and the dates, for an integrator that goes from each to the next at once.
+
+    It yields, for each, the number of its interval's length in `lengths`, that of its date or None, and whether it
+    is an output time.
+    """
+
+    def __init__(self, t0: float, times: Sequence[float] | np.ndarray, dates: Sequence[float]) -> None:
+        stops, numbers = np.union1d(times, dates), {date: number for number, date in enumerate(dates)}
+        self.intervals = np.diff(stops, prepend=t0)
+        rising = np.sort(self.intervals)
+        distinct = rising[np.diff(rising, prepend=-np.inf) > 16 * np.spacing(np.abs([t0, stops[-1]]).max())]
+        kinds = np.searchsorted(distinct, self.intervals, "right") - 1
+        self.lengths = np.bincount(kinds, self.intervals) / np.bincount(kinds)
+        self._stops = list(
+            zip(kinds.tolist(), map(numbers.get, stops.tolist()), np.isin(stops, times).tolist(), strict=True)
+        )
+
+    def __iter__(self) -> Iterator[tuple[int, int | None, bool]]:
+        return iter(self._stops)
+
+
+def _share_out(steps: int, lengths: np.ndarray, dates: int) -> np.ndarray:
+    """Steps per piece. Doubling `steps` doubles every count, as a convergence study needs.
+
+    That holds from one step for each of the `dates` upwards.
+    """
     counts = np.rint(steps * lengths)
     if np.allclose(counts, steps * lengths, rtol=1e-9, atol=0):
         return counts.astype(int)
     doublings = 1
-    while steps % 2 == 0 and steps >= _FEWEST_HALVED:
+    while steps % 2 == 0 and steps >= max(_FEWEST_HALVED, 2 * dates):
         steps, doublings = steps // 2, 2 * doublings
     return np.ceil(steps * lengths - 1e-9).clip(1).astype(int) * doublings

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,7 +108,8 @@ def refuse_strays(event: Event, variable: Diffusive, before: np.ndarray, landing
         )
 
 
-def calendar(events: Sequence[Event], t0: float, stops: Sequence[float]) -> dict[float, list[Event]]:
+@lru_cache(maxsize=16)
+def calendar(events: tuple[Event, ...], t0: float, stops: tuple[float, ...]) -> dict[float, list[Event]]:
     """What happens on each date up to the last of the `stops`, in order. A date that is nearly a stop is that stop."""
     ends, rounding = np.array(stops, dtype=float), SAME_DATE * (max(stops) - t0)
     found: dict[float, list[int]] = {}

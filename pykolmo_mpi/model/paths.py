@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from .coefficient import Point
+from .events import Event, land, refuse_strays
 from .forms import Matrix
 from .problem import Problem
 from .support import Support
 from .taming import Step, mean_exp, tame
 from .variables import Diffusive
 
+_MOST_JUMPS = 200  # of one path in one step of the pilot
 _INFINITE = 1e100  # a path that gets this far has exploded, in any units
 
 
@@ -59,6 +61,8 @@ def folded(x: np.ndarray, low: float, high: float, periodic: bool = False) -> np
 
 def clear_of_walls(x: np.ndarray, variable: Diffusive, step: Any) -> np.ndarray:
     """Move x far enough inside its range that nested central differences over `step` stay inside too."""
+    if variable.states:
+        return x
     return np.minimum(np.maximum(x, variable.range[0] + 3 * step), variable.range[1] - 3 * step)
 
 
@@ -96,7 +100,7 @@ class Paths:
         self.touched = np.zeros(self.x.shape, dtype=bool)  # whether each path has met a wall
         self._spread = np.zeros(len(problem.x))
         self._curved = [not problem.form.linear_drift(i) for i in range(len(problem.x))]
-        self._ends = np.array([variable.range for variable in problem.x])
+        self._ends = np.array([(-np.inf, np.inf) if x.states else x.range for x in problem.x])
 
     def step(self, t: float, dt: float) -> None:
         """Advance every path from time `t` to `t + dt`, and update `stiffness`, `mixing` and `touched`.
@@ -112,6 +116,9 @@ class Paths:
         after = np.empty_like(before)
         stay: Any = 1.0
         for i, variable in enumerate(problem.x):
+            if variable.states:
+                after[i] = before[i]
+                continue
             shifted = {**point, variable.name: point[variable.name] + offsets[i]}
             pull = (problem.form.drift(shifted, offsets)[i] - drift[i]) / offsets[i] * dt
             slope = (problem.form.diffusion(shifted)[i][i] - diffusion[i][i]) / offsets[i]
@@ -128,11 +135,48 @@ class Paths:
         if not np.abs(after).max() < _INFINITE:
             raise FloatingPointError("the paths explode")
         self.touched |= (after <= self._ends[:, :1]) | (after >= self._ends[:, 1:])
-        self.x = np.array([folded(x, *v.range, v.periodic) for x, v in zip(after, problem.x, strict=True)])
+        pairs = zip(after, problem.x, strict=True)
+        self.x = np.array([x if v.states else folded(x, *v.range, v.periodic) for x, v in pairs])
         for x in (before, self.x):
             point = self._inside(x, offsets, middle)
             for k, integral in enumerate(problem.y):
                 self.y[k] += dt / 2 * stay * integral.rate(point)
+        if problem.random_events:
+            self._jump(middle, dt)
+
+    def happen(self, event: Event, t: float, paths: Any = slice(None)) -> None:
+        """Applies an event to these paths. One that it would take out of a range stays where it is."""
+        problem, before = self.problem, self.x[:, paths].copy()
+        sizes = event.size.quantile(self.random.random(before.shape[1])) if event.size else None
+        point, usual = event.with_size(problem.point(before, t), sizes), self.noise_scale[paths] == 1
+        for k, y in enumerate(problem.y):
+            self.y[k, paths] += event.add[y.name](point) if y.name in event.add else 0
+        for i, x in ((i, x) for i, x in enumerate(problem.x) if x.name in event.move):
+            landing = land(x, before[i], event.move[x.name](point))
+            refuse_strays(event, x, before[i], landing._replace(outside=landing.outside & usual))
+            self.x[i, paths] = np.where(landing.outside, before[i], landing.values)
+            self.touched[i, paths] |= landing.outside & (not x.states)
+
+    def _jump(self, t: float, dt: float) -> None:
+        """The random events of one step, each after its own waiting time, but with no diffusion between them."""
+        events, paths = self.problem.random_events, np.arange(self.x.shape[1])
+        left = np.full(len(paths), dt)
+        for count in range(_MOST_JUMPS):
+            rates = np.array([event.rate(self.problem.point(self.x[:, paths], t)) + 0 * left for event in events])
+            if not count:
+                moves = [
+                    [dt * _typical(rate) * (x.name in event.move) for x in self.problem.x]
+                    for event, rate in zip(events, rates, strict=True)
+                ]
+                self.mixing += np.sum(moves, axis=0)
+                self.stiffness = max(self.stiffness, min(float(np.max(moves)) / 4, 1))
+            waits = self.random.exponential(size=rates.shape) / np.maximum(rates, 1e-200)
+            due, first = waits.min(axis=0) < left, waits.argmin(axis=0)
+            for number in np.unique(first[due]).tolist():
+                self.happen(events[number], t, paths[due & (first == number)])
+            if not len(paths := paths[due]):
+                return
+            left = (left - waits.min(axis=0))[due]
 
     def _drift_at(self, i: int, point: Point, offsets: list[np.ndarray], x: np.ndarray, paths: Any) -> np.ndarray:
         """The drift of variable `i` on these `paths`, if it alone were moved to `x`. It need not be finite."""

@@ -179,6 +179,11 @@ class Problem:
         return max(sum(self.form.diffusing), 1)
 
     @property
+    def bands(self) -> int:
+        """The number of directions that an engine must take: states beside one diffusing variable add none."""
+        return 1 if self.dimensions == 1 else len(self.x)
+
+    @property
     def random_events(self) -> list[Event]:
         """Those that have an intensity."""
         return [event for event in self.events if event.intensity]
@@ -193,7 +198,7 @@ class Problem:
 
     def calendar(self, times: Sequence[float] = ()) -> dict[float, list[Event]]:
         """The events on each date up to T, in order. A date that is one of the output `times` is exactly so."""
-        return calendar(self.events, self.t0, [*times, self.T]) if self.events else {}
+        return calendar(self.events, self.t0, (*times, self.T)) if self.events else {}
 
     @cached_property
     def support(self) -> Support:

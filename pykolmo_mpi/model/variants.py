@@ -1,13 +1,17 @@
 """Problems derived from the user's own: with one constant changed, ending early, or tilted."""
 
 import copy
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, unknown
-from .problem import Problem
+from .problem import EventWeight, Problem
 from .reader import find_key
+
+_FIXINGS_READ = 17  # for their mean
 
 
 class Tilt(NamedTuple):
@@ -40,9 +44,41 @@ def tilted(problem: Problem, tilt: Tilt) -> Problem:
             continue
         if problem.initial and y.name in problem.initial.variables:
             document["initial"] = f"{named(document['initial'])}*exp(min({exponent!r}*({y.name} - {start!r}), 700))"
-        killing += f" - {exponent!r}*{named(document['y'][y.name]['rate'])}"
+        killing += f" - {exponent!r}*{named(document['y'][y.name].get('rate', 0))}"
         constant += exponent * (origin - start)
-    return ending_at(Problem(**document | {"killing": f"{killing} + {float(constant / length)!r}"}), problem.T)
+    on_dates, count = _scale_on_dates(problem, tilt.exponents, constant)
+    killing += f" + {float((constant - on_dates * count) / length)!r}"
+    weighted = ending_at(Problem(**document | {"killing": killing}), problem.T)
+    if any(exponent and problem.adding_to(y.name) for y, exponent in zip(problem.y, tilt.exponents, strict=True)):
+        weighted.event_weight = EventWeight(tilt.exponents, on_dates)
+    return weighted
+
+
+def log_scales(problem: Problem, tilt: Tilt, times: Sequence[float]) -> np.ndarray:
+    """The part of the tilt's `log_scale` that has been taken out by each of the output `times`."""
+    on_dates, count = _scale_on_dates(problem, tilt.exponents, tilt.log_scale)
+    dates = [date for date, events in problem.calendar(times).items() for event in events if event.add]
+    shares = (np.array(times) - problem.t0) / (problem.T - problem.t0)
+    return on_dates * np.searchsorted(dates, times, "right") + (tilt.log_scale - on_dates * count) * shares
+
+
+def _scale_on_dates(problem: Problem, exponents: Sequence[float], whole: float) -> tuple[float, int]:
+    """The part of a tilt's `whole` scale that each fixing takes out, and their number. The killing takes the rest.
+
+    Each takes out about as much as it puts in, so that no step has a fast growth or decay to follow.
+    """
+    fixings = [(date, event) for date, events in problem.calendar().items() for event in events if event.add]
+    weighted = {y.name: exponent for y, exponent in zip(problem.y, exponents, strict=True) if exponent}
+    if not any(name in event.add for _, event in fixings for name in weighted):
+        return 0.0, 0
+    flowing = [y for y in problem.y if not y.rate.is_zero or any(e.intensity for e in problem.adding_to(y.name))]
+    if not any(y.name in weighted for y in flowing):
+        return whole / len(fixings), len(fixings)
+    start, gains = [problem.scattered(0.45)[x.name] if x.start is None else x.start for x in problem.x], []
+    for date, event in fixings[:: math.ceil(len(fixings) / _FIXINGS_READ)]:
+        point = event.with_size(problem.point(start, date), event.size and event.size.quantile(0.5))
+        gains.append(sum(weighted.get(name, 0) * add(point) for name, add in event.add.items()))
+    return float(np.mean(gains)), len(fixings)
 
 
 def y_starts(problem: Problem) -> tuple[float, ...]:

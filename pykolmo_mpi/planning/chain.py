@@ -5,6 +5,7 @@ Unlike simulated paths, it sees rare crossings, follows the killing, and takes a
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -18,10 +19,12 @@ from ..discretization.sampler import Sampler
 from ..discretization.start import Start
 from ..model.features import bump_times, cycles
 from ..model.problem import Problem
+from .chain_events import CHANCE_IN_STEP, ChainEvents, Occurrence, added
 
 CELLS = {1: 512, 2: 48, 3: 14}  # by the number of x variables; with more, even this costs as much as the solve
 _INTERVALS, _PER_CYCLE, _MOST_INTERVALS = 16, 8, 1024  # over each of which L is frozen
 FEWEST_STEPS, _MOST_STEPS = 128, 2048  # with the fewest, backward Euler widens the tails by a few percent
+_MOST_DATES = 8
 _KILLED_IN_STEP = 0.25  # the typical share. A node that would lose ten times that is treated implicitly
 
 
@@ -34,6 +37,7 @@ class Interval(NamedTuple):
     factors: Any  # of I - size L, which acts on masses
     is_output: bool
     shared_loss: float  # minus the logarithm of that factor
+    events: list[list[Occurrence]]  # after each step
 
 
 class Chain:
@@ -48,6 +52,11 @@ class Chain:
         self.start = np.maximum(Start(problem, self.grid).density, 0) * self.grid.weights
         count = int(np.clip(_PER_CYCLE * cycles(problem), _INTERVALS, _MOST_INTERVALS))
         stops = np.union1d(np.linspace(problem.t0, problem.T, count + 1)[1:-1], bump_times(problem))
+        self._events = ChainEvents(problem, self.grid, tuple(times))
+        if 0 < len(dates := self._events.dates) <= _MOST_DATES:  # more are lumped at the ends of the steps
+            stops = np.union1d(
+                stops[np.abs(stops[:, None] - dates).min(axis=1) > 1e-9 * (problem.T - problem.t0)], dates
+            )
         apart = np.abs(stops[:, None] - times).min(axis=1) > 1e-12 * (problem.T - problem.t0)
         self._stops = np.union1d([problem.t0, *times], stops[apart])
 
@@ -62,7 +71,8 @@ class Chain:
             least = killing[live].min()
             killing = (killing - least) * live
             typical = np.average(killing, weights=weights * live)
-            in_all = np.clip(typical * length / _KILLED_IN_STEP, fewest, _MOST_STEPS)
+            jumps = self._events.pace((begin + end) / 2) * length / CHANCE_IN_STEP
+            in_all = np.clip(max(typical * length / _KILLED_IN_STEP, jumps), fewest, _MOST_STEPS)
             steps = math.ceil(in_all * (end - begin) / length - 1e-9)
             size = (end - begin) / max(steps, 1)
             explicit = np.minimum(killing * size, 10 * _KILLED_IN_STEP)
@@ -71,7 +81,8 @@ class Chain:
                 matrix = sparse.diags(diagonal) - size * sparse.diags(weights) @ operator @ sparse.diags(1 / weights)
                 last, factors = (operator, size, diagonal), splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
             times = np.arange(begin + size / 2, end, size)
-            found.append(Interval(times, size, np.exp(-explicit) * live, factors, end in self._outputs, least * size))
+            survival, events = np.exp(-explicit) * live, self._events.in_steps(begin, end, len(times))
+            found.append(Interval(times, size, survival, factors, end in self._outputs, least * size, events))
         return found
 
     def _loss(self, t: float) -> np.ndarray:
@@ -82,7 +93,11 @@ class Chain:
 
     def forward(self, intervals: list[Interval]) -> Iterator[tuple[np.ndarray, float]]:
         """After each interval: the masses scaled to a sum of 1, and the logarithm of the scale."""
-        return _march(self.start, intervals, lambda step, masses: step.factors.solve(masses * step.survival))
+
+        def advance(step: Interval, n: int, masses: np.ndarray) -> np.ndarray:
+            return reduce(lambda m, event: event.forward(m), step.events[n], step.factors.solve(masses * step.survival))
+
+        return _march(self.start, intervals, advance)
 
     def log_mass(self, intervals: list[Interval]) -> float:
         """The logarithm of the mass at T."""
@@ -94,10 +109,12 @@ class Chain:
 
         At T it is multiplied by the `final` weight of the node at which it ends.
         """
-        marched = _march(
-            final * self.grid.live, intervals[::-1], lambda step, h: step.factors.solve(h, "T") * step.survival
-        )
-        return [values for values, _ in marched][::-1]
+
+        def retreat(step: Interval, n: int, values: np.ndarray) -> np.ndarray:
+            values = reduce(lambda h, event: event.backward(h), step.events[-1 - n][::-1], values)
+            return step.factors.solve(values, "T") * step.survival
+
+        return [values for values, _ in _march(final * self.grid.live, intervals[::-1], retreat)][::-1]
 
     def moments(self, intervals: list[Interval], highest: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """At each output: a centre for Y less its start, and the masses times the powers of Y's distance from it.
@@ -110,7 +127,7 @@ class Chain:
         sums[0] = self.start[:, None]
         for step in intervals:
             solve = step.factors.solve
-            for rate in rates(step.times):
+            for rate, events in zip(rates(step.times), step.events, strict=True):
                 sums *= step.survival[:, None] / (step.survival @ sums[0, :, 0] + 1e-300)
                 sums[0] = solve(sums[0])
                 # Backward Euler blurs Y by the square of a step's movement. That which all nodes share is taken out
@@ -121,17 +138,21 @@ class Chain:
                 for power in range(1, highest + 1):
                     blur = lasting**2 * sums[0] if power == 2 else 0
                     sums[power] = solve(sums[power] + power * moved * sums[power - 1] - blur)
+                if events:
+                    sums = reduce(lambda own, event: event.moments(own), events, sums)
+                    offset = live @ sums[1] / (live @ sums[0] + 1e-300)
+                    sums, mean = added(sums, [(-offset) ** power for power in range(highest + 1)]), mean + offset
             if step.is_output:
                 yield mean, sums * live[:, None] / (sums[0, :, 0] @ live + 1e-300)
 
 
 def _march(
-    values: np.ndarray, intervals: list[Interval], advance: Callable[[Interval, np.ndarray], np.ndarray]
+    values: np.ndarray, intervals: list[Interval], advance: Callable[[Interval, int, np.ndarray], np.ndarray]
 ) -> Iterator[tuple[np.ndarray, float]]:
     scale = 0.0
     for step in intervals:
-        for _ in step.times:
-            values = advance(step, values) * (step.survival > 0)
+        for n in range(len(step.times)):
+            values = advance(step, n, values) * (step.survival > 0)
             total = np.abs(values).sum() + 1e-300
             values, scale = values / total, scale + math.log(total)
         yield values, scale

@@ -9,8 +9,10 @@ import numpy as np
 
 from ..discretization.axis import Axis
 from ..discretization.cell_axis import CellAxis
+from ..discretization.state_axis import StateAxis
 from ..model.forms import OperatorForm
 from ..model.problem import Problem
+from ..model.variables import Diffusive
 from .chain import CELLS, FEWEST_STEPS, Chain, Interval
 from .fitting import as_cells, needs_fitting, well_width
 from .foci import bump_foci
@@ -29,13 +31,26 @@ _WAYPOINTS = 5  # at which a well's law is set down along the range
 _NARROW = 0.2  # the share of the mass, by x, in which Y may be narrower than the first p_max allows for
 _LONGEST_TAIL = 2  # times a normal law's; the expansion cannot be trusted farther
 _MODE = 0.05  # a peak of the density that is lower than this share of the highest gets no focus
+_MOST_THINNING = 16  # states, beyond which the other axes lose no more cells
 _MEDIAN_SCORE = 0.6745  # of a normal variable's size
 
 
 def has_weights(problem: Problem) -> bool:
     """Whether the killing favours some paths over others, so that the law which remains is not that of the paths."""
     losses = problem.form.coefficients if isinstance(problem.form, OperatorForm) else [problem.form.killing]
-    return any(entry.variables - {"t"} for entry in losses) and len(problem.x) in CELLS
+    selective = any(entry.variables - {"t"} for entry in losses) or any(problem.event_weight.exponents)
+    return selective and problem.dimensions in CELLS
+
+
+def has_rare_events(problem: Problem) -> bool:
+    """Whether events are random in their time or their size. Amplified noise does not find their tails."""
+    return any(event.intensity or event.size for event in problem.events)
+
+
+def chain_cells(problem: Problem) -> int:
+    """On each axis that diffuses. They are fewer beside many states."""
+    states = math.prod(len(x.states) for x in problem.x if x.states)
+    return round(CELLS[problem.dimensions] / min(states, _MOST_THINNING) ** (0.5 / problem.dimensions))
 
 
 def refine_pilot(problem: Problem, pilot: Pilot, times: Sequence[float], reach: float, at_kinks: bool) -> Pilot:
@@ -44,8 +59,10 @@ def refine_pilot(problem: Problem, pilot: Pilot, times: Sequence[float], reach: 
     `at_kinks` says whether a mere kink is reason enough.
     """
     axes = pilot_axes(problem, pilot)
-    hard = has_weights(problem) or pilot.stiffness > _UNSOUND_STIFFNESS
-    if len(axes) not in CELLS or not (hard or any(needs_fitting(problem, axes, k, at_kinks) for k in range(len(axes)))):
+    hard = has_weights(problem) or pilot.stiffness > _UNSOUND_STIFFNESS or has_rare_events(problem)
+    if problem.dimensions not in CELLS or not (
+        hard or any(needs_fitting(problem, axes, k, at_kinks) for k in range(len(axes)))
+    ):
         return pilot
     chain, intervals, found, enclosed = enclose(problem, pilot, times, reach)
     # A coarse chain has heavier tails than the diffusion, and under a drift that repels they may never end.
@@ -80,7 +97,7 @@ def escaping_weight(problem: Problem, axes: Sequence[Axis], times: Sequence[floa
     wide = [replace(axis, low=low, high=high) for axis, (low, high) in zip(axes, spans, strict=True)]
     cells = list(as_chain(problem, wide))
     cuts = [end for end in (axes[k].low, axes[k].high) if wide[k].low < end < wide[k].high]
-    cells[k] = replace(cells[k], faces=tuple(sorted({*cells[k].faces, *cuts})), cells=CELLS[len(axes)])
+    cells[k] = replace(cells[k], faces=tuple(sorted({*cells[k].faces, *cuts})), cells=chain_cells(problem))
     chain, nodes = Chain(problem, cells, times), cells[k].nodes
 
     def log_masses(removed: np.ndarray) -> np.ndarray:
@@ -95,18 +112,24 @@ def escaping_weight(problem: Problem, axes: Sequence[Axis], times: Sequence[floa
 
 def pilot_axes(problem: Problem, pilot: Pilot) -> list[Axis]:
     """The ranges and the maps that the pilot calls for, with no cells to speak of."""
-    spans = [choose_range(x, pilot, k) for k, x in enumerate(problem.x)]
-    maps = [(0, math.inf) if x.periodic else choose_stretch(spans[k], pilot, k) for k, x in enumerate(problem.x)]
-    return [Axis(x.name, *spans[k], 2, x.boundary, *maps[k]) for k, x in enumerate(problem.x)]
+
+    def axis(k: int, x: Diffusive) -> Axis:
+        span = choose_range(x, pilot, k)
+        return Axis(x.name, *span, 2, x.boundary, *((0, math.inf) if x.periodic else choose_stretch(span, pilot, k)))
+
+    return [StateAxis.of(x) if x.states else axis(k, x) for k, x in enumerate(problem.x)]
 
 
-def as_chain(problem: Problem, axes: Sequence[Axis]) -> list[CellAxis]:
+def as_chain(problem: Problem, axes: Sequence[Axis]) -> list[Axis]:
     """An end that is only a cut reflects, so that the mass which would pass it shows beside it."""
-    result = []
+    result: list[Axis] = []
     for k, (axis, x) in enumerate(zip(axes, problem.x, strict=True)):
+        if axis.discrete:
+            result.append(axis)
+            continue
         ends = zip(x.boundary, x.range, (axis.low, axis.high), strict=True)
         low, high = (kind if wall == end else "reflecting" for kind, wall, end in ends)
-        plain = Axis(x.name, axis.low, axis.high, CELLS[len(axes)], (low, high), axis.center, axis.width)
+        plain = Axis(x.name, axis.low, axis.high, chain_cells(problem), (low, high), axis.center, axis.width)
         plain = replace(plain, foci=bump_foci(problem, axes, k))
         result.append(as_cells(problem, [*axes[:k], plain, *axes[k + 1 :]], k, strict=False))
     return result
@@ -139,8 +162,19 @@ def read_x(
     reaches, quantiles, scales, modes, rates, reached = (list[Any]() for _ in range(6))
     filled = 1.0
     for k, (axis, x) in enumerate(zip(grid.axes, problem.x, strict=True)):
-        assert isinstance(axis, CellAxis)
         visited, masses = (np.abs(grid.masses_along(k, rows)) for rows in densities)
+        if not isinstance(axis, CellAxis):
+            own = [axis.position(np.searchsorted(row.cumsum(), np.multiply(LEVELS, row.sum()))) for row in masses]
+            quantiles.append([own[-1]] * _WAYPOINTS + own)
+            for found, value in (
+                (reaches, x.range),
+                (scales, 1.0),
+                (modes, axis.nodes[:0]),
+                (rates, 0),
+                (reached, False),
+            ):
+                found.append(value)
+            continue
         cells = slice(axis.wall_nodes[0], axis.wall_nodes[0] + axis.cells)
         visited, masses, faces = visited[:, cells].max(axis=0), masses[:, cells] + 1e-300, axis.half_edges[::2]
         quantiles.append([np.interp(LEVELS, np.append(0, row.cumsum()) / row.sum(), faces) for row in masses])
@@ -161,7 +195,7 @@ def read_x(
     x_quantiles = np.swapaxes(quantiles, 0, 1)
     return replace(
         pilot,
-        mixing=max(rates) * (problem.T - problem.t0),
+        mixing=max(max(rates) * (problem.T - problem.t0), pilot.mixing * bool(problem.random_events)),
         travel=pilot.travel if pilot.stiffness <= _UNSOUND_STIFFNESS else 0,
         x_reach=np.array(reaches),
         walls_reached=np.array(reached),
@@ -210,7 +244,9 @@ def _read_y(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
         return pilot  # only the paths know how Y starts
     wells = any(well_width(problem, chain.grid.axes, k) for k in range(len(problem.x)))
     means, variances, narrowest, ends = [], [], [], []
-    for centre, (mass, first, second, *higher) in chain.moments(intervals, 6 if wells else 4):
+    for centre, (mass, first, second, *higher) in chain.moments(
+        intervals, 6 if wells or has_rare_events(problem) else 4
+    ):
         offset = first.sum(axis=0)
         variance = np.maximum(second.sum(axis=0) - offset**2, 1e-300)
         held = mass[:, 0] > _REACHED * mass.max()
@@ -227,7 +263,9 @@ def _read_y(chain: Chain, intervals: list[Interval], pilot: Pilot, reach: float)
                 bound = _FAR_CLUSTER * _beta_end(side * skew, kurtosis)
                 scores = np.where(kurtosis < 3, np.fmin(scores, bound), scores)
             ends.append(means[-1] + side * scores * np.sqrt(variance))
-        if wells:  # the paths that have crossed may be too rare for that, but they rule the higher moments
+        if (
+            highest
+        ):  # the paths that have crossed, or jumped, may be too rare for that, but they rule the higher moments
             ends.append(
                 means[-1] + _FAR_CLUSTER * np.sign(highest[0]) * np.sqrt(np.abs(highest[1] / (fourth + 1e-300)))
             )

@@ -7,15 +7,22 @@ from ..discretization.grid import Grid
 from ..discretization.operator import moving_along
 from ..discretization.plan import Plan
 from ..engines import ENGINES
-from ..engines.base import Workload
+from ..engines.base import EventLoad, Workload
 from ..integrators import INTEGRATORS
+from ..integrators.time_grid import Stops
+from ..model.events import Event
 from ..model.problem import Problem
+from .methods import turns_between_dates
+from .x_grid import sample_grid
 
 _ASSEMBLY_SECONDS = 0.002  # of each grid
 _SECONDS_PER_BYTE = 3e-9  # of keeping, gathering and inverting the transforms
 # Of a step whose coefficients vary: a fixed part, and a part for each value.
 _OPERATOR_SECONDS, _RATE_SECONDS = (6e-5, 1.5e-8), (1e-5, 6e-8)
 _ONE_BY_ONE_SECONDS, _FITTED_SECONDS = 3e-4, 1.5e-6  # of calling a callable for each time; of a fitted cell's integrals
+_PAUSE_SECONDS = (1e-4, 1.5e-8, 4e-10)  # of applying a transition: fixed, for each value, and for each entry of its row
+_TERM_SECONDS = (1e-6, 1e-7)  # of a term of the sum over a size: once, and for each wavenumber if it has a phase
+_SERIES_TERMS, _TERMS_PER_JUMP = 6, 22  # of Taylor's series for the jumps: in each step, and for each jump expected
 
 
 class Cost(NamedTuple):
@@ -26,15 +33,52 @@ class Cost(NamedTuple):
 
 def estimate_cost(problem: Problem, plan: Plan, wavenumbers: int) -> Cost:
     """The cost of solving so many wavenumbers on every grid of the plan."""
-    steps = plan.steps.nt * (2 ** len(plan.time_weights) - 1) if plan.steps else 0
+    steps = max(plan.steps.nt, plan.dates) * (2 ** len(plan.time_weights) - 1) if plan.steps else 0
     field = 16.0 * len(plan.times) * plan.grid.size * wavenumbers * plan.joint
     seconds, work = _SECONDS_PER_BYTE * field, 0.0
     for _, grid in plan.x_levels:
-        widths = [axis.stencil_order + 1 for axis in grid.axes]
-        workload = Workload(grid.size, widths, wavenumbers, len(plan.times), _coefficient_seconds(problem, grid))
+        widths, events = [axis.stencil_order + 1 for axis in grid.axes if not axis.discrete] or [1], EventLoad()
+        if problem.events:
+            events = _event_load(problem, plan, grid)
+            seconds += _event_seconds(problem, plan, grid, wavenumbers, steps, events)
+        changing = _coefficient_seconds(problem, grid)
+        workload = Workload(grid.size, widths, wavenumbers, len(plan.times), changing, events)
         level_seconds, level_bytes = INTEGRATORS[plan.scheme].cost(ENGINES[plan.engine], workload, steps)
         seconds, work = seconds + level_seconds + _ASSEMBLY_SECONDS, work + level_bytes
     return Cost(seconds, field, work)
+
+
+def _event_load(problem: Problem, plan: Plan, grid: Grid) -> EventLoad:
+    point, length = sample_grid(grid.axes).point((problem.t0 + problem.T) / 2), problem.T - problem.t0
+    intervals = len(Stops(problem.t0, plan.times, list(problem.calendar(plan.times))).lengths)
+    entries = sum(_row_entries(event, grid) for event in problem.random_events)
+    jumps = sum(float(event.rate(point).max()) * length for event in problem.random_events)
+    return EventLoad(plan.dates, intervals, turns_between_dates(problem), entries, jumps)
+
+
+def _row_entries(event: Event, grid: Grid) -> float:
+    moved = [axis for axis in grid.axes if axis.name in event.move]
+    widths = [1 if axis.discrete else axis.order + 2 for axis in moved]
+    along = [
+        axis.size / width for axis, width in zip(moved, widths, strict=True) if event.is_random(event.move[axis.name])
+    ]
+    return math.prod(widths) * max([1, *along])
+
+
+def _event_seconds(problem: Problem, plan: Plan, grid: Grid, wavenumbers: int, steps: int, load: EventLoad) -> float:
+    """Of building the transitions, and of the pauses between steps."""
+    seconds, runs = 0.0, len(plan.time_weights)
+    for event in problem.events:
+        uses = len(event.dates) * runs if event.dates else steps * _SERIES_TERMS + _TERMS_PER_JUMP * load.jumps * runs
+        involved = set(event.move).union(*(c.variables for c in event.effects if event.is_random(c)))
+        rows = math.prod(axis.size for axis in grid.axes if axis.name in involved)
+        terms = rows * 6 * (len(event.size.masses) + max(grid.shape) * bool(event.move)) if event.size else rows
+        builds = (len(event.dates) * runs or steps) if any("t" in c.variables for c in event.effects) else 1
+        turning = wavenumbers * any(map(event.is_random, event.add.values()))
+        seconds += builds * (_PAUSE_SECONDS[0] + terms * (_TERM_SECONDS[0] + turning * _TERM_SECONDS[1]))
+        each = _PAUSE_SECONDS[1] + _PAUSE_SECONDS[2] * _row_entries(event, grid)
+        seconds += bool(steps) * uses * (_PAUSE_SECONDS[0] + (wavenumbers + 1) * grid.size * each)
+    return seconds
 
 
 def _coefficient_seconds(problem: Problem, grid: Grid) -> float:

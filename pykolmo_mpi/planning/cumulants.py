@@ -4,6 +4,7 @@ It shows how rare each value of Y is, by Chernoff's bound: P(Y beyond y) <= exp(
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -31,6 +32,7 @@ class Cumulants:
     """
 
     def __init__(self, problem: Problem, axes: Sequence[Axis], k: int, steps: int) -> None:
+        self._k = k
         self.chain, self.steps, y = Chain(problem, as_chain(problem, axes), [problem.T]), steps, problem.y[k]
         self.intervals, rates = self.chain.intervals(fewest=steps), Sampler(problem, self.chain.grid, [y.rate])
         self._moves = [step.size * rates(step.times)[:, 0] for step in self.intervals]
@@ -40,6 +42,8 @@ class Cumulants:
         self._starts, self._shares = _start_law(problem, y.name, y.start)
         self.mean = float(self._travel + self._starts @ self._shares)
         self.limits = self._starts[[0, -1]] + [moves.min(axis=1).sum(), moves.max(axis=1).sum()]
+        counts = Counter(event for step in self.intervals for events in step.events for event in events)
+        self.limits = sum((count * event.extremes(k) for event, count in counts.items()), self.limits)
         self._starts = self._starts - self._starts @ self._shares
         self.deviation = math.sqrt(variance + self._starts**2 @ self._shares)
         gentlest = min(self.deviation / (np.ptp(self.limits) + self.deviation), 0.25)
@@ -68,10 +72,13 @@ class Cumulants:
         masses, scales = np.outer(self.chain.start, np.ones(len(tilts))), -tilts * self._travel
         with np.errstate(divide="ignore"):
             for step, moves in zip(self.intervals, self._moves, strict=True):
-                for move in moves:
+                for move, events in zip(moves, step.events, strict=True):
                     logs = np.log(np.maximum(masses, 0) * step.survival[:, None]) + np.outer(move, tilts)
                     largest = logs.max(axis=0)
                     masses, scales = step.factors.solve(np.exp(logs - largest)), scales + largest
+                    for event in events:
+                        masses, scale = event.tilted(masses, self._k, tilts)
+                        scales = scales + scale
             return (np.log(np.maximum(masses, 0) * self.chain.grid.live[:, None]) + scales).T
 
 

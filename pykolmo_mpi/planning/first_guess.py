@@ -12,6 +12,7 @@ from ..discretization.axis import Axis
 from ..model.features import cycles
 from ..model.problem import Problem
 from ..options.options import Options
+from .fitting import per_x
 from .foci import wells_apart
 from .pilot import MEDIAN, Pilot
 
@@ -34,12 +35,16 @@ def reach_for(tolerance: float) -> float:
 def order_for(problem: Problem, options: Options, pilot: Pilot, fitted: bool) -> int:
     """6, or 4 where the order would need extrapolation; but low enough that a given nx has two coarser grids."""
     walled = fitted or any("reflecting" in x.boundary for x in problem.x) or pilot.walls_reached.any()
-    modest = walled and (len(problem.x) > 1 + fitted or (options.tol or 1) >= _TIGHT)
-    fitting = [max(2, cells // 12 * 2) for cells in options.nx or ()]
-    return min(4 if modest else 6, _WIDEST_ORDER.get(len(problem.x), 6), *fitting)
+    modest = walled and (problem.dimensions > 1 + fitted or (options.tol or 1) >= _TIGHT)
+    fitting = [
+        max(2, cells // 12 * 2)
+        for cells, x in zip(per_x(options, "nx", problem), problem.x, strict=True)
+        if cells and not x.states
+    ]
+    return min(4 if modest else 6, _WIDEST_ORDER.get(problem.dimensions, 6), *fitting)
 
 
-def cells_for(axis: Axis, pilot: Pilot, k: int, tolerance: float) -> int:
+def cells_for(axis: Axis, pilot: Pilot, k: int, tolerance: float, dimensions: int) -> int:
     """The cells of axis `k`, from how many local standard deviations it spans. Dispersion grows with the travel."""
     index = axis.index(np.clip(pilot.x_quantiles[:, k], axis.low, axis.high))
     deviation = max(float((index[:, MEDIAN + 2] - index[:, MEDIAN - 2]).min()) / 2, 1e-6 * axis.cells)
@@ -54,7 +59,7 @@ def cells_for(axis: Axis, pilot: Pilot, k: int, tolerance: float) -> int:
         deviation = max(deviation, min(deviation * per_deviation, float(at_wells)))
     fewest = max((3 * axis.order + 2) * (1 + 2 * len(axis.foci)), 2 * axis.fewest_cells * axis.fitted)
     cells = np.clip(per_deviation * axis.cells / deviation, fewest, _MOST_CELLS)
-    return int(min(cells, _MOST_NODES ** (1 / len(pilot.x_reach))))
+    return int(min(cells, _MOST_NODES ** (1 / dimensions)))
 
 
 def steps_for(problem: Problem, first_output: float, pilot: Pilot, tolerance: float) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,16 +24,30 @@ _STEEP_PECLET, _STEEP_SHARE = 4, 0.1  # a larger one, on this share of the nodes
 _SUPERLINEAR = 2  # the potential's curvature there, over its median; a quartic's is 3
 
 
+def per_x(options: Options, name: str, problem: Problem) -> list[Any]:
+    """An option's value for each x variable. It may be given for those alone that diffuse."""
+    diffusing = problem.form.diffusing
+    if len(getattr(options, name) or ()) != sum(diffusing):
+        return options.per_axis(name, len(diffusing))
+    values = iter(options.per_axis(name, sum(diffusing)))
+    return [next(values) if diffuses else None for diffuses in diffusing]
+
+
 def fit_axes(
     problem: Problem, axes: Sequence[Axis], options: Options, forced: Collection[int] = ()
 ) -> tuple[Axis, ...]:
     """The axes, with the scheme, the walls and the faces that their ranges call for. A fitted one stays fitted."""
     result = []
     for k, (axis, x) in enumerate(zip(axes, problem.x, strict=True)):
-        asked, richardson = (options.per_axis(name, len(axes))[k] for name in ("fitted", "richardson"))
-        # A range that is cut short of a stopping wall loses what leaves it.
-        ends = zip(x.boundary, x.range, (axis.low, axis.high), strict=True)
-        low, high = ("absorbing" if kind == "stopping" and wall != end else kind for kind, wall, end in ends)
+        if axis.discrete:
+            result.append(axis)
+            continue
+        asked, richardson = (per_x(options, name, problem)[k] for name in ("fitted", "richardson"))
+        # A range that is cut short of a stopping wall loses what leaves it; and so does one that a jump can leave.
+        ends, losing = zip(x.boundary, x.range, (axis.low, axis.high), strict=True), bool(problem.moving(x.name))
+        low, high = (
+            "absorbing" if (kind == "stopping" or losing) and wall != end else kind for kind, wall, end in ends
+        )
         axis, wide = replace(axis, boundary=(low, high)), axis.order > 2 and richardson == 0
         if (asked == 0 or wide) and (asked or "stopping" in axis.boundary):
             flag = "--fitted 0" if asked == 0 else "--richardson 0"
@@ -69,7 +84,7 @@ def needs_fitting(problem: Problem, axes: Sequence[Axis], k: int, at_kinks: bool
     axis, x = axes[k], problem.x[k]
     if ("stopping", True) in zip(x.boundary, np.equal(x.range, (axis.low, axis.high)), strict=True):
         return True
-    if isinstance(problem.form, OperatorForm):  # it is differenced as it is written
+    if x.states or isinstance(problem.form, OperatorForm):  # that is differenced as it is written
         return False
     for wall in singular_walls(problem, axes, k).values():
         if wall.attainable or (wall.beta < 2 and wall.alpha < _SMOOTH_WALL) or wall.beta < 1:
@@ -94,6 +109,8 @@ def well_width(problem: Problem, axes: Sequence[Axis], k: int) -> float | None:
 
     The potential is minus the integral of drift/diffusion. A wall may be one side of a well, but a mere cut may not.
     """
+    if axes[k].discrete:
+        return None
     axis, lengths = axes[k], np.gradient(replace(axes[k].stretch, foci=())(_SCAN))
     for slopes in _peclet_numbers(problem, axes, k) / len(_SCAN):
         potential = -np.cumsum(np.tile(slopes, 2 if axis.periodic else 1))
@@ -112,6 +129,8 @@ def is_steep(problem: Problem, axes: Sequence[Axis], k: int) -> bool:
 
     A linear drift that does so only carries the law along, and central differences follow that best.
     """
+    if axes[k].discrete:
+        return False
     stretch, numbers = replace(axes[k].stretch, foci=()), _peclet_numbers(problem, axes, k)
     x = stretch(_SCAN)
     curvature = np.abs(np.diff(numbers * stretch.slope(x)) / np.diff(x))

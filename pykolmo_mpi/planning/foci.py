@@ -19,17 +19,24 @@ _MOST_FOCI = 4  # on one axis, for each takes about as many cells as the rest of
 _BUMP_REACH = 3  # in its widths: a bump's focus serves the kinks within this
 _SPIKE_GROWTH, _LEAST_SPIKE = 3, 1e-3  # as the time left shrinks a hundredfold; and as a share of the tallest
 _APART, _WELL_WIDTH = 15, 2  # in a well's own widths: wells so far apart each get a focus; and its width
+_RESET_POWER = 0.75  # of the tolerance; the cells at a focus are a few times smaller than its width
 _NARROWEST, _WIDEST = 1e-9, 0.3  # of a focus at a wall, in deviations: narrower cells lose digits; wider gain nothing
 
 
 def find_foci(problem: Problem, axes: Sequence[Axis], k: int, pilot: Pilot, options: Options) -> Foci:
     """The foci of axis `k`. A width is that at which its cell's error falls to the tolerance."""
+    if axes[k].discrete:
+        return ()
     axis, features, tolerance = axes[k], Grid(axes).features(problem)[k], options.tol or 1
     deviation = np.ptp(pilot.x_quantiles[-1, k]) / np.ptp(SCORES)
     typical = dict(problem.point(pilot.x_quantiles[-1, :, MEDIAN], problem.T))
     scan = axis.position(np.linspace(0, axis.cells, 4001)[1:-1])
     # A rate that is singular at T leaves a kink in the joint density, and so an error as large as a cell.
     foci = [(place, tolerance / 10) for y in problem.y for place in _spikes(y.rate, problem, typical, axis.name, scan)]
+    if not options.marginal_only:  # so does an event that sends the paths to one place
+        foci += [
+            (place, tolerance**_RESET_POWER) for place in fixed_targets(problem, k) if axis.low < place < axis.high
+        ]
     if not axis.fitted:
         foci += [(place, tolerance**0.25) for place in features.kinks(problem.coefficients)]
     widths = {shortened(place, 1e-6 * deviation): share * deviation for place, share in foci[::-1]}
@@ -45,6 +52,14 @@ def find_foci(problem: Problem, axes: Sequence[Axis], k: int, pilot: Pilot, opti
         widths[place] = width
     found = tuple((place, shortened(width, width)) for place, width in sorted(widths.items()))
     return found if len(found) <= _MOST_FOCI and (axis.fitted or not axis.periodic) else ()
+
+
+def fixed_targets(problem: Problem, k: int) -> list[float]:
+    """The places to which a random event resets x variable `k`, from wherever it was."""
+    name, states = problem.x[k].name, {x.name: x.states for x in problem.x if x.states}
+    moves = [event.move[name] for event in problem.moving(name) if event.intensity]
+    point = dict(zip(states, np.ix_(*states.values()), strict=True))
+    return sorted({at for move in moves if move.variables <= states.keys() for at in move(point).ravel().tolist()})
 
 
 def wells_apart(axis: Axis, pilot: Pilot, k: int) -> bool:

@@ -1,15 +1,20 @@
 """The choice of an integrator and an engine from their registries."""
 
+import math
 from collections.abc import Callable
 
 from ..engines import ENGINES
 from ..errors import InputError
-from ..integrators import DEFAULT_EXACT, DEFAULT_STEPPING, INTEGRATORS
+from ..integrators import DEFAULT_DENSE, DEFAULT_EXACT, DEFAULT_STEPPING, INTEGRATORS
+from ..integrators.time_grid import Stops
 from ..model.problem import Problem
 from ..options.options import Options
 from .pilot import Pilot
 
 STIFF_MIXING = 60  # beyond this, splitting needs so many steps that the exponential is faster
+_DENSE_STATES, _DENSE_NODES, _DENSE_LENGTHS = 64, 400, 8  # the most, for a matrix for each wavenumber; or a few for all
+_DENSE_ENGINE = "scipy"  # the name under which a scheme runs that needs no engine
+_USUAL_CELLS = 80  # of a grid in one x under a tolerance
 
 
 def choose_scheme(problem: Problem, options: Options, pilot: Callable[[], Pilot]) -> str:
@@ -21,17 +26,62 @@ def choose_scheme(problem: Problem, options: Options, pilot: Callable[[], Pilot]
             if changing
             else f"the {scheme} scheme takes no time steps; drop --nt, --grading and --time-order, or use split"
         )
+    if scheme and not INTEGRATORS[scheme].method and (dense := scattering_in_plane(problem)):
+        raise InputError(
+            f"{dense} would make the {scheme} scheme's systems dense in two variables; use --scheme split or bdf2"
+        )
     if scheme:
         return scheme
     if changing or steps_asked or (options.engine in ENGINES and not ENGINES[str(options.engine)].general):
         return DEFAULT_STEPPING
-    stiff = options.tol and len(problem.x) == 1 and pilot().mixing >= STIFF_MIXING
-    return DEFAULT_STEPPING if options.tol and not stiff and fast_stepping(options, len(problem.x)) else DEFAULT_EXACT
+    if problem.events:
+        return _scheme_for_events(problem, options)
+    stiff = options.tol and problem.dimensions == 1 and pilot().mixing >= STIFF_MIXING
+    return DEFAULT_STEPPING if options.tol and not stiff and fast_stepping(options, problem.bands) else DEFAULT_EXACT
+
+
+def scattering_in_plane(problem: Problem) -> str | None:
+    """The key of a random event's size, if that scatters an x beside another which diffuses."""
+    sized = (event for event in problem.random_events if any(map(event.is_random, event.move.values())))
+    return next((f"{event.where}.size" for event in sized if problem.dimensions > 1), None)
+
+
+def turns_between_dates(problem: Problem) -> bool:
+    """Whether the wavenumber enters M, and not only the dates."""
+    return any(y.rate.variables for y in problem.y) or any(event.add for event in problem.random_events)
+
+
+def _scheme_for_events(problem: Problem, options: Options) -> str:
+    """For constant coefficients. Steps have a splitting error, and the exponential must begin anew at each date."""
+    dates, states = list(problem.calendar()), math.prod(len(x.states) for x in problem.x if x.states)
+    own_algebra = options.engine in (None, "auto", _DENSE_ENGINE) and not _petsc_flag(options)
+    if not any(problem.form.diffusing):
+        small = states <= _DENSE_STATES
+    else:
+        cells = max(options.nx or [_USUAL_CELLS if options.tol else math.inf])
+        small = bool(dates) and problem.dimensions == 1 and states * cells <= _DENSE_NODES
+        small &= not turns_between_dates(problem)
+    if (
+        own_algebra
+        and small
+        and len(Stops(problem.t0, [*(options.times or ()), problem.T], dates).lengths) <= _DENSE_LENGTHS
+    ):
+        return DEFAULT_DENSE
+    return DEFAULT_STEPPING if dates or problem.dimensions > 1 else DEFAULT_EXACT
+
+
+def _petsc_flag(options: Options) -> str:
+    return "--petsc-options" if options.petsc_options else "--ranks-per-mode" * ((options.ranks_per_mode or 1) > 1)
 
 
 def choose_engine(options: Options, scheme: str, x_count: int) -> str:
     """The engine asked for, checked; or else the most preferred one that can run the scheme here."""
-    flag = "--petsc-options" if options.petsc_options else "--ranks-per-mode" * ((options.ranks_per_mode or 1) > 1)
+    flag = _petsc_flag(options)
+    if not INTEGRATORS[scheme].uses_engine:
+        if flag or options.engine not in (None, "auto", _DENSE_ENGINE):
+            given = flag or f"--engine {options.engine}"
+            raise InputError(f"the {scheme} scheme works on dense matrices, and takes no {given}; use --scheme split")
+        return _DENSE_ENGINE
     named = [str(options.engine)] if options.engine in ENGINES else ENGINES
     candidates = [ENGINES[name] for name in named if ENGINES[name].distributed or not flag]
     obstacle: str | None = f"{flag} has no effect with --engine {options.engine}; drop one of them"

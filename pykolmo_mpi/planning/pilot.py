@@ -1,6 +1,7 @@
 """The pilot simulation: a few seeded paths show where X and Y go. It steers the grids, never the answer."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -70,10 +71,19 @@ def _simulate(problem: Problem, times: np.ndarray, events: Sequence[float], step
     paths = Paths(problem, np.where(loud, amplification, 1.0), np.random.default_rng(1934))
     lowest, highest = paths.x.copy(), paths.x.copy()
     xs, ys, route = [], [], [paths.x[:, ~loud].mean(axis=1)]
-    for begin, end in pairwise(sorted({problem.t0, *times, *events})):
-        count = max(8 if end in times else 2, math.ceil(steps * (end - begin) / (problem.T - problem.t0)))
-        for t in np.linspace(begin, end, count, endpoint=False):
+    due = deque(problem.calendar(tuple(times.tolist())).items())
+    dates = [date for date, _ in due] if len(due) <= steps else []  # many are lumped at the ends of the steps
+    for begin, end in pairwise(sorted({problem.t0, *times, *events, *dates})):
+        count = max(
+            8 if end in times and end not in dates else 2, math.ceil(steps * (end - begin) / (problem.T - problem.t0))
+        )
+        for t, after in pairwise(np.linspace(begin, end, count + 1)):
             paths.step(t, (end - begin) / count)
+            while due and due[0][0] <= after:
+                lowest, highest = np.minimum(lowest, paths.x), np.maximum(highest, paths.x)
+                date, happening = due.popleft()
+                for event in happening:
+                    paths.happen(event, date)
             lowest, highest = np.minimum(lowest, paths.x), np.maximum(highest, paths.x)
             route.append(paths.x[:, ~loud].mean(axis=1))
         if end in times:
@@ -81,7 +91,7 @@ def _simulate(problem: Problem, times: np.ndarray, events: Sequence[float], step
             ys.append(paths.y.copy())
     x, y = np.array(xs), np.array(ys)
     for variable, ends in zip(problem.x, x[-1], strict=True):
-        if np.ptp(ends) <= 1e-14 * np.abs(ends).max():
+        if not (variable.states or problem.moving(variable.name)) and np.ptp(ends) <= 1e-14 * np.abs(ends).max():
             raise InputError(
                 f"{variable.name} ends at {ends[0]:g} on every path, so it has no density. "
                 "Give it a volatility that is not 0 at its start, or make it a parameter, as a function of t"
@@ -90,13 +100,18 @@ def _simulate(problem: Problem, times: np.ndarray, events: Sequence[float], step
     # Amplified noise speeds up mixing between walls, and so narrows Y. There the central limit theorem takes over.
     y_low = np.minimum(np.sort(y)[..., _RARE], mean - reach * deviation).min(axis=0)
     y_high = np.maximum(np.sort(y)[..., -1 - _RARE], mean + reach * deviation).max(axis=0)
+    diffusing, spread = np.array(problem.form.diffusing), x[-1][:, ~loud].std(axis=1)
+    quantiles = np.moveaxis(np.quantile(x[..., ~loud], LEVELS, axis=-1), 0, -1)
+    quantiles[:, ~diffusing] = np.moveaxis(np.quantile(x[:, ~diffusing][..., ~loud], LEVELS, -1, method="lower"), 0, -1)
+    if problem.events:  # a variable may end where an event has put it, but it was spread before
+        spread = np.maximum(spread, (highest - lowest)[:, ~loud].mean(axis=1) / 4)
     return Pilot(
         mixing=float(paths.mixing.max()),
-        travel=float((np.ptp(route, axis=0) / (x[-1][:, ~loud].std(axis=1) + 1e-300)).max()),
-        correlation=_strongest_correlation(x[-1][:, ~loud]),
+        travel=float((np.ptp(route, axis=0) * diffusing / (spread + 1e-300)).max()),
+        correlation=_strongest_correlation(x[-1][:, ~loud] * diffusing[:, None]),
         x_reach=np.stack([np.sort(lowest)[:, _RARE], np.sort(highest)[:, -1 - _RARE]], axis=1),
         walls_reached=paths.touched[:, loud].mean(axis=1) > math.erfc(_WALL_SCORE / amplification / math.sqrt(2)),
-        x_quantiles=_with_waypoints(np.moveaxis(np.quantile(x[..., ~loud], LEVELS, axis=-1), 0, -1), np.array(route)),
+        x_quantiles=_with_waypoints(quantiles, np.array(route) * diffusing),
         y_reach=np.stack([y_low, y_high], axis=1),
         y_mean=mean,
         y_covariance=np.array([np.atleast_2d(np.cov(values[:, ~loud])) for values in y]),

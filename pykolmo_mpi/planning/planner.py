@@ -53,13 +53,14 @@ def make_pilot(problem: Problem, times: tuple[float, ...], tolerance: float | No
 def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | None) -> Plan:
     times, events = output_times(problem, options), bump_times(problem)
     pilot = cache(lambda: given or make_pilot(problem, times, options.tol))  # it is run only if something is open
+    if any(problem.moving(x.name) for x in problem.x if x.states):
+        pilot()  # its paths show a move to a value that is no state
     scheme, axes = choose_scheme(problem, options, pilot), choose_axes(problem, options, pilot)
     grid = sample_grid(axes)
     steps = choose_steps(problem, options, scheme, grid, pilot)
     breaks = choose_breaks(problem, options, grid, events) if steps else options.breaks or ()
-    plan = Plan(
-        axes, times, scheme, choose_engine(options, scheme, len(axes)), steps, breaks, not options.marginal_only
-    )
+    engine, dates = choose_engine(options, scheme, problem.bands), len(problem.calendar(times))
+    plan = Plan(axes, times, scheme, engine, steps, breaks, not options.marginal_only, dates=dates)
     if not windows:
         return plan
     plan = replace(plan, relation=find_relation(problem, grid, times), drop_below=options.drop_below)
@@ -84,17 +85,17 @@ def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | No
 
 def _trial(problem: Problem, plan: Plan, pilot: Pilot) -> Plan:
     """A cheap plan on which the spectrum decays, whatever the real grid and scheme may be."""
-    count = len(plan.axes)
+    count = problem.dimensions
     limits, (least, per_mixing) = _TRIAL_CELLS.get(count, (8, 8)), _TRIAL_STEPS[min(count, 2)]
     order = 2 if count > 2 or any(axis.richardson for axis in plan.axes) else plan.axes[0].order
     axes = tuple(
         replace(a, cells=int(np.clip(a.cells // 3, *limits)), order=order, richardson=False) for a in plan.axes
     )
     nt = int(np.clip((pilot.mixing + 2 * pilot.travel) * per_mixing, least, _MOST_TRIAL_STEPS))
-    engine = fast_stepping(Options(), count)
+    engine = fast_stepping(Options(), problem.bands)
     # One rank makes the trials, so they cannot use PETSc, which all ranks must start together.
     trial = replace(plan, axes=axes, engine=engine or "scipy")
-    if not engine and not problem.time_dependent:
+    if not engine and not problem.time_dependent and not problem.events:
         return replace(trial, scheme=DEFAULT_EXACT, steps=None)
     return replace(
         trial, scheme=DEFAULT_STEPPING, steps=TimeSteps(nt, None, plan.steps.grading if plan.steps else (1, 1))

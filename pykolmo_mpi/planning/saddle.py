@@ -87,7 +87,7 @@ class SaddleSearch:
         rarer than they are, so it grows by stages. `level` is the rarity of the paths that reach its ends.
         """
         problem, pilot, k = self._problem, self._pilot, target.variable
-        if len(problem.x) not in CELLS:
+        if problem.dimensions not in CELLS:
             deviation = max(math.sqrt(pilot.y_covariance[-1, k, k]), 1e-6 * abs(pilot.y_mean[-1, k]), 1e-100)
             low, high = pilot.y_reach[k] + [-deviation, deviation]
             return Aim(None, pilot, low, high, pilot.y_mean[-1, k], deviation)

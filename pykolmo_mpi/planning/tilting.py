@@ -7,7 +7,7 @@ from ..model.problem import Problem
 from ..model.variants import Tilt, tilted, y_starts
 from .chain import CELLS, Chain
 from .chain_pilot import as_chain, pilot_axes
-from .far_field import diverges
+from .far_field import diverges, share_in_tail_of_size
 from .pilot import Pilot
 from .planner import make_pilot
 
@@ -21,11 +21,12 @@ def tilt_for(
     def weight(point: Point) -> np.ndarray:
         return np.exp(sum(a * (point[y.name] - at) for y, a, at in zip(problem.y, exponents, tilt.origin, strict=True)))
 
-    if diverges(problem, make_pilot(problem, times, tolerance), weight):
+    plain = make_pilot(problem, times, tolerance)
+    if diverges(problem, plain, weight) or share_in_tail_of_size(problem, plain, weight)[0] > (tolerance or 1e-6):
         return None
     unscaled = tilted(problem, tilt)
     pilot = make_pilot(unscaled, times, tolerance)
-    if len(problem.x) not in CELLS:
+    if problem.dimensions not in CELLS:
         return tilt, pilot
     chain = Chain(unscaled, as_chain(unscaled, pilot_axes(unscaled, pilot)), times)
     return tilt._replace(log_scale=float(chain.log_mass(chain.intervals()))), pilot

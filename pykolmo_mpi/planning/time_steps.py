@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.records import shortened
 from ..discretization.grid import Grid
-from ..discretization.plan import TimeSteps
+from ..discretization.plan import TimeSteps, fitting_dates
 from ..errors import InputError
 from ..integrators import INTEGRATORS
 from ..model.features import PROBES, breaks_in_time, cycles
@@ -19,6 +19,7 @@ from .pilot import Pilot
 _DEFAULT_STEPS = (2000, 200)  # without --tol, at order 1 and above it: errors near 1e-3 and 1e-5
 _CYCLES_RESOLVED = 4  # by those steps
 _UNEXTRAPOLATED = (32, 4)  # the factor on the first guess, at order 1 and above it, if it is not raised to order 4
+_MANY_DATES = 100  # they force steps so short that one extrapolation is enough
 _SINGULAR_MARGIN = 0.02  # the share of the time, at a singular end, in which no break is sought
 _SAME_BREAK, _SAME_STOP = 1e-4, 1e-7  # shares of the time within which a break is another break, or an output
 
@@ -43,10 +44,13 @@ def choose_steps(
     if (time_order or own) < own:
         raise InputError(f"--time-order {time_order} is below the order of {scheme} itself")
     nt = options.nt or _DEFAULT_STEPS[own > 1] * max(1, math.ceil(cycles(problem) / _CYCLES_RESOLVED))
+    dates = len(problem.calendar(output_times(problem, options)))
     if options.tol and not options.nt:
-        time_order = time_order or (4 if own == 2 else None)
+        time_order = time_order or (4 - (dates >= _MANY_DATES) if own == 2 else None)
         nt = steps_for(problem, output_times(problem, options)[0], pilot(), options.tol)
         nt *= 1 if time_order else _UNEXTRAPOLATED[own > 1]
+        nt = max(nt, 2 * dates)  # the run that it is compared with needs a step for each
+    nt = options.nt or fitting_dates(nt, dates)
     return TimeSteps(nt, time_order, options.grading or _grading(problem, options, grid, pilot))
 
 
@@ -55,8 +59,9 @@ def _grading(problem: Problem, options: Options, grid: Grid, pilot: Callable[[],
     # Square-root grading suits the marginal. The joint density is kinked at T, and a tolerance on it needs more.
     at_end = 4.0 if options.tol and not options.marginal_only else 2.0
     # At a wall or a jump the start has a transient on every scale, and each step's last phase leaves a thin layer.
-    kinked = options.tol and _is_kinked(problem, grid)
-    rough = kinked or (options.tol and _has_layers(problem, grid, pilot))
+    graded = options.tol and len(problem.calendar()) <= 1  # after each of several dates, all that begins again
+    kinked = graded and _is_kinked(problem, grid)
+    rough = kinked or (graded and _has_layers(problem, grid, pilot))
     return 2.0 if first or rough else 1.0, at_end if last else 2.0 if kinked or (
         rough and not options.marginal_only
     ) else 1.0

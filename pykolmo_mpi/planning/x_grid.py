@@ -6,13 +6,14 @@ from dataclasses import replace
 
 from ..discretization.axis import Axis
 from ..discretization.grid import Grid
+from ..discretization.state_axis import StateAxis
 from ..errors import InputError, unknown
 from ..model.forms import OperatorForm
 from ..model.problem import Problem
 from ..model.variables import Diffusive
 from ..options.options import Options
 from .first_guess import cells_for, order_for
-from .fitting import fit_axes, is_steep
+from .fitting import fit_axes, is_steep, per_x
 from .foci import find_foci
 from .pilot import Pilot
 from .ranges import choose_range, choose_stretch
@@ -24,8 +25,8 @@ _SAMPLED_NODES = 1e5  # the most at which the planner reads the coefficients
 
 def choose_axes(problem: Problem, options: Options, pilot: Callable[[], Pilot]) -> tuple[Axis, ...]:
     """Each axis as it was asked for, with the rest chosen from the pilot simulation."""
-    periodic = zip(problem.x, options.per_axis("fitted", len(problem.x)), strict=True)
-    stretchable = [x.name for x, fitted in periodic if fitted or not x.periodic]
+    periodic = zip(problem.x, per_x(options, "fitted", problem), strict=True)
+    stretchable = [x.name for x, fitted in periodic if (fitted or not x.periodic) and not x.states]
     for name, _, _ in options.focus or ():
         if name not in stretchable:
             raise unknown("x variable with ends", name, stretchable, "--focus")
@@ -43,7 +44,8 @@ def choose_axes(problem: Problem, options: Options, pilot: Callable[[], Pilot]) 
         if not (options.focus or options.stretch):
             axes = tuple(replace(a, foci=find_foci(problem, axes, k, pilot(), options)) for k, a in enumerate(axes))
         return tuple(
-            a if options.nx else replace(a, cells=cells_for(a, pilot(), k, tolerance)) for k, a in enumerate(axes)
+            a if options.nx or a.discrete else replace(a, cells=cells_for(a, pilot(), k, tolerance, problem.dimensions))
+            for k, a in enumerate(axes)
         )
 
     # Cell averages keep the long-run mean of the rate exact between walls. Over a long time, Y's law rests on that.
@@ -55,12 +57,15 @@ def choose_axes(problem: Problem, options: Options, pilot: Callable[[], Pilot]) 
 
 def sample_grid(axes: Sequence[Axis]) -> Grid:
     """A grid of bounded size over the same ranges, for a look at the coefficients."""
-    return Grid([replace(axis, cells=min(axis.cells, int(_SAMPLED_NODES ** (1 / len(axes))))) for axis in axes])
+    most = int(_SAMPLED_NODES ** (1 / max(sum(not axis.discrete for axis in axes), 1)))
+    return Grid([replace(axis, cells=min(axis.cells, most)) for axis in axes])
 
 
 def _choose_axis(problem: Problem, options: Options, pilot: Callable[[], Pilot], k: int, order: int) -> Axis:
-    x, count, names = problem.x[k], len(problem.x), ("nx", "x_range", "stretch", "richardson")
-    cells, span, stretch, richardson = (options.per_axis(name, count)[k] for name in names)
+    x, count, names = problem.x[k], problem.dimensions, ("nx", "x_range", "stretch", "richardson")
+    cells, span, stretch, richardson = (per_x(options, name, problem)[k] for name in names)
+    if x.states:
+        return StateAxis.of(x, order)
     uniform = x.periodic or (cells and (span or x.bounded) and not options.tol)  # as in the paper
     span = span or (x.range if x.bounded and not options.tol else choose_range(x, pilot(), k))
     low, high = _checked_span(x, span)

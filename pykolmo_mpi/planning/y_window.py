@@ -26,7 +26,8 @@ def within_bounds(pilot: Pilot, problem: Problem, grid: Grid, times: tuple[float
     """A bounded rate keeps y within hard limits, and the window need not go far beyond them."""
     reach, elapsed = pilot.y_reach.copy(), np.array(times) - problem.t0
     for k, y in enumerate(problem.y):
-        if "t" not in y.rate.variables and not (problem.initial and y.name in problem.initial.variables):
+        spread = problem.initial and y.name in problem.initial.variables
+        if not ("t" in y.rate.variables or spread or problem.adding_to(y.name)):
             rates = y.rate(grid.point(problem.t0))
             limits = y.start + np.outer([rates.min(), rates.max()], elapsed)
             margin = min(_MARGINS[0] * np.ptp(limits), _MARGINS[1] * np.ptp(reach[k]))
@@ -44,7 +45,12 @@ def choose_windows(
             _check_random(y.name, pilot(), k)
             width = np.ptp(pilot().y_reach[k])
         if p_max is None:
-            p = math.pi * (count or points or _MOST_WAVENUMBERS.get(len(problem.variables), 128)) / width * _ROUNDING
+            p = (
+                math.pi
+                * (count or points or _MOST_WAVENUMBERS.get(problem.dimensions + len(problem.y), 128))
+                / width
+                * _ROUNDING
+            )
             p = p if count else find_p_max(k, p)
             p_max = shortened(p, p)
         count = count or min(2 * math.ceil(p_max * width / (2 * math.pi)), points or math.inf)

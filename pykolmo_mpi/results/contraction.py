@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..discretization.axis import Axis
+from ..discretization.state_axis import StateAxis, check_state
 from ..discretization.window import Window
 from ..errors import InputError
 
@@ -21,6 +22,8 @@ def extent(dimension: Dimension) -> tuple[float, float]:
 def check_on_grid(dimension: Dimension, value: float, flag: str) -> None:
     """Raise InputError, naming `flag`, unless `value` lies within the dimension's extent."""
     low, high = extent(dimension)
+    if isinstance(dimension, StateAxis):
+        value = check_state(dimension.name, dimension.states, value, flag)
     if not low <= value <= high:
         raise InputError(f"{flag} {dimension.name}={value:g} lies off the grid, [{low:g}, {high:g}]")
 

@@ -229,7 +229,7 @@ class ErrorBars:
     def _of_x_integral(self, field: Field, function: Any, spread: float) -> float:
         names, known = [axis.name for axis in field.axes], dict[tuple[Any, ...], np.ndarray]()
         variants = [Nudged(function.coefficient, function.fixed)]
-        if len(names) == 1:
+        if len(names) == 1 and not field.axes[0].discrete:
             (axis,), (middle, deviation) = field.axes, _mean_and_deviation(field, field.axes[0])
             targets = np.clip(middle + ANCHOR * deviation * np.array([-1, 1]), *extent(axis))
             variants += [

@@ -69,7 +69,7 @@ def _x_resolution(solution: Solution, diagnostics: dict[str, Any]) -> Iterator[s
     diffusion = form.diffusion(point)
     drift = form.advection(point)
     diagnostics["peclet"] = diagnostics["roughness"] = 0.0
-    for k, axis in enumerate(grid.axes):
+    for k, axis in ((k, grid.axes[k]) for k in grid.diffusing):
         cell = grid.field(np.abs(drift[k]) * spacings[k] / np.maximum(diffusion[k][k], 1e-200))
         order = np.argsort(cell)
         # The largest cell Peclet number, but for a few percent of the mass.

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..integrators import DEFAULT_STEPPING
 from ..model.problem import Problem
 from ..model.reader import PathLike
-from ..model.variants import opened, tilted
+from ..model.variants import log_scales, opened, tilted
 from ..options.options import Y_SETTINGS, flag
 from ..parallel.launch import open_team
 from ..parallel.threads import one_thread
@@ -92,9 +92,8 @@ def _along(
     plan = make_plan(request.problem, chosen, team, windows=False, pilot=pilot)
     plan = team.on_root(lambda: outpacing_growth(request.problem, plan, options))
     values, summary = _solve(request, real, quiet, plan, needs_steps)
-    shares = (np.array(times) - problem.t0) / (problem.T - problem.t0)
     with np.errstate(over="ignore", invalid="ignore"):
-        values = values * np.exp(exponents @ tilt.origin + tilt.log_scale * shares)[:, None]
+        values = values * np.exp(exponents @ tilt.origin + log_scales(problem, tilt, times))[:, None]
     if not np.isfinite(values).all():
         summary["warnings"].append(f"at Im p = {_shift(exponents)} the function is too large for a double")
         summary["tolerance_met"] = False

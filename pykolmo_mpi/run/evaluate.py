@@ -5,6 +5,7 @@ import time as clock
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from ..discretization.state_axis import check_state
 from ..errors import InputError, unknown
 from ..figures.derivatives import Constant
 from ..figures.figure import Question, listed, read_figures, read_number
@@ -120,6 +121,7 @@ def _read_given(problem: Problem, given: Mapping[str, Any] | None) -> dict[str, 
         if name not in variables:
             raise unknown("x variable", name, variables, "--given")
         x, values[name] = variables[name], read_number(value, f"the given value of {name}")
+        values[name] = check_state(name, x.states, values[name], "--given") if x.states else values[name]
         if not x.range[0] <= values[name] <= x.range[1] or abs(values[name]) == math.inf:
             raise InputError(f"--given {name}={values[name]:g} lies outside [{x.range[0]:g}, {x.range[1]:g}]")
         if (values[name], "absorbing") in zip(x.range, x.boundary, strict=True):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 
+from .events import EventBlock, Events, block_limit
 from .matrices import plus_diagonal, scaled
 
 
@@ -22,6 +23,8 @@ class Band(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class LinearSystem:
     """dv/dt = M(p, t) v for each wavenumber p, real or complex, with M = L(t) + i sum_k p_k diag(c_k(t)).
+
+    Any `events` add their jumps to M, and apply a matrix to v on each of their dates.
 
     Attributes:
         operators: Yields L at each of an array of times, as a real CSR matrix with sorted columns and its whole
@@ -52,6 +55,7 @@ class LinearSystem:
     bands: tuple[Band, ...] = ()
     norm_weights: np.ndarray | None = None
     has_traps: bool = True
+    events: Events | None = None
 
     @classmethod
     def constant(cls, operator: Any, rates: Any, initial: Any) -> "LinearSystem":
@@ -80,6 +84,23 @@ class LinearSystem:
         """v(t0) at p = 0."""
         return self.initial(np.zeros((1, self.wavenumber_size)))[0].real.copy()
 
+    @property
+    def band_count(self) -> int:
+        """The number of its bands along which L couples the unknowns, or 1 if it does along none."""
+        return max(sum(band.reach > 0 for band in self.bands), 1)
+
+    @property
+    def dates(self) -> tuple[float, ...]:
+        return self.events.dates if self.events else ()
+
+    def event_block(self, wavenumbers: np.ndarray) -> EventBlock:
+        """The events, ready to act on the states of these wavenumbers."""
+        return EventBlock(self.events or Events(), self.live, wavenumbers)
+
+    def block_limit(self, values: int) -> float:
+        """The most wavenumbers whose `event_block` holds no more than so many values."""
+        return block_limit(self.events or Events(), self.t0, np.zeros(self.wavenumber_size), values)
+
     def operator(self, t: float) -> sparse.csr_matrix:
         """L(t)."""
         return next(self.operators(np.array([t])))
@@ -97,6 +118,7 @@ class LinearSystem:
             operators=lambda times: (operator(self.t0 if constant else t) for t in times),
             initial=lambda wavenumbers: self.initial(wavenumbers + 1j * imaginary),
             constant_operator=constant,
+            events=self.events and self.events._replace(shift=self.events.shift + 1j * imaginary),
         )
 
     def confined(self, inside: np.ndarray) -> "LinearSystem":

@@ -48,6 +48,8 @@ class Step:
     repeat: int = 1
     # Set if the step ends at an output time: the result there is exp(i p . output) v+.
     output: PhaseIncrement | None = None
+    pause: int | None = None  # its number, if events act on v+
+    closing: PhaseIncrement | None = None  # the phase that v+ is still owed then
 
     def same_matrix(self, other: "Step | None") -> bool:
         if other is None or (self.method, self.size) != (other.method, other.size):

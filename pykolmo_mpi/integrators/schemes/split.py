@@ -5,12 +5,13 @@ The diffusion step is real, and the same for every wavenumber.
 
 from collections.abc import Iterator
 
-from ...system.step import Step
+from ...system.step import PhaseIncrement, Step
 from ..stepping import Stepping
 
 
 class Split(Stepping):
     name, order, method = "split", 2, "split"
+    jump_lead = 0.5
 
     def steps(self) -> Iterator[Step]:
         grid, system = self.time_grid, self.system
@@ -18,6 +19,6 @@ class Split(Stepping):
         pending, operators = None, system.operators(middles)
         for n, (first, second) in enumerate(self.half_steps()):
             phase = first.plus(pending) if pending else first
-            output = second if n in grid.outputs else None
-            yield Step(self.method, next(operators), sizes[n], phase, output=output)
-            pending = second
+            closing, pending = (second, None) if n in self.pauses else (None, second)
+            output = (pending or PhaseIncrement(second.rates, 0)) if n in grid.outputs else None
+            yield Step(self.method, next(operators), sizes[n], phase, output=output, closing=closing)

@@ -17,6 +17,7 @@ from ....errors import InputError
 from ....parallel.team import Team
 from ....system.linear_system import Band, LinearSystem
 from ....system.step import STAGE_WEIGHT, Method, PhaseIncrement, Step
+from ....system.transition import Action
 from ...base import BLOCK_VALUES, Engine, March, Workload
 from .kernel import LANES, KernelRates, Lanes, Matrix, load_kernel
 from .lines import Lines
@@ -164,18 +165,26 @@ class _LaneMarch(March):
             rows = states[block * self._width : (block + 1) * self._width]
             rows.real, rows.imag = real[: len(rows)], imag[: len(rows)]
 
+    def transform(self, action: Action, roughens: bool = False) -> None:
+        for lanes in filter(None, (self._states, self._before)):
+            states = np.ascontiguousarray(lanes.values.transpose(0, 3, 1, 2)).view(complex)
+            rows = states.reshape(-1, self._system.size)
+            rows[: self._count] = action(rows[: self._count])
+            lanes.values[:] = states.view(float).transpose(0, 2, 3, 1)
+        self._last = None if roughens else self._last
+
     def advance(self, step: Step) -> None:
         left = step.repeat
         while left:
             self._engine.poll()
-            damping = self._last is None and len(self._system.bands) > 1
+            damping = self._last is None and self._system.band_count > 1
             count = 1 if damping else min(left, max(1, _NODE_STEPS_PER_CALL // (self._blocks * self._system.size)))
             self._take(step if count == step.repeat else replace(step, repeat=count))
             left -= count
 
     def advance_through(self, steps: Sequence[Step]) -> None:
         """Split steps that differ only in length take one call. On a small grid a call costs as much as a step."""
-        if len(self._system.bands) > 1 or steps[0].method != "split":
+        if self._system.band_count > 1 or steps[0].method != "split":
             super().advance_through(steps)
             return
         most = max(1, _NODE_STEPS_PER_CALL // (self._blocks * self._system.size))
@@ -204,7 +213,7 @@ class _LaneMarch(March):
         marching = (self._blocks, step.repeat, self._states, self._scaled_p, KernelRates(step.phase.rates))
         if step.method == "implicit":
             self._implicit(step, marching)
-        elif len(self._system.bands) == 1:
+        elif self._system.band_count == 1:
             self._shared(step, marching)
         else:
             self._alternating(step, marching)

@@ -19,7 +19,7 @@ class Lines:
         self._diagonal = np.flatnonzero(rows == self._columns).astype(np.int32)
         self._mixed = np.ones(len(rows), dtype=bool)
         self._bands = []
-        for k, band in enumerate(system.bands):
+        for k, band in [pair for pair in enumerate(system.bands) if pair[1].reach] or [(0, system.bands[0])]:
             stride = math.prod(later.size for later in system.bands[k + 1 :])
             shift = self._columns // stride % band.size - rows // stride % band.size
             source = np.flatnonzero(self._columns - rows == shift * stride)
