@@ -7,7 +7,7 @@ import numpy as np
 from ..discretization.plan import Plan
 from ..errors import Unstable
 from ..fourier.solution import Solution
-from ..results.diagnostics import has_flat_rate, wrapped_mass
+from ..results.diagnostics import has_flat_rate, returning_share, wrapped_mass
 from . import constants, estimators
 from .estimators import JOINT, MARGINAL, errors
 from .runs import Runs
@@ -76,7 +76,14 @@ class Truncation(_OfWindow):
         if not solution.plan.joint:
             marginal = max(marginal, self._beyond(solution))
         along_axis = np.abs(solution.characteristic[:, np.abs(index).sum(axis=1) == index[:, self.axis]])
-        return errors(joint, marginal, min(estimators.truncation_error_in_cdf(along_axis), marginal))
+        found = errors(joint, marginal, min(estimators.truncation_error_in_cdf(along_axis), marginal))
+        self._returned = returning_share(solution, self.axis)
+        if not self._returned:
+            return found
+        # It is a ripple on the density, with the period of a step.
+        steps = max(solution.plan.grain(self.axis).quanta) / solution.plan.windows[self.axis].width
+        ripple = min(steps * float(solution.marginal.max() / np.abs(solution.marginal).mean()), 1) / 2
+        return found + self._returned * errors(2, 2, ripple)
 
     def _beyond(self, solution: Solution) -> float:
         """From one wavenumber far past p_max. In the marginal, a slow tail can cancel a fast one, and hide so."""
@@ -90,7 +97,8 @@ class Truncation(_OfWindow):
         return constants.SAFETY * float(sizes.max()) * (constants.FAR_PROBE - 1) * window.count / 2
 
     def growth(self, norm: int, shrink: float) -> float:
-        return estimators.truncation_growth(self._envelopes[norm != JOINT], shrink)
+        growth = estimators.truncation_growth(self._envelopes[norm != JOINT], shrink)
+        return max(growth, constants.P_GROWTH[1] * (4 * self._returned > self.error[norm]))
 
     def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
         plan, count = solution.plan, solution.plan.windows[self.axis].count
@@ -98,6 +106,13 @@ class Truncation(_OfWindow):
         return self._resized(plan, larger, larger / count)
 
     def cause(self, solution: Solution, norm: int, growth: float) -> Cause | None:
-        if growth > constants.SLOW_SPECTRUM and has_flat_rate(solution, self.axis):
-            return Cause("flat rate", solution.plan.windows[self.axis].name)
+        grain, name = solution.plan.grain(self.axis), solution.plan.windows[self.axis].name
+        if grain.spacing:
+            return Cause("lattice", name, grain.spacing)
+        count, (wavenumbers, values) = solution.plan.windows[self.axis].count, constants.BESIDE_ATOM
+        enough = count >= wavenumbers or solution.plan.wavenumber_count * solution.plan.grid.size >= values
+        if growth > constants.SLOW_SPECTRUM and grain.atom is not None and enough:
+            return Cause("atom", name)
+        if growth > constants.SLOW_SPECTRUM and grain.atom is None and has_flat_rate(solution, self.axis):
+            return Cause("flat rate", name)
         return super().cause(solution, norm, growth)

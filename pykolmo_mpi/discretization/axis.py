@@ -169,9 +169,11 @@ def lagrange_matrix(at: np.ndarray, first: np.ndarray, counts: np.ndarray, size:
     """Row r interpolates from `counts[r]` evenly spaced nodes, starting with `first[r]`, to `at[r]` steps beyond it."""
     offsets = np.arange(counts.max(initial=1))
     used, distances = offsets < counts[:, None], at[:, None] - offsets
-    weights = np.empty_like(distances)
-    for k in offsets:
-        others = used & (offsets != k)
-        weights[:, k] = distances.prod(axis=1, where=others) / np.where(others, k - offsets, 1).prod(axis=1)
+    factors = np.where(used, distances, 1).T.copy()
+    before, after = np.ones(factors.shape), np.ones(factors.shape)
+    for k in offsets[1:]:
+        before[k], after[-1 - k] = before[k - 1] * factors[k - 1], after[-k] * factors[-k]
+    gaps = offsets[:, None] - offsets
+    weights = (before * after).T / np.cumprod(gaps + (gaps == 0), axis=1).T[counts - 1]
     columns = (first[:, None] + offsets) % size
     return sparse.csr_matrix((weights[used], columns[used], np.append(0, np.cumsum(counts))), shape=(len(at), size))

@@ -6,7 +6,7 @@ the target's own moments, so mass is kept, and so is the order wherever the targ
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,12 @@ import scipy.sparse as sparse
 from ..model.coefficient import Point
 from ..model.events import Event, land
 from ..model.problem import Problem
-from ..system.matrices import scaled
+from ..system.matrices import entry_rows, scaled
 from ..system.transition import Transfer
 from .axis import Axis
 from .grid import Grid
+
+_MOST_DENSE = 1500  # rows of a matrix that is formed whole
 
 
 class Rows:
@@ -50,9 +52,6 @@ class Landings:
     """The targets of an event from some `rows` of `source`, with one of the `sizes` for each.
 
     With `positive`, each target goes to its two neighbours alone, as a Markov chain needs.
-
-    Attributes:
-        vanishing: For each, whether it leaves the range where no node collects what is lost.
     """
 
     def __init__(
@@ -66,13 +65,12 @@ class Landings:
         positive: bool = False,
     ) -> None:
         point, grid, self._source = event.with_size(source.point(rows, t), sizes), source.grid, source
-        self.vanishing, spreads = np.zeros(len(rows), dtype=bool), []
+        spreads = []
         moved = [k for k in source.axes if grid.axes[k].name in event.move]
         for k in moved:
             axis = grid.axes[k]
             targets, outside = land(problem.x[k], point[axis.name], finite_target(event, axis.name, point))
             spreads.append(_spread(axis, targets, outside, positive))
-            self.vanishing |= np.diff(spreads[-1].indptr) == 0
         # The target's row is a sum over the axes. All but the last moved one go with the source, into one index.
         strides = {k: math.prod(source.shape[n + 1 :]) for n, k in enumerate(source.axes)}
         staying = sum((source.indices[k][rows] * strides[k] for k in source.axes if k not in moved), 0 * rows)
@@ -84,6 +82,7 @@ class Landings:
         self._keys, numbers = np.unique(keys, return_inverse=True)
         self._gather = sparse.csr_matrix((values, (numbers, owner)), (len(self._keys), len(rows)))
         self._last = spreads[-1] if moved else sparse.csr_matrix(np.ones((len(rows), 1)))
+        self._is_line = len(moved) == 1
         self._stride = strides[moved[-1]] if moved else 0
 
     def matrix(self, chances: np.ndarray) -> sparse.csr_matrix:
@@ -95,7 +94,19 @@ class Landings:
     def transfer(self, chances: np.ndarray) -> Transfer:
         """The same, from densities to densities on the whole grid."""
         rows = self._source
+        if np.iscomplexobj(chances) and rows.count <= _MOST_DENSE and self._is_line:
+            matrix = (self._to_entries @ chances.real + 1j * (self._to_entries @ chances.imag)).reshape(rows.count, -1)
+            return Transfer(matrix * rows.weights / rows.weights[:, None], rows.grid.shape, rows.axes)
         return Transfer(scaled(self.matrix(chances), 1 / rows.weights, rows.weights), rows.grid.shape, rows.axes)
+
+    @cached_property
+    def _to_entries(self) -> sparse.csc_matrix:
+        """From the chances to the entries of a dense matrix, for one that is formed anew at each wavenumber."""
+        gather, last, count = self._gather.tocsc(), self._last, self._source.count
+        sources, targets = np.divmod(self._keys[gather.indices], count)
+        owner = entry_rows(last)
+        entries = (targets[owner] + last.indices * self._stride) * count + sources[owner]
+        return sparse.csc_matrix((last.data, entries, last.indptr), (count**2, last.shape[0]))
 
 
 def finite_target(event: Event, name: str, point: Point) -> np.ndarray:
@@ -122,7 +133,7 @@ def stencil_changes(axis: Axis) -> np.ndarray:
 def _spread(axis: Axis, targets: np.ndarray, outside: np.ndarray, positive: bool) -> sparse.csr_matrix:
     """The weights, as (target, node). What passes an end goes to its node, if that collects what is lost.
 
-    An end that only cuts the range, and does not absorb, holds what passes it. The estimate of the range sees it there.
+    Past any other wall it is lost with no trace. In the pilot's chain, an end that only cuts the range holds it.
     """
     inside = np.clip(targets, axis.low, axis.high)
     ends = np.where(inside == axis.low, 0, np.where(inside == axis.high, axis.size - 1, -1))

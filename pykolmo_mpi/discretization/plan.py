@@ -10,6 +10,7 @@ import numpy as np
 
 from ..integrators import INTEGRATORS
 from ..integrators.richardson import weights
+from ..model.grain import Grain
 from ..model.problem import Problem
 from ..model.relation import Relation
 from ..options.options import Options
@@ -47,6 +48,7 @@ class Plan:
         relation: Set if the second y is a function of the first, and so is not solved for.
         confined: An axis and an interval on it, outside which paths are lost. It shows what the ends contribute.
         dates: The number of the problem's dates. Each takes a step at least.
+        grains: For each window, how events make its y grainy; empty without events.
         rules: For `evaluate`, the quadrature in p and the increments of derivatives. They change no linear system.
     """
 
@@ -63,6 +65,7 @@ class Plan:
     confined: tuple[int, float, float] | None = None
     rules: Any = None
     dates: int = 0
+    grains: tuple[Grain, ...] = ()
 
     @cached_property
     def grid(self) -> Grid:
@@ -99,6 +102,10 @@ class Plan:
     def wavenumber_count(self) -> int:
         """How many wavenumbers the windows hold, with p and -p counted as one."""
         return (math.prod(window.count // 2 * 2 + 1 for window in self.windows) + 1) // 2
+
+    def grain(self, k: int) -> Grain:
+        """That of window `k`."""
+        return self.grains[k] if self.grains else Grain()
 
     def reduce(self, problem: Problem) -> Problem:
         """The problem that is solved: the one that was stated, less a y that depends on the other."""

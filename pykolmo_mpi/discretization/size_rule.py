@@ -62,12 +62,12 @@ def smooth_for(pieces: Pieces, size: Size, functions: Sequence[Function]) -> Pie
     return Pieces(*map(np.concatenate, zip(*done, pieces, strict=True)))
 
 
-def cut_at_levels(pieces: Pieces, function: Function, levels: np.ndarray) -> Pieces:
-    """Cuts them wherever the function, which is monotone on each, passes one of the rising `levels`."""
+def cut_at_levels(pieces: Pieces, function: Function, levels: np.ndarray, chosen: np.ndarray) -> Pieces:
+    """Cuts those `chosen` wherever the function, which is monotone on each, passes one of the rising `levels`."""
     ends = points_on(pieces.starts, pieces.widths)[:, -2:]
     values = function(pieces.rows, ends)
     first, last = np.searchsorted(levels, values.min(axis=1), "right"), np.searchsorted(levels, values.max(axis=1))
-    parent, number = _enumerated(np.maximum(last - first, 0))
+    parent, number = _enumerated(np.maximum(last - first, 0) * chosen)
     low, high = ends[parent].T
     (a, b), (fa, fb) = (low, high), values[parent].T - (wanted := levels[first[parent] + number])
     for _ in range(_SECANTS):

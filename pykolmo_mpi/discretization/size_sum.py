@@ -15,6 +15,7 @@ from .landing import Landings, Rows, finite_target, stencil_changes, unwrapped_i
 from .size_rule import NEGLIGIBLE, Pieces, cut_at_levels, resolving, smooth_for
 
 LARGEST_EXPONENT = 300  # of one event's weight under a tilt; only nodes that no mass reaches come near it
+_WORTH_CUTTING = 1e-10  # the chance of a piece. Uncut, it leaves a ripple of about that size in the density
 
 
 class _Terms(NamedTuple):
@@ -40,13 +41,15 @@ class SizeSum:
         pieces = smooth_for(Pieces.panels(self._size, self.rows.count), self._size, functions)
         # With two such axes the cuts would cost more than the solves. Integrals of the density do not need them.
         if len(continuous := [axis for axis in scattering if not axis.discrete]) == 1:
-            pieces = cut_at_levels(pieces, partial(self._index, continuous[0]), stencil_changes(continuous[0]))
+            likely = pieces.rule(self._size)[1].sum(axis=1) > _WORTH_CUTTING
+            pieces = cut_at_levels(pieces, partial(self._index, continuous[0]), stencil_changes(continuous[0]), likely)
         terms = self._terms_on(pieces)
         chances = terms.weights.reshape(len(pieces.rows), -1).sum(axis=1)
         self._pieces, self._shares = pieces, chances / (np.bincount(pieces.rows, chances)[pieces.rows] + 1e-300)
         self._spans = np.ptp(
             terms.gains.reshape(len(self._adds), len(chances), len(terms.rows) // len(chances)), axis=2
         )
+        self._least = 1 / (self._spans * (self._shares > NEGLIGIBLE)).max(axis=1, initial=1e-200)
         self._terms = lru_cache(4)(lambda level: self._terms_on(self._resolving(level)) if self._adds else terms)
         self._landings = lru_cache(2)(lambda level: Landings(problem, event, self.rows, *self._terms(level)[:2], t))
 
@@ -65,8 +68,9 @@ class SizeSum:
 
     def _level(self, p: np.ndarray) -> tuple[float, ...]:
         """A power of 2 above each component. A rule that suits each wavenumber alone is free of how they are dealt."""
-        least = 1 / (self._spans * (self._shares > NEGLIGIBLE)).max(axis=1, initial=1e-200)
-        return tuple(2.0 ** np.ceil(np.log2(np.maximum(np.abs(p[list(self._adds)]) + np.abs(self._exponents), least))))
+        return tuple(
+            2.0 ** np.ceil(np.log2(np.maximum(np.abs(p[list(self._adds)]) + np.abs(self._exponents), self._least)))
+        )
 
     def _resolving(self, level: tuple[float, ...]) -> Pieces:
         return resolving(self._pieces, self._shares, np.array(level) @ self._spans)

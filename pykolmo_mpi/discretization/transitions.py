@@ -13,8 +13,8 @@ import numpy as np
 from ..model.coefficient import Coefficient
 from ..model.events import Event
 from ..model.problem import Problem
-from ..system.events import Events, Jump
-from ..system.transition import Transfer, Transition
+from ..system.events import Events
+from ..system.transition import Jump, Transfer, Transition
 from .grid import Grid
 from .landing import Landings, Rows
 from .sampler import Sampler

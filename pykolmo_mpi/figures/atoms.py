@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..discretization.grid import Grid
+from ..model.grain import Grain
 from ..model.problem import Problem
-from ..model.variants import changed, ending_at
+from ..model.variants import changed, ending_at, on_atom
 from ..planning.chain_pilot import pilot_axes
 from ..planning.pilot import Pilot
 from .figure import SAME, Figure, Payoff, Question
@@ -26,11 +27,11 @@ _BESIDE = np.geomspace(1e-13, 1 - 1e-13, 400)  # shares of the way to the other 
 class Plateau(NamedTuple):
     """The `ends` between which x variable `k` must stay, for y number `variable` to end at `place`.
 
-    That is its limit on that `side`.
+    That is its limit on that `side`. For an atom that events leave, `k` is None, and there are no ends.
     """
 
     variable: int
-    k: int
+    k: int | None
     ends: tuple[float, float]
     place: float
     side: int
@@ -38,6 +39,8 @@ class Plateau(NamedTuple):
 
     def problem(self, whole: Problem) -> Problem:
         """That of the paths which stay."""
+        if self.k is None:
+            return on_atom(whole, self.variable)
         x = whole.x[self.k]
         kinds = [
             kind if end == wall else "absorbing" for end, wall, kind in zip(self.ends, x.range, x.boundary, strict=True)
@@ -74,6 +77,8 @@ def find_plateau(problem: Problem, pilot: Pilot, variable: int, limits: tuple[fl
     if problem.initial or len(y.rate.variables) != 1 or "t" in y.rate.variables:
         return None
     k, axes = names.index(min(y.rate.variables)), pilot_axes(problem, pilot)
+    if problem.x[k].states or problem.moving(names[k]) or problem.adding_to(y.name):
+        return None
     x, kinks = problem.x[k], np.array(Grid(axes).features(problem)[k].kinks([y.rate]))
     ends = (
         float(kinks[kinks <= x.start].max(initial=x.range[0])),
@@ -88,6 +93,14 @@ def find_plateau(problem: Problem, pilot: Pilot, variable: int, limits: tuple[fl
     return Plateau(variable, k, ends, float(f"{place:.14g}"), sides[0], limits[sides[0] < 0])
 
 
+def plateau_of_events(variable: int, grain: Grain, limits: tuple[float, float]) -> Plateau | None:
+    """None unless that y has an atom, off any lattice, on one of its limits."""
+    if (place := grain.atom) is None or grain.spacing:
+        return None
+    sides = [side for side, limit in zip((-1, 1), limits, strict=True) if abs(place - limit) <= SAME * abs(place)]
+    return Plateau(variable, None, (0, 0), place, sides[0], limits[sides[0] < 0]) if len(sides) == 1 else None
+
+
 def settle(
     plateau: Plateau,
     problem: Problem,
@@ -96,6 +109,8 @@ def settle(
     mass_of: Callable[[Problem], Estimate],
 ) -> dict[Figure, Estimate]:
     """The estimates of those figures that the atom and the mass alone decide."""
+    if not any(plateau.bears_on(figure, problem, question) for figure in figures):
+        return {}
     atom, mass, found = mass_of(plateau.problem(problem)), mass_of(problem), {}
     for figure in (figure for figure in figures if plateau.bears_on(figure, problem, question)):
         if weights := plateau.weights(figure, problem, question):

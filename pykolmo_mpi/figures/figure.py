@@ -14,6 +14,7 @@ from ..results.law import check_levels
 from ..results.requests import MOMENTS, REQUESTS, label
 
 SAME = 1e-13  # values of y this near, relatively, are one; a limit such as (1/T) T is rounded
+TIGHTEST_GUESS = 1e-11  # a tighter tolerance is out of reach, and a plan for it would only add rounding
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,12 @@ class Question(NamedTuple):
     given: dict[str, float]
     tolerance: float
     atol: float | None
+    eased: float = 0.0  # the relative tolerance that `atol` is likely to come to
+
+    @property
+    def aim(self) -> float:
+        """The relative tolerance for which the first guess is made."""
+        return max(self.tolerance, self.eased if self.atol else 0, TIGHTEST_GUESS)
 
 
 class Payoff:

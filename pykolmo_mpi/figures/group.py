@@ -12,12 +12,14 @@ from ..errors import InputError
 from ..fourier.contour import Contour
 from ..fourier.moments import HIGHEST_DEGREE, Stencil
 from ..model.coefficient import Point
+from ..model.grain import Grain, find_grain
 from ..model.problem import Problem
 from ..model.variants import Tilt
 from ..planning.chernoff import Target
 from ..planning.far_field import y_limits
 from ..planning.methods import STIFF_MIXING
 from ..planning.pilot import Pilot
+from ..planning.ranges import choose_range
 from ..planning.saddle import Aim, SaddleSearch, merge_pilots
 from .figure import Figure, Payoff, Question
 from .payoff_weights import y_marks
@@ -28,8 +30,8 @@ _FEWEST_TERMS, _MOST_TERMS = 24, 2**15  # of a first guess
 _TURN = (6, 2)  # the step of the moments times Y's reach: this times tol^(1/6), which is their order; and at most
 _FILLED = 0.95  # the share of the span between its limits, beyond which a law is taken to reach both
 _FILTER_WIDTH = 3.5  # p_max times the distance from a singular point, for each factor of e in the error
-TIGHTEST_GUESS = 1e-11  # a tighter tolerance is out of reach, and a plan for it would only add rounding
 _PROBES = 6
+_ON_ATOM = 2e-9  # a payoff is sampled this near to a mark, relatively
 
 
 @dataclass
@@ -70,12 +72,21 @@ class Group:
     @property
     def oscillates(self) -> bool:
         """Whether the law reaches both limits of Y, where it may be singular."""
-        return [contour.samples for contour in self.contours] == [None]
+        return [(contour.samples, contour.grain.quanta) for contour in self.contours] == [(None, ())]
 
 
 def is_polynomial(payoff: Payoff) -> bool:
     """Whether its expectation is a sum of moments."""
     return max(payoff.degrees) <= HIGHEST_DEGREE
+
+
+def grain_of(problem: Problem, pilot: Pilot, k: int) -> Grain:
+    """That of y number `k`, as far out as the paths go."""
+    return (
+        find_grain(problem, [choose_range(x, pilot, n) for n, x in enumerate(problem.x)], k)
+        if problem.events
+        else Grain()
+    )
 
 
 def probes_of(problem: Problem, pilot: Pilot, payoff: Payoff) -> list[Point]:
@@ -96,10 +107,11 @@ class Grouping:
 
     def __init__(self, problem: Problem, pilot: Pilot, question: Question) -> None:
         self._problem, self._pilot, self._question = problem, pilot, question
-        self._given, self._tolerance = question.given, max(question.tolerance, TIGHTEST_GUESS)
+        self._given, self._tolerance = question.given, question.aim
         self._search = SaddleSearch(problem, pilot, self._tolerance)
         self._bulk = [self._search.aim(self._power(k, 2), may_tilt=False) for k in range(len(problem.y))]
         self.limits = [y_limits(problem, pilot, k) for k in range(len(problem.y))]
+        self.grains = [grain_of(problem, pilot, k) for k in range(len(problem.y))]
         self.parts: dict[Figure, list[Figure]] = {}
         self.obstacles: dict[Figure, str] = {}
         self._aims: dict[Figure, tuple[tuple[int, ...], list[Aim]]] = {}  # the y's to invert, and an aim for each
@@ -167,6 +179,10 @@ class Grouping:
             contour = Contour(k, *limits, 0, False, None)
             near = [abs(f.argument - at) for f in figures if f.kind in ("cdf", "sf", "pdf") for at in limits]
             p_max = max(p_max, _FILTER_WIDTH * depth / max(min(near, default=math.inf), contour.margin / 4))
+        if (grain := self.grains[k]).spacing and alone:
+            return _on_lattice(replace(contour, samples=None, grain=grain))
+        # The returns of a grainy law's transform would fall between the samples.
+        contour = replace(contour, samples=None if grain.quanta else contour.samples, grain=grain._replace(spacing=0.0))
         count = np.clip(p_max / contour.step, _FEWEST_TERMS, _MOST_TERMS if alone else 2 * _FEWEST_TERMS)
         return replace(contour, count=int(count))
 
@@ -175,6 +191,19 @@ class Grouping:
         return Target(k, lambda point, y, rarity: (y - mean) ** power, frozenset(), self._given, _no_marks)
 
     def _target(self, figure: Figure, payoff: Payoff | None, k: int) -> Target:
+        """A payoff is read where Y can be: on its lattice, and on its atom even where that is a single point."""
+        target, grain = self._plain_target(figure, payoff, k), self.grains[k]
+        if grain.spacing:
+            return target._replace(payoff=lambda point, y, rarity: target.payoff(point, grain.nearest(y), rarity))
+        if (atom := grain.atom) is None or not payoff:
+            return target
+        near = _ON_ATOM * (self._bulk[k].deviation + abs(atom))
+        return target._replace(
+            payoff=lambda point, y, rarity: target.payoff(point, np.where(abs(y - atom) < near, atom, y), rarity),
+            marks=lambda low, high: np.append(target.marks(low, high), atom),
+        )
+
+    def _plain_target(self, figure: Figure, payoff: Payoff | None, k: int) -> Target:
         if payoff:
             # Any other y goes along with this one, scrambled, so that the payoff is seen at likely pairs.
             def values(point: Point, y: np.ndarray, rarity: np.ndarray) -> np.ndarray:
@@ -200,6 +229,14 @@ class Grouping:
         side = side if figure.kind != "pdf" else 1 if at > self._bulk[k].mean else -1
         places = np.array([at] * math.isfinite(at))
         return Target(k, lambda point, y, _: 1.0 * (side * (y - at) >= 0), frozenset(), self._given, lambda *_: places)
+
+
+def _on_lattice(contour: Contour) -> Contour:
+    """Widened to a period of an even number of points, of which the law's outermost lie well inside."""
+    spacing, middle = contour.grain.spacing, (contour.low + contour.high) / 2
+    count = math.ceil(contour.period / spacing / 2) + 2
+    half = (contour.high - contour.low) / contour.period * count * spacing
+    return replace(contour, low=middle - half, high=middle + half, count=count)
 
 
 def _no_marks(low: float, high: float) -> np.ndarray:

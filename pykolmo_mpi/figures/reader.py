@@ -18,6 +18,7 @@ from ..results.payoff import finite
 from .end_values import EndValues
 from .figure import Figure, Payoff, Question
 from .group import Group, is_polynomial, probes_of
+from .lattice_law import LatticeLaw
 from .payoff_weights import Weights, payoff_weights
 from .tails import Tails
 
@@ -29,7 +30,7 @@ class Reader:
         question, group: What the figures have in common.
         problem: The user's, or one with a parameter changed.
         plan: Its grid, with the `rules` in p.
-        spectrum: Gives the run under the group's tilt, or without it.
+        spectrum: Gives the run under the group's tilt, or without it; of all paths, or of the atom of one y.
         weights: Where payoffs' weights are kept from run to run.
     """
 
@@ -39,7 +40,7 @@ class Reader:
         group: Group,
         problem: Problem,
         plan: Plan,
-        spectrum: Callable[[bool], Spectrum],
+        spectrum: Callable[[bool, int | None], Spectrum],
         weights: dict,
     ) -> None:
         self._group, self._problem, self._plan, self._weights = group, problem, plan, weights
@@ -51,6 +52,8 @@ class Reader:
         if figure.kind in ("mean", "std"):
             return self._moment(figure)
         if figure.kind in ("quantile", "shortfall"):
+            if isinstance(self._tails, LatticeLaw):
+                return self._tails.of_level(figure, self._mass, self._question.tolerance)
             return self._tails.of_level(figure, self._mass)
         if figure.kind == "expect":
             found = self._expect(figure)
@@ -67,11 +70,26 @@ class Reader:
         return Series(self._rules.contours[0], self._along_contour(self._whole))
 
     @cached_property
-    def _tails(self) -> Tails:
-        return Tails(self._series, self._group.tilt, self._group.limits)
+    def _tails(self) -> Tails | LatticeLaw:
+        if self._rules.contours[0].grain.spacing:
+            return self._lattice_law(self._whole)
+        atom = None if self._rules.contours[0].grain.atom is None else self._atom(self._whole, np.ones(1))
+        return Tails(self._series, self._group.tilt, self._group.limits, atom)
 
-    def _transform(self, ends: EndValues, tilted: bool = True) -> Transform:
-        spectrum = self._spectrum(tilted)
+    def _lattice_law(self, ends: EndValues) -> LatticeLaw:
+        return LatticeLaw(self._rules.contours[0], self._along_contour(ends), self._group.tilt, self._group.limits)
+
+    def _atom_masses(self, ends: EndValues, tilted: bool) -> np.ndarray:
+        held = self._rules.contours[0].variable
+        return self._transform(ends, tilted, held)(np.zeros((1, len(self._problem.y))))[0].real
+
+    def _atom(self, ends: EndValues, values: np.ndarray) -> Reading:
+        """What the atom adds to a payoff with these `values` on it."""
+        terms = self._atom_masses(ends, False) * values
+        return Reading(float(terms.sum()), float(np.abs(terms).sum()))
+
+    def _transform(self, ends: EndValues, tilted: bool = True, held: int | None = None) -> Transform:
+        spectrum = self._spectrum(tilted, held)
 
         def transform(wavenumbers: np.ndarray) -> np.ndarray:
             spectrum.solve(wavenumbers)
@@ -82,8 +100,13 @@ class Reader:
         return transform
 
     def _along_contour(self, ends: EndValues) -> Transform:
-        transform, direction = self._transform(ends), np.eye(len(self._problem.y))[self._rules.contours[0].variable]
-        return lambda p: transform(np.outer(p, direction))
+        """An atom is left out, unless it is a point of a lattice. The rest then decays."""
+        contour, transform = self._rules.contours[0], self._transform(ends)
+        direction, place = np.eye(len(self._problem.y))[contour.variable], contour.grain.atom
+        if place is None or contour.grain.spacing:
+            return lambda p: transform(np.outer(p, direction))
+        masses = self._atom_masses(ends, True)
+        return lambda p: transform(np.outer(p, direction)) - np.outer(np.exp(1j * p * place), masses)
 
     def _power(self, k: int, power: int) -> Reading:
         """E (Y - c)^power, under no tilt."""
@@ -121,11 +144,17 @@ class Reader:
     def _inverted(self, figure: Figure, payoff: Payoff) -> Reading:
         contours, probes = self._rules.contours, probes_of(self._problem, self._group.aim.pilot, payoff)
         ends = EndValues(self._plan.axes, self._question.given, payoff, probes) if payoff.x_names else self._whole
+        name, grain = self._problem.y[contours[0].variable].name, contours[0].grain
+        if grain.spacing:
+            return self._lattice_law(ends).expect(lambda y: payoff({**ends.points, name: y}))
         integrals, peaks, errors, margins = self._weights_of(figure, payoff, ends, probes)
         if len(contours) == 2:
             return DoubleSeries(contours, self._transform(ends)).sum(integrals, peaks, margins, errors)
         series = Series(contours[0], self._along_contour(ends)) if payoff.x_names else self._series
-        return series.sum(integrals, peaks, margins[0], errors)
+        found = series.sum(integrals, peaks, margins[0], errors)
+        if grain.atom is None:
+            return found
+        return combine([1, 1], [found, self._atom(ends, finite(payoff({**ends.points, name: grain.atom})))])
 
     def _weights_of(self, figure: Figure, payoff: Payoff, ends: EndValues, probes: Sequence[Point]) -> Weights:
         contours, group = self._rules.contours, self._group

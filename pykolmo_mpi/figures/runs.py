@@ -19,7 +19,7 @@ from ..fourier.reading import Reading
 from ..fourier.solution import Solution
 from ..fourier.spectrum import Spectrum
 from ..model.problem import Problem
-from ..model.variants import tilted
+from ..model.variants import on_atom, tilted
 from ..options.options import Options
 from ..planning.cost import Cost
 from .derivatives import Constant, Increment, differentiate, moved_plan
@@ -129,7 +129,7 @@ class FigureRuns(Runs):
         tilt = figures.group.tilt
         self._tilted = cache(lambda plain: tilted(plain, tilt) if tilt else plain)
         super().__init__(self._tilted(problem), figures, partial(begin, self._tilted(problem)))
-        self._plain, self._asked, self._begin_any = problem, asked, begin
+        self._plain, self._asked, self._begin_any, self._on_atom = problem, asked, begin, cache(on_atom)
         self._spectra: dict[Plan, dict[Problem, Spectrum]] = {}
         self._weights: dict = {}
         self.tally = np.zeros(2, dtype=int)  # that of all its spectra
@@ -154,8 +154,9 @@ class FigureRuns(Runs):
             del self._spectra[oldest]
         before = sum((known.tally for known in spectra.values()), np.zeros(2, dtype=int))
 
-        def spectrum(problem: Problem, own: Plan, under_tilt: bool) -> Spectrum:
+        def spectrum(problem: Problem, own: Plan, under_tilt: bool, held: int | None = None) -> Spectrum:
             problem = self._tilted(problem) if under_tilt else problem
+            problem = problem if held is None else self._on_atom(problem, held)
             if problem not in spectra:
                 spectra[problem] = self._begin_any(problem, own)
             return spectra[problem]

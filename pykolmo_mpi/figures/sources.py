@@ -19,6 +19,8 @@ from ..options.options import Options
 from ..planning.chain_pilot import has_weights
 from ..results.diagnostics import has_flat_rate
 
+_INCURABLE = {"payoff": "pole", "lattice": "off the lattice", "tie": "tie"}
+
 
 def make_sources(solution: Solution, asked: Options) -> list[Source]:
     """Every source of error in a plan of `evaluate`."""
@@ -32,7 +34,7 @@ def make_sources(solution: Solution, asked: Options) -> list[Source]:
         *(Cutoff(contour.variable, asked, steps) for contour in rules.contours),
         *(MomentStep(k, asked) for k in range(len(rules.stencils))),
         *(IncrementSize(n, asked) for n in range(len(rules.increments))),
-        Pole(0, asked),
+        *(Incurable(residual, cause, asked) for residual, cause in _INCURABLE.items()),
         Rounding(0, asked),
     ]
 
@@ -268,10 +270,14 @@ class IncrementSize(_OfResiduals):
         return super().compare(fine, coarse, runs, norm, tolerance)
 
 
-class Pole(_OfResiduals):
-    """A place at which the payoff is too singular to integrate."""
+class Incurable(_OfResiduals):
+    """A `residual` that no refinement shrinks, for that `cause`."""
 
-    kind, residual = "rounding", "payoff"
+    kind = "rounding"
+
+    def __init__(self, residual: str, cause: str, asked: Options) -> None:
+        super().__init__(0, asked)
+        self.residual, self._cause = residual, cause
 
     def estimate(self, residuals: np.ndarray, noise: float, plan: Plan) -> float:
         return constants.SAFETY * float(residuals)
@@ -280,7 +286,7 @@ class Pole(_OfResiduals):
         return solution.plan
 
     def cause(self, solution: Solution, norm: int, growth: float) -> Cause | None:
-        return Cause("pole")
+        return Cause(self._cause)
 
 
 class Rounding(_OfFigures):

@@ -9,13 +9,18 @@ from ..fourier.series import Series
 from ..model.variants import Tilt
 from .figure import SAME, Figure
 
+_CLEAR = 0.01  # a residual below this share of a margin cannot close it, however slowly its series converges
 _SCAN = 8  # intervals, to bracket a quantile in
 
 
 class Tails:
-    """Of the law that a `series` describes under a `tilt`. Y cannot pass its `limits`."""
+    """Of the law that a `series` describes under a `tilt`, and of any `atom` that it leaves out.
 
-    def __init__(self, series: Series, tilt: Tilt | None, limits: tuple[float, float]) -> None:
+    Y cannot pass its `limits`.
+    """
+
+    def __init__(self, series: Series, tilt: Tilt | None, limits: tuple[float, float], atom: Reading | None) -> None:
+        self._atom, self._place = atom or Reading(0.0), series.contour.grain.atom or 0.0
         self._series, self._contour, self._limits, k = series, series.contour, limits, series.contour.variable
         middle, self._margins = (series.contour.low + series.contour.high) / 2, (series.contour.margin,) * 2
         self._exponent = tilt.exponents[k] if tilt else 0.0
@@ -39,6 +44,8 @@ class Tails:
         if math.isnan(quantile):  # the window is too narrow, and the sum over all of it shows by how much
             outside = self._beyond(-side * math.inf, side, 1)
             return combine([self._contour.period / (share * abs(mass.value) + 1e-300)], [outside], math.nan)
+        if figure.kind == "quantile" and self._atom.value and quantile == self._place:
+            return self._on_atom(side, share * mass.value, scale)
         if figure.kind == "quantile":
             slope = side / (abs(self._value(quantile, side, 0)) + 1e-300)
             return combine([slope, -slope * share], [self._beyond(quantile, side, 1), mass], quantile, scale)
@@ -60,7 +67,30 @@ class Tails:
         if inner == 0:
             return float(places[0])
         bracket = sorted(places[inner - 1 : inner + 1])
+        if self._atom.value and 0 <= wanted - self._smooth_value(self._place, side, 1) <= self._atom.value:
+            return self._place
         return float(brentq(lambda y: self._value(y, side, 1) - wanted, *bracket, xtol=1e-15 * contour.period))
+
+    def _on_atom(self, side: int, wanted: float, scale: float) -> Reading:
+        """A quantile there is exact, but for the errors of a tail that come near to either edge of the atom's step."""
+        beyond = self._smooth(self._place, side, 1)
+        margin = min(wanted - beyond.value, beyond.value + self._atom.value - wanted)
+        large = {key: own * (np.abs(own).max() > _CLEAR * margin) for key, own in beyond.residuals.items()}
+        slope = 1 / (abs(self._smooth_value(self._place, side, 0)) + 1e-300)
+        return combine([slope], [Reading(0.0, 0.0, large)], self._place, scale or self._contour.period)
+
+    def _atom_weight(self, y: float, side: int, order: int) -> float:
+        distance = side * (self._place - y)
+        beyond = distance > 0 if abs(distance) > SAME * abs(self._place) else side < 0
+        return 0 if not order or not beyond else distance if order == 2 else 1
+
+    def _value(self, y: float, side: int, order: int) -> float:
+        return self._smooth_value(y, side, order) + self._atom.value * self._atom_weight(y, side, order)
+
+    def _beyond(self, y: float, side: int, order: int) -> Reading:
+        """The density for `order` 0, the mass on that `side` for 1, and the integral of the distance there for 2."""
+        smooth = self._smooth(y, side, order)
+        return combine([1, self._atom_weight(y, side, order)], [smooth, self._atom]) if self._atom.value else smooth
 
     def _weights(self, y: float, side: int, order: int) -> np.ndarray:
         contour, z = self._contour, self._z
@@ -73,11 +103,10 @@ class Tails:
             weights = np.exp(-z * (y - self._middle))
         return (weights * self._factors)[:, None]
 
-    def _value(self, y: float, side: int, order: int) -> float:
+    def _smooth_value(self, y: float, side: int, order: int) -> float:
         return self._series.value(self._weights(y, side, order))
 
-    def _beyond(self, y: float, side: int, order: int) -> Reading:
-        """The density for `order` 0, the mass on that `side` for 1, and the integral of the distance there for 2."""
+    def _smooth(self, y: float, side: int, order: int) -> Reading:
         contour = self._contour
         places = np.linspace(np.clip(y, contour.low, contour.high), (contour.low, contour.high)[side > 0], 200)
         sizes = np.exp(self._log_scale - self._exponent * (places - self._middle))

@@ -12,12 +12,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..model.grain import Grain
 from .lattice import PROBE_OFFSET
 
 _MARGIN = 0.25  # of high - low: the distance from either to the middle of the taper's fall
 _STEEPNESS = 8  # that distance in the fall's own deviations, so that the taper is 1 to rounding within the law
 _FILTER_ORDERS = (8, 32)  # the gentle one suits a singular density, and the sharp one a smooth density
 _FILTER_DEPTH = 30  # the last term is damped by exp(-30)
+FARTHEST_RETURN = 1000  # times the last wavenumber. Y would have to take a million steps to return from farther
 CUTOFF_RATIO = 1.3  # between the cutoffs whose sums are compared
 _FIRST_SAMPLES = 8  # in an octave; they interpolate a transform that is analytic but at p = 0 to about six digits
 _LEAST_STRIDE = 4  # with a shorter one, the probes and the neighbours would cost as much as is saved
@@ -61,6 +63,7 @@ class Contour:
         sharp: Which filter is used.
         samples: How many wavenumbers are solved in each octave, from index 1 up; None if all are. The transform is
             smooth in p, and the rest are interpolated.
+        grain: The variable's. If it has a spacing, the period holds twice `count` points of its lattice.
     """
 
     variable: int
@@ -69,6 +72,7 @@ class Contour:
     count: int
     sharp: bool = False
     samples: tuple[int, ...] | None = ()
+    grain: Grain = Grain()
 
     @property
     def margin(self) -> float:
@@ -110,6 +114,13 @@ class Contour:
         """All that are solved, in order."""
         parts = [np.append(o.nodes, o.first + o.stride * o.probes) for o in self.octaves]
         return self.step * np.unique(np.concatenate([[0, PROBE_OFFSET], *parts]))
+
+    @property
+    def returns(self) -> np.ndarray:
+        """Wavenumbers that the filter does not pass, and at which the transform may be large again."""
+        last = self.count * self.step
+        found = self.grain.returns_beyond(last / 2)
+        return found[found < FARTHEST_RETURN * last]
 
     def doubled(self, below: float) -> "Contour":
         """Twice as wide, with the share `below` of the gain at the low end. Every wavenumber is kept."""

@@ -49,6 +49,9 @@ class Series:
             parts.append(values)
         self.values = np.concatenate(parts)
         self.factors = np.where(self.p > 0, 2, 1) / contour.period  # -p gives the conjugate of p
+        # The transform's next return, which is about as wide as its peak at 0.
+        returned = np.abs(transform(contour.returns)).sum(axis=0) if len(contour.returns) else 0 * found[0].real
+        self._returned = 2 * returned * np.abs(self.values).sum() / (np.abs(self.values).sum(axis=1).max() + 1e-300)
         self._tests: dict[Margins, dict[str, np.ndarray]] = {}
 
     def value(self, weights: np.ndarray) -> float:
@@ -60,18 +63,24 @@ class Series:
         weights = weights * self.factors[:, None]
         sums = _real_times(self.contour.filters, (weights * self.values).sum(axis=1))
         sizes = np.abs(weights) * self._filter[:, None]
-        residuals = self.residuals(sums, peaks, margins)
+        residuals = self.residuals(sums, peaks, margins, np.abs(weights[-1 - len(weights) // 4 :]).max(axis=0))
         residuals["samples", self.contour.variable] += self._misplaced(sizes).sum(axis=-1)
         residuals["payoff", 0] = np.sum(self.factors @ np.abs(self.values) * errors)
         gain = np.linalg.norm(sizes, axis=0) @ np.abs(self.values[0])
         return Reading(float(sums[int(self.contour.sharp), 0].real), float(gain), residuals)
 
-    def residuals(self, sums: np.ndarray, peaks: np.ndarray, margins: Margins) -> dict[Key, np.ndarray]:
-        """Those of `sums`, as (filter, cutoff), but for the payoff's own share of the interpolant's misses."""
+    def residuals(
+        self, sums: np.ndarray, peaks: np.ndarray, margins: Margins, last: np.ndarray | None = None
+    ) -> dict[Key, np.ndarray]:
+        """Those of `sums`, as (filter, cutoff), but for the payoff's own share of the interpolant's misses.
+
+        `last` bounds the weights of the terms beyond the last. By default they are those of a payoff that jumps.
+        """
         if margins not in self._tests:
             self._tests[margins] = self._test(margins)
         found = {name: values @ peaks for name, values in self._tests[margins].items()}
-        found["cutoff"] = np.column_stack([-np.diff(sums), found["cutoff"]])
+        beyond = self._returned @ (peaks / self.contour.count if last is None else last)
+        found["cutoff"] = np.column_stack([-np.diff(sums), found["cutoff"] + beyond])
         return {(name, self.contour.variable): values for name, values in found.items()}
 
     @property

@@ -81,6 +81,13 @@ def _scale_on_dates(problem: Problem, exponents: Sequence[float], whole: float) 
     return float(np.mean(gains)), len(fixings)
 
 
+def on_atom(problem: Problem, k: int) -> Problem:
+    """The problem of the paths that make the atom of y number `k`. Its `Grain` says whether there is one."""
+    held = copy.copy(problem)
+    held.event_weight = problem.event_weight._replace(held=k)
+    return held
+
+
 def y_starts(problem: Problem) -> tuple[float, ...]:
     """Where each y starts; the middle of a start that is spread."""
     spread = problem.initial.variables if problem.initial else ()

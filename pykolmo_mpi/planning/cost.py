@@ -70,6 +70,12 @@ def _event_seconds(problem: Problem, plan: Plan, grid: Grid, wavenumbers: int, s
     seconds, runs = 0.0, len(plan.time_weights)
     for event in problem.events:
         uses = len(event.dates) * runs if event.dates else steps * _SERIES_TERMS + _TERMS_PER_JUMP * load.jumps * runs
+        alone = (
+            len(problem.random_events) == 1
+            and not event.add
+            and not any("t" in c.variables for c in event.coefficients)
+        )
+        uses = uses if event.dates or (event.move and not alone) else steps  # those flows are one product each
         involved = set(event.move).union(*(c.variables for c in event.effects if event.is_random(c)))
         rows = math.prod(axis.size for axis in grid.axes if axis.name in involved)
         terms = rows * 6 * (len(event.size.masses) + max(grid.shape) * bool(event.move)) if event.size else rows

@@ -35,7 +35,12 @@ def choose_scheme(problem: Problem, options: Options, pilot: Callable[[], Pilot]
     if changing or steps_asked or (options.engine in ENGINES and not ENGINES[str(options.engine)].general):
         return DEFAULT_STEPPING
     if problem.events:
-        return _scheme_for_events(problem, options)
+        dense, moving = _suits_dense(problem, options), [event for event in problem.random_events if event.move]
+        if dense or problem.calendar() or problem.dimensions > 1:  # the exponential must begin anew at each date
+            return DEFAULT_DENSE if dense else DEFAULT_STEPPING
+        # Steps split the jumps from the diffusion. That pays only for one that scatters alike at every wavenumber.
+        if any(event.add or not event.size for event in moving) or not any(problem.form.diffusing):
+            return DEFAULT_EXACT
     stiff = options.tol and problem.dimensions == 1 and pilot().mixing >= STIFF_MIXING
     return DEFAULT_STEPPING if options.tol and not stiff and fast_stepping(options, problem.bands) else DEFAULT_EXACT
 
@@ -51,8 +56,8 @@ def turns_between_dates(problem: Problem) -> bool:
     return any(y.rate.variables for y in problem.y) or any(event.add for event in problem.random_events)
 
 
-def _scheme_for_events(problem: Problem, options: Options) -> str:
-    """For constant coefficients. Steps have a splitting error, and the exponential must begin anew at each date."""
+def _suits_dense(problem: Problem, options: Options) -> bool:
+    """Whether a problem with constant coefficients needs only small dense matrices, or a few of moderate size."""
     dates, states = list(problem.calendar()), math.prod(len(x.states) for x in problem.x if x.states)
     own_algebra = options.engine in (None, "auto", _DENSE_ENGINE) and not _petsc_flag(options)
     if not any(problem.form.diffusing):
@@ -61,13 +66,8 @@ def _scheme_for_events(problem: Problem, options: Options) -> str:
         cells = max(options.nx or [_USUAL_CELLS if options.tol else math.inf])
         small = bool(dates) and problem.dimensions == 1 and states * cells <= _DENSE_NODES
         small &= not turns_between_dates(problem)
-    if (
-        own_algebra
-        and small
-        and len(Stops(problem.t0, [*(options.times or ()), problem.T], dates).lengths) <= _DENSE_LENGTHS
-    ):
-        return DEFAULT_DENSE
-    return DEFAULT_STEPPING if dates or problem.dimensions > 1 else DEFAULT_EXACT
+    lengths = Stops(problem.t0, [*(options.times or ()), problem.T], dates).lengths
+    return own_algebra and small and (len(lengths) <= _DENSE_LENGTHS or not any(problem.form.diffusing))
 
 
 def _petsc_flag(options: Options) -> str:

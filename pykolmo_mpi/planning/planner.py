@@ -11,6 +11,7 @@ from ..discretization.plan import Plan, TimeSteps
 from ..engines import ENGINES
 from ..integrators import DEFAULT_EXACT, DEFAULT_STEPPING
 from ..model.features import bump_times
+from ..model.grain import find_grain
 from ..model.problem import Problem
 from ..options.options import Y_SETTINGS, Options
 from ..parallel.team import Team
@@ -67,7 +68,8 @@ def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | No
     if plan.relation:
         firsts = {name: tuple(options.per_axis(name, 2)[:1]) for name in Y_SETTINGS if getattr(options, name)}
         options = Options(**{**options.given(), **firsts})
-    solved = plan.reduce(problem)
+    solved, spans = plan.reduce(problem), [(axis.low, axis.high) for axis in axes]
+    plan = replace(plan, grains=tuple(find_grain(solved, spans, k) for k in range(len(solved.y)) if problem.events))
     # With two y's the spectrum fills only an ellipse within its box; and a user's own p_max may be generous.
     if not plan.drop_below and (len(solved.y) > 1 or (options.tol and options.p_max)):
         plan = replace(plan, drop_below=(options.tol or _USUAL_TOLERANCE) / _NEGLIGIBLE)

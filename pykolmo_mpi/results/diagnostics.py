@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import Unstable
+from ..fourier.contour import FARTHEST_RETURN
 from ..fourier.lattice import PROBE_OFFSET
 from ..fourier.solution import Solution
 from .grid_diagnostics import LIMIT, ROUGHNESS_LIMIT, check_x_grid
@@ -31,7 +33,7 @@ def check(solution: Solution, estimated: bool) -> tuple[dict[str, Any], list[str
     if negative > LIMIT:
         flag = "--p-max and --np together" if diagnostics["last_mode"] > LIMIT else "--nx"
         found.append(f"the density has a negative mass of {negative:.1e}; raise {flag}")
-    return diagnostics, warnings + ([] if estimated else found)
+    return diagnostics, warnings + ([] if estimated else [*_grains(solution), *found])
 
 
 def wrapped_mass(solution: Solution, axis: int) -> float:
@@ -45,13 +47,43 @@ def wrapped_mass(solution: Solution, axis: int) -> float:
     return float(max(shares)) / (2 * math.sin(math.pi * PROBE_OFFSET))
 
 
+def returning_share(solution: Solution, axis: int) -> float:
+    """The size to which a grainy y's transform returns beyond p_max, as a share of p = 0. All ranks call this."""
+    grain, p_max = solution.plan.grain(axis), solution.plan.windows[axis].p_max
+    returns = grain.returns_beyond(p_max)
+    probes = np.outer(returns[returns < FARTHEST_RETURN * p_max], np.eye(len(solution.plan.windows))[axis])
+    if grain.spacing or not len(probes):
+        return float(grain.spacing > 0)
+    try:
+        solution.spectrum.solve(probes)
+    except Unstable:  # these steps cannot reach so far, and show nothing of it
+        return 0.0
+    read = solution.spectrum.amplitudes if solution.plan.joint else solution.spectrum.characteristic
+    return float((np.abs(read(probes)).sum(axis=1) / (np.abs(read(0 * probes[:1]))[:, 0] + 1e-300)).max())
+
+
+def _grains(solution: Solution) -> Iterator[str]:
+    for k, window in enumerate(solution.plan.windows):
+        if spacing := solution.plan.grain(k).spacing:
+            yield f"{window.name} lives on a lattice of spacing {spacing:g}, and so has no density; use evaluate"
+        elif (share := returning_share(solution, k)) > LIMIT:
+            yield (
+                f"{window.name} moves in steps, so its transform returns to {share:.1e} beyond --p-max "
+                f"{window.p_max:g}, and the density has ripples that are not shown; raise --p-max and --np in proportion"
+            )
+
+
 def has_flat_rate(solution: Solution, axis: int) -> bool:
     """Whether the rate of y variable `axis` is constant in x, at all times, on a region where the paths spend time."""
     problem, grid = solution.problem, solution.plan.grid
+    if problem.adding_to(problem.y[axis].name):  # its `Grain` speaks of it
+        return False
     times = problem.t0 + (problem.T - problem.t0) * (np.arange(_TIMES) + 0.5) / _TIMES
     rates = np.broadcast_to(problem.y[axis].rate.over_times(grid.point(None), times), (_TIMES, *grid.shape))
     flat = np.ones(grid.shape, dtype=bool)
-    for k in range(1, rates.ndim):  # equal to both neighbours, for a symmetric rate is equal to one at its extreme
+    for k in np.add(
+        grid.diffusing, 1
+    ).tolist():  # equal to both neighbours, for a symmetric rate is equal to one at its extreme
         flat &= ((rates == np.roll(rates, 1, k)) & (rates == np.roll(rates, -1, k))).all(axis=0)
     return bool(solution.spectrum.solver.system.occupation(solution.spectrum.x_density) @ flat.ravel() > LIMIT)
 
@@ -86,6 +118,7 @@ def _decay(solution: Solution, diagnostics: dict[str, Any]) -> Iterator[str]:
         if size > LIMIT:
             flat = f"{window.name} has an atom or a singular density, for its rate is constant on a region"
             cause = flat if has_flat_rate(solution, k) else "--nx or --nt is too small"
+            cause = cause if solution.plan.grain(k).atom is None else f"{window.name} has an atom; use evaluate"
             yield (
                 f"the last wavenumber kept for {window.name} is still {size:.1e} of the first, so the density "
                 f"rings; raise --p-max (now {window.p_max:g}) and --np (now {window.count}) in proportion. If "

@@ -48,11 +48,30 @@ def _x_ends(solution: Solution, diagnostics: dict[str, Any], trust_grid: bool) -
                 yield f"a mass of {lost:.1e} was lost at {place}; {wider if truncated else wall}"
             elif truncated and piled > LIMIT * solution.start_mass:
                 yield f"a mass of {piled:.1e} lies against the end of the grid at {place}; {wider}"
+    if (vanished := _vanished(solution)) > LIMIT:
+        size = solution.start_mass - float(x_density[-1] @ grid.weights) if problem.form.killing.is_zero else 0
+        diagnostics["mass_lost"] += size
+        amount = f"a mass of {size:.1e}" if size else f"roughly {min(vanished, 1):.0e} of the mass"
+        yield f"{amount} was lost to events that move it past a wall, or to no state; hold the move with min or max"
     if problem.initial is not None:
         missed = 1 - solution.start_mass / problem.support.masses.sum()
         cut = [axis.name for axis in grid.axes if _outside(problem.support.box(axis.name), axis)]
         if cut and missed > 1e-2:
             yield f"{missed:.0%} of the start density lies off the grid; widen --x-range for {cut[0]}"
+
+
+def _vanished(solution: Solution) -> float:
+    """Roughly, the share of the mass that events have moved to where no node collects it."""
+    problem, system = solution.problem, solution.spectrum.solver.system
+    if not any(event.move for event in problem.events) or any(problem.event_weight.exponents):
+        return 0.0
+    block, shares = (
+        system.event_block(np.zeros((1, system.wavenumber_size))),
+        system.occupation(solution.spectrum.x_density),
+    )
+    density, dates = (shares / system.weights + 0j)[None], range(len(system.dates))
+    on_dates = sum(1 - block.on_date(number, density)[0].real @ system.weights for number in dates)
+    return float(on_dates - (problem.T - problem.t0) * block.change(problem.T, density)[0].real @ system.weights)
 
 
 def _outside(box: tuple[float, float], axis: Axis) -> bool:

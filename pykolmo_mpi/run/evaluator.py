@@ -12,13 +12,15 @@ from ..figures.atoms import settle
 from ..figures.derivatives import Constant, Increment
 from ..figures.figure import Figure, Payoff, Question
 from ..figures.group import Group
+from ..figures.near_atom import EventAtom
 from ..figures.outcome import add_up
-from ..figures.preparation import atom_at_limit, pilot_for, prepare
+from ..figures.preparation import atom_at_limit, eased_by_atol, pilot_for, prepare
 from ..figures.refinement import UNASKED_TOLERANCE, Estimate, doubts, first_plan, refine
 from ..figures.runs import Entry, FigureRuns, Figures
 from ..model.problem import Problem
 from ..options.options import TOLERANCE_OPTIONS
 from ..parallel.threads import one_thread
+from ..planning.pilot import Pilot
 from .context import Request, RunOptions, open_context
 
 T = TypeVar("T")
@@ -37,10 +39,27 @@ class Evaluator:
         self, problem: Problem, question: Question, figures: Sequence[Figure], constants: Sequence[Constant] = ()
     ) -> dict[Entry, Estimate]:
         """An estimate for each figure, and for each expectation's derivatives in the constants."""
+        if question.atol:
+            question = question._replace(eased=self._on_root(eased_by_atol, problem, question, figures))
         pilot, by_atom = self._on_root(pilot_for, problem, question), {}
         if plateau := self._on_root(atom_at_limit, problem, pilot, question, figures):
             plain = [figure for figure in figures if not (constants and figure.kind == "expect")]
-            by_atom = settle(plateau, problem, question, plain, partial(self._mass, question))
+            closely = partial(self._closely, question)
+            by_atom = settle(plateau, problem, question, plain, lambda own: closely(own, [Figure("mass")])[0])
+            if plateau.k is None:
+                atom = EventAtom(plateau, math.sqrt(pilot.y_covariance[-1, plateau.variable, plateau.variable]))
+                by_atom |= atom.settle(problem, question, [f for f in plain if f not in by_atom], closely)
+        return self._by_series(problem, pilot, question, figures, constants, by_atom)
+
+    def _by_series(
+        self,
+        problem: Problem,
+        pilot: Pilot,
+        question: Question,
+        figures: Sequence[Figure],
+        constants: Sequence[Constant],
+        by_atom: dict[Figure, Estimate],
+    ) -> dict[Entry, Estimate]:
         rest = [figure for figure in figures if figure not in by_atom]
         groups, parts, settled, increments = self._on_root(prepare, problem, pilot, question, rest, constants)
         found: dict[Entry, Estimate] = {}
@@ -53,12 +72,12 @@ class Evaluator:
         with one_thread():
             return self._request.team.on_root(partial(task, *arguments))
 
-    def _mass(self, question: Question, problem: Problem) -> Estimate:
+    def _closely(self, question: Question, problem: Problem, figures: list[Figure]) -> list[Estimate]:
         """More closely than was asked, for two masses may be subtracted. Its walls are not the user's."""
-        warnings, mass = list(self.warnings), Figure("mass")
-        found = self.estimate(problem, question._replace(tolerance=NEGLIGIBLE * question.tolerance, atol=None), [mass])
+        warnings, closer = list(self.warnings), question._replace(tolerance=NEGLIGIBLE * question.tolerance, atol=None)
+        found = self._by_series(problem, self._on_root(pilot_for, problem, closer), closer, figures, (), {})
         self.warnings = warnings
-        return found[Entry(mass)]
+        return [found[Entry(figure)] for figure in figures]
 
     def _solve(
         self,

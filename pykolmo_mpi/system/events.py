@@ -2,23 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
 
-from ..errors import Unstable
-from .transition import Action, Transfer, Transition
+from .jump_flow import by_series, dense_flow
+from .transition import Action, Jump, Transfer, Transition
 
-_LONGEST = 2.0  # the norm of the exponent in one Taylor series; with more, its terms would cancel
-_SERIES_ERROR = 1e-15
-_MOST_SERIES = 10_000  # in one step
 _KEPT = 16  # actions. A transition that changes with t is used once, and then pushed out
-
-
-class Jump(NamedTuple):
-    intensity: np.ndarray  # by unknown
-    transition: Transition
 
 
 class Events(NamedTuple):
@@ -46,6 +39,8 @@ class EventBlock:
         self.events, self._live, self._wavenumbers = events, 1.0 * live, wavenumbers + events.shift
         self._lost = np.flatnonzero(~live)
         self._actions: dict[int, tuple[Transition, Action]] = {}
+        self._flow: tuple[Sequence[Jump], float, Action] | None = None
+        self._dense: Callable[[float], Action] | None = None
 
     def on_date(self, number: int, states: np.ndarray) -> np.ndarray:
         """The states just after that date."""
@@ -55,25 +50,21 @@ class EventBlock:
         return states
 
     def flow(self, begin: float, end: float, states: np.ndarray) -> np.ndarray:
-        """The states after the jumps alone have acted for that time, as they are at its middle.
-
-        They are a bounded operator, so Taylor's series serves, and no system is solved with them.
-        """
+        """The states after the jumps alone have acted for that time, as they are at its middle."""
         if not self.events.jumps or end == begin:
             return states
-        jumps = self.events.jumps((begin + end) / 2)
-        leaving = sum(jump.intensity for jump in jumps) * self._live
-        norm = (end - begin) * (leaving + sum(j.intensity * j.transition.gains for j in jumps) * self._live).max()
-        if not norm < _LONGEST * _MOST_SERIES:
-            raise Unstable(f"events happen about {norm / 2:.1g} times in one step; raise --nt, or narrow --x-range")
-        count, actions = math.ceil(norm / _LONGEST), [(jump.intensity, self._action(jump.transition)) for jump in jumps]
-        for _ in range(count):
-            term, order, bound = states, 1, norm / count
-            while bound > _SERIES_ERROR:
-                term = sum((action(rate * term) for rate, action in actions), -leaving * term)
-                term *= (end - begin) / count / order
-                states, order, bound = states + term, order + 1, bound * norm / count / (order + 1)
-        return states
+        jumps, kept = self.events.jumps((begin + end) / 2), self._flow
+        if not (kept and kept[0] is jumps and math.isclose(kept[1], end - begin, rel_tol=1e-12)):
+            kept = self._flow = jumps, end - begin, self._flow_for(jumps, (begin + end) / 2, end - begin)
+        return kept[2](states)
+
+    def change(self, t: float, states: np.ndarray) -> np.ndarray:
+        """The rate at which the jumps change the states."""
+        total = 0 * states
+        for intensity, transition in self.events.jumps(t) if self.events.jumps else ():
+            leaving = intensity * self._live * states
+            total += self._action(transition)(leaving) - leaving
+        return total
 
     def generator(self, k: int, t: float) -> sparse.csr_matrix:
         """What the jumps add to M, for wavenumber number `k`."""
@@ -96,12 +87,20 @@ class EventBlock:
         probe = np.tile(np.cos(np.arange(len(self._live)) ** 2 * 0.618) + 0j, (len(self._wavenumbers), 1))
         yield np.array(self.events.dates)
         yield from (self.on_date(number, probe) for number in range(len(self.events.dates)))
-        for t in times[: 1 if self.events.constant_jumps else None].tolist() if self.events.jumps else ():
-            yield from (self._action(jump.transition)(jump.intensity * probe) for jump in self.events.jumps(t))  # type: ignore[misc]
+        yield from (self.change(t, probe) for t in times[: 1 if self.events.constant_jumps else None].tolist())
 
     def moves_on(self, number: int) -> bool:
         """Whether that date moves mass between unknowns, and so may leave v as rough as a start from a point."""
         return any(transition.transfer is not None for transition in self.events.on_date(number))
+
+    def _flow_for(self, jumps: Sequence[Jump], t: float, duration: float) -> Action:
+        if all(jump.transition.transfer is None for jump in jumps):  # Y gains a compound Poisson variable
+            factors = np.exp(duration * self.change(t, np.ones((len(self._wavenumbers), len(self._live)), complex)))
+            return lambda states: factors * states
+        norm = (sum(jump.intensity * (1 + jump.transition.gains) for jump in jumps) * self._live).max()
+        if self.events.constant_jumps and not self._flow:
+            self._dense = dense_flow(jumps, self._live, norm)
+        return self._dense(duration) if self._dense else partial(by_series, partial(self.change, t), norm, duration)
 
     def _action(self, transition: Transition) -> Action:
         kept = self._actions.pop(id(transition), None) or (transition, transition.action(self._wavenumbers, self._live))

@@ -21,20 +21,24 @@ class Transfer:
 
     def __init__(self, matrix: Any, shape: Sequence[int], axes: Sequence[int]) -> None:
         dense = sparse.issparse(matrix) and matrix.nnz > _FULL * matrix.shape[0] ** 2
-        self.matrix, self._shape = matrix.toarray() if dense else matrix, tuple(shape)
-        self._order = [*axes, *(k for k in range(len(shape)) if k not in axes)]
+        self.matrix, self.shape = matrix.toarray() if dense else matrix, tuple(shape)
+        self.axes, self._order = tuple(axes), [*axes, *(k for k in range(len(shape)) if k not in axes)]
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
         count, order = len(states), [0, *(1 + k for k in self._order)]
-        turned = states.reshape(count, *self._shape).transpose(order)
+        turned = states.reshape(count, *self.shape).transpose(order)
         moved = self._times(turned.reshape(count, self.matrix.shape[0], -1))
         return moved.reshape(turned.shape).transpose(np.argsort(order)).reshape(count, -1)
+
+    def by_line(self, values: np.ndarray) -> np.ndarray:
+        """A value for each unknown, as (row of the matrix, line)."""
+        return values.reshape(self.shape).transpose(self._order).reshape(self.matrix.shape[0], -1)
 
     @cached_property
     def whole(self) -> sparse.csr_matrix:
         """The matrix on all the unknowns."""
-        size = math.prod(self._shape)
-        places = np.arange(size).reshape(self._shape).transpose(self._order).ravel()
+        size = math.prod(self.shape)
+        places = self.by_line(np.arange(size)).ravel()
         entries = sparse.kron(sparse.csr_matrix(self.matrix), sparse.eye(size // self.matrix.shape[0]), "coo")
         return sparse.csr_matrix((entries.data, (places[entries.row], places[entries.col])), (size, size))
 
@@ -94,3 +98,10 @@ class Transition(NamedTuple):
     def turns(self) -> bool:
         """Whether it depends on p."""
         return self.factors is not None or not (self.transfer is None or isinstance(self.transfer, Transfer))
+
+
+class Jump(NamedTuple):
+    """A transition that happens at random, with that intensity at each unknown."""
+
+    intensity: np.ndarray
+    transition: Transition
