@@ -7,7 +7,6 @@ the target's own moments, so mass is kept, and so is the order wherever the targ
 import math
 from collections.abc import Sequence
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
@@ -49,7 +48,7 @@ class Rows:
 
 
 class Landings:
-    """The targets of an event from some `rows` of `source`, with one of the `sizes` for each.
+    """The targets of an event from some `rows` of `source`, each with its `values` of the size, or of an x.
 
     With `positive`, each target goes to its two neighbours alone, as a Markov chain needs.
     """
@@ -60,11 +59,11 @@ class Landings:
         event: Event,
         source: Rows,
         rows: np.ndarray,
-        sizes: Any,
+        values: Point,
         t: float,
         positive: bool = False,
     ) -> None:
-        point, grid, self._source = event.with_size(source.point(rows, t), sizes), source.grid, source
+        point, grid, self._source = {**source.point(rows, t), **values}, source.grid, source
         spreads = []
         moved = [k for k in source.axes if grid.axes[k].name in event.move]
         for k in moved:
@@ -74,13 +73,13 @@ class Landings:
         # The target's row is a sum over the axes. All but the last moved one go with the source, into one index.
         strides = {k: math.prod(source.shape[n + 1 :]) for n, k in enumerate(source.axes)}
         staying = sum((source.indices[k][rows] * strides[k] for k in source.axes if k not in moved), 0 * rows)
-        owner, keys, values = np.arange(len(rows)), rows * source.count + staying, np.ones(len(rows))
+        owner, keys, weights = np.arange(len(rows)), rows * source.count + staying, np.ones(len(rows))
         for k, spread in zip(moved[:-1], spreads, strict=False):
             entries = spread[owner].tocoo()
-            owner, values = owner[entries.row], values[entries.row] * entries.data
+            owner, weights = owner[entries.row], weights[entries.row] * entries.data
             keys = keys[entries.row] + entries.col * strides[k]
         self._keys, numbers = np.unique(keys, return_inverse=True)
-        self._gather = sparse.csr_matrix((values, (numbers, owner)), (len(self._keys), len(rows)))
+        self._gather = sparse.csr_matrix((weights, (numbers, owner)), (len(self._keys), len(rows)))
         self._last = spreads[-1] if moved else sparse.csr_matrix(np.ones((len(rows), 1)))
         self._is_line = len(moved) == 1
         self._stride = strides[moved[-1]] if moved else 0

@@ -51,7 +51,7 @@ class SizeSum:
         )
         self._least = 1 / (self._spans * (self._shares > NEGLIGIBLE)).max(axis=1, initial=1e-200)
         self._terms = lru_cache(4)(lambda level: self._terms_on(self._resolving(level)) if self._adds else terms)
-        self._landings = lru_cache(2)(lambda level: Landings(problem, event, self.rows, *self._terms(level)[:2], t))
+        self._landings = lru_cache(2)(self._landings_for)
 
     def totals(self, p: np.ndarray) -> np.ndarray:
         """The characteristic function of what the size adds, by row."""
@@ -71,6 +71,10 @@ class SizeSum:
         return tuple(
             2.0 ** np.ceil(np.log2(np.maximum(np.abs(p[list(self._adds)]) + np.abs(self._exponents), self._least)))
         )
+
+    def _landings_for(self, level: tuple[float, ...]) -> Landings:
+        rows, sizes, _, _ = self._terms(level)
+        return Landings(self._problem, self._event, self.rows, rows, {self._size.name: sizes}, self._t)
 
     def _resolving(self, level: tuple[float, ...]) -> Pieces:
         return resolving(self._pieces, self._shares, np.array(level) @ self._spans)

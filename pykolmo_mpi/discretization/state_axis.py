@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..errors import InputError
-from ..model.variables import NO_WALLS, Diffusive, state_at
+from ..model.variables import NO_WALLS, Diffusive, listed_states, state_at
 from .axis import Axis
 from .stencils import Kind
 from .stretch import Stretch
@@ -91,6 +91,5 @@ def check_state(name: str, states: tuple[float, ...], value: float, flag: str) -
     """The state that `value` names. Raises InputError, naming `flag`, if there is none."""
     nearest = min(states, key=lambda state: abs(state - value))
     if not abs(nearest - value) <= 1e-6 * np.diff(states).min():
-        shown = ", ".join(f"{state:g}" for state in states[:12]) + ", ..." * (len(states) > 12)
-        raise InputError(f"{flag} {name}={value:g} is no state of {name}, which takes {shown}")
+        raise InputError(f"{flag} {name}={value:g} is no state of {name}, which takes {listed_states(states)}")
     return nearest

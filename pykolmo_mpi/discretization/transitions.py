@@ -16,7 +16,7 @@ from ..model.problem import Problem
 from ..system.events import Events
 from ..system.transition import Jump, Transfer, Transition
 from .grid import Grid
-from .landing import Landings, Rows
+from .moves import plain_transfer
 from .sampler import Sampler
 from .size_sum import LARGEST_EXPONENT, SizeSum
 
@@ -92,9 +92,7 @@ class GridEvent:
         if self._scatters:
             sums = self._sums(t)
             return sums.transfer if self._random else sums.transfer(self._origin)
-        moves = self._event.move
-        rows = Rows(self._grid, set(moves).union(*(move.variables for move in moves.values())))
-        return Landings(self._problem, self._event, rows, np.arange(rows.count), None, t).transfer(np.ones(rows.count))
+        return plain_transfer(self._problem, self._grid, self._event, t)
 
 
 def held_gain(problem: Problem, event: Event, k: int, t: float) -> float:

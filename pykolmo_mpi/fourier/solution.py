@@ -74,7 +74,15 @@ class Solution:
             problem=self.problem.record(),
             constants=self.problem.constants,
             summary={},
+            probabilities=self._probabilities(),
         )
+
+    def _probabilities(self) -> dict[str, np.ndarray]:
+        if len((grid := self.plan.grid).diffusing) == len(grid.axes):
+            return {}
+        weights = grid.field(math.prod(np.ix_(*(axis.quadrature for axis in grid.axes)))) * grid.live / grid.weights
+        discrete = ((k, axis.name) for k, axis in enumerate(grid.axes) if axis.discrete)
+        return {name: grid.masses_along(k, self.spectrum.x_density * weights) for k, name in discrete}
 
     def _below_zero(self, values: np.ndarray) -> np.ndarray:
         cell = math.prod(window.width / window.points for window in self.plan.windows)

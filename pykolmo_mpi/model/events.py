@@ -12,7 +12,7 @@ from ..errors import InputError, brief, unknown
 from . import tables
 from .coefficient import Coefficient, Point, Scope, locate
 from .size import Size
-from .variables import Diffusive, check_names
+from .variables import Diffusive, check_names, listed_states
 
 EVENT_KEYS = ("dates", "every", "intensity", "size", "move", "add")
 SAME_DATE = 1e-9  # as a share of the run: times so near are one, for 3*(1/12) need not round to 0.25
@@ -104,7 +104,7 @@ def refuse_strays(event: Event, variable: Diffusive, before: np.ndarray, landing
         raise InputError(
             f"{effect.where} = {effect.text} takes {variable.name} from {before.flat[first]:g} to "
             f"{landing.values.flat[first]:g}, which is not among x.{variable.name}.states = "
-            f"{brief([int(s) if s.is_integer() else s for s in variable.states])}; add states, or hold it with min or max"
+            f"{listed_states(variable.states)}; add states, or hold the move with min or max"
         )
 
 

@@ -117,7 +117,7 @@ class _Reader:
             values, flat = map(np.array, zip(*(self._read(event, add, t, True) for t in self._times), strict=True))
             at_start = values[:, 0]
             narrow = not flat[:, 1:].all() and at_start.std() < _NARROW * abs(at_start.mean())
-            return _Part(_distinct(values[flat]), flat[:, 1:].all(), 0.0, 0.0, abs(at_start.mean()) * narrow)
+            return _Part(_distinct(values[flat]), bool(flat[:, 1:].all()), 0.0, 0.0, abs(at_start.mean()) * narrow)
         dates = [date for date, events in self._problem.calendar().items() if event in events]
         steps, is_flat, base, held = [np.zeros(0)], True, 0.0, math.nan if self._problem.initial else 0.0
         for date, count in (
@@ -126,7 +126,7 @@ class _Reader:
             values, flat = self._read(event, add, date, False)
             levels = values[flat]
             steps.append(_distinct(levels - levels[:1]))
-            is_flat, base = is_flat and flat[1:].all(), base + count * values[1, 0]  # the start may lie on a jump
+            is_flat, base = is_flat and bool(flat[1:].all()), base + count * values[1, 0]  # the start may lie on a jump
             own = 0 if event.is_random(add) else values[0, 0]
             held += count * own if (levels == own).any() else math.nan
             if not flat.any():

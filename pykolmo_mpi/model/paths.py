@@ -144,8 +144,9 @@ class Paths:
         if problem.random_events:
             self._jump(middle, dt)
 
-    def happen(self, event: Event, t: float, paths: Any = slice(None)) -> None:
-        """Applies an event to these paths. One that it would take out of a range stays where it is."""
+    def happen(self, event: Event, t: float, chosen: np.ndarray | None = None) -> None:
+        """Applies an event to the `chosen` paths, or to all. One that would leave a range stays where it is."""
+        paths = slice(None) if chosen is None else chosen
         problem, before = self.problem, self.x[:, paths].copy()
         sizes = event.size.quantile(self.random.random(before.shape[1])) if event.size else None
         point, usual = event.with_size(problem.point(before, t), sizes), self.noise_scale[paths] == 1

@@ -24,6 +24,7 @@ from .variables import (
     Diffusive,
     Integral,
     check_names,
+    listed_states,
     read_diffusive,
     read_integral,
     state_at,
@@ -233,9 +234,7 @@ class Problem:
             lines.append(f"killing at the rate {self.form.killing.text}")
         for x in self.x:
             ends = " and ".join(dict.fromkeys(x.boundary))
-            states = [f"{state:g}" for state in x.states]
-            states = states if len(states) <= 6 else [*states[:2], "...", states[-1]]
-            within = f"{{{', '.join(states)}}}" if states else f"[{x.range[0]:g}, {x.range[1]:g}], {ends}"
+            within = listed_states(x.states) if x.states else f"[{x.range[0]:g}, {x.range[1]:g}], {ends}"
             lines.append(f"{x.name} in {within}")
         spread = self.initial.variables if self.initial else ()
         starts = [f"density {self.initial.text}"] if self.initial else [f"{x.name} = {x.start:g}" for x in self.x]

@@ -62,6 +62,12 @@ def state_at(states: Sequence[float], shares: Any) -> np.ndarray:
     return np.array(states)[np.clip(np.multiply(shares, len(states)).astype(int), 0, len(states) - 1)]
 
 
+def listed_states(states: Sequence[float]) -> str:
+    """For a message, as in {0, 1, ..., 20}."""
+    shown = [f"{state:g}" for state in states]
+    return f"{{{', '.join(shown if len(shown) <= 6 else [*shown[:2], '...', shown[-1]])}}}"
+
+
 def check_names(variables: Sequence[str], parameters: Sequence[str]) -> None:
     """Raise InputError unless every name is well formed, is not reserved, and is used only once."""
     names = Counter([*variables, *parameters])

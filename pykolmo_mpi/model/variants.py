@@ -77,7 +77,7 @@ def _scale_on_dates(problem: Problem, exponents: Sequence[float], whole: float) 
     start, gains = [problem.scattered(0.45)[x.name] if x.start is None else x.start for x in problem.x], []
     for date, event in fixings[:: math.ceil(len(fixings) / _FIXINGS_READ)]:
         point = event.with_size(problem.point(start, date), event.size and event.size.quantile(0.5))
-        gains.append(sum(weighted.get(name, 0) * add(point) for name, add in event.add.items()))
+        gains.append(sum(weighted.get(name, 0) * float(add(point)) for name, add in event.add.items()))
     return float(np.mean(gains)), len(fixings)
 
 

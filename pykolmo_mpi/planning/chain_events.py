@@ -50,7 +50,9 @@ class Occurrence:
                 np.repeat(np.arange(grid.size), len(sizes)),
                 self._weights / self._weights.sum(axis=1)[:, None],
             )
-            landings = Landings(problem, event, nodes, rows, np.tile(sizes, grid.size), t, positive=True)
+            landings = Landings(
+                problem, event, nodes, rows, event.with_size({}, np.tile(sizes, grid.size)), t, positive=True
+            )
             self._move = landings.matrix(shares.ravel())
         self._staying = 1 - self._expected if self._move is not None else 0 * self._expected
         self._logs: dict[tuple[int, bytes], np.ndarray] = {}

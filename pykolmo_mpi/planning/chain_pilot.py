@@ -97,7 +97,9 @@ def escaping_weight(problem: Problem, axes: Sequence[Axis], times: Sequence[floa
     wide = [replace(axis, low=low, high=high) for axis, (low, high) in zip(axes, spans, strict=True)]
     cells = list(as_chain(problem, wide))
     cuts = [end for end in (axes[k].low, axes[k].high) if wide[k].low < end < wide[k].high]
-    cells[k] = replace(cells[k], faces=tuple(sorted({*cells[k].faces, *cuts})), cells=chain_cells(problem))
+    axis = cells[k]
+    assert isinstance(axis, CellAxis)
+    cells[k] = replace(axis, faces=tuple(sorted({*axis.faces, *cuts})), cells=chain_cells(problem))
     chain, nodes = Chain(problem, cells, times), cells[k].nodes
 
     def log_masses(removed: np.ndarray) -> np.ndarray:

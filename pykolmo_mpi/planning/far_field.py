@@ -44,8 +44,8 @@ def y_limits(problem: Problem, pilot: Pilot, k: int) -> tuple[float, float]:
         if not len(read):
             continue
         if event.size and event.is_random(add):
-            ends = [_extremes(problem, add.fixing({event.size.name: z}), point, read) for z in event.size.edges]
-            ends = np.array([np.min(ends), np.max(ends)])
+            by_size = [_extremes(problem, add.fixing({event.size.name: z}), point, read) for z in event.size.edges]
+            ends = np.array([np.min(by_size), np.max(by_size)])
         else:
             ends = _extremes(problem, add, point, read)
         unbounded = np.where(ends * [-1, 1] > 0, [-np.inf, np.inf], 0)  # any number of times, or by any size

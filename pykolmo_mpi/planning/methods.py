@@ -34,13 +34,12 @@ def choose_scheme(problem: Problem, options: Options, pilot: Callable[[], Pilot]
         return scheme
     if changing or steps_asked or (options.engine in ENGINES and not ENGINES[str(options.engine)].general):
         return DEFAULT_STEPPING
-    if problem.events:
-        dense, moving = _suits_dense(problem, options), [event for event in problem.random_events if event.move]
-        if dense or problem.calendar() or problem.dimensions > 1:  # the exponential must begin anew at each date
-            return DEFAULT_DENSE if dense else DEFAULT_STEPPING
-        # Steps split the jumps from the diffusion. That pays only for one that scatters alike at every wavenumber.
-        if any(event.add or not event.size for event in moving) or not any(problem.form.diffusing):
-            return DEFAULT_EXACT
+    if problem.events and _suits_dense(problem, options):
+        return DEFAULT_DENSE
+    if problem.calendar() or scattering_in_plane(problem):  # the exponential must begin anew at each date
+        return DEFAULT_STEPPING
+    if not any(problem.form.diffusing) or (not options.marginal_only and _lands_unevenly(problem)):
+        return DEFAULT_EXACT
     stiff = options.tol and problem.dimensions == 1 and pilot().mixing >= STIFF_MIXING
     return DEFAULT_STEPPING if options.tol and not stiff and fast_stepping(options, problem.bands) else DEFAULT_EXACT
 
@@ -49,6 +48,13 @@ def scattering_in_plane(problem: Problem) -> str | None:
     """The key of a random event's size, if that scatters an x beside another which diffuses."""
     sized = (event for event in problem.random_events if any(map(event.is_random, event.move.values())))
     return next((f"{event.where}.size" for event in sized if problem.dimensions > 1), None)
+
+
+def _lands_unevenly(problem: Problem) -> bool:
+    """Whether jumps may put mass on single nodes. A step's last jumps would leave it there, in the joint density."""
+    diffusing = [x.name for x in problem.x if not x.states]
+    moves = [(event, event.move[name]) for event in problem.random_events for name in diffusing if name in event.move]
+    return any(not event.is_random(move) or (move.switches and not move.opaque) for event, move in moves)
 
 
 def turns_between_dates(problem: Problem) -> bool:

@@ -69,7 +69,7 @@ def _grains(solution: Solution) -> Iterator[str]:
         elif (share := returning_share(solution, k)) > LIMIT:
             yield (
                 f"{window.name} moves in steps, so its transform returns to {share:.1e} beyond --p-max "
-                f"{window.p_max:g}, and the density has ripples that are not shown; raise --p-max and --np in proportion"
+                f"{window.p_max:g}, and the density has ripples that it misses; raise --p-max and --np in proportion"
             )
 
 

@@ -20,6 +20,7 @@ from .record import Record
 from .stored_array import StoredArray
 
 FORMAT_VERSION = 2
+_STATES = "discrete-states"  # the hyphen keeps it apart from the name of any variable
 
 
 def create(path: os.PathLike[str], record: Record) -> None:
@@ -41,6 +42,8 @@ def create(path: os.PathLike[str], record: Record) -> None:
         _write_characteristic(file.create_group("characteristic"), record, scales["t"])
         for axis in record.axes:
             _attach(file.create_dataset(f"quadrature/{axis.name}_weights", data=axis.quadrature), [scales[axis.name]])
+        for name, values in record.probabilities.items():
+            _attach(file.create_dataset(f"{_STATES}/{name}_probability", data=values), [scales["t"], scales[name]])
         if record.evidence:
             write_evidence(file, record.evidence)
         if not record.joint:
@@ -111,6 +114,7 @@ def _read_record(file: Any, descriptor: int) -> Record:
         constants={name: float(value) for name, value in json.loads(file.attrs["constants"]).items()},
         summary=json.loads(file.attrs["summary"]),
         evidence=read_evidence(file),
+        probabilities={name.removesuffix("_probability"): own[:] for name, own in file.get(_STATES, {}).items()},
     )
 
 

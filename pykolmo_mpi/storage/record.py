@@ -1,7 +1,7 @@
 """Everything that a result holds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ class Record:
     constants: dict[str, float]  # its parameters that are numbers
     summary: dict[str, Any]
     evidence: Evidence | None = None  # for error bars; None without a tolerance, and in older files
+    probabilities: dict[str, np.ndarray] = field(default_factory=dict)  # (t, state), by discrete variable
 
     @property
     def coordinates(self) -> dict[str, np.ndarray]:

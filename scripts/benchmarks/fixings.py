@@ -19,7 +19,7 @@ SETTINGS = {  # for `solve`, by the number of fixings
 PUT = {"S0": 90, "K": 87, "r": 0.025, "q": 0.06, "sigma": 0.13}  # the terms of `monthly-asian`
 PRICES = {12: 2.11183890, 52: 1.95122800, 252: 1.91308478}  # by a recursion for the density
 HESTON = {"S0": 120, "K": 100, "r": 0.05, "v0": 0.09, "kappa": 11.35, "theta": 0.022, "sigma": 0.618, "rho": -0.5}
-HESTON_PRICE = 22.5007  # provisional: QuantLib's, on 131,071 paths of 48 steps
+HESTON_PRICE = 22.50132  # by `evaluate`, with a bar of 7e-5
 PUBLISHED = (22.48, 22.52)  # Ballestra et al. (2007), as in QuantLib's tests
 
 CHOI = (15, 2**14)  # its fineness, and its most points

@@ -29,7 +29,8 @@ def draw_joint(axes: Any, choice: Choice, names: Sequence[str], spans: Sequence[
         across, up, density.T, cmap=_DENSITY_COLOURS, norm=scale, shading="nearest", rasterized=True
     )
     shares = 10.0 ** np.arange(np.ceil(np.log10(choice.floor)) + 1, 0) if choice.floor else np.array([0.01, 0.1, 0.5])
-    if levels := [level for level in peak * shares if lowest < level < density.max()]:
+    smooth = not any(map(choice.section.is_discrete, names))  # a state is a band, with nothing between it and the next
+    if levels := [level for level in peak * shares if smooth and lowest < level < density.max()]:
         axes.contour(across, up, density.T, levels, colors="#33415c", linewidths=0.5, alpha=0.6)
     if lowest < -_NEGATIVE * peak:
         axes.contourf(across, up, density.T, [2 * lowest, -_NEGATIVE * peak], colors=RED, alpha=0.35)
@@ -44,13 +45,16 @@ def draw_marginal(
 ) -> list[Any]:
     """A curve for each time; `upright` runs the variable up the page. Returns the legend's entries."""
     order = slice(None, None, -1 if upright else 1)
-    fill = axes.fill_betweenx if upright else axes.fill_between
+    fill, discrete = axes.fill_betweenx if upright else axes.fill_between, choice.section.is_discrete(name)
     curves, atoms, bars, lowest, peak = [], [], [], 0.0, 1e-300
     for index, time, colour in zip(choice.indices, choice.times, _time_colours(choice), strict=True):
         points, density = choice.section.curve(name, index, span)
         peak = max(peak, density.max())
-        curves += axes.plot(*(points, density)[order], color=colour, linewidth=1.5, label=f"t = {time:g}")
-        if len(choice.indices) == 1:
+        style = {"marker": "o", "linestyle": "", "clip_on": True} if discrete else {"linewidth": 1.5}
+        curves += axes.plot(*(points, density)[order], color=colour, label=f"t = {time:g}", **style)
+        if discrete:
+            (axes.hlines if upright else axes.vlines)(points, 0, density, color=colour, linewidth=1.2)
+        elif len(choice.indices) == 1:
             fill(points, np.maximum(density, 0), color=colour, alpha=0.1, linewidth=0)
         if density.min() < -_NEGATIVE * density.max():
             lowest = min(lowest, density.min())
@@ -80,7 +84,8 @@ def draw_marginal(
 def draw_marginal_panel(axes: Any, choice: Choice, name: str, overlay: Overlay | None) -> None:
     _legend(axes, draw_marginal(axes, choice, name, choice.section.span(name, choice.indices), overlay))
     when = f" at t = {choice.times[0]:g}" if len(choice.times) == 1 else ""
-    axes.set(xlabel=name, ylabel="density", title=f"Density of {name}{when}")
+    kind = "probability" if choice.section.is_discrete(name) else "density"
+    axes.set(xlabel=name, ylabel=kind, title=f"{kind.capitalize()} of {name}{when}")
     axes.locator_params("x" if choice.floor else "both", nbins=6)
 
 
@@ -106,6 +111,9 @@ def draw_spectrum(axes: Any, choice: Choice) -> None:
 def _draw_histogram(
     axes: Any, histogram: dict[str, Any], walls: list[float], colour: Any, label: str, order: slice
 ) -> Any:
+    if "states" in histogram:
+        chances, errors = (histogram["states"], histogram["probability"]), [histogram["error"], None]
+        return axes.errorbar(*chances[order], *errors[order], "x", color=colour, linewidth=0.8, label=label, zorder=3)
     edges, density = np.array(histogram["edges"]), np.array(histogram["density"], dtype=float)
     for wall in walls:  # a bin holds its upper edge, and with an atom in it shows no density
         density[(edges[:-1] < wall) & (wall <= edges[1:])] = np.nan

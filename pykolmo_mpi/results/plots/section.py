@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...discretization.axis import Axis
+from ...discretization.state_axis import StateAxis
 from ...errors import InputError, unknown
 from ...storage.record import Record
 from ..contraction import Dimension, check_on_grid, contract, evaluating, extent, integrating
@@ -59,7 +60,10 @@ class Section:
             raise InputError(f"{flag}: the result holds no density in {name}; solve without --marginal-only")
 
     def curve(self, name: str, index: int, span: Span | None = None) -> Curve:
-        """The density of one variable at an output time, within `span`, or else where its mass is."""
+        """The density of one variable at an output time, within `span`, or else where its mass is.
+
+        For a discrete variable it is the probability of each state.
+        """
         if self._relation and name in self.dependent:
             factor, offset = self._relation.factor, self._relation.offsets[index]
             preimage = span and np.sort((np.array(span) - offset) / factor).tolist()
@@ -67,6 +71,8 @@ class Section:
             return Curve(factor * points + offset, density / abs(factor))
         dimension, profile = self._dimensions[name], self._profile(name, index)
         low, high = np.clip(span or self._zoom(name, index), *extent(dimension))
+        if isinstance(dimension, StateAxis):
+            return Curve(dimension.nodes, profile)
         if not isinstance(dimension, Axis):
             inset = 1e-9 * (high - low)  # rounding must not put an end outside the window
             points = np.linspace(low + inset, high - inset, _CURVE_POINTS)
@@ -74,6 +80,9 @@ class Section:
         # Even in the index, not in x, so that the fine cells of a stretched grid all show.
         places = np.linspace(dimension.index(low), dimension.index(high), _CURVE_POINTS)
         return Curve(dimension.position(places), dimension.interpolation(places, dimension.order) @ profile)
+
+    def is_discrete(self, name: str) -> bool:
+        return isinstance(self._dimensions.get(name), StateAxis)
 
     def atoms(self, name: str, index: int) -> dict[float, float]:
         """The mass that has stopped on each stopping wall of a variable, by the wall's place. `curve` leaves it out."""
@@ -85,6 +94,10 @@ class Section:
 
     def span(self, name: str, indices: Sequence[int]) -> Span:
         """Where the mass is, at any of these output times."""
+        if isinstance(axis := self._dimensions.get(name), StateAxis):
+            chances = np.abs([self._profile(name, index) for index in indices]).max(axis=0)
+            shown, gap = axis.nodes[chances >= self._tail / 100 * chances.max()], np.diff(axis.nodes).min()
+            return float(shown[0] - gap / 2), float(shown[-1] + gap / 2)
         ends = np.array([self.curve(name, index).points[[0, -1]] for index in indices])
         return float(ends.min()), float(ends.max())
 
@@ -97,7 +110,7 @@ class Section:
 
     def _points(self, name: str, span: Span) -> np.ndarray:
         dimension = self._dimensions[name]
-        if isinstance(dimension, Axis):
+        if isinstance(dimension, Axis) and not dimension.discrete:
             return dimension.position(np.linspace(dimension.index(span[0]), dimension.index(span[1]), _SURFACE_POINTS))
         return np.linspace(*span, _SURFACE_POINTS)
 
