@@ -30,7 +30,7 @@ def stabilised(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
 
 def in_steps(plan: Plan, asked: Options) -> Plan:
     """The plan with time steps in place of the exponential."""
-    engine, steps = choose_engine(asked, DEFAULT_STEPPING, plan.bands), TimeSteps(1, 4, (1.0, 1.0))
+    engine, steps = choose_engine(asked, DEFAULT_STEPPING, plan.dimensions), TimeSteps(1, 4, (1.0, 1.0))
     stepping = replace(plan, scheme=DEFAULT_STEPPING, engine=engine, steps=steps)
     return stepping.with_steps(constants.STEPS_AFTER_EXPONENTIAL, per_date=4)
 
@@ -42,7 +42,7 @@ def exact_in_time(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
         return None
     if scattering_in_plane(problem):
         return None
-    return replace(plan, scheme=DEFAULT_EXACT, engine=choose_engine(asked, DEFAULT_EXACT, plan.bands), steps=None)
+    return replace(plan, scheme=DEFAULT_EXACT, engine=choose_engine(asked, DEFAULT_EXACT, plan.dimensions), steps=None)
 
 
 def widened(problem: Problem, plan: Plan, asked: Options, k: int, shares: np.ndarray) -> Plan:

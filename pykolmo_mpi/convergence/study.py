@@ -90,7 +90,7 @@ class Study:
 
     def _engine(self) -> str:
         """The engine for the missing levels. Its method must be that of the finished ones."""
-        finished, count, scheme = self.folder.engines(), self._problem.bands, self.ladder.coarsest["scheme"]
+        finished, count, scheme = self.folder.engines(), self._problem.dimensions, self.ladder.coarsest["scheme"]
         name = choose_engine(self._given, scheme, count)
         if finished and self._given.engine not in ENGINES and _mixed([name, finished[0]], count):
             name = choose_engine(replace(self._given, engine=finished[0]), scheme, count)
@@ -98,7 +98,7 @@ class Study:
         return name
 
     def _refuse_if_mixed(self, engines: list[str]) -> None:
-        if _mixed(engines, self._problem.bands):
+        if _mixed(engines, self._problem.dimensions):
             raise InputError(
                 f"a study cannot mix the engines {' and '.join(dict.fromkeys(engines))}, for only one of them steps by "
                 f"ADI, whose error differs. Keep to --engine {engines[0]} in {self.folder.path}, or change -o"

@@ -89,9 +89,9 @@ class Plan:
         return list(zip(weights(powers), [self.grid, *finer], strict=True))
 
     @property
-    def bands(self) -> int:
-        """As `Problem.bands`."""
-        return 1 if sum(not axis.discrete for axis in self.axes) <= 1 else len(self.axes)
+    def dimensions(self) -> int:
+        """As `Problem.dimensions`."""
+        return max(len(self.grid.diffusing), 1)
 
     @property
     def noise(self) -> float:

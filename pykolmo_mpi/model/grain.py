@@ -115,7 +115,7 @@ class _Reader:
     def of_event(self, event: Event, add: Coefficient) -> _Part:
         if event.intensity:
             values, flat = map(np.array, zip(*(self._read(event, add, t, True) for t in self._times), strict=True))
-            at_start = values[:, 0]
+            at_start = values[:, 0, :_SIZES]
             narrow = not flat[:, 1:].all() and at_start.std() < _NARROW * abs(at_start.mean())
             return _Part(_distinct(values[flat]), bool(flat[:, 1:].all()), 0.0, 0.0, abs(at_start.mean()) * narrow)
         dates = [date for date, events in self._problem.calendar().items() if event in events]
@@ -137,12 +137,12 @@ class _Reader:
         """Its values as (x, size), and whether it is constant round each."""
         z = np.zeros(1)
         if event.size and event.is_random(add):
-            z = event.size.quantile((np.arange(_SIZES) + 0.5) / _SIZES)
+            z = np.append(event.size.quantile((np.arange(_SIZES) + 0.37) / _SIZES), event.size.bins[0])
         later = t + any_time * _NUDGE * (self._problem.T - self._problem.t0)
         points: list[Point] = [{**self._x, "t": t}, {**self._nudged, "t": later}]
         values, beside = (
             np.broadcast_to(add.unchecked(event.with_size(point, sizes)), (_POINTS + 1, len(z)))
-            for point, sizes in zip(points, (z, z + _NUDGE * np.ptp(z)), strict=True)
+            for point, sizes in zip(points, (z, z + _NUDGE * np.ptp(z[:_SIZES])), strict=True)
         )
         return values, values == beside
 

@@ -180,11 +180,6 @@ class Problem:
         return max(sum(self.form.diffusing), 1)
 
     @property
-    def bands(self) -> int:
-        """The number of directions that an engine must take: states beside one diffusing variable add none."""
-        return 1 if self.dimensions == 1 else len(self.x)
-
-    @property
     def random_events(self) -> list[Event]:
         """Those that have an intensity."""
         return [event for event in self.events if event.intensity]

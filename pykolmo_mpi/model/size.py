@@ -32,9 +32,10 @@ class Size:
 
     def __init__(self, name: str, density: Coefficient) -> None:
         self.name, self.formula, self._total = name, density, 1.0
-        edges = self._halved(self._first_edges())
-        masses = self.rule(edges)[1].sum(axis=1)
-        if not abs((total := masses.sum()) - 1) <= _NORMALISED:
+        with np.errstate(over="ignore", invalid="ignore"):
+            masses = self.rule(edges := self._halved(self._first_edges()))[1].sum(axis=1)
+            total = masses.sum()
+        if not abs(total - 1) <= _NORMALISED:
             cause = "; if it is meant for a part of the line, multiply it by a condition" * bool(total > 1.5)
             raise InputError(
                 f"{density.where} = {density.text} integrates to {total:.7g}, not to 1, so it is no density{cause}"
@@ -61,6 +62,11 @@ class Size:
     def quantile(self, levels: np.ndarray | float) -> np.ndarray:
         """The sizes at these levels of the distribution function. Uniform numbers give a sample."""
         return np.interp(levels, *self._table)
+
+    def goes_on(self, side: int) -> bool:
+        """Whether the density continues beyond the panels, below them for -1 and above them for 1."""
+        end = self.edges[-(side > 0)]
+        return bool(self.density(end + side * 1e-9 * (abs(end) + np.ptp(self.quantile(np.array([0.1, 0.9]))))) > 0)
 
     @cached_property
     def bins(self) -> tuple[np.ndarray, np.ndarray]:

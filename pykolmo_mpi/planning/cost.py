@@ -21,6 +21,7 @@ _SECONDS_PER_BYTE = 3e-9  # of keeping, gathering and inverting the transforms
 _OPERATOR_SECONDS, _RATE_SECONDS = (6e-5, 1.5e-8), (1e-5, 6e-8)
 _ONE_BY_ONE_SECONDS, _FITTED_SECONDS = 3e-4, 1.5e-6  # of calling a callable for each time; of a fitted cell's integrals
 _PAUSE_SECONDS = (1e-4, 1.5e-8, 4e-10)  # of applying a transition: fixed, for each value, and for each entry of its row
+_OWN_MATRIX = 5  # the factor on that last, where each wavenumber has a complex matrix of its own to read
 _TERM_SECONDS = (1e-6, 1e-7)  # of a term of the sum over a size: once, and for each wavenumber if it has a phase
 _SERIES_TERMS, _TERMS_PER_JUMP = 6, 22  # of Taylor's series for the jumps: in each step, and for each jump expected
 
@@ -80,9 +81,11 @@ def _event_seconds(problem: Problem, plan: Plan, grid: Grid, wavenumbers: int, s
         rows = math.prod(axis.size for axis in grid.axes if axis.name in involved)
         terms = rows * 6 * (len(event.size.masses) + max(grid.shape) * bool(event.move)) if event.size else rows
         builds = (len(event.dates) * runs or steps) if any("t" in c.variables for c in event.effects) else 1
-        turning = wavenumbers * any(map(event.is_random, event.add.values()))
-        seconds += builds * (_PAUSE_SECONDS[0] + terms * (_TERM_SECONDS[0] + turning * _TERM_SECONDS[1]))
-        each = _PAUSE_SECONDS[1] + _PAUSE_SECONDS[2] * _row_entries(event, grid)
+        turning = runs * wavenumbers * any(map(event.is_random, event.add.values()))
+        seconds += builds * (
+            _PAUSE_SECONDS[0] + terms * (_TERM_SECONDS[0] + turning * _TERM_SECONDS[1]) + turning * _PAUSE_SECONDS[0]
+        )
+        each = _PAUSE_SECONDS[1] + _PAUSE_SECONDS[2] * _row_entries(event, grid) * (_OWN_MATRIX if turning else 1)
         seconds += bool(steps) * uses * (_PAUSE_SECONDS[0] + (wavenumbers + 1) * grid.size * each)
     return seconds
 

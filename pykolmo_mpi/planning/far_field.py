@@ -18,7 +18,6 @@ from .pilot import MEDIAN, Pilot
 
 _FAR = np.geomspace(1e-3, 1e12, 300)  # distances, in spans of the paths
 _TIMES, _MOST_POINTS = 33, 2e5  # at which a rate is read
-_OPEN_END = 30  # the rarity of its farthest sizes, beyond which a density is taken to go on
 _NO_DECAY = 0.97  # terms that fall by less, as their chance falls by e^9, are level but for the rule's granularity
 _OUTWEIGHS = 100  # the bound on a path's cost is loose by a few times, so a gain must exceed it by far more
 
@@ -106,10 +105,13 @@ def share_in_tail_of_size(
     worst, middle = (0.0, 0.0, ""), problem.point(pilot.x_quantiles[-1, :, MEDIAN], (problem.t0 + problem.T) / 2)
     for event in (event for event in problem.events if event.size):
         terms, chances = _terms_by_size(problem, event, middle, payoff)
-        for own, rarity in ((terms[::way], -np.log(np.cumsum(chances[::way]) + 1e-300)) for way in (1, -1)):
-            bands = np.digitize(rarity, min(rarity[0], -math.log(TAIL)) * np.array([0.7, 0.8, 0.9]))
+        for way in (way for way in (1, -1) if event.size and event.size.goes_on(-way)):
+            own, rarity = terms[::way], -np.log(np.cumsum(chances[::way]) + 1e-300)
+            depths = rarity / min(rarity[0], -math.log(TAIL))
+            bands = np.digitize(depths, [0.7, 0.8, 0.9])
             nearer, farther = (np.abs(own[bands == band]).sum() for band in (1, 2))
-            if rarity[0] < _OPEN_END or not farther > 0:
+            # A payoff that only begins out there, as a call's may, has not grown.
+            if not farther > 0 or not own[(depths > 0.3) & (bands < 2)].all():
                 continue
             ratio = farther / nearer if np.isfinite(farther) and nearer else 1
             share = math.inf if ratio > _NO_DECAY else farther * ratio**2 / (1 - ratio) / np.abs(own).sum()

@@ -41,7 +41,9 @@ def choose_scheme(problem: Problem, options: Options, pilot: Callable[[], Pilot]
     if not any(problem.form.diffusing) or (not options.marginal_only and _lands_unevenly(problem)):
         return DEFAULT_EXACT
     stiff = options.tol and problem.dimensions == 1 and pilot().mixing >= STIFF_MIXING
-    return DEFAULT_STEPPING if options.tol and not stiff and fast_stepping(options, problem.bands) else DEFAULT_EXACT
+    return (
+        DEFAULT_STEPPING if options.tol and not stiff and fast_stepping(options, problem.dimensions) else DEFAULT_EXACT
+    )
 
 
 def scattering_in_plane(problem: Problem) -> str | None:
@@ -66,14 +68,21 @@ def _suits_dense(problem: Problem, options: Options) -> bool:
     """Whether a problem with constant coefficients needs only small dense matrices, or a few of moderate size."""
     dates, states = list(problem.calendar()), math.prod(len(x.states) for x in problem.x if x.states)
     own_algebra = options.engine in (None, "auto", _DENSE_ENGINE) and not _petsc_flag(options)
+    most: float = _DENSE_LENGTHS
     if not any(problem.form.diffusing):
-        small = states <= _DENSE_STATES
+        small, most = states <= _DENSE_STATES, math.inf
     else:
         cells = max(options.nx or [_USUAL_CELLS if options.tol else math.inf])
         small = bool(dates) and problem.dimensions == 1 and states * cells <= _DENSE_NODES
         small &= not turns_between_dates(problem)
+        # A jump whose size both moves and adds makes a dense matrix for each wavenumber in any case.
+        turning = [
+            e for e in problem.random_events if all(any(map(e.is_random, own.values())) for own in (e.move, e.add))
+        ]
+        if turning and problem.dimensions == 1 and states * cells <= _DENSE_NODES:
+            small, most = True, 2
     lengths = Stops(problem.t0, [*(options.times or ()), problem.T], dates).lengths
-    return own_algebra and small and (len(lengths) <= _DENSE_LENGTHS or not any(problem.form.diffusing))
+    return own_algebra and small and len(lengths) <= most
 
 
 def _petsc_flag(options: Options) -> str:

@@ -60,7 +60,7 @@ def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | No
     grid = sample_grid(axes)
     steps = choose_steps(problem, options, scheme, grid, pilot)
     breaks = choose_breaks(problem, options, grid, events) if steps else options.breaks or ()
-    engine, dates = choose_engine(options, scheme, problem.bands), len(problem.calendar(times))
+    engine, dates = choose_engine(options, scheme, problem.dimensions), len(problem.calendar(times))
     plan = Plan(axes, times, scheme, engine, steps, breaks, not options.marginal_only, dates=dates)
     if not windows:
         return plan
@@ -94,7 +94,7 @@ def _trial(problem: Problem, plan: Plan, pilot: Pilot) -> Plan:
         replace(a, cells=int(np.clip(a.cells // 3, *limits)), order=order, richardson=False) for a in plan.axes
     )
     nt = int(np.clip((pilot.mixing + 2 * pilot.travel) * per_mixing, least, _MOST_TRIAL_STEPS))
-    engine = fast_stepping(Options(), problem.bands)
+    engine = fast_stepping(Options(), problem.dimensions)
     # One rank makes the trials, so they cannot use PETSc, which all ranks must start together.
     trial = replace(plan, axes=axes, engine=engine or "scipy")
     if not engine and not problem.time_dependent and not problem.events:

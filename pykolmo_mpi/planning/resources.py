@@ -61,7 +61,7 @@ def needs(problem: Problem, plan: Plan, ranks: int, to_file: bool) -> Needs:
 
 def ranks_per_mode(plan: Plan, ranks: int) -> int:
     """The size of the groups that are formed unasked. That happens only where ranks would stand idle."""
-    worthwhile = ENGINES[plan.engine].distributed and plan.bands > 1 and plan.grid.size >= _LEAST_SHARED_NODES
+    worthwhile = ENGINES[plan.engine].distributed and plan.dimensions > 1 and plan.grid.size >= _LEAST_SHARED_NODES
     return max(1, ranks // (plan.wavenumber_count + 1)) if worthwhile and plan.windows else 1
 
 

@@ -35,7 +35,10 @@ def find_pieces(
     run = {name: value for name, value in run.items() if name != "fitted" or plan.grid.fitted}
     if derived:  # one checkpoint then holds tilted and changed problems too
         run |= {"problem": problem.identity(), "confined": plan.confined}
-    pieces, digest = checkpoint.pieces(run | {"adi": ENGINES[plan.engine].alternates(plan.bands)}), hashlib.sha256()
+    pieces, digest = (
+        checkpoint.pieces(run | {"adi": ENGINES[plan.engine].alternates(plan.dimensions)}),
+        hashlib.sha256(),
+    )
     with team.together():
         digest.update(problem.support.masses.tobytes() if problem.initial else b"")  # it has the start's shape in y
         for _, integrator, _ in solver.runs:

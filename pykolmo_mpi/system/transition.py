@@ -16,30 +16,32 @@ _TILE = 8  # wavenumbers that are multiplied together. BLAS rounds alike only fo
 class Transfer:
     """A `matrix` on some `axes` of unknowns that form a tensor product of that `shape`; the identity on the others.
 
-    So a jump in one of two variables takes the square of one axis's nodes, and not of all the unknowns.
+    So a jump in one of two variables takes the square of one axis's nodes, and not of all the unknowns. A stack
+    of complex matrices has one for each wavenumber.
     """
 
     def __init__(self, matrix: Any, shape: Sequence[int], axes: Sequence[int]) -> None:
         dense = sparse.issparse(matrix) and matrix.nnz > _FULL * matrix.shape[0] ** 2
         self.matrix, self.shape = matrix.toarray() if dense else matrix, tuple(shape)
         self.axes, self._order = tuple(axes), [*axes, *(k for k in range(len(shape)) if k not in axes)]
+        self._there = [0, *(1 + k for k in self._order)]
+        self._back = np.argsort(self._there).tolist()
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
-        count, order = len(states), [0, *(1 + k for k in self._order)]
-        turned = states.reshape(count, *self.shape).transpose(order)
-        moved = self._times(turned.reshape(count, self.matrix.shape[0], -1))
-        return moved.reshape(turned.shape).transpose(np.argsort(order)).reshape(count, -1)
+        turned = states.reshape(count := len(states), *self.shape).transpose(self._there)
+        moved = self._times(turned.reshape(count, self.matrix.shape[-1], -1))
+        return moved.reshape(turned.shape).transpose(self._back).reshape(count, -1)
 
     def by_line(self, values: np.ndarray) -> np.ndarray:
         """A value for each unknown, as (row of the matrix, line)."""
-        return values.reshape(self.shape).transpose(self._order).reshape(self.matrix.shape[0], -1)
+        return values.reshape(self.shape).transpose(self._order).reshape(self.matrix.shape[-1], -1)
 
     @cached_property
     def whole(self) -> sparse.csr_matrix:
         """The matrix on all the unknowns."""
         size = math.prod(self.shape)
         places = self.by_line(np.arange(size)).ravel()
-        entries = sparse.kron(sparse.csr_matrix(self.matrix), sparse.eye(size // self.matrix.shape[0]), "coo")
+        entries = sparse.kron(sparse.csr_matrix(self.matrix), sparse.eye(size // self.matrix.shape[-1]), "coo")
         return sparse.csr_matrix((entries.data, (places[entries.row], places[entries.col])), (size, size))
 
     def _times(self, values: np.ndarray) -> np.ndarray:
@@ -77,6 +79,9 @@ class Transition(NamedTuple):
         if isinstance(transfer, Transfer):
             return lambda states: transfer(factors * states)
         own = [transfer(p) for p in wavenumbers]
+        if not any(sparse.issparse(one.matrix) for one in own):
+            stacked = Transfer(np.array([one.matrix for one in own], dtype=complex), own[0].shape, own[0].axes)
+            return lambda states: stacked(factors * states)
         return lambda states: np.vstack([one(row[None]) for one, row in zip(own, factors * states, strict=True)])
 
     def matrix(self, p: np.ndarray, weights: np.ndarray) -> sparse.csr_matrix:

@@ -21,6 +21,7 @@ from ....system.transition import Action
 from ...base import BLOCK_VALUES, Engine, March, Workload
 from .kernel import LANES, KernelRates, Lanes, Matrix, load_kernel
 from .lines import Lines
+from .reordered import ReorderedMarch, reordering_for
 
 # The modified Craig-Sneyd scheme (in 't Hout and Welfert, 2009) is stable at any correlation from this weight up.
 # Hundsdorfer and Verwer's, at a weight as small, leaves modes that are rough in one direction undamped.
@@ -32,7 +33,7 @@ _NODE_STEPS_PER_CALL = 4_000_000  # well under a second, so that a run can be st
 
 
 class SimdEngine(Engine):
-    """It needs the system's `bands`, of which there may be one or two."""
+    """It needs the system's `bands`, along one or two of which L may act."""
 
     name, preference = "simd", 1
 
@@ -78,6 +79,8 @@ class SimdEngine(Engine):
     def march(self, system: LinearSystem, wavenumbers: np.ndarray, start: np.ndarray) -> March:
         if not system.bands:
             raise InputError("--engine simd needs a system with a banded structure; use --engine petsc")
+        if other := reordering_for(system):
+            return ReorderedMarch(_LaneMarch(self, other.system, wavenumbers, start[:, other.order]), other)
         return _LaneMarch(self, system, wavenumbers, start)
 
     def parts(self, system: LinearSystem, operator: sparse.csr_matrix) -> "_Parts":
@@ -88,6 +91,7 @@ class SimdEngine(Engine):
         return self._parts
 
     def close(self) -> None:
+        reordering_for.cache_clear()
         self._parts = None
 
 
@@ -240,7 +244,7 @@ class _LaneMarch(March):
         self._engine.kernel.implicit_steps(*marching, line, step.size, *step.history, self._before, factors, factored)
 
     def _alternating(self, step: Step, marching: tuple) -> None:
-        parts, length = self._engine.parts(self._system, step.operator), self._system.bands[1].size
+        parts, length = self._engine.parts(self._system, step.operator), self._system.bands[-1].size
         if self._last is None:
             damping, size = _DAMPING_STEPS, step.size / _DAMPING_STEPS
             matrices = [*[parts.blend(0, 1)] * 2, *parts.factors(size)]
