@@ -7,7 +7,7 @@ import numpy as np
 
 from ..discretization.plan import Plan
 from ..fourier.solution import Solution
-from ..integrators import INTEGRATORS
+from ..integrators import DEFAULT_DENSE, INTEGRATORS
 from ..options.options import Options
 from ..planning.chain_pilot import escaping_weight, has_weights
 from . import causes, constants, estimators, remedies
@@ -39,7 +39,12 @@ class Cells(StepSize):
 
     def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
         cells = math.ceil(self.count(solution.plan) * np.clip(growth, *constants.CELL_GROWTH))
-        return solution.plan.with_axis(self.axis, cells=cells)
+        plan = solution.plan.with_axis(self.axis, cells=cells)
+        if plan.scheme != DEFAULT_DENSE or self._asked.scheme:
+            return plan
+        # Dense matrices cost the cube of the cells; steps need comparisons of their own, and may have to be many.
+        steps = remedies.in_steps(plan, self._asked)
+        return steps if constants.STEP_GROWTH[1] * runs.cost(steps).seconds < runs.cost(plan).seconds else plan
 
     def coarser(self, plan: Plan) -> Plan | None:
         cells = round(self.count(plan) / constants.CELL_RATIO)

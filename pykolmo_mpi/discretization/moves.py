@@ -11,7 +11,7 @@ from .grid import Grid
 from .landing import Landings, Rows, finite_target, stencil_changes, unwrapped_index
 from .size_rule import Function, Pieces, cut_at_levels
 
-_EVEN = 0.05  # neighbours that land within this of one cell apart leave a ripple of less than about 1e-9
+_EVEN = 1e-9  # neighbours that land within this of one cell apart leave a ripple of no larger share
 
 
 def plain_transfer(problem: Problem, grid: Grid, event: Event, t: float) -> Transfer:

@@ -135,7 +135,7 @@ class _Reader:
 
     def _read(self, event: Event, add: Coefficient, t: float, any_time: bool) -> tuple[np.ndarray, np.ndarray]:
         """Its values as (x, size), and whether it is constant round each."""
-        z = np.zeros(1)
+        z: np.ndarray = np.zeros(1)
         if event.size and event.is_random(add):
             z = np.append(event.size.quantile((np.arange(_SIZES) + 0.37) / _SIZES), event.size.bins[0])
         later = t + any_time * _NUDGE * (self._problem.T - self._problem.t0)

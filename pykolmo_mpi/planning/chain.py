@@ -42,17 +42,19 @@ class Interval(NamedTuple):
 
 class Chain:
     """The problem on fitted `axes`, to the output `times`. Its states are masses by node, and none is ever negative
-    but by the mixed derivative.
+    but by the mixed derivative. It has no sizes of events whose chance is below exp(-rarest).
     """
 
-    def __init__(self, problem: Problem, axes: Sequence[Axis], times: Sequence[float]) -> None:
+    def __init__(
+        self, problem: Problem, axes: Sequence[Axis], times: Sequence[float], rarest: float = math.inf
+    ) -> None:
         self.problem, self.grid, self._outputs = problem, Grid(axes), times
         self._operator = Operator(problem, self.grid, killing=False)
         self._killing = Sampler(problem, self.grid, [problem.form.killing])
         self.start = np.maximum(Start(problem, self.grid).density, 0) * self.grid.weights
         count = int(np.clip(_PER_CYCLE * cycles(problem), _INTERVALS, _MOST_INTERVALS))
         stops = np.union1d(np.linspace(problem.t0, problem.T, count + 1)[1:-1], bump_times(problem))
-        self._events = ChainEvents(problem, self.grid, tuple(times))
+        self._events = ChainEvents(problem, self.grid, tuple(times), rarest)
         if 0 < len(dates := self._events.dates) <= _MOST_DATES:  # more are lumped at the ends of the steps
             stops = np.union1d(
                 stops[np.abs(stops[:, None] - dates).min(axis=1) > 1e-9 * (problem.T - problem.t0)], dates

@@ -32,8 +32,11 @@ class Occurrence:
         gains: What it adds, as (y variable, node, size).
     """
 
-    def __init__(self, problem: Problem, grid: Grid, event: Event, t: float, times: int, duration: float) -> None:
+    def __init__(
+        self, problem: Problem, grid: Grid, rarest: float, event: Event, t: float, times: int, duration: float
+    ) -> None:
         sizes, chances = event.size.bins if event.size else (np.zeros(1), np.ones(1))
+        sizes, chances = (values[chances > math.exp(-rarest)] for values in (sizes, chances))
         nodes, weight = Rows(grid, {x.name for x in problem.x}), problem.event_weight
         point, shape = event.with_size(nodes.point(np.arange(grid.size)[:, None], t), sizes), (grid.size, len(sizes))
         adds = [event.add[y.name](point) if y.name in event.add else 0.0 for y in problem.y]
@@ -124,12 +127,12 @@ def added(sums: np.ndarray, moments: Any) -> np.ndarray:
 
 
 class ChainEvents:
-    """All of a problem's, on the chain's grid."""
+    """All of a problem's, on the chain's grid. Sizes with a chance below exp(-rarest) are left out."""
 
-    def __init__(self, problem: Problem, grid: Grid, outputs: Any) -> None:
+    def __init__(self, problem: Problem, grid: Grid, outputs: tuple[float, ...], rarest: float) -> None:
         self._problem, self._grid, calendar = problem, grid, problem.calendar(outputs)
         self.dates, self._happening = np.array(list(calendar)), list(calendar.values())
-        self._occurrence = lru_cache(None)(lambda *which: Occurrence(problem, grid, *which))
+        self._occurrence = lru_cache(None)(lambda *which: Occurrence(problem, grid, rarest, *which))
 
     def pace(self, t: float) -> float:
         """The typical rate of the jumps that move x."""

@@ -24,6 +24,8 @@ _LEAST_DEVIATION = 1e-6  # as a share of how far Y moves, so that a Y which is n
 class Cumulants:
     """For y variable `k`, in a chain on these `axes` that takes so many `steps` or more.
 
+    As the axes cut off the rarest paths, so `rarest` cuts off the sizes of events. A heavy tail would swamp every bound.
+
     Attributes:
         mean, deviation: Those of Y.
         limits: The least and the greatest value that Y can take in this chain.
@@ -31,9 +33,9 @@ class Cumulants:
         log_masses: For each, the logarithm of E[exp(a (Y - mean)); X ends at a node], as (tilt, node).
     """
 
-    def __init__(self, problem: Problem, axes: Sequence[Axis], k: int, steps: int) -> None:
-        self._k = k
-        self.chain, self.steps, y = Chain(problem, as_chain(problem, axes), [problem.T]), steps, problem.y[k]
+    def __init__(self, problem: Problem, axes: Sequence[Axis], k: int, steps: int, rarest: float) -> None:
+        self._k, self.rarest = k, rarest
+        self.chain, self.steps, y = Chain(problem, as_chain(problem, axes), [problem.T], rarest), steps, problem.y[k]
         self.intervals, rates = self.chain.intervals(fewest=steps), Sampler(problem, self.chain.grid, [y.rate])
         self._moves = [step.size * rates(step.times)[:, 0] for step in self.intervals]
         ((centre, (_, first, second)),) = self.chain.moments(self.intervals, 2)

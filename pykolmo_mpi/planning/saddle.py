@@ -15,6 +15,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.coefficient import Point
 from ..model.problem import Problem
+from ..model.size import TAIL
 from ..model.variants import Tilt, tilted
 from .chain import CELLS, Chain
 from .chain_pilot import enclose, pilot_axes, read_x
@@ -34,6 +35,8 @@ _GROWTH = 3  # in rarities. A path as rare as those at the range's end loses mor
 _STAGES = (1.4, 2.5)  # the least and the most by which the rarity at the ends of the range grows at once
 _SETTLED = 0.05  # a wider range that changes the figure's logarithm by less has found no new weight
 _RAREST = 250  # a chance of 1e-108; the cost of a tail grows like the cube of its rarity
+_RAREST_SIZE = -math.log(TAIL) - 22  # the sizes that the solver leaves out are then 1e-10 of a figure
+_BEYOND_SIZES = "It is rarer than 1e-30, and the random sizes of events are not followed so far."
 _VANISHING = (
     "No path that is likelier than 1e-100 contributes to it: it is 0, or too small to compute, or lies on an atom."
 )
@@ -91,13 +94,14 @@ class SaddleSearch:
             deviation = max(math.sqrt(pilot.y_covariance[-1, k, k]), 1e-6 * abs(pilot.y_mean[-1, k]), 1e-100)
             low, high = pilot.y_reach[k] + [-deviation, deviation]
             return Aim(None, pilot, low, high, pilot.y_mean[-1, k], deviation)
+        level, size, sized = reach_for(self._tolerance) ** 2 / 2, math.nan, any(e.size for e in problem.events)
         if k not in self._plain:
-            self._plain[k] = Cumulants(problem, pilot_axes(problem, pilot), k, _STEPS[0])
-        cumulants, level, size = self._plain[k], reach_for(self._tolerance) ** 2 / 2, math.nan
+            self._plain[k] = Cumulants(problem, pilot_axes(problem, pilot), k, _STEPS[0], level)
+        cumulants = self._plain[k]
         in_x = bool(target.x_names or target.given)
         while True:
             weight, axes, wanted = Weight(cumulants, target, self._depth), cumulants.chain.grid.axes, math.inf
-            whole = all((axis.low, axis.high) == x.range for axis, x in zip(axes, problem.x, strict=True))
+            whole = not sized and all((axis.low, axis.high) == x.range for axis, x in zip(axes, problem.x, strict=True))
             if weight.undefined and target.name:
                 raise InputError(f"the payoff {target.name} is not defined on paths that matter; check its formula")
             if weight.size > -np.inf and all(a.low <= target.given.get(a.name, a.low) <= a.high for a in axes):
@@ -106,6 +110,8 @@ class SaddleSearch:
                 low, high = weight.window(j, condition)
                 aim = Aim(None, pilot, low, high, cumulants.mean, cumulants.deviation, scale, condition, weight.rarity)
                 aim = aim._replace(two_sided=may_split and weight.two_sided and condition > _WORTH_TILTING[1])
+                if sized and level > _RAREST_SIZE < weight.rarity:
+                    return aim._replace(obstacle=_BEYOND_SIZES)
                 is_first = cumulants is self._plain[k]
                 if aim.two_sided or (is_first and not (j or in_x)):
                     return aim
@@ -120,7 +126,7 @@ class SaddleSearch:
             level = min(np.clip(wanted, _STAGES[0] * level, _STAGES[1] * level), _RAREST)
             steps = int(np.clip(_STEPS_PER_RARITY * level, *_STEPS))
             pilot = enclose(problem, pilot, [problem.T], math.sqrt(2 * level), steps)[2]
-            cumulants = Cumulants(problem, pilot_axes(problem, pilot), k, steps)
+            cumulants = Cumulants(problem, pilot_axes(problem, pilot), k, steps, level)
 
     def _choose(
         self, cumulants: Cumulants, target: Target, weight: Weight, may_tilt: bool
@@ -171,7 +177,7 @@ class SaddleSearch:
             exponents, origin = (tuple(np.where(own, at, 0).tolist()) for at in (cumulants.tilts[j], cumulants.mean))
             tilt = Tilt(exponents, origin, float(log_sum(cumulants.log_masses[j])))
             tilt = self._tilts.setdefault(exponents, tilt)
-            chain = Chain(tilted(problem, tilt), chain.grid.axes, [problem.T])
+            chain = Chain(tilted(problem, tilt), chain.grid.axes, [problem.T], cumulants.rarest)
             intervals = chain.intervals(fewest=cumulants.steps)
             ((centre, (_, first, second)),) = chain.moments(intervals, 2)
             offset = first[:, k].sum()

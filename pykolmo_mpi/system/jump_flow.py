@@ -37,24 +37,29 @@ def by_series(change: Action, norm: float, duration: float, states: np.ndarray) 
 
 
 def dense_flow(jumps: Sequence[Jump], live: np.ndarray, norm: float) -> Callable[[float], Action] | None:
-    """exp(t J) as one small matrix for each t. None unless J is free of p, and acts alike along every line of nodes."""
-    transfers = [jump.transition.transfer for jump in jumps if not jump.transition.turns]
-    if len(transfers) < len(jumps) or not isinstance(first := transfers[0], Transfer):
+    """exp(t J) as one small matrix for each t. None if J depends on p, or is too large for that."""
+    transfers = [own for jump in jumps if isinstance(own := jump.transition.transfer, Transfer)]
+    if len(transfers) < len(jumps) or any(jump.transition.turns for jump in jumps):
         return None
-    if not all(isinstance(other, Transfer) and other.axes == first.axes for other in transfers):
+    rates, first = [jump.intensity * live for jump in jumps], transfers[0]
+    lines = np.array([first.by_line(rate) for rate in rates])
+    used = lines.any(axis=(0, 1))
+    if not used.any() or np.ptp(lines[..., used], axis=2).any() or any(own.axes != first.axes for own in transfers):
+        # It does not act alike along every line of nodes, so its matrix has all the unknowns.
+        if len(live) > _MOST_DENSE:
+            return None
+        transfers = [Transfer(own.whole, [len(live)], [0]) for own in transfers]
+        first, lines, used = transfers[0], np.array(rates)[..., None], np.ones(1, dtype=bool)
+    if (size := len(lines[0])) > _MOST_DENSE:
         return None
-    if (size := first.matrix.shape[0]) > _MOST_DENSE:
-        return None
-    rates = np.array([first.by_line(jump.intensity * live) for jump in jumps])
-    used, generator = rates.any(axis=(0, 1)), np.zeros((size, size))
-    if not used.any() or np.ptp(rates[..., used], axis=2).any():
-        return None
-    for own, transfer in zip(rates[..., used.argmax()], transfers, strict=True):
-        generator += (sparse.csr_matrix(transfer.matrix).toarray() - np.eye(size)) * own  # type: ignore[union-attr]
+    parts = zip(lines[..., used.argmax()], transfers, strict=True)
+    generator = sum((sparse.csr_matrix(own.matrix).toarray() - np.eye(size)) * rate for rate, own in parts)
     powers, idle = [np.eye(size)], first.by_line(np.arange(len(live)))[:, ~used].ravel()
 
     def flow(duration: float) -> Action:
         parts, highest = series_lengths(norm * duration)
+        if not parts:
+            return np.copy
         while len(powers) <= highest:
             powers.append(powers[-1] @ generator / (norm * len(powers)))
         part = sum(power * (norm * duration / parts) ** n for n, power in enumerate(powers[: highest + 1]))

@@ -88,6 +88,12 @@ def test_a_payoff_that_does_not_outgrow_it_is_finite(density):
     ).all()
 
 
+def test_lognormal_claims():
+    """The sum of a Poisson number of them has the mean 2 sqrt(e), and a call less a put is linear."""
+    found = met(compound("normpdf(log(z))/z"), expect=["max(y - 5, 0)", "max(5 - y, 0)"], tol=1e-4)
+    assert np.subtract(*found.expectations) == pytest.approx(2 * math.exp(0.5) - 5, rel=2e-4)
+
+
 def test_a_count_with_a_little_noise_keeps_its_ripples():
     problem = with_events(BROWNIAN, {"intensity": 60, "add": {"y": 1}}, rate="0.5*x")
     right = stats.poisson(60).pmf(COUNTS) @ stats.norm.pdf(60, COUNTS, 0.5 / math.sqrt(3))

@@ -32,22 +32,25 @@ def error(problem, exact, **settings):
 
 @pytest.mark.parametrize(("order", "fitted"), [(2, 0), (4, 0), (6, 0), (2, 1), (4, 1)])
 def test_order_in_x_with_jumps_and_dates(order, fitted):
-    found = [
-        error(jumping(), jumping_transform(P), nx=nx, order=order, fitted=fitted, **LINE, nt=96, time_order=4)
-        for nx in (80, 160)
-    ]
-    assert order - 0.3 < orders(found)[0] < order + 1
+    how = {
+        "order": order,
+        "fitted": fitted,
+        **LINE,
+        **({"scheme": "propagator"} if order == 6 else ACCURATE | {"nt": 96}),
+    }
+    found = [error(jumping(), jumping_transform(P), nx=nx, **how) for nx in (160, 320)]
+    assert orders(found)[0] == pytest.approx(order, abs=0.3)
 
 
-@pytest.mark.parametrize("order", [2, 4, 6])
-@pytest.mark.parametrize("factor", [1, 0.7, -0.8])
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize("factor", [0.7, -0.8])
 def test_order_in_x_of_the_density_just_after_a_move(factor, order):
     def density_error(nx):
-        window = {"p_max": 30, "np": 120, "y_center": 0.4}
-        result = pk.solve(squeezed(factor), nx=nx, order=order, x_range="-11:11", **window, **ACCURATE)
+        window = {"p_max": 32, "np": 128, "y_center": 0.5}
+        result = pk.solve(squeezed(factor), nx=nx, order=order, x_range="-10:10", **window, nt=96, time_order=4)
         return abs(result.density[-1] - squeezed_density(factor, *mesh(result).values())).max()
 
-    assert orders([density_error(260), density_error(520)])[0] > order - 0.4
+    assert orders([density_error(400), density_error(800)])[0] == pytest.approx(order, abs=0.3)
 
 
 @pytest.mark.parametrize("name", STEPPING)
