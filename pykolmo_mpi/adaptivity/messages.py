@@ -14,13 +14,23 @@ CAUSES = {
     "moving jump": "A coefficient jumps in {name} at a place that moves, so the error falls only like the cell size.",
     "on an atom": "{name} has an atom or a singular density at or near where the figure jumps; ask a little aside.",
     "pole": "The payoff has a pole, or is too rough to integrate, within the reach of Y.",
+    "pinned": "An event puts {name} at one place at an output time, so there is no joint density.",
     "atom": "{name} has an atom, of the paths on which no event changes its course, and so has no density.",
     "lattice": "{name} lives on a lattice of spacing {place:g}, and so has no density.",
     "off the lattice": "Y was taken to live on a lattice, but it does so only nearly, or that lattice moves.",
     "tie": "The level lies on a step of the distribution function, so the next value of Y is a quantile too.",
     "rounding": "What is left is rounding error.",
 }
-INCURABLE = ("singular wall", "pole", "rounding", "atom", "lattice", "off the lattice", "tie")  # no budget mends these
+INCURABLE = (
+    "singular wall",
+    "pole",
+    "rounding",
+    "pinned",
+    "atom",
+    "lattice",
+    "off the lattice",
+    "tie",
+)  # no budget mends these
 _REFINED = {
     "x_grid": "A finer x grid",
     "time": "Shorter time steps",

@@ -50,10 +50,21 @@ class Cells(StepSize):
         cells = round(self.count(plan) / constants.CELL_RATIO)
         return plan.with_axis(self.axis, cells=cells) if cells >= plan.axes[self.axis].fewest_cells else None
 
+    def _is_pinned(self, solution: Solution) -> bool:
+        """Whether it is a density's axis, and lies at one place at an output time."""
+        plan = solution.plan
+        return (
+            bool(plan.windows)
+            and plan.joint
+            and plan.axes[self.axis].name in solution.problem.pinned(plan.times).values()
+        )
+
     def cause(self, solution: Solution, norm: int, growth: float) -> Cause | None:
         name, wall = solution.problem.x[self.axis].name, self._wall
         if wall and norm == JOINT and self._at_wall > self.error[norm] / 4 and wall.density_power < constants.CUSP:
             return Cause("singular wall", name, wall.place)
+        if norm == JOINT and self._is_pinned(solution):
+            return Cause("pinned", name)
         if causes.is_noiseless(solution, self.axis):
             return Cause("no noise", name)
         if solution.plan.grid.features(solution.problem)[self.axis].moving:

@@ -192,6 +192,12 @@ class Problem:
         """The events that move an x variable."""
         return [event for event in self.events if name in event.move]
 
+    def pinned(self, times: Sequence[float]) -> dict[float, str]:
+        """The output `times` at which an event has just put a diffusing variable at one place, each with its name."""
+        fixed, calendar = {"t", *(x.name for x in self.x if x.states)}, self.calendar(times)
+        moves = ((time, *move) for time in times for event in calendar.get(time, ()) for move in event.move.items())
+        return {time: name for time, name, move in moves if name not in fixed and move.variables <= fixed}
+
     def calendar(self, times: Sequence[float] = ()) -> dict[float, list[Event]]:
         """The events on each date up to T, in order. A date that is one of the output `times` is exactly so."""
         return calendar(self.events, self.t0, (*times, self.T)) if self.events else {}

@@ -62,6 +62,10 @@ class Chain:
         apart = np.abs(stops[:, None] - times).min(axis=1) > 1e-12 * (problem.T - problem.t0)
         self._stops = np.union1d([problem.t0, *times], stops[apart])
 
+    def pinned_outputs(self) -> list[bool]:
+        """For each output time, whether an event has just put a variable at one place."""
+        return [time in self.problem.pinned(self._outputs) for time in self._outputs]
+
     def intervals(self, removed: np.ndarray | bool = False, fewest: int = FEWEST_STEPS) -> list[Interval]:
         """The whole run, in the `fewest` steps or more. The nodes that are `removed` kill whatever reaches them."""
         from scipy.sparse.linalg import splu
@@ -93,11 +97,19 @@ class Chain:
         beside_killing = form.loss_rate(point, grid.difference_steps) - form.killing(point)  # of the operator form
         return self._killing(np.array([t]))[0, 0] + grid.field(beside_killing)
 
-    def forward(self, intervals: list[Interval]) -> Iterator[tuple[np.ndarray, float]]:
-        """After each interval: the masses scaled to a sum of 1, and the logarithm of the scale."""
+    def forward(
+        self, intervals: list[Interval], unmoved: dict[float, np.ndarray] | None = None
+    ) -> Iterator[tuple[np.ndarray, float]]:
+        """After each interval: the masses scaled to a sum of 1, and the logarithm of the scale.
+
+        `unmoved` collects the masses just before each date that moves them, by the middle of its step.
+        """
 
         def advance(step: Interval, n: int, masses: np.ndarray) -> np.ndarray:
-            return reduce(lambda m, event: event.forward(m), step.events[n], step.factors.solve(masses * step.survival))
+            masses = step.factors.solve(masses * step.survival)
+            if unmoved is not None and any(event.moves_all for event in step.events[n]):
+                unmoved[step.times[n]] = masses
+            return reduce(lambda before, event: event.forward(before), step.events[n], masses)
 
         return _march(self.start, intervals, advance)
 

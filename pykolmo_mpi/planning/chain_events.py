@@ -30,6 +30,7 @@ class Occurrence:
 
     Attributes:
         gains: What it adds, as (y variable, node, size).
+        moves_all: Whether it is a move on a date.
     """
 
     def __init__(
@@ -46,7 +47,7 @@ class Occurrence:
         self._weights = chances * np.exp(np.clip(exponent, -LARGEST_EXPONENT, LARGEST_EXPONENT))
         self._expected = grid.field(event.rate(grid.point(t)) * duration if event.intensity else 1.0) * grid.live
         self._is_poisson, self._adds, self._move = bool(event.intensity and not event.move), bool(event.add), None
-        self.is_certain = not event.intensity
+        self._is_dated, self.moves_all = not event.intensity, bool(event.dates and event.move)
         if event.move:
             self._expected = self._expected if event.dates else np.minimum(self._expected, 2 * CHANCE_IN_STEP)
             rows, shares = (
@@ -91,7 +92,7 @@ class Occurrence:
         """The least and the most that it can add to y number `k`; for a Poisson count, as far as matters."""
         ends = np.array([self.gains[k].min(), self.gains[k].max()])
         most = self._expected.max() if self._is_poisson else 0
-        return ends if self.is_certain else np.array([min(ends[0], 0), max(ends[1], 0)]) * (1 + most + 3 * most**0.5)
+        return ends if self._is_dated else np.array([min(ends[0], 0), max(ends[1], 0)]) * (1 + most + 3 * most**0.5)
 
     def _moved(self, masses: np.ndarray) -> np.ndarray:
         return masses if self._move is None else self._move @ masses

@@ -16,7 +16,7 @@ from ..model.variables import Diffusive
 from .chain import CELLS, FEWEST_STEPS, Chain, Interval
 from .fitting import as_cells, needs_fitting, well_width
 from .foci import bump_foci
-from .pilot import LEVELS, SCORES, Pilot
+from .pilot import LEVELS, MEDIAN, SCORES, Pilot
 from .ranges import choose_range, choose_stretch
 
 _UNSOUND_STIFFNESS = 2  # paths whose steps change the coefficients by more than this show nothing of Y
@@ -151,12 +151,16 @@ def read_x(
     A path counts by the `final` weight of the node at which it ends, if those are given.
     """
     problem, grid = chain.problem, chain.grid
-    laws = [chain.start, *(masses for masses, _ in chain.forward(intervals))]
-    shown = [law for law, step in zip(laws[1:], intervals, strict=True) if step.is_output]
+    unmoved: dict[float, np.ndarray] = {}
+    laws = [chain.start, *(masses for masses, _ in chain.forward(intervals, unmoved))]
+    outputs = [(law, step.times[-1]) for law, step in zip(laws[1:], intervals, strict=True) if step.is_output]
+    shown = [unmoved.get(t, law) if at else law for (law, t), at in zip(outputs, chain.pinned_outputs(), strict=True)]
+    route = np.abs(laws) / grid.weights
     if has_weights(problem) or final is not None:  # where the paths are that will count at T
         futures = [*chain.backward(intervals)] if final is None else [*chain.backward(intervals, final), final]
         laws += [law * future for law, future in zip(laws, futures, strict=False)]
         shown.insert(0, laws[len(intervals) + len(intervals) // 2])
+    laws += unmoved.values()
     densities = [
         rows / (np.abs(rows).sum(axis=1, keepdims=True) + 1e-300) / grid.weights
         for rows in map(np.array, (laws, shown))
@@ -189,7 +193,11 @@ def read_x(
         reaches.append(faces[[first, -1 - last]])
         # Every well needs the cells that the fullest one does, for its crossings to be right.
         places = np.linspace(faces[first], faces[-1 - last], _WAYPOINTS + 2)[1:-1, None] + scale * SCORES
-        quantiles[-1] = [*(places if wells else [quantiles[-1][-1]] * _WAYPOINTS), *quantiles[-1]]
+        if not wells:
+            places = quantiles[-1][-1] + _shifts(grid.masses_along(k, route), axis, quantiles[-1][-1]) * bool(
+                problem.events
+            )
+        quantiles[-1] = [*places, *quantiles[-1]]
         scales.append(scale)
         modes.append(axis.half_edges[1::2][_peaks(masses[-1] / np.diff(faces))])
         rates.append(rate)
@@ -205,6 +213,13 @@ def read_x(
         x_scales=np.array(scales),
         x_modes=modes,
     ), filled
+
+
+def _shifts(masses: np.ndarray, axis: Axis, last: np.ndarray) -> np.ndarray:
+    """What sets the `last` law down along the way, as a column; 0 if the laws, as (time, node), keep within it."""
+    medians = axis.nodes[(masses.cumsum(axis=1) < masses.sum(axis=1, keepdims=True) / 2).sum(axis=1)]
+    places = np.linspace(medians.min(), medians.max(), _WAYPOINTS)[:, None]
+    return (places - last[MEDIAN]) * (np.ptp(medians) > np.ptp(last))
 
 
 def _quantile(values: np.ndarray, weights: np.ndarray, level: float) -> float:

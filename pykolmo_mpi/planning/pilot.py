@@ -72,6 +72,7 @@ def _simulate(problem: Problem, times: np.ndarray, events: Sequence[float], step
     lowest, highest = paths.x.copy(), paths.x.copy()
     xs, ys, route = [], [], [paths.x[:, ~loud].mean(axis=1)]
     due = deque(problem.calendar(tuple(times.tolist())).items())
+    pinned = problem.pinned(times.tolist())
     dates = [date for date, _ in due] if len(due) <= steps else []  # many are lumped at the ends of the steps
     for begin, end in pairwise(sorted({problem.t0, *times, *events, *dates})):
         count = max(
@@ -81,13 +82,13 @@ def _simulate(problem: Problem, times: np.ndarray, events: Sequence[float], step
             paths.step(t, (end - begin) / count)
             while due and due[0][0] <= after:
                 lowest, highest = np.minimum(lowest, paths.x), np.maximum(highest, paths.x)
-                date, happening = due.popleft()
+                (date, happening), before = due.popleft(), paths.x.copy()
                 for event in happening:
                     paths.happen(event, date)
             lowest, highest = np.minimum(lowest, paths.x), np.maximum(highest, paths.x)
             route.append(paths.x[:, ~loud].mean(axis=1))
         if end in times:
-            xs.append(paths.x.copy())
+            xs.append(before if end in pinned else paths.x.copy())  # a point would say nothing of the cells
             ys.append(paths.y.copy())
     x, y = np.array(xs), np.array(ys)
     for variable, ends in zip(problem.x, x[-1], strict=True):

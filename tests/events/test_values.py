@@ -99,6 +99,14 @@ def test_a_date_has_happened_by_an_output_time_that_is_it_but_for_rounding():
         assert [result.mean(time=0.29), result.mean(time=0.3)] == pytest.approx([2, 3], abs=1e-3)
 
 
+def test_realised_variance_from_a_return_that_is_reset_on_each_date():
+    problem = with_events(BROWNIAN, {"every": "1/12", "add": {"y": "x^2"}, "move": {"x": 0}})
+    check(pk.evaluate(problem, cdf=0.8, tol=1e-5), "cdf", [stats.chi2(12).cdf(9.6)], 1e-5)
+    result = pk.solve(problem, tol=1e-3)
+    assert "no joint density" in result.warnings[-1]
+    assert result.pdf(0.8) == pytest.approx(12 * stats.chi2(12).pdf(9.6), rel=1e-3)
+
+
 def test_a_cash_dividend_with_a_derivative_in_its_size():
     stock = {"S": {"start": 100, "volatility": "0.2*S", "range": [0, "inf"]}}
     problem = with_events(stock, {"dates": [0.3, 0.7], "move": {"S": "S - D"}}, rate="S", parameters={"D": 2})
