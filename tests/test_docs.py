@@ -1,5 +1,6 @@
 """The manual's examples run, and its links and flags exist."""
 
+import math
 import os
 import re
 import shlex
@@ -57,6 +58,12 @@ def test_evaluate_page():
     assert "0.246415" in printed and float(re.search(r"cdf 0.005 +(\S+)", printed)[1]) == pytest.approx(
         2.174e-12, rel=1e-3, abs=0
     )
+
+
+def test_events_page():
+    Path("regimes.toml").write_text(blocks("docs/events.md", "toml")[0])
+    printed = shell(*blocks("docs/events.md", "sh"))
+    assert float(re.search(r"E\[k==1\] +(\S+)", printed)[1]) == pytest.approx((1 - math.exp(-2)) / 2, rel=1e-4)
 
 
 def test_plots_page():

@@ -77,11 +77,11 @@ class Truncation(_OfWindow):
             marginal = max(marginal, self._beyond(solution))
         along_axis = np.abs(solution.characteristic[:, np.abs(index).sum(axis=1) == index[:, self.axis]])
         found = errors(joint, marginal, min(estimators.truncation_error_in_cdf(along_axis), marginal))
-        self._returned = returning_share(solution, self.axis)
+        self._returned, step = returning_share(solution, self.axis)
         if not self._returned:
             return found
         # It is a ripple on the density, with the period of a step.
-        steps = max(solution.plan.grain(self.axis).quanta) / solution.plan.windows[self.axis].width
+        steps = step / solution.plan.windows[self.axis].width
         ripple = min(steps * float(solution.marginal.max() / np.abs(solution.marginal).mean()), 1) / 2
         return found + self._returned * errors(2, 2, ripple)
 

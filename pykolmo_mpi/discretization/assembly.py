@@ -34,7 +34,7 @@ def assemble(problem: Problem, grid: Grid, times: Sequence[float] = ()) -> Linea
         live=grid.live,
         has_traps=grid.fitted
         or selective
-        or bool(problem.events)
+        or any(axis.discrete for axis in grid.axes)
         or any(found.kinks(rates) or found.moving for found in grid.features(problem)),
         norm_weights=grid.norm_weights if grid.fitted else None,
         wavenumber_size=len(rates),

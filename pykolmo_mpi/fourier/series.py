@@ -5,12 +5,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from . import returns
 from .contour import STENCIL, Contour, Margins, Octave
 from .lattice import PROBE_OFFSET
 from .reading import Key, Reading
 
 # Gives the transform at some wavenumbers, as (wavenumber, column). A column is a part of the x range.
 Transform = Callable[[np.ndarray], np.ndarray]
+_SEEN = 0.7  # the share of the terms that the filters pass
 
 
 class Series:
@@ -51,6 +53,7 @@ class Series:
         self.factors = np.where(self.p > 0, 2, 1) / contour.period  # -p gives the conjugate of p
         # The transform's next return, which is about as wide as its peak at 0.
         returned = np.abs(transform(contour.returns)).sum(axis=0) if len(contour.returns) else 0 * found[0].real
+        returned = np.maximum(returned, self._scanned(transform))
         self._returned = 2 * returned * np.abs(self.values).sum() / (np.abs(self.values).sum(axis=1).max() + 1e-300)
         self._tests: dict[Margins, dict[str, np.ndarray]] = {}
 
@@ -82,6 +85,19 @@ class Series:
         beyond = self._returned @ (peaks / self.contour.count if last is None else last)
         found["cutoff"] = np.column_stack([-np.diff(sums), found["cutoff"] + beyond])
         return {(name, self.contour.variable): values for name, values in found.items()}
+
+    def _scanned(self, transform: Transform) -> np.ndarray | float:
+        """The size of a return that no formula foretold. One between the samples counts among their misses."""
+        indices, seen = returns.scan(self.values.sum(axis=1), self.contour.grain.events), int(_SEEN * len(self.p))
+        if not len(indices):
+            return 0.0
+        sparse = [(o.number, k) for o in self._octaves if o.stride > 1 for k in indices if o.first <= k <= o.last]
+        found = transform(self.contour.step * np.append([k for _, k in sparse], seen + indices))
+        for (number, k), value in zip(sparse, found, strict=False):
+            if np.abs(miss := self.values[k] - value).sum() > np.abs(self._misses[number, 0]).sum():
+                self._misses[number, 0] = miss
+        largest = np.abs(found[len(sparse) :]).max(axis=0)
+        return largest * returns.has_returned(largest.sum(), np.abs(self.values[:seen]).sum(axis=1), indices)
 
     @property
     def _filter(self) -> np.ndarray:

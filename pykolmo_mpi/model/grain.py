@@ -31,12 +31,14 @@ class Grain(NamedTuple):
         quanta: The sizes of the steps in which it moves, if it does so in part.
         spacing, origin: At T it is the origin plus a whole multiple of the spacing; or the spacing is 0.
         atom: Its value at T on the paths that always gain what the start does, if that is a single one.
+        events: The most random events that a path can expect. They may make steps that the formulas do not show.
     """
 
     quanta: tuple[float, ...] = ()
     spacing: float = 0.0
     origin: float = 0.0
     atom: float | None = None
+    events: float = 0.0
 
     def points(self, numbers: np.ndarray) -> np.ndarray:
         """Those of the lattice. As quotients of whole numbers they round as 0.3 or 1/3 does when it is typed."""
@@ -71,9 +73,8 @@ def find_grain(problem: Problem, spans: Sequence[tuple[float, float]], k: int) -
     atom = y.start + sum(part.held for part in parts)
     is_lattice = spacing and all(part.is_flat for part in parts)
     origin = math.remainder(y.start + sum(part.base for part in parts), spacing) if is_lattice else 0.0
-    return Grain(
-        tuple(quanta.tolist()), spacing * is_lattice, origin, None if math.isnan(atom) else float(f"{atom:.14g}")
-    )
+    place, events = None if math.isnan(atom) else float(f"{atom:.14g}"), sum(map(reader.expected, problem.events))
+    return Grain(tuple(quanta.tolist()), spacing * is_lattice, origin, place, events)
 
 
 class _Part(NamedTuple):
@@ -99,6 +100,13 @@ class _Reader:
             self._x[x.name] = values = np.append(values[0] if x.start is None else x.start, values)[:, None]
             self._nudged[x.name] = values if x.states else values + _NUDGE * (high - low) * np.sign(high - values)
         self._times = problem.t0 + (problem.T - problem.t0) * (np.arange(_TIMES) + 0.43) / _TIMES
+
+    def expected(self, event: Event) -> float:
+        """How often it happens at most, if its time or its size is random."""
+        if not event.intensity:
+            return len(event.dates) * bool(event.size)
+        rates = [np.nan_to_num(event.intensity.unchecked({**self._x, "t": t}), posinf=0).max() for t in self._times]
+        return float(np.mean(rates)) * (self._problem.T - self._problem.t0)
 
     def of_rate(self, rate: Coefficient) -> _Part:
         problem, used = self._problem, [x for x in self._problem.x if x.name in rate.variables]

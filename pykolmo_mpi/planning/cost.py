@@ -12,6 +12,7 @@ from ..integrators import INTEGRATORS
 from ..integrators.time_grid import Stops
 from ..model.events import Event
 from ..model.problem import Problem
+from ..system.jump_flow import MOST_DENSE
 from .methods import turns_between_dates
 from .x_grid import sample_grid
 
@@ -23,6 +24,7 @@ _ONE_BY_ONE_SECONDS, _FITTED_SECONDS = 3e-4, 1.5e-6  # of calling a callable for
 _PAUSE_SECONDS = (1e-4, 1.5e-8, 4e-10)  # of applying a transition: fixed, for each value, and for each entry of its row
 _OWN_MATRIX = 5  # the factor on that last, where each wavenumber has a complex matrix of its own to read
 _TERM_SECONDS = (1e-6, 1e-7)  # of a term of the sum over a size: once, and for each wavenumber if it has a phase
+_FLOW_SECONDS = 6e-10  # of forming the jumps' flow as a dense matrix, for the cube of its size
 _SERIES_TERMS, _TERMS_PER_JUMP = 6, 22  # of Taylor's series for the jumps: in each step, and for each jump expected
 
 
@@ -71,21 +73,20 @@ def _event_seconds(problem: Problem, plan: Plan, grid: Grid, wavenumbers: int, s
     seconds, runs = 0.0, len(plan.time_weights)
     for event in problem.events:
         uses = len(event.dates) * runs if event.dates else steps * _SERIES_TERMS + _TERMS_PER_JUMP * load.jumps * runs
-        alone = (
-            len(problem.random_events) == 1
-            and not event.add
-            and not any("t" in c.variables for c in event.coefficients)
-        )
-        uses = uses if event.dates or (event.move and not alone) else steps  # those flows are one product each
         involved = set(event.move).union(*(c.variables for c in event.effects if event.is_random(c)))
         rows = math.prod(axis.size for axis in grid.axes if axis.name in involved)
+        steady = not event.add and not any("t" in c.variables for c in event.coefficients)
+        dense = problem.random_events == [event] and steady and rows <= MOST_DENSE
+        uses = uses if event.dates or (event.move and not dense) else steps  # those flows are one product each
+        seconds += bool(steps and dense) * runs * _FLOW_SECONDS * rows**3
         terms = rows * 6 * (len(event.size.masses) + max(grid.shape) * bool(event.move)) if event.size else rows
         builds = (len(event.dates) * runs or steps) if any("t" in c.variables for c in event.effects) else 1
         turning = runs * wavenumbers * any(map(event.is_random, event.add.values()))
         seconds += builds * (
             _PAUSE_SECONDS[0] + terms * (_TERM_SECONDS[0] + turning * _TERM_SECONDS[1]) + turning * _PAUSE_SECONDS[0]
         )
-        each = _PAUSE_SECONDS[1] + _PAUSE_SECONDS[2] * _row_entries(event, grid) * (_OWN_MATRIX if turning else 1)
+        entries = rows if dense else _row_entries(event, grid)
+        each = _PAUSE_SECONDS[1] + _PAUSE_SECONDS[2] * entries * (_OWN_MATRIX if turning else 1)
         seconds += bool(steps) * uses * (_PAUSE_SECONDS[0] + (wavenumbers + 1) * grid.size * each)
     return seconds
 

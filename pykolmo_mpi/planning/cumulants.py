@@ -24,7 +24,7 @@ _LEAST_DEVIATION = 1e-6  # as a share of how far Y moves, so that a Y which is n
 class Cumulants:
     """For y variable `k`, in a chain on these `axes` that takes so many `steps` or more.
 
-    As the axes cut off the rarest paths, so `rarest` cuts off the sizes of events. A heavy tail would swamp every bound.
+    As the axes cut off the rarest paths, `rarest` cuts off the sizes of events. A heavy tail would swamp every bound.
 
     Attributes:
         mean, deviation: Those of Y.

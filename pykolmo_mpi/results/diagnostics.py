@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import Unstable
+from ..fourier import returns
 from ..fourier.contour import FARTHEST_RETURN
 from ..fourier.lattice import PROBE_OFFSET
 from ..fourier.solution import Solution
@@ -47,26 +48,39 @@ def wrapped_mass(solution: Solution, axis: int) -> float:
     return float(max(shares)) / (2 * math.sin(math.pi * PROBE_OFFSET))
 
 
-def returning_share(solution: Solution, axis: int) -> float:
-    """The size to which a grainy y's transform returns beyond p_max, as a share of p = 0. All ranks call this."""
-    grain, p_max = solution.plan.grain(axis), solution.plan.windows[axis].p_max
-    returns = grain.returns_beyond(p_max)
-    probes = np.outer(returns[returns < FARTHEST_RETURN * p_max], np.eye(len(solution.plan.windows))[axis])
-    if grain.spacing or not len(probes):
-        return float(grain.spacing > 0)
-    try:
-        solution.spectrum.solve(probes)
-    except Unstable:  # these steps cannot reach so far, and show nothing of it
-        return 0.0
-    read = solution.spectrum.amplitudes if solution.plan.joint else solution.spectrum.characteristic
-    return float((np.abs(read(probes)).sum(axis=1) / (np.abs(read(0 * probes[:1]))[:, 0] + 1e-300)).max())
+def returning_share(solution: Solution, axis: int) -> tuple[float, float]:
+    """The size to which a grainy y's transform returns beyond p_max, as a share of p = 0; and the step in y that makes
+    it do so. All ranks call this together.
+    """
+    grain, window, index = solution.plan.grain(axis), solution.plan.windows[axis], solution.lattice.index
+    if grain.spacing:
+        return 1.0, grain.spacing
+    direction, spectrum = np.eye(len(solution.plan.windows))[axis], solution.spectrum
+    read = spectrum.amplitudes if solution.plan.joint else spectrum.characteristic
+
+    def shares(p: np.ndarray) -> np.ndarray:
+        try:
+            spectrum.solve(probes := np.outer(p, direction))
+        except Unstable:  # these steps cannot reach so far, and show nothing of it
+            return np.zeros((1, 1))
+        return np.abs(read(probes)) / (np.abs(read(0 * probes[:1])) + 1e-300)
+
+    foretold, found = grain.returns_beyond(window.p_max), [(0.0, 0.0)]
+    if len(foretold := foretold[foretold < FARTHEST_RETURN * window.p_max]):
+        found.append((float(shares(foretold).sum(axis=1).max()), max(grain.quanta)))
+    line = solution.lattice.wavenumbers[np.abs(index).sum(axis=1) == index[:, axis]]
+    if grain.events and len(indices := returns.scan(spectrum.characteristic(line)[-1], grain.events)):
+        probed, sizes = shares(window.step * (len(line) - 1 + indices)), np.abs(read(line))[-1]
+        if returns.has_returned(probed[-1].max() * sizes[0], sizes, indices):
+            found.append((float(probed.max()), returns.PAST * window.width / indices[-1]))
+    return max(found)
 
 
 def _grains(solution: Solution) -> Iterator[str]:
     for k, window in enumerate(solution.plan.windows):
         if spacing := solution.plan.grain(k).spacing:
             yield f"{window.name} lives on a lattice of spacing {spacing:g}, and so has no density; use evaluate"
-        elif (share := returning_share(solution, k)) > LIMIT:
+        elif (share := returning_share(solution, k)[0]) > LIMIT:
             yield (
                 f"{window.name} moves in steps, so its transform returns to {share:.1e} beyond --p-max "
                 f"{window.p_max:g}, and the density has ripples that it misses; raise --p-max and --np in proportion"

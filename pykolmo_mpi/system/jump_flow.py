@@ -12,7 +12,7 @@ from .transition import Action, Jump, Transfer
 _LONGEST = 2.0  # the norm of the exponent in one series; with more, its terms would cancel
 _SERIES_ERROR = 1e-15
 _MOST_SERIES = 10_000  # in one step
-_MOST_DENSE = 600  # rows of a J whose powers are kept
+MOST_DENSE = 600  # rows of a J whose powers are kept
 
 
 def series_lengths(norm: float) -> tuple[int, int]:
@@ -46,11 +46,11 @@ def dense_flow(jumps: Sequence[Jump], live: np.ndarray, norm: float) -> Callable
     used = lines.any(axis=(0, 1))
     if not used.any() or np.ptp(lines[..., used], axis=2).any() or any(own.axes != first.axes for own in transfers):
         # It does not act alike along every line of nodes, so its matrix has all the unknowns.
-        if len(live) > _MOST_DENSE:
+        if len(live) > MOST_DENSE:
             return None
         transfers = [Transfer(own.whole, [len(live)], [0]) for own in transfers]
         first, lines, used = transfers[0], np.array(rates)[..., None], np.ones(1, dtype=bool)
-    if (size := len(lines[0])) > _MOST_DENSE:
+    if (size := len(lines[0])) > MOST_DENSE:
         return None
     parts = zip(lines[..., used.argmax()], transfers, strict=True)
     generator = sum((sparse.csr_matrix(own.matrix).toarray() - np.eye(size)) * rate for rate, own in parts)

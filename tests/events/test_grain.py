@@ -103,6 +103,31 @@ def test_a_count_with_a_little_noise_keeps_its_ripples():
     assert any("ripples" in text for text in pk.solve(problem, p_max=1, np=40, nx=40, order=4).warnings)
 
 
+def test_jumps_of_x_make_steps_through_the_rate():
+    """Each kick gives Y nearly 1 as x relaxes, which no formula shows."""
+    x = {"x": {"start": 0, "drift": "-12*x", "volatility": 0.25}}
+    problem = with_events(x, {"intensity": 4, "move": {"x": "x + 1"}}, rate="12*x")
+    (nodes, weights), p, y = np.polynomial.legendre.leggauss(400), np.arange(-600, 601) * 0.1, np.linspace(1, 6, 25)
+    turned = np.outer(p, -np.expm1(-6 * (nodes + 1)))
+    exponent = (4 * np.expm1(1j * turned) - (0.25 * turned) ** 2 / 2) @ weights / 2
+    right = np.exp(exponent - 1j * np.outer(y, p)).real.sum(axis=1) * 0.1 / 2 / np.pi
+    result = pk.solve(problem, tol=1e-2, marginal_only=True, scheme="split")
+    assert result.summary["tolerance_met"] and result.pdf(y) == pytest.approx(right, abs=1e-2 * right.max())
+
+
+@pytest.mark.parametrize("count", [20, 300])
+def test_a_sum_of_sizes_that_are_nearly_heads_or_tails(count):
+    width = 0.4 / count**0.5
+    size = {"z": f"(normpdf((z - 1)/{width}) + normpdf((z + 1)/{width}))/{2 * width}"}
+    problem, heads = (
+        with_events(TWO_STATES, {"every": 1 / count, "size": size, "add": {"y": "z"}}),
+        np.arange(count + 1),
+    )
+    right = stats.binom(count, 0.5).pmf(heads) @ stats.norm.pdf(0, 2 * heads - count, 0.4)
+    assert met(problem, pdf=0, tol=1e-4).pdf == pytest.approx([right], rel=1e-4)
+    assert pk.solve(problem, tol=1e-4).pdf(0) == pytest.approx(right, rel=1e-4)
+
+
 @pytest.mark.parametrize(
     ("problem", "words"),
     [
