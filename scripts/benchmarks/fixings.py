@@ -10,12 +10,11 @@ import pykolmo_mpi as pk
 
 from .measure import best_of, report
 
-SETTINGS = {  # for `solve`, by the number of fixings
-    12: {"nx": 64, "order": 6, "nt": 24, "np": 64},
-    52: {"nx": 64, "order": 6, "nt": 52, "np": 64},
-    252: {"nx": 64, "order": 6, "nt": 252, "np": 64},
-    "heston": {"nx": [48, 24], "order": 4, "nt": 48, "np": 48},
-}
+# Tuned for `solve`, as QuantLib's settings are below.
+PUT_SETTINGS = {"nx": 64, "order": 6, "richardson": 0, "x_range": [[40, 190]], "stretch": [[80, 20]]}
+PUT_SETTINGS |= {"np": 28, "p_max": 0.95, "y_center": 97}
+HESTON_SETTINGS = {"nx": [28, 10], "order": 4, "x_range": [[3.6, 5.6], [0, 0.4]], "stretch": [[4.8, 0.2], [0, 0.02]]}
+HESTON_SETTINGS |= {"nt": 36, "np": 24, "p_max": 0.4, "y_center": 140}
 PUT = {"S0": 90, "K": 87, "r": 0.025, "q": 0.06, "sigma": 0.13}  # the terms of `monthly-asian`
 PRICES = {12: 2.11183890, 52: 1.95122800, 252: 1.91308478}  # by a recursion for the density
 HESTON = {"S0": 120, "K": 100, "r": 0.05, "v0": 0.09, "kappa": 11.35, "theta": 0.022, "sigma": 0.618, "rho": -0.5}
@@ -117,10 +116,10 @@ def run():
         if fixings == 12:  # Choi's engine alone, at its own error
             rivals, wanted, allowed = rivals[:1], rivals[0].error, rivals[0].error
         state = partial(pk.load, "monthly-asian", n=fixings)
-        compare(ours(state, "exp(-r*T)*max(K-A,0)", SETTINGS[fixings], right, wanted), wanted, rivals, allowed)
+        compare(ours(state, "exp(-r*T)*max(K-A,0)", PUT_SETTINGS, right, wanted), wanted, rivals, allowed)
     report(f"Heston, 12 fixings; published as {PUBLISHED[0]} to {PUBLISHED[1]}")
     rivals = heston_rivals(quantlib)
-    own = ours(heston_problem, "exp(-r*T)*max(A-K,0)", SETTINGS["heston"], HESTON_PRICE, 1e-3)
+    own = ours(heston_problem, "exp(-r*T)*max(A-K,0)", HESTON_SETTINGS, HESTON_PRICE, 1e-3)
     compare(own, 1e-3, rivals, 1e-3)
     for way in (way for way in (*rivals, *own) if not PUBLISHED[0] <= way.price <= PUBLISHED[1]):
         report(f"  {way.name} lies outside the published range")
