@@ -91,11 +91,13 @@ class FittedChain:
         axis, problem = self._axis, self._problem
         middles = [np.full([1] * len(problem.x), other.stretch(np.array(0.5))) for other in self._grid.axes]
         halves = self._integrate(dict(problem.point(middles, (problem.t0 + problem.T) / 2)))
-        faces, mass = axis.half_edges[::2], np.logaddexp(*halves.mass.reshape(-1, 2).T)
+        faces = axis.half_edges[::2]
         x = np.append(self._x, [faces[-side] for side in halves.tails])
         cells = np.append(np.repeat(self._half // 2, len(_POINTS)), [side * (axis.cells - 1) for side in halves.tails])
         cells = cells.astype(int)
-        shares = np.exp(np.append(halves.shares, list(halves.tails.values())) - mass[cells])
+        logs, largest = np.append(halves.shares, list(halves.tails.values())), np.full(axis.cells, -np.inf)
+        np.maximum.at(largest, cells, logs)  # beside a wall that takes the paths, m may dwarf the cell's own mass
+        shares = np.exp(logs - largest[cells])
         within = (x - faces[cells]) / np.diff(faces)[cells]
         moments = np.array([np.bincount(cells, shares * within**power) for power in range(len(_SAMPLED))]).T
         weights = moments / moments[:, :1] @ np.linalg.inv(np.vander(_SAMPLED, increasing=True))

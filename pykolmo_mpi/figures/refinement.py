@@ -25,6 +25,7 @@ from .sources import make_sources
 
 UNASKED_TOLERANCE = 1e-3  # for the figures that are only reported beside those asked
 _FEWEST_STEPS = 32  # where they are cheap; a run of four steps has an error that hides any term of lower order
+_RUNGS_DOWN = 2  # to the coarsest run with which a density's first guess is compared, and which shows its order
 _TURN_IN_STEP = 5  # radians; at 2 pi the steps would show as atoms
 _UNSETTLED = 0.3  # runs that differ by this share of a figure do not yet show its error
 
@@ -53,7 +54,13 @@ def first_plan(runs: FigureRuns, asked: Options, team: Team, increments: tuple[I
         finer = replace(finer, scheme=DEFAULT_STEPPING)
     plan = make_plan(problem, finer, team, windows=False, pilot=group.aim.pilot)
     least = [math.ceil(constants.CELL_RATIO**2 * (axis.fewest_cells + 1)) for axis in plan.axes]
-    axes = tuple(replace(axis, cells=max(axis.cells, cells)) for axis, cells in zip(plan.axes, least, strict=True))
+    # Those cells resolve a density, and its integrals need fewer. In a plane, too many cost more than climbing does.
+    smooth = len(plan.grid.diffusing) > 1 and not (has_weights(problem) or runs.quantity.question.given)
+    share = constants.CELL_RATIO ** -(_RUNGS_DOWN * smooth)
+    axes = tuple(
+        axis if axis.discrete else replace(axis, cells=max(round(share * axis.cells), cells))
+        for axis, cells in zip(plan.axes, least, strict=True)
+    )
     plan = replace(plan, axes=axes, rules=Rules(group.contours, group.stencils, increments))
     if plan.steps:
         plan = plan.with_steps(_FEWEST_STEPS if problem.dimensions == 1 or plan.dates else 1, per_date=4)

@@ -12,6 +12,7 @@ import pykolmo_mpi as pk
 from pykolmo_mpi.discretization.assembly import assemble
 from pykolmo_mpi.discretization.axis import Axis
 from pykolmo_mpi.discretization.cell_axis import CellAxis
+from pykolmo_mpi.discretization.fitted import FittedChain
 from pykolmo_mpi.discretization.grid import Grid
 from pykolmo_mpi.discretization.walls import singular_walls
 
@@ -170,3 +171,15 @@ def test_a_stopping_wall_beyond_the_range_loses_nothing():
 def test_a_stopping_wall_needs_the_fitted_scheme(settings):
     with pytest.raises(pk.InputError, match="a stopping wall"):
         pk.solve(one_variable(start=1, range=[0, 5], boundary="stopping"), **settings)
+
+
+@pytest.mark.parametrize("pull", [3, 300, 3000, 30000])
+def test_cell_averages_beside_a_wall_that_draws_the_paths_in(pull):
+    """The speed density grows towards it like a power of thousands, which no float holds."""
+    x = {"start": 1, "drift": f"{pull}*x*log(x)/20", "volatility": "x", "range": [0, 2]}
+    problem = pk.Problem(T=1, x={"x": x}, y={"y": {"rate": "x"}})
+    axis = CellAxis("x", 0, 2, 12, problem.x[0].boundary)
+    points, average = FittedChain(problem, Grid([axis]), 0).averaging()
+    faces, means = axis.half_edges[::2], (average @ points)[1:-1]
+    np.testing.assert_allclose(average @ np.ones(len(points)), 1, rtol=1e-12)
+    assert np.all((faces[:-1] - 1e-12 <= means) & (means <= faces[1:] + 1e-12))

@@ -45,7 +45,11 @@ def test_heston_with_monthly_fixings_is_in_the_published_range():
     problem = with_events({"x": x, "v": v | {"boundary": ["reflecting", "absorbing"]}}, fixing, correlation=-0.5)
     grid = {"nx": [36, 16], "order": 4, "x_range": "3.6:5.6,0:0.4", "stretch": "4.8:0.2,0:0.02", "nt": 48}
     result = pk.solve(problem, **grid, p_max=0.45, np=30, y_center=140, marginal_only=True)
-    assert 22.48 < result.expect("exp(-0.05)*max(y - 100, 0)") < 22.52
+    call = "exp(-0.05)*max(y - 100, 0)"
+    found = pk.evaluate(problem, expect=call, atol=1e-3)
+    assert found.tolerance_met
+    assert 22.48 < found.expectations[0] < 22.52
+    assert abs(found.expectations[0] - result.expect(call)) < 1e-3
 
 
 def test_resetting():
