@@ -21,16 +21,8 @@ CAUSES = {
     "tie": "The level lies on a step of the distribution function, so the next value of Y is a quantile too.",
     "rounding": "What is left is rounding error.",
 }
-INCURABLE = (
-    "singular wall",
-    "pole",
-    "rounding",
-    "pinned",
-    "atom",
-    "lattice",
-    "off the lattice",
-    "tie",
-)  # no budget mends these
+# No budget mends these.
+INCURABLE = ("singular wall", "pole", "rounding", "pinned", "atom", "lattice", "off the lattice", "tie")
 _REFINED = {
     "x_grid": "A finer x grid",
     "time": "Shorter time steps",

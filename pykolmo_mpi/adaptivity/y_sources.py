@@ -71,11 +71,11 @@ class Truncation(_OfWindow):
     cost_power = 2  # larger wavenumbers need finer steps too
 
     def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
-        index, self._envelopes = solution.lattice.index, self._profiles(solution)
+        self._envelopes = self._profiles(solution)
         joint, marginal = map(estimators.truncation_error, self._envelopes)
         if not solution.plan.joint:
             marginal = max(marginal, self._beyond(solution))
-        along_axis = np.abs(solution.characteristic[:, np.abs(index).sum(axis=1) == index[:, self.axis]])
+        along_axis = np.abs(solution.characteristic[:, solution.lattice.on_axis(self.axis)])
         found = errors(joint, marginal, min(estimators.truncation_error_in_cdf(along_axis), marginal))
         self._returned, step = returning_share(solution, self.axis)
         if not self._returned:

@@ -55,12 +55,9 @@ def first_plan(runs: FigureRuns, asked: Options, team: Team, increments: tuple[I
     plan = make_plan(problem, finer, team, windows=False, pilot=group.aim.pilot)
     least = [math.ceil(constants.CELL_RATIO**2 * (axis.fewest_cells + 1)) for axis in plan.axes]
     # Those cells resolve a density, and its integrals need fewer. In a plane, too many cost more than climbing does.
-    smooth = len(plan.grid.diffusing) > 1 and not (has_weights(problem) or runs.quantity.question.given)
-    share = constants.CELL_RATIO ** -(_RUNGS_DOWN * smooth)
-    axes = tuple(
-        axis if axis.discrete else replace(axis, cells=max(round(share * axis.cells), cells))
-        for axis, cells in zip(plan.axes, least, strict=True)
-    )
+    climbs = len(plan.grid.diffusing) > 1 and not (has_weights(problem) or runs.quantity.question.given)
+    share = constants.CELL_RATIO**-_RUNGS_DOWN if climbs else 1
+    axes = tuple(replace(a, cells=max(round(share * a.cells), n)) for a, n in zip(plan.axes, least, strict=True))
     plan = replace(plan, axes=axes, rules=Rules(group.contours, group.stencils, increments))
     if plan.steps:
         plan = plan.with_steps(_FEWEST_STEPS if problem.dimensions == 1 or plan.dates else 1, per_date=4)

@@ -40,6 +40,10 @@ class Lattice:
         """Which wavenumbers are the last that are kept along one axis."""
         return np.abs(self.index[:, axis]) == self.windows[axis].count // 2
 
+    def on_axis(self, axis: int) -> np.ndarray:
+        """Which wavenumbers lie on one axis, from 0 upwards."""
+        return np.abs(self.index).sum(axis=1) == self.index[:, axis]
+
     def sublattice(self, stride: int) -> np.ndarray:
         """Which wavenumbers lie on a coarser lattice."""
         return (self.index % stride == 0).all(axis=1)

@@ -64,7 +64,8 @@ class Chain:
 
     def pinned_outputs(self) -> list[bool]:
         """For each output time, whether an event has just put a variable at one place."""
-        return [time in self.problem.pinned(self._outputs) for time in self._outputs]
+        pinned = self.problem.pinned(self._outputs)
+        return [time in pinned for time in self._outputs]
 
     def intervals(self, removed: np.ndarray | bool = False, fewest: int = FEWEST_STEPS) -> list[Interval]:
         """The whole run, in the `fewest` steps or more. The nodes that are `removed` kill whatever reaches them."""

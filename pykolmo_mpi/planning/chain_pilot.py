@@ -155,7 +155,7 @@ def read_x(
     laws = [chain.start, *(masses for masses, _ in chain.forward(intervals, unmoved))]
     outputs = [(law, step.times[-1]) for law, step in zip(laws[1:], intervals, strict=True) if step.is_output]
     shown = [unmoved.get(t, law) if at else law for (law, t), at in zip(outputs, chain.pinned_outputs(), strict=True)]
-    route = np.abs(laws) / grid.weights
+    route = np.abs(laws) / grid.weights if problem.events else None
     if has_weights(problem) or final is not None:  # where the paths are that will count at T
         futures = [*chain.backward(intervals)] if final is None else [*chain.backward(intervals, final), final]
         laws += [law * future for law, future in zip(laws, futures, strict=False)]
@@ -191,12 +191,13 @@ def read_x(
         first, last = (int(np.searchsorted(side.cumsum(), rare)) for side in (visited, visited[::-1]))
         filled = min(filled, 1 if x.periodic else 1 - (first + last) / axis.cells)
         reaches.append(faces[[first, -1 - last]])
-        # Every well needs the cells that the fullest one does, for its crossings to be right.
-        places = np.linspace(faces[first], faces[-1 - last], _WAYPOINTS + 2)[1:-1, None] + scale * SCORES
-        if not wells:
-            places = quantiles[-1][-1] + _shifts(grid.masses_along(k, route), axis, quantiles[-1][-1]) * bool(
-                problem.events
-            )
+        latest = quantiles[-1][-1]
+        if wells:  # every well needs the cells that the fullest one does, for its crossings to be right
+            places = np.linspace(faces[first], faces[-1 - last], _WAYPOINTS + 2)[1:-1, None] + scale * SCORES
+        elif route is not None:
+            places = latest + _shifts(grid.masses_along(k, route), axis, latest)
+        else:
+            places = np.tile(latest, (_WAYPOINTS, 1))
         quantiles[-1] = [*places, *quantiles[-1]]
         scales.append(scale)
         modes.append(axis.half_edges[1::2][_peaks(masses[-1] / np.diff(faces))])

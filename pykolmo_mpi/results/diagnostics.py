@@ -52,7 +52,7 @@ def returning_share(solution: Solution, axis: int) -> tuple[float, float]:
     """The size to which a grainy y's transform returns beyond p_max, as a share of p = 0; and the step in y that makes
     it do so. All ranks call this together.
     """
-    grain, window, index = solution.plan.grain(axis), solution.plan.windows[axis], solution.lattice.index
+    grain, window = solution.plan.grain(axis), solution.plan.windows[axis]
     if grain.spacing:
         return 1.0, grain.spacing
     direction, spectrum = np.eye(len(solution.plan.windows))[axis], solution.spectrum
@@ -68,7 +68,7 @@ def returning_share(solution: Solution, axis: int) -> tuple[float, float]:
     foretold, found = grain.returns_beyond(window.p_max), [(0.0, 0.0)]
     if len(foretold := foretold[foretold < FARTHEST_RETURN * window.p_max]):
         found.append((float(shares(foretold).sum(axis=1).max()), max(grain.quanta)))
-    line = solution.lattice.wavenumbers[np.abs(index).sum(axis=1) == index[:, axis]]
+    line = solution.lattice.wavenumbers[solution.lattice.on_axis(axis)]
     if grain.events and len(indices := returns.scan(spectrum.characteristic(line)[-1], grain.events)):
         probed, sizes = shares(window.step * (len(line) - 1 + indices)), np.abs(read(line))[-1]
         if returns.has_returned(probed[-1].max() * sizes[0], sizes, indices):
