@@ -144,6 +144,7 @@ class Scope:
     """
 
     def __init__(self, x_names: Sequence[str], y_names: Sequence[str], definitions: Mapping[str, Any]) -> None:
+        self._stated = x_names, y_names, definitions
         self._variables = [*x_names, *y_names, "t"]
         self._y_names = frozenset(y_names)
         self._known = [*self._variables, *definitions]
@@ -166,12 +167,28 @@ class Scope:
         Raises InputError if it is malformed, uses an unknown name, or depends on a y variable without `allow_y`.
         """
         coefficient = Coefficient(self._formula(value, where), where, self)
-        if not allow_y and (used := coefficient.variables & self._y_names):
-            raise InputError(
-                f"{where} depends on the integrated variable {min(used)}. The method cannot solve this: its "
-                "Fourier transform in y needs coefficients that depend on x and t alone"
-            )
+        if not allow_y:
+            self.refuse_y(coefficient)
         return coefficient
+
+    def refuse_y(self, coefficient: Coefficient, advice: str = "") -> None:
+        """Raise InputError, which ends with the `advice`, if the coefficient depends on a y variable."""
+        if used := coefficient.variables & self._y_names:
+            raise InputError(
+                f"{coefficient.where} depends on the integrated variable {min(used)}. The method cannot solve this: "
+                f"its Fourier transform in y needs coefficients that depend on x and t alone{advice}"
+            )
+
+    def compose(self, template: str, parts: Sequence[Any], where: str) -> Coefficient:
+        """The coefficient whose formula is `template`, with {0}, {1}, ... for the `parts`, as the user gave them."""
+        x_names, y_names, definitions = self._stated
+        prefix = "_" * (1 + max(map(len, self._known)))
+        named = {f"{prefix}{n}": part for n, part in enumerate(parts)}
+        found = Scope(x_names, y_names, {**definitions, **named}).coefficient(
+            template.format(*named), where, allow_y=True
+        )
+        found.text = template.format(*(f"({self._formula(part, where).text})" for part in parts))
+        return found
 
     def number(self, value: Any, where: str, *, infinite: bool = False) -> float:
         """Read a value as `coefficient` does, and return it as a float.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -170,6 +170,31 @@ def read_event(
     if size and not any(map(event.is_random, event.effects)):
         raise InputError(f"{where}.size names {size.name}, but neither move nor add uses it")
     return event
+
+
+def with_gains_along(
+    event: Event, entries: Mapping[str, Any], x: Sequence[Diffusive], y: Mapping[str, Any], scope: Scope
+) -> Event:
+    """The event, adding along_i dX_i to each y for its moves. `entries` and `y` are as stated; `scope` has its size."""
+    add = dict(event.add)
+    for name, table in y.items():
+        along = table.get("along")
+        moved = [own for own in x if isinstance(along, Mapping) and own.name in along and own.name in event.move]
+        terms, parts = (["{0}"], [entries["add"][name]]) if name in add else ([], [])
+        for own in moved:
+            integrand = scope.coefficient(along[own.name], f"y.{name}.along.{own.name}")
+            if str(table.get("stratonovich")).strip().lower() == "true" and integrand.variables & event.move.keys():
+                raise InputError(
+                    f"{integrand.where} changes across the move of {event.where}, where Stratonovich's integral has no "
+                    "one meaning; state it in Ito's sense"
+                )
+            stops = [end for end, kind in zip(own.range, own.boundary, strict=True) if kind == "stopping"]
+            free = "".join(f"*({own.name} != {end!r})" for end in stops if math.isfinite(end))
+            terms.append(f"{{{len(parts)}}}*({{{len(parts) + 1}}} - {own.name}){free}")
+            parts += [along[own.name], entries["move"][own.name]]
+        if moved:
+            add[name] = scope.compose(" + ".join(terms), parts, f"{event.where}.add.{name}")
+    return replace(event, add=add)
 
 
 def _read_dates(entries: Mapping[str, Any], where: str, span: tuple[float, float], scope: Scope) -> tuple[float, ...]:

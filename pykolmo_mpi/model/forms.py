@@ -2,6 +2,8 @@
 
 flux form:      L u = sum d_i d_j (a_ij u) - sum d_i (drift_i u) - killing u,   2 a_ij = rho_ij vol_i vol_j
 operator form:  L u = sum a_ij d_i d_j u + sum b_i d_i u + (d - killing) u
+
+In the flux form, a variable with a diffusivity D has d_i (D d_i u) in place of d_i d_i (a_ii u).
 """
 
 from abc import ABC, abstractmethod
@@ -36,8 +38,12 @@ class Form(ABC):
         False for each one that is discrete. L does not move those.
     killing : Coefficient
         The stated rate at which mass is removed.
+    reactivity : dict
+        By the number of the x variable and the side, for each reflecting wall that takes some of the mass.
+    fickian : list of bool
+        True for each variable that obeys Fick's law with a diffusivity that varies along it.
     coefficients : list of Coefficient
-        Every coefficient of L, with `killing`.
+        Every coefficient of L, with `killing` and any `reactivity`.
     """
 
     coefficients: list[Coefficient]
@@ -45,6 +51,24 @@ class Form(ABC):
     def __init__(self, x: Mapping[str, Any], killing: Coefficient) -> None:
         self.names, self.killing = list(x), killing
         self.diffusing = ["states" not in entries for entries in x.values()]
+        self.reactivity: dict[tuple[int, int], Coefficient] = {}
+        self.fickian = [False] * len(x)
+
+    def add_reactivity(self, i: int, by_side: Mapping[int, Coefficient]) -> None:
+        """Makes the flux out of these walls of variable `i` the reactivity times the density."""
+        self.reactivity |= {(i, side): own for side, own in by_side.items()}
+        self.coefficients += by_side.values()
+
+    def reactivity_at(self, i: int, side: int, point: Point) -> np.ndarray:
+        """That of a wall which has one."""
+        return _not_negative(self.reactivity[i, side], point)
+
+    def noises(self, point: Point) -> tuple[list[np.ndarray], Matrix]:
+        """Return the volatility of each x, and the correlations of their Brownian motions."""
+        a = self.diffusion(point)
+        sizes = [np.sqrt(2 * row[i]) for i, row in enumerate(a)]
+        safe, indices = [np.where(size > 0, size, 1) for size in sizes], range(len(a))
+        return sizes, [[np.ones(()) if i == j else 2 * a[i][j] / safe[i] / safe[j] for j in indices] for i in indices]
 
     def _read_matrix(self, value: Any, where: str, scope: Scope, diagonal: int) -> list[list[Coefficient]]:
         """It is stated for the variables that diffuse. A discrete one gets only the entry on the `diagonal`."""
@@ -74,7 +98,7 @@ class Form(ABC):
 
     @abstractmethod
     def advection(self, point: Point) -> list[np.ndarray]:
-        """Return, for each x, the coefficient of the first derivative as L is stated: -drift, or b."""
+        """Return, for each x, the coefficient of the first derivative as L is stated: minus its drift, or b."""
 
     @abstractmethod
     def loss_rate(self, point: Point, steps: Sequence[Any]) -> np.ndarray:
@@ -91,11 +115,11 @@ class FluxForm(Form):
     def __init__(self, x: Mapping[str, Any], correlation: Any, killing: Coefficient, scope: Scope) -> None:
         super().__init__(x, killing)
         self._drift = [scope.coefficient(x[name].get("drift", 0), f"x.{name}.drift") for name in x]
-        self._volatility = [
-            scope.coefficient(
-                tables.required(x[name], "volatility", f"[x.{name}]") if diffuses else 0, f"x.{name}.volatility"
-            )
-            for name, diffuses in zip(x, self.diffusing, strict=True)
+        self._by_diffusivity = ["diffusivity" in entries for entries in x.values()]
+        self._volatility = [_read_spread(name, x[name], scope) for name in x]  # or the diffusivity
+        self.fickian = [
+            stated and name in own.variables
+            for name, own, stated in zip(x, self._volatility, self._by_diffusivity, strict=True)
         ]
         size, correlation = sum(self.diffusing), tables.list_from_text(correlation)
         self._correlated = correlation is not None
@@ -107,9 +131,22 @@ class FluxForm(Form):
             correlation = [[1, correlation], [correlation, 1]]
         self._correlation = self._read_matrix(correlation, "correlation", scope, 1)
         self.coefficients = [*self._drift, *self._volatility, *sum(self._correlation, []), killing]
+        for own, stated, row in zip(self._volatility, self._by_diffusivity, self._correlation, strict=True):
+            if stated and own.variables - {"t"} and sum(not entry.is_zero for entry in row) > 1:
+                raise InputError(
+                    f"{own.where} varies in space, and Fick's law then leaves open what a correlation means; "
+                    "state a drift and a volatility instead"
+                )
 
     def diffusion(self, point: Point) -> Matrix:
-        volatility = [entry(point) for entry in self._volatility]
+        (volatility, rho), indices = self.noises(point), range(len(self.names))
+        return [[0.5 * rho[i][j] * volatility[i] * volatility[j] for j in indices] for i in indices]
+
+    def noises(self, point: Point) -> tuple[list[np.ndarray], Matrix]:
+        volatility = [
+            np.sqrt(2 * _not_negative(entry, point)) if stated else entry(point)
+            for entry, stated in zip(self._volatility, self._by_diffusivity, strict=True)
+        ]
         for entry, values in zip(self._volatility, volatility, strict=True):
             if (huge := np.abs(values) > _LARGEST_VOLATILITY).any():
                 place = locate(huge, point if huge.ndim else {})
@@ -119,29 +156,41 @@ class FluxForm(Form):
             if any(np.any(row[i] != 1) for i, row in enumerate(rho)):
                 raise InputError("correlation must have 1 on its diagonal")
             _check_semidefinite(rho, point, "correlation", "each correlation must lie in [-1, 1], and they")
-        indices = range(len(rho))
-        return [[0.5 * rho[i][j] * volatility[i] * volatility[j] for j in indices] for i in indices]
+        return volatility, rho
 
     def drift(self, point: Point, steps: Sequence[Any] = ()) -> list[np.ndarray]:
-        return [entry(point) for entry in self._drift]
+        return [self._with_slope(i, entry(point), point, steps) for i, entry in enumerate(self._drift)]
 
     def linear_drift(self, i: int) -> bool:
-        return self._drift[i].degree(self.names[i]) <= 1
+        name = self.names[i]
+        return self._drift[i].degree(name) <= 1 and not (self.fickian[i] and self._volatility[i].degree(name) > 2)
 
     def trial_drift(self, i: int, point: Point, steps: Sequence[Any]) -> np.ndarray:
-        return self._drift[i].unchecked(point)
+        return self._with_slope(i, self._drift[i].unchecked(point), point, steps)
+
+    def _with_slope(self, i: int, drift: np.ndarray, point: Point, steps: Sequence[Any]) -> np.ndarray:
+        """Under Fick's law, Ito's drift has the slope of D too. A jump in D is no slope, and is left out."""
+        if not self.fickian[i]:
+            return drift
+        name, step = self.names[i], steps[i]
+        values = [self._volatility[i].unchecked({**point, name: point[name] + way * step}) for way in (-1, 0, 1)]
+        below, above = (values[1] - values[0]) / step, (values[2] - values[1]) / step
+        gentler = np.where(np.isfinite(above) & ~(np.abs(below) < np.abs(above)), above, below)
+        return drift + np.where(np.abs(above - below) < np.abs(gentler), (above + below) / 2, gentler)
 
     def advection(self, point: Point) -> list[np.ndarray]:
-        return [-drift for drift in self.drift(point)]
+        return [-entry(point) for entry in self._drift]
 
     def loss_rate(self, point: Point, steps: Sequence[Any] = ()) -> np.ndarray:
         return self.killing(point)
 
     def describe(self) -> list[str]:
         lines = [
-            f"d{name} = ({drift.text}) dt + ({volatility.text}) dW_{name}"
-            for name, drift, volatility in zip(self.names, self._drift, self._volatility, strict=True)
-            if self.diffusing[self.names.index(name)]
+            f"the flux along {name} is ({drift.text}) u - ({spread.text}) du/d{name}"
+            if self._by_diffusivity[i]
+            else f"d{name} = ({drift.text}) dt + ({spread.text}) dW_{name}"
+            for i, (name, drift, spread) in enumerate(zip(self.names, self._drift, self._volatility, strict=True))
+            if self.diffusing[i]
         ]
         for i, j in combinations(range(len(self.names)), 2):
             if not self._correlation[i][j].is_zero:
@@ -211,6 +260,23 @@ class OperatorForm(Form):
         ]
         terms += [(b, f"u_{name}") for b, name in zip(self.b, self.names, strict=True)] + [(self.d, "u")]
         return ["L u = " + " + ".join(f"({entry.text}) {term}" for entry, term in terms if not entry.is_zero)]
+
+
+def _read_spread(name: str, entries: Mapping[str, Any], scope: Scope) -> Coefficient:
+    if "diffusivity" in entries and "volatility" in entries:
+        raise InputError(f"[x.{name}] has both a volatility and a diffusivity; keep one")
+    key = "diffusivity" if "diffusivity" in entries else "volatility"
+    return scope.coefficient(
+        0 if "states" in entries else tables.required(entries, key, f"[x.{name}]"), f"x.{name}.{key}"
+    )
+
+
+def _not_negative(coefficient: Coefficient, point: Point) -> np.ndarray:
+    values = coefficient(point)
+    if (negative := values < 0).any():
+        place = locate(negative, {name: at for name, at in point.items() if name in coefficient.variables})
+        raise InputError(f"{coefficient.where} = {coefficient.text} is negative{place}")
+    return values
 
 
 def _check_semidefinite(matrix: Matrix, point: Point, where: str, advice: str) -> None:

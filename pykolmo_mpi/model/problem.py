@@ -14,8 +14,9 @@ from ..errors import InputError, brief, unknown
 from ..options.options import Options
 from . import tables
 from .coefficient import Coefficient, Point, Scope
-from .events import Event, calendar, event_tables, read_event
+from .events import Event, calendar, event_tables, read_event, with_gains_along
 from .forms import FluxForm, Form, OperatorForm
+from .noise import Noise
 from .support import Support, find_support
 from .variables import (
     TOP_LEVEL_KEYS,
@@ -27,12 +28,12 @@ from .variables import (
     listed_states,
     read_diffusive,
     read_integral,
+    read_reactivity,
     state_at,
 )
 
 KEYS = ("title", "T", "t0", "parameters", "x", "y", *TOP_LEVEL_KEYS, "event", "exact", "operator", "numerics")
 MAX_X_VARIABLES = 6
-_OWN = "_stated_initial"
 
 
 class EventWeight(NamedTuple):
@@ -60,15 +61,18 @@ class Problem:
     T, t0 : float or str
         The end time, and the start time, which is 0 by default.
     x : mapping
-        A table for each of one to six diffusing variables, by name. Its keys are `start`, `volatility`, `drift`
-        (default 0), `range` (default: the whole line) and `boundary`, which is "absorbing" (the default),
+        A table for each of one to six diffusing variables, by name. Its keys are `start`, `volatility` or
+        `diffusivity`, `drift` (default 0), `range` (default: the whole line), the `reactivity` of reflecting walls
+        (default 0), and `boundary`, which is "absorbing" (the default),
         "reflecting", "stopping", "periodic", "open", or a pair with a kind for each end. At a stopping wall that
         variable stays for good, while the path still counts, and Y, the killing and any other x go on. An open end
         only cuts an infinite range: `solve` absorbs there, and `evaluate` looks beyond it. A discrete variable has
         only `states` and `start`.
     y : mapping
         A table for each of one or two integrated variables, by name. Its keys are `rate`, which is c and may not
-        depend on any y, and `start` (default 0). The rate may be left out if an event adds to the variable.
+        depend on any y, and `start` (default 0). Its noise is stated by `volatility`, by `correlation` and `along`,
+        which are mappings from x variables, and by `stratonovich`. The rate may be left out if noise or an event
+        moves the variable.
     event : list of mappings, optional
         Each has `dates`, `every` or `intensity`; `move`, `add` or both; and perhaps a random `size`.
     parameters : mapping, optional
@@ -138,26 +142,31 @@ class Problem:
         self.exact = scope.coefficient(keys["exact"], "exact", allow_y=True) if "exact" in keys else None
         self.x = tuple(read_diffusive(name, x[name], scope, self.initial is None) for name in x)
         if self.initial:
-            self.initial = _in_start_states(self.initial, self.x, list(y), definitions | {_OWN: keys["initial"]})
+            self.initial = _in_start_states(self.initial, keys["initial"], self.x, scope)
 
         def scope_with(names: Sequence[str]) -> Scope:
             check_names([*x, *y, *names], list(parameters))
             return Scope([*x, *names], list(y), definitions) if names else scope
 
-        self.events = tuple(
-            read_event(entries, f"event.{n}", list(x), list(y), (self.t0, self.T), scope_with)
-            for n, entries in enumerate(event_tables(keys.get("event", [])), start=1)
-        )
+        def read(n: int, entries: Mapping[str, Any]) -> Event:
+            event = read_event(entries, f"event.{n}", list(x), list(y), (self.t0, self.T), scope_with)
+            return with_gains_along(event, entries, self.x, y, scope_with([event.size.name] if event.size else []))
+
+        self.events = tuple(read(n, entries) for n, entries in enumerate(event_tables(keys.get("event", [])), start=1))
         self.event_weight = EventWeight()
-        self.y = tuple(read_integral(name, y[name], scope, bool(self.adding_to(name))) for name in y)
+        self.form = _read_form(keys, x, scope)
+        for i, variable in enumerate(self.x):
+            self.form.add_reactivity(i, read_reactivity(variable, x[variable.name].get("reactivity", 0), scope))
+        self.y = tuple(read_integral(name, y[name], scope, self.form, bool(self.adding_to(name))) for name in y)
         self._stated_y = self.y
         self.variables: tuple[Diffusive | Integral, ...] = (*self.x, *self.y)
-        self.form = _read_form(keys, x, scope)
         self.numerics = Options.read(tables.table(keys.get("numerics", {}), "numerics"), scope.number)
         if self.initial is None:
             self.form.diffusion(start := self.point([variable.start for variable in self.x], (self.t0 + self.T) / 2))
             for event in self.random_events:
                 event.rate(start)
+            for noise in self.noises.values():
+                noise.parts(self.form, start)
 
     def __repr__(self) -> str:
         return f"<Problem {self.title!r}: {'; '.join(self.describe())}>"
@@ -170,9 +179,14 @@ class Problem:
 
     @property
     def coefficients(self) -> list[Coefficient]:
-        """Every coefficient of the equation: those of L, the rate of each y, and those of the events."""
+        """Every coefficient of the equation: those of L, of each y, and of the events."""
         of_events = (coefficient for event in self.events for coefficient in event.coefficients)
-        return [*self.form.coefficients, *(variable.rate for variable in self.y), *of_events]
+        return [*self.form.coefficients, *(own for y in self.y for own in y.coefficients), *of_events]
+
+    @property
+    def noises(self) -> dict[int, Noise]:
+        """By number, for the y variables that have one."""
+        return {k: y.noise for k, y in enumerate(self.y) if y.noise}
 
     @property
     def dimensions(self) -> int:
@@ -229,14 +243,21 @@ class Problem:
     def describe(self) -> list[str]:
         """Return the equation as it is solved, with its boundaries and its start, as lines of text."""
         lines = self.form.describe()
-        flowing = (y for y in self._stated_y if not (y.rate.is_zero and self.adding_to(y.name)))
-        lines += [f"d{y.name} = ({y.rate.text}) dt" for y in flowing] + [event.describe() for event in self.events]
+        for y in self._stated_y:
+            terms, correlations = y.noise.describe(y.name, self.form.names) if y.noise else ([], [])
+            terms = [f"({y.rate.text}) dt"] * (not (y.rate.is_zero and (terms or self.adding_to(y.name)))) + terms
+            lines += [f"d{y.name} = {' + '.join(terms)}"] * bool(terms) + correlations
+        if sum(bool(y.noise and y.noise.volatility) for y in self._stated_y) > 1:
+            lines.append(f"given the noise of x, B_{' and B_'.join(y.name for y in self._stated_y)} are independent")
+        lines += [event.describe() for event in self.events]
         if not self.form.killing.is_zero:
             lines.append(f"killing at the rate {self.form.killing.text}")
         for x in self.x:
             ends = " and ".join(dict.fromkeys(x.boundary))
             within = listed_states(x.states) if x.states else f"[{x.range[0]:g}, {x.range[1]:g}], {ends}"
             lines.append(f"{x.name} in {within}")
+        for (i, side), own in self.form.reactivity.items():
+            lines.append(f"the flux out at {self.x[i].name} = {self.x[i].range[side]:g} is ({own.text}) u")
         spread = self.initial.variables if self.initial else ()
         starts = [f"density {self.initial.text}"] if self.initial else [f"{x.name} = {x.start:g}" for x in self.x]
         starts += [f"{y.name} = {y.start:g}" for y in self.y if y.name not in spread]
@@ -269,19 +290,15 @@ class Problem:
         return plain(self.document)
 
 
-def _in_start_states(
-    initial: Coefficient, x: Sequence[Diffusive], y_names: list[str], definitions: Mapping[str, Any]
-) -> Coefficient:
+def _in_start_states(initial: Coefficient, stated: Any, x: Sequence[Diffusive], scope: Scope) -> Coefficient:
     """A discrete variable that the start density does not name begins in its own `start`."""
     unnamed = [variable for variable in x if variable.states and variable.name not in initial.variables]
     if not unnamed:
         return initial
     for name in (variable.name for variable in unnamed if variable.start is None):
         raise InputError(f"[x.{name}] needs the key 'start', unless initial gives the chance of each of its states")
-    formula = "*".join([_OWN, *(f"({variable.name} == {variable.start!r})" for variable in unnamed)])
-    found = Scope([variable.name for variable in x], y_names, definitions).coefficient(formula, "initial", allow_y=True)
-    found.text = formula.replace(_OWN, f"({initial.text})")
-    return found
+    formula = "*".join(["{0}", *(f"({variable.name} == {variable.start!r})" for variable in unnamed)])
+    return scope.compose(formula, [stated], "initial")
 
 
 def _one_line(title: str) -> str:
@@ -301,7 +318,7 @@ def _read_form(keys: Mapping[str, Any], x: Mapping[str, Any], scope: Scope) -> F
     killing = scope.coefficient(keys.get("killing", 0), "killing")
     if "operator" not in keys:
         return FluxForm(x, keys.get("correlation"), killing, scope)
-    rivals = [f"x.{name}.{key}" for name in x for key in ("drift", "volatility") if key in x[name]]
+    rivals = [f"x.{name}.{key}" for name in x for key in ("drift", "volatility", "diffusivity") if key in x[name]]
     rivals += ["correlation"] * ("correlation" in keys)
     if rivals:
         raise InputError(f"[operator] and {rivals[0]} both state L; keep one form or the other")

@@ -120,7 +120,8 @@ def find_key(document: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:
         entries, path = events[int(path[1]) - 1], path[2:]
         entries |= {step: {} for step in path[:1] if step in ("move", "add", "size") and step not in entries}
     for depth, step in enumerate(path):
-        if step not in entries and (depth or step not in KEYS):
+        optional = ("correlation", "along") if depth == 2 and path[0] == "y" else () if depth else KEYS
+        if step not in entries and step not in optional:
             raise unknown("table", step, entries, f"cannot set {name}")
         if not isinstance(inner := entries.get(step, {}), Mapping):
             raise InputError(f"cannot set {name}: {step} is not a table")

@@ -13,10 +13,13 @@ from ..errors import InputError, brief, unknown
 from . import tables
 from .coefficient import Coefficient, Scope
 from .expression import NAME
+from .forms import Form
 from .functions import CONSTANTS
+from .memory import advice_on_memory
+from .noise import NOISE_KEYS, Noise, read_noise
 
-X_KEYS = ("start", "drift", "volatility", "range", "boundary", "states")
-Y_KEYS = ("rate", "start")
+X_KEYS = ("start", "drift", "volatility", "diffusivity", "range", "boundary", "reactivity", "states")
+Y_KEYS = ("rate", "start", *NOISE_KEYS)
 BOUNDARIES = ("absorbing", "reflecting", "stopping", "periodic", "open")
 _RESERVED = ("t", "T", "t0", *CONSTANTS)
 TOP_LEVEL_KEYS = ("correlation", "killing", "initial")  # below [parameters], these would be silently idle
@@ -50,11 +53,16 @@ class Diffusive:
 
 @dataclass(frozen=True)
 class Integral:
-    """A y variable: `start`, plus the time integral of `rate` along the path of X, plus what events add."""
+    """A y variable: `start`, plus the time integral of `rate` along the path of X, plus any `noise` and events."""
 
     name: str
     rate: Coefficient
     start: float
+    noise: Noise | None = None
+
+    @property
+    def coefficients(self) -> list[Coefficient]:
+        return [self.rate, *(self.noise.coefficients if self.noise else ())]
 
 
 def state_at(states: Sequence[float], shares: Any) -> np.ndarray:
@@ -157,9 +165,33 @@ def _read_boundary(value: Any, where: str) -> tuple[str, str]:
     return low, high
 
 
-def read_integral(name: str, entries: Mapping[str, Any], scope: Scope, added_to: bool = False) -> Integral:
-    """Read and check the table [y.name]. If it is `added_to` by an event, it needs no rate."""
-    where = f"y.{name}"
-    rate = entries.get("rate", 0) if added_to else tables.required(entries, "rate", f"[{where}]")
-    rate = scope.coefficient(rate, f"{where}.rate")
-    return Integral(name, rate, scope.number(entries.get("start", 0), f"{where}.start"))
+def read_reactivity(x: Diffusive, value: Any, scope: Scope) -> dict[int, Coefficient]:
+    """By side, for the walls where it is not 0. One value serves every reflecting wall."""
+    where, value = f"x.{x.name}.reactivity", tables.list_from_text(value)
+    walls = [kind == "reflecting" and math.isfinite(end) for kind, end in zip(x.boundary, x.range, strict=True)]
+    values = (
+        tables.vector(value, 2, where)
+        if tables.is_list(value)
+        else [value if w or not any(walls) else 0 for w in walls]
+    )
+    found = {side: own for side in (0, 1) if not (own := scope.coefficient(values[side], where)).is_zero}
+    for side in (side for side in found if not walls[side]):
+        raise InputError(
+            f"{where} needs a reflecting wall, and the {('low', 'high')[side]} end of {x.name} is none; give it a "
+            'finite place in range, and set boundary = "reflecting"'
+        )
+    for own in (own for own in found.values() if not own.variables and np.isinf(own.unchecked({}))):
+        raise InputError(f'{where} = {own.text} must be finite; for a wall that takes all, set boundary = "absorbing"')
+    return {
+        side: own.fixing({x.name: x.range[side]}) if x.name in own.variables else own for side, own in found.items()
+    }
+
+
+def read_integral(name: str, entries: Mapping[str, Any], scope: Scope, form: Form, added_to: bool) -> Integral:
+    """Read and check the table [y.name]. It needs no rate if it has noise, or is `added_to` by an event."""
+    where, moved = f"y.{name}", added_to or "volatility" in entries or "along" in entries
+    start = scope.number(entries.get("start", 0), f"{where}.start")
+    stated = entries.get("rate", 0) if moved else tables.required(entries, "rate", f"[{where}]")
+    rate = scope.coefficient(stated, f"{where}.rate", allow_y=True)
+    scope.refuse_y(rate, advice_on_memory(rate, name, start, scope) if name in rate.variables else "")
+    return Integral(name, rate, start, read_noise(where, entries, scope, form))
