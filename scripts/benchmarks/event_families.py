@@ -23,13 +23,14 @@ class Model:
     shape: dict = field(default_factory=dict)  # what `Law` needs to know
     joint: bool = False  # whether the transform knows q, at a fair cost
     correlation: float | None = None
+    noise: dict = field(default_factory=dict)  # the keys of y that state it
 
 
 def _sign(random):
     return int(random.choice([-1, 1]))
 
 
-def _either(random, chance, value, otherwise=0):
+def either(random, chance, value, otherwise=0):
     return value if random.random() < chance else otherwise
 
 
@@ -44,7 +45,7 @@ def _size(random, fixed=True):
         return Size(density, lambda u: np.exp(1j * u * centre) * np.sinc(u * spread / np.pi))
     if shape == 3:
         return FIXED
-    share, up, down = _either(random, 0.75, random.uniform(0.2, 0.8), 1), *random.uniform(1.5, 5, 2)
+    share, up, down = either(random, 0.75, random.uniform(0.2, 0.8), 1), *random.uniform(1.5, 5, 2)
 
     def transform(u):
         value = share * up / (up - 1j * u) + (1 - share) * down / (down + 1j * u)
@@ -53,9 +54,9 @@ def _size(random, fixed=True):
     return Size(f"where(z > 0, {share * up}*exp({-up}*z), {(1 - share) * down}*exp({down}*z))", transform)
 
 
-def _weight(random, chance=0.4):
+def time_weight(random, chance=0.4):
     size, speed = random.uniform(0.2, 0.8), random.uniform(1, 6)
-    return _either(random, chance, str(random.choice([f"(1 + {size}*sin({speed}*t))", f"exp({-size}*t)"])), "1")
+    return either(random, chance, str(random.choice([f"(1 + {size}*sin({speed}*t))", f"exp({-size}*t)"])), "1")
 
 
 def _dates(random, counts):
@@ -64,8 +65,8 @@ def _dates(random, counts):
     if count > 60 or random.random() < 0.5:
         return [n / count for n in range(1, count + 1)]
     dates = random.uniform(0.02, 0.98, count)
-    dates[0] = _either(random, 0.25, dates[1 % count] + between(random, 1e-5, 1e-2), dates[0])
-    dates[-1] = _either(random, 0.6, 1, dates[-1])
+    dates[0] = either(random, 0.25, dates[1 % count] + between(random, 1e-5, 1e-2), dates[0])
+    dates[-1] = either(random, 0.6, 1, dates[-1])
     return sorted(dates.tolist())
 
 
@@ -74,46 +75,46 @@ def _when(dates):
     return {"every": dates[0]} if even else {"dates": dates}
 
 
-def _linear(random, count=1):
+def linear(random, count=1):
     """With a rate of y, and no events yet."""
-    pull = np.array([_either(random, 0.6, random.uniform(-0.5, 3)) for _ in range(count)], dtype=float)
+    pull = np.array([either(random, 0.6, random.uniform(-0.5, 3)) for _ in range(count)], dtype=float)
     start, push, volatility = (
         random.uniform(-1, 1, count),
         random.uniform(-2, 2, count),
         random.uniform(0.6, 1.5, count),
     )
     rates = random.uniform(0.5, 1.5, count) * random.choice([-1, 1], count)
-    return Affine(start, pull, push, volatility, rates, _weight(random), random.uniform(-0.8, 0.8) * (count - 1))
+    return Affine(start, pull, push, volatility, rates, time_weight(random), random.uniform(-0.8, 0.8) * (count - 1))
 
 
-def _fix(random, law, counts):
+def add_fixings(random, law, counts):
     """Puts fixings in place of the rate, or beside it."""
     dates = _dates(random, counts)
-    law.dated.append(Dated(dates, law.rates / len(dates), _weight(random)))
-    law.rates = law.rates * _either(random, 0.2, random.uniform(0.3, 1))
+    law.dated.append(Dated(dates, law.rates / len(dates), time_weight(random)))
+    law.rates = law.rates * either(random, 0.2, random.uniform(0.3, 1))
 
 
-def _move(random, law):
+def add_moves(random, law):
     """Dividends, and other affine moves. Some fall on fixing dates, before or after the fixing, or add to y too."""
     dates = _dates(random, [1, 2, 4])
     if law.dated and random.random() < 0.5:
         dates = sorted(random.choice(law.dated[0].dates, 2, replace=False).tolist())
-    factor = _either(random, 0.6, random.uniform(0.5, 1.3) * _either(random, 0.15, -1, 1), 1)
-    jump = _either(random, 0.3, Jump(_size(random, False), 0.6, _either(random, 0.4, 0.3)), None)
-    adds = _either(random, 0.3, random.uniform(-0.3, 0.3)) * np.ones(len(law.start))
+    factor = either(random, 0.6, random.uniform(0.5, 1.3) * either(random, 0.15, -1, 1), 1)
+    jump = either(random, 0.3, Jump(_size(random, False), 0.6, either(random, 0.4, 0.3)), None)
+    adds = either(random, 0.3, random.uniform(-0.3, 0.3)) * np.ones(len(law.start))
     law.dated.insert(random.integers(2), Dated(dates, adds, "1", factor, random.uniform(-1, 1), jump))
 
 
-def _jump(random, law):
+def add_jumps(random, law):
     """In x, in y, or in both by the same size."""
     intensity = between(random, 0.05, 20)
     scale = between(random, 0.3, 2) / max(intensity, 1) ** 0.5
     move, add = [(1, 0), (1, 0), (0, 1), (1, random.uniform(0.3, 1))][random.integers(4)]
     move, add = (part * scale * _sign(random) for part in (move, add))
-    law.jumps.append(Jump(_size(random), move, add, f"{intensity}*{_weight(random, 0.25)}"))
+    law.jumps.append(Jump(_size(random), move, add, f"{intensity}*{time_weight(random, 0.25)}"))
 
 
-def _stated(law, **shape):
+def affine_model(law, **shape):
     names = "ab"[: len(law.start)]
 
     def form(weight, factors):
@@ -143,48 +144,48 @@ def _stated(law, **shape):
 
 
 def fixings(random):
-    _fix(random, law := _linear(random), [3, 4, 7, 12, 12, 30, 52, 252, 252, 2520])
-    return _stated(law)
+    add_fixings(random, law := linear(random), [3, 4, 7, 12, 12, 30, 52, 252, 252, 2520])
+    return affine_model(law)
 
 
 def dividends(random):
-    law = _linear(random)
+    law = linear(random)
     if random.random() < 0.6:
-        _fix(random, law, [4, 12, 52])
-    _move(random, law)
-    return _stated(law)
+        add_fixings(random, law, [4, 12, 52])
+    add_moves(random, law)
+    return affine_model(law)
 
 
 def jumps(random):
-    law = _linear(random)
+    law = linear(random)
     if random.random() < 0.4:
-        _fix(random, law, [4, 12, 52])
-    for _ in range(_either(random, 0.2, 2, 1)):
-        _jump(random, law)
-    return _stated(law)
+        add_fixings(random, law, [4, 12, 52])
+    for _ in range(either(random, 0.2, 2, 1)):
+        add_jumps(random, law)
+    return affine_model(law)
 
 
 def events_2d(random):
-    law, kind = _linear(random, 2), random.integers(4)
+    law, kind = linear(random, 2), random.integers(4)
     if kind != 3:
-        _fix(random, law, [4, 12, 52])
+        add_fixings(random, law, [4, 12, 52])
     if kind:
-        (_move if kind == 1 else _jump)(random, law)
-    return _stated(law)
+        (add_moves if kind == 1 else add_jumps)(random, law)
+    return affine_model(law)
 
 
 def near_lattice(random):
     """A count, blurred by a small part of its step."""
-    law, blur = _linear(random), between(random, 0.03, 0.5)
+    law, blur = linear(random), between(random, 0.03, 0.5)
     law.pull, law.weight, law.rates = 0 * law.pull, "1", blur * 3**0.5 / law.volatility
     law.jumps.append(Jump(FIXED, 0, _sign(random), f"{between(random, 0.3, 60)}"))
-    return _stated(law, reach=8 / blur)
+    return affine_model(law, reach=8 / blur)
 
 
 def cir_jumps(random):
     start, pull, size = random.uniform(0.5, 2), random.uniform(0.5, 3), between(random, 0.1, 0.6)
     sigma, base = (2 * pull / between(random, 0.7, 8)) ** 0.5, between(random, 0.2, 3)
-    slope, add = _either(random, 0.7, random.uniform(0.2, 1.5)), _either(random, 0.3, random.uniform(0.1, 0.6))
+    slope, add = either(random, 0.7, random.uniform(0.2, 1.5)), either(random, 0.3, random.uniform(0.1, 0.6))
     a = {"start": start, "drift": f"{pull}*(1 - a)", "volatility": f"{sigma}*sqrt(a)"}
     a |= {"range": [0, np.inf], "boundary": ["reflecting", "absorbing"]}
     event = {"intensity": f"{base} + {slope}*a", "size": f"(z > 0)*exp(-z/{size})/{size}", "move": {"a": "a + z"}}
@@ -193,14 +194,14 @@ def cir_jumps(random):
 
 
 def _unit_diffusion(random):
-    start, pull, push = random.uniform(-1, 1), _either(random, 0.5, random.uniform(0.3, 3)), random.uniform(-1, 1)
+    start, pull, push = random.uniform(-1, 1), either(random, 0.5, random.uniform(0.3, 3)), random.uniform(-1, 1)
     return start, pull, push, {"a": {"start": start, "drift": f"{push} - {pull}*a", "volatility": "1"}}
 
 
 def resetting(random):
     start, pull, push, x = _unit_diffusion(random)
-    home, intensity = _either(random, 0.5, start, random.uniform(-1, 1)), between(random, 0.2, 8)
-    cost = _either(random, 0.25, random.uniform(-0.2, 0.2))
+    home, intensity = either(random, 0.5, start, random.uniform(-1, 1)), between(random, 0.2, 8)
+    cost = either(random, 0.25, random.uniform(-0.2, 0.2))
     event = {"intensity": f"{intensity}", "move": {"a": f"{home}"}, "add": cost and f"{cost}"}
     return Model(x, "a", [event], partial(special.resetting, start, home, pull, push, intensity, cost))
 
@@ -208,49 +209,49 @@ def resetting(random):
 def occupation(random):
     start, pull, push, x = _unit_diffusion(random)
     count, low = int(random.choice([2, 4, 12, 12, 26, 52])), start + random.uniform(-0.8, 0.4)
-    high = _either(random, 0.4, low + random.uniform(0.5, 1.5), np.inf)
+    high = either(random, 0.4, low + random.uniform(0.5, 1.5), np.inf)
     event = {"every": 1 / count, "add": f"({low} < a < {high})" if high < np.inf else f"(a > {low})"}
     return Model(x, None, [event], partial(special.occupation, start, pull, push, count, low, high), {"offset": 0})
 
 
-def _by_state(states, values):
+def by_state(states, values):
     if len(set(values)) == 1:
         return f"{values[0]}"
     return "(" + " + ".join(f"{v}*(k == {state})" for state, v in zip(states, values, strict=True) if v) + ")"
 
 
-def _switches(random, count, fastest):
+def random_switches(random, count, fastest):
     """States, and the switches between them, each with its move as a formula."""
     speed = between(random, 0.3, fastest)
     if count == 2 and random.random() < 0.6:
-        intensities = speed * _either(random, 0.5, np.ones(2), random.uniform(0.4, 1.6, 2))
+        intensities = speed * either(random, 0.5, np.ones(2), random.uniform(0.4, 1.6, 2))
         return [-1, 1], [(Switch(intensities, np.array([1, 0])), "-k")]
-    states = _either(random, 0.6, list(range(1, count + 1)), np.sort(random.uniform(-5, 5, count)).tolist())
+    states = either(random, 0.6, list(range(1, count + 1)), np.sort(random.uniform(-5, 5, count)).tolist())
     rates = speed * random.uniform(0.3, 1.7, (count, count)) * (1 - np.eye(count)) / (count - 1)
     return states, [(Switch(rates[:, to], np.full(count, to)), f"{states[to]}") for to in range(count)]
 
 
-def _chain(random, states, switches, rates, shape, **motion):
+def chain_model(random, states, switches, rates, shape, **motion):
     chain = Chain(int(random.integers(len(states))), [switch for switch, _ in switches], rates, **motion)
     x, events = {"k": {"states": states, "start": states[chain.start]}}, []
     for switch, target in switches:
         move = ({"k": target} if target else {}) | ({"a": f"a + {switch.move}"} if switch.move else {})
         size, add = switch.size and switch.size.density, switch.add and f"{switch.add}" + "*z" * bool(switch.size)
-        events.append({"intensity": _by_state(states, switch.intensities), "size": size, "move": move, "add": add})
-    return chain, Model(x, _by_state(states, rates) if rates.any() else None, events, chain.transform, shape)
+        events.append({"intensity": by_state(states, switch.intensities), "size": size, "move": move, "add": add})
+    return chain, Model(x, by_state(states, rates) if rates.any() else None, events, chain.transform, shape)
 
 
 def telegraph(random):
     """A chain alone. Its atom is that of the paths with no event."""
     count, kind = int(random.choice([2, 2, 3, 4])), random.integers(4)
-    states, switches = _switches(random, count, 40)
-    rates = random.permutation(np.linspace(-1, 1, count) + _either(random, 0.5, random.uniform(-0.2, 0.2, count)))
+    states, switches = random_switches(random, count, 40)
+    rates = random.permutation(np.linspace(-1, 1, count) + either(random, 0.5, random.uniform(-0.2, 0.2, count)))
     if kind == 2:  # a switch has a cost
         switches[0] = (switches[0][0]._replace(add=random.uniform(-0.4, 0.4)), switches[0][1])
     elif kind == 3:  # claims, which leave the state alone
         claims = Switch(random.uniform(0.3, 3, count), np.arange(count), random.uniform(0.2, 0.5), _size(random, False))
         switches.append((claims, None))
-    chain, model = _chain(random, states, switches, rates, {})
+    chain, model = chain_model(random, states, switches, rates, {})
     leaving = sum(switch.intensities[chain.start] for switch in chain.switches)
     model.shape["atoms"] = [(rates[chain.start], np.exp(-leaving))]
     return model
@@ -259,7 +260,7 @@ def telegraph(random):
 def counts(random):
     """Of switches, of the departures from a queue, or of Poisson events whose intensity may depend on a state."""
     kind, count = random.integers(4), int(random.choice([2, 2, 3]))
-    states, switches = _switches(random, count, 50 if kind == 0 else 5)
+    states, switches = random_switches(random, count, 50 if kind == 0 else 5)
     if kind == 0:
         switches = [(switch._replace(add=1), target) for switch, target in switches]
     elif kind == 1:
@@ -270,21 +271,21 @@ def counts(random):
     else:
         mean = between(random, 0.05, 2000)
         for add in [[1], [1], [1, -1], [2, 3]][random.integers(4)]:
-            uneven = _either(random, 0.5, min(0.8, 5 / mean**0.5)) * random.uniform(-1, 1, count)
+            uneven = either(random, 0.5, min(0.8, 5 / mean**0.5)) * random.uniform(-1, 1, count)
             switches.append((Switch(mean * (1 + uneven) / abs(add) ** 2, np.arange(count), add), None))
-    offset = _either(random, 0.2, random.uniform(-3, 3))
-    return _chain(random, states, switches, np.full(len(states), offset), {"offset": offset})[1]
+    offset = either(random, 0.2, random.uniform(-3, 3))
+    return chain_model(random, states, switches, np.full(len(states), offset), {"offset": offset})[1]
 
 
 def regimes(random):
-    count, dates = int(random.choice([2, 2, 3])), _either(random, 0.5, _dates(random, [3, 4, 12]), [])
-    states, switches = _switches(random, count, 10)
-    switches[0] = (switches[0][0]._replace(move=_either(random, 0.3, random.uniform(-0.7, 0.7))), switches[0][1])
+    count, dates = int(random.choice([2, 2, 3])), either(random, 0.5, _dates(random, [3, 4, 12]), [])
+    states, switches = random_switches(random, count, 10)
+    switches[0] = (switches[0][0]._replace(move=either(random, 0.3, random.uniform(-0.7, 0.7))), switches[0][1])
     drifts, volatilities = random.uniform(-1.5, 1.5, count), random.uniform(0.6, 1.6, count)
     motion = {"dates": dates, "fixing": 1 / len(dates)} if dates else {"along": 1}
-    rates = _either(random, 0.3, 1) * random.uniform(-0.5, 0.5, count)
-    _, model = _chain(random, states, switches, rates, {}, drifts=drifts, volatilities=volatilities, **motion)
-    a = {"start": 0, "drift": _by_state(states, drifts), "volatility": _by_state(states, volatilities)}
+    rates = either(random, 0.3, 1) * random.uniform(-0.5, 0.5, count)
+    _, model = chain_model(random, states, switches, rates, {}, drifts=drifts, volatilities=volatilities, **motion)
+    a = {"start": 0, "drift": by_state(states, drifts), "volatility": by_state(states, volatilities)}
     model.x, model.joint = {"a": a} | model.x, 0 < len(dates) <= 4
     if dates:
         model.events.append(_when(dates) | {"add": f"a/{len(dates)}"})

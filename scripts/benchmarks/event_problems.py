@@ -154,10 +154,10 @@ def draw(seed):
     family, random = family_of(seed), np.random.default_rng([seed, 1])
     tolerance = between(random, 1e-5 if family == "events-2d" else 1e-6, 1e-3)
     model = getattr(event_families, family.replace("-", "_"))(random)
-    return replace(_stated(random, model), tolerance=tolerance, family=family, seed=seed)
+    return replace(stated(random, model), tolerance=tolerance, family=family, seed=seed)
 
 
-def _stated(random, model):
+def stated(random, model):
     """The problem that a user would write, in random units. In some, `a` is the exponential of the model's."""
     plain = random.random() < 0.25
     tick = 1 if plain else between(random, 1e-4, 1e4)
@@ -167,7 +167,8 @@ def _stated(random, model):
         units[name] = 1 if plain else between(random, 1e-6, 1e4)
         anchored = plain or "range" in model.x.get(name, {}) or random.random() < 0.4
         origins[name] = 0 if anchored else units[name] * random.uniform(-1, 1) * between(random, 1, 50)
-    stock = "a" in model.x and "range" not in model.x["a"] and random.random() < 0.2 and between(random, 0.05, 0.4)
+    free = "a" in model.x and "range" not in model.x["a"] and "along" not in model.noise
+    stock = free and random.random() < 0.2 and between(random, 0.05, 0.4)
     size_unit = units.get("a", units["y"]) if random.random() < 0.5 else 1
     own = {name: _from(name, origins[name], unit) for name, unit in units.items()}
     own |= {"t": _from("t", t0, tick), "z": _from("z", 0, size_unit)}
@@ -202,9 +203,12 @@ def _stated(random, model):
         "size": lambda formula: {"z": written(formula, 1 / size_unit)},
         "move": lambda moves: {name: placed(name, formula) for name, formula in moves.items()},
         "add": lambda formula: {"y": written(formula, units["y"])},
+        "volatility": lambda formula: written(formula, units["y"] / tick**0.5),
+        "along": lambda integrands: {name: written(h, units["y"] / units[name]) for name, h in integrands.items()},
     }
     events = [{key: writers[key](value) for key, value in event.items() if value} for event in model.events]
     y = {"start": origins["y"]} | ({"rate": written(model.rate, units["y"] / tick)} if model.rate else {})
+    y |= {key: writers[key](value) if key in writers else value for key, value in model.noise.items()}
     problem = pk.Problem(T=t0 + tick, t0=t0 or None, correlation=model.correlation, x=x, y={"y": y}, event=events)
     model, state = replace(model, joint=model.joint and not stock), None
     if "k" in model.x and random.random() < 0.5:

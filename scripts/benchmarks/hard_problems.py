@@ -8,7 +8,7 @@ import numpy as np
 
 import pykolmo_mpi as pk
 
-from . import event_problems, families
+from . import event_problems, families, noise_problems
 from .families import between
 from .judge import Outcome, brief, density_error, judge, reference_figures
 from .judge_figures import reference_tail
@@ -49,16 +49,18 @@ class Case:
 
 
 def family_of(seed):
+    if seed >= noise_problems.FIRST_SEED:
+        return noise_problems.family_of(seed)
     if seed >= event_problems.FIRST_SEED:
         return event_problems.family_of(seed)
     return _CYCLE[seed * 19 % len(_CYCLE)]
 
 
 def draw(seed):
-    if seed >= event_problems.FIRST_SEED:
+    if event_problems.FIRST_SEED <= seed < noise_problems.FIRST_SEED:
         return event_problems.draw(seed)
     family, random = family_of(seed), np.random.default_rng([seed, 1])
-    tolerance = between(random, 1e-5 if family in TWO else 1e-6, 1e-3)
+    tolerance = between(random, 1e-5 if family in TWO | noise_problems.TWO else 1e-6, 1e-3)
     for _ in range(100):
         try:
             case = _case(family, random, cutoff=1e-4 * tolerance)
@@ -80,6 +82,10 @@ def check(seed, judge=judge):
 
 
 def _case(family, random, cutoff):
+    if family in noise_problems.LINES:
+        return _stated(random, noise_problems.law(family, random, cutoff))
+    if family in noise_problems.SHARES:
+        return event_problems.stated(random, noise_problems.model(family, random))
     if family.startswith("linear"):
         keys = linear_keys(random, 1 + (family in TWO))
         laws = [Gaussian(keys, accuracy) for accuracy in (1e-13, 1e-12)]
@@ -141,7 +147,7 @@ def _stated(random, law, shear=0, lopsided=None):
         own[1] = f"({own[1]} - {shear}*{own[0]})"
 
     def written(formula, i):
-        return "(" + re.sub(r"\bz\b", own[i], formula) + ")"
+        return "(" + re.sub(r"\bz\b", own[i], formula.replace("f(z)", f"f({names[i]})")) + ")"
 
     def total(key):
         return " + ".join(written(getattr(line, key), i) for i, line in enumerate(lines) if getattr(line, key) != "0")
@@ -165,20 +171,36 @@ def _stated(random, law, shear=0, lopsided=None):
             "range": [origins[i] + units[i] * end for end in ends],
             "boundary": kinds[0] if kinds[0] == kinds[1] else kinds,
         }
+        if line.fickian:
+            del x[name]["volatility"]
+            x[name]["diffusivity"] = f"{units[i] ** 2 / tick}*{diffusivity}{clock}"
+        if any(line.reactivity):
+            low, high = (k and f"{k * units[i] / tick}{clock}" for k in line.reactivity)
+            x[name]["reactivity"] = low if low == high else [low, high]
+        if table := line.table:
+            at, values = (origins[i] + units[i] * table.at).tolist(), table.values.tolist()
+            keys["table"] = {"f": {"at": at, "values": values, "interpolation": table.interpolation}}
         if not isinstance(start, str):
             x[name]["start"] = origins[i] + units[i] * start
     if isinstance(lines[0].start, str):
         keys["initial"] = "*".join(f"{written(line.start, i)}/{units[i]}" for i, line in enumerate(lines))
     if total("killing"):
         keys["killing"] = f"({total('killing')})/{tick}{clock}"
-    keys["y"] = {"y": {"rate": f"{units[-1] / tick}*({total('rate')}){clock}", "start": origins[-1]}}
+    y = {"rate": f"{units[-1] / tick}*({total('rate')}){clock}"} if total("rate") else {}
+    if total("noise"):
+        y["volatility"] = f"{units[-1]}*{total('noise')}*sqrt({1 / tick}{clock})"
+    if total("correlation"):
+        y["correlation"] = {"a": total("correlation")}
+    if total("along"):
+        y |= {"along": {"a": f"{units[-1] / units[0]}*{total('along')}"}, "stratonovich": lines[0].stratonovich}
+    keys["y"] = {"y": y | {"start": origins[-1]}}
     if lopsided:
         x["b"] = {"volatility": f"sqrt({2 / tick}{clock})/{own[0]}", "range": [0, 2 * np.pi], "boundary": "periodic"}
         keys["initial"] = f"({keys['initial']} + {written(lopsided, 0)}/{units[0]}*cos(b))/(2*pi)"
         origins, units = [origins[0], 0, origins[1]], [units[0], 1, units[1]]
     # The joint density is unbounded, or has a cusp, at most singular walls.
     smooth_axis = lines[0].diffusivity == "1" and lines[0].pole % 1 == 0
-    rough = anchored[0] and not smooth_axis
+    rough = law.marginal_only or (anchored[0] and not smooth_axis)
     level = lines[0].edges[len(lines[0].edges) // 2 + random.integers(-1, 2)]
     return Case(pk.Problem(x=x, **keys), law.solutions, origins, units, level, tuple(lines), shear, rough, law)
 

@@ -13,9 +13,9 @@ def show(seed):
     for _, kind, arguments, (exact, other), _ in [*case.figures(names, solutions), *case.tail(solutions)]:
         asked = f"--{kind}='{arguments[0]}'" if arguments else kind
         print(f"# {asked} is {exact:.12g} ± {abs(exact - other):.0e}")
-    _table("", {key: value for key, value in keys.items() if key not in ("x", "y", "event")})
-    for kind in "xy":
-        for name, table in keys[kind].items():
+    _table("", {key: value for key, value in keys.items() if key not in ("x", "y", "table", "event")})
+    for kind in ("x", "y", "table"):
+        for name, table in keys.get(kind, {}).items():
             _table(f"\n[{kind}.{name}]\n", table)
     for event in keys.get("event", []):
         _table("\n[[event]]\n", event)

@@ -1,9 +1,10 @@
-"""Are --tol and the error bars honest? 660 seeded random problems, 160 with events, against independent references.
+"""Are --tol and the error bars honest? 780 seeded random problems, against independent references.
 
 Each is asked for its density, and then through `evaluate` for figures. In the environment, ASK=density or ASK=figures
 chooses one of those; SEEDS=FIRST:LAST[,FIRST:LAST] (both included), FAMILY=name[,name] and WORKERS=n choose the rest.
-The seeds from 1000000 have events, and FAMILY=events names all their families. SHOW=1 solves nothing, and prints each
-problem as a file, with the right values of its figures.
+The seeds from 1000000 have events, and FAMILY=events names all their families. Those from 2000000 have noise in y,
+reactive walls, diffusivities or tables, and FAMILY=noise names theirs. SHOW=1 solves nothing, and prints each problem
+as a file, with the right values of its figures.
 """
 
 import os
@@ -12,15 +13,16 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from . import event_problems, hard_problems
+from . import event_problems, hard_problems, noise_problems
 from .hard_problems import check, family_of
 from .judge import judge
 from .judge_figures import judge_figures
 from .measure import report
 from .show import show
 
-SEEDS = "10000:10499,1000000:1000159"
-FAMILIES = [*hard_problems.SHARES, *event_problems.SHARES]
+SEEDS = "10000:10499,1000000:1000159,2000000:2000119"
+GROUPS = {"events": event_problems, "noise": noise_problems}
+FAMILIES = [*hard_problems.SHARES, *event_problems.SHARES, *noise_problems.SHARES]
 JUDGES = {"density": judge, "figures": judge_figures}
 
 
@@ -36,13 +38,14 @@ def run():
 
 def chosen_seeds():
     names = os.environ.get("FAMILY", ",".join(FAMILIES)).split(",")
-    if strangers := set(names) - {*FAMILIES, "events"}:
+    if strangers := set(names) - {*FAMILIES, *GROUPS}:
         raise SystemExit(f"no family is called {min(strangers)}; there are {', '.join(FAMILIES)}")
-    names += list(event_problems.SHARES) * ("events" in names)
+    names += [family for name, group in GROUPS.items() if name in names for family in group.SHARES]
     spans = [span.split(":") for span in os.environ.get("SEEDS", SEEDS).split(",")]
     seeds = [seed for span in spans for seed in range(int(span[0]), int(span[-1]) + 1) if family_of(seed) in names]
     if not seeds:
-        raise SystemExit(f"none of these seeds is in these families; events begin at {event_problems.FIRST_SEED}")
+        firsts = ", and ".join(f"{name} from {group.FIRST_SEED}" for name, group in GROUPS.items())
+        raise SystemExit(f"none of these seeds is in these families; there are {firsts}")
     return seeds
 
 

@@ -43,7 +43,10 @@ class Dated(NamedTuple):
 
 @dataclass
 class Affine:
-    """dx = (push - pull x) dt + volatility dW, and dy = weight(t) * (rates . x) dt."""
+    """dx = (push - pull x) dt + volatility dW, and dy = weight(t) * ((rates . x) dt + noise dB + along . dx).
+
+    `ties` are the correlations of B with each W.
+    """
 
     start: np.ndarray
     pull: np.ndarray
@@ -54,6 +57,9 @@ class Affine:
     correlation: float = 0
     dated: list = field(default_factory=list)
     jumps: list = field(default_factory=list)
+    noise: float = 0
+    ties: np.ndarray | float = 0
+    along: np.ndarray | float = 0
 
     def transform(self, fine):
         mean, covariance, poisson, single = self._sweep(fine)
@@ -78,12 +84,14 @@ class Affine:
         points, weights = gauss(10 if len(edges) < 40 else 6 if len(edges) < 200 else 4)
         load, own = np.outer([0.0, 1], np.arange(len(self.start)) == 0), np.array([1.0, 0])
         single, mean, times, spans, loads = [], np.zeros(2), [], [], []
+        direct = np.outer(own, self.along * np.ones(len(self.start)))  # what a step of each x adds at once
         for early, late in zip(edges[-2::-1], edges[:0:-1], strict=True):
             for event in calendar.get(late, [])[::-1]:
+                step = load[:, 0] + evaluate(self.weight, t=late) * direct[:, 0]
                 if event.jump:
-                    single.append((event.jump.size, event.jump.move * load[:, 0] + event.jump.add * own))
-                mean += event.shift * load[:, 0]
-                load[:, 0] *= event.factor
+                    single.append((event.jump.size, event.jump.move * step + event.jump.add * own))
+                mean += event.shift * step
+                load[:, 0] += (event.factor - 1) * step
                 load[0] += evaluate(event.weight, t=late) * np.array(event.adds)
             t = early + (late - early) * np.r_[0, points]
             ahead = np.outer(late - t, points)
@@ -91,14 +99,18 @@ class Affine:
                 -ahead[..., None] * self.pull
             )
             found = load * np.exp(-np.outer(late - t, self.pull))[:, None]
-            found[:, 0] += gained.sum(axis=1) * np.outer(late - t, self.rates)
+            found[:, 0] += gained.sum(axis=1) * np.outer(late - t, self.rates - self.along * self.pull)
             load = found[0]
             times.append(t[1:]), spans.append((late - early) * weights), loads.append(found[1:])
         times, spans, loads = map(np.concatenate, (times, spans, loads))
+        weight = evaluate(self.weight, 0 * times, t=times)
+        loads = loads + weight[:, None, None] * direct
         noise = np.outer(self.volatility, self.volatility) * np.where(np.eye(len(self.start)), 1, self.correlation)
         poisson = [
             (jump.size, jump.move * loads[..., 0] + jump.add * own, spans * evaluate(jump.intensity, t=times))
             for jump in self.jumps
         ]
         covariance = np.einsum("n,nai,ij,nbj->ab", spans, loads, noise, loads)
+        tied = np.outer(own, self.noise * (spans * weight) @ (loads @ (self.ties * self.volatility)))
+        covariance += tied + tied.T + self.noise**2 * (spans @ weight**2) * np.outer(own, own)
         return mean + load @ self.start + spans @ (loads @ self.push), covariance, poisson, single

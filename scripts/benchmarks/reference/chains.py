@@ -36,7 +36,8 @@ def exponentials(matrices):
 class Chain:
     """In each state, dy = (rates + along x) dt and dx = drifts dt + volatilities dW, from x = 0.
 
-    On each of the `dates`, y gains `fixing` times x.
+    On each of the `dates`, y gains `fixing` times x. It also gains `gains` dx, and `noises` dB for a B that has the
+    correlation `tie` with W.
     """
 
     start: int
@@ -47,6 +48,9 @@ class Chain:
     dates: tuple = ()
     fixing: float = 0
     along: float = 0
+    gains: np.ndarray | float = 0
+    noises: np.ndarray | float = 0
+    tie: float = 0
 
     def transform(self, fine):
         def transform(p, q=0):
@@ -58,7 +62,7 @@ class Chain:
                 if self.along:
                     found = self._integrated(found, fixed, load, p, (early, late), 1e-12 if fine else 1e-11)
                 else:
-                    found = (found[:, None] @ exponentials((late - early) * (fixed + self._motion(load))))[:, 0]
+                    found = (found[:, None] @ exponentials((late - early) * (fixed + self._motion(load, p))))[:, 0]
             return found
 
         return transform
@@ -71,21 +75,22 @@ class Chain:
             matrices[:, states, switch.targets] += np.outer(factor, switch.intensities)
         return matrices - np.diag(sum(switch.intensities for switch in self.switches))
 
-    def _motion(self, load):
-        """The part of the generator that comes from x, when a unit of x is worth `load`."""
-        states, load = np.arange(len(self.rates)), load[:, None]
+    def _motion(self, load, p):
+        """The part of the generator that comes from x and from noise, when a unit of x is worth `load`."""
+        states, load = np.arange(len(self.rates)), load[:, None] + p[:, None] * self.gains
+        of_x, of_y = load * self.volatilities, p[:, None] * self.noises
         matrices = np.zeros((len(load), len(states), len(states)), dtype=complex)
-        matrices[:, states, states] = 1j * load * self.drifts - (load * self.volatilities) ** 2 / 2
+        matrices[:, states, states] = 1j * load * self.drifts - (of_x**2 + of_y**2) / 2 - self.tie * of_x * of_y
         for switch in (switch for switch in self.switches if switch.move):
             matrices[:, states, switch.targets] += np.exp(1j * load * switch.move) * switch.intensities
         return matrices
 
     def _integrated(self, found, fixed, load, p, span, accuracy):
-        growth = (fixed + self._motion(load + p * self.along)).real.sum(axis=-1).max(axis=-1)
+        growth = (fixed + self._motion(load + p * self.along, p)).real.sum(axis=-1).max(axis=-1)
         tame = growth < 200  # larger tilts are never needed
 
         def change(t, state):
-            matrices = (fixed + self._motion(load + p * self.along * (1 - t)))[tame]
+            matrices = (fixed + self._motion(load + p * self.along * (1 - t), p))[tame]
             return np.einsum("pi,pij->pj", state.reshape(-1, len(self.rates)), matrices).ravel()
 
         accuracy = accuracy if p.real.any() else 1e-8  # real exponents only find the window

@@ -2,6 +2,8 @@
 
 With z = s^power, the backward equation is tested against the weight s^alpha z'^2 / diffusivity, which is the speed
 density without its regular factor. That absorbs a singular wall, and the transposed system gives the density.
+Under Fick's law the weight has no diffusivity. With D = d/dz + ip along, a Stratonovich integral only turns each
+derivative into D, and a reflecting wall's Df = 0 is then the natural condition.
 """
 
 from math import comb, perm
@@ -11,13 +13,15 @@ from numpy.polynomial import legendre
 from scipy import linalg, sparse
 from scipy.linalg.lapack import zgbtrf, zgbtrs
 
-from .line import evaluate
-
 _ZEROS = np.sort_complex(np.roots([comb(11, j) / perm(23, j) for j in range(11, -1, -1)]))
 _POLES = np.sort_complex(np.roots([(-1) ** j * comb(12, j) / perm(23, j) for j in range(12, -1, -1)]))
 _GAIN = -_POLES.prod() / _ZEROS.prod()
 _ZEROS = _ZEROS[np.argsort(_ZEROS.imag)]  # paired with the nearest poles, so that no partial product is large
 _POLES = _POLES[np.argsort(_POLES.imag)][[5, 0, 1, 2, 3, 4, 6, 7, 8, 9, 10, 11]]
+
+
+def _form(left, factor, right):
+    return (left.T @ sparse.diags(factor) @ right).toarray()
 
 
 class Elements:
@@ -67,48 +71,86 @@ class Elements:
         s = (cuts[:-1, None] + np.diff(cuts)[:, None] * (points + 1) / 2).ravel()
         ds = (np.diff(cuts)[:, None] * weights / 2).ravel()
         self.z, slope = self._to_z(s)
-        diffusivity, weight = evaluate(line.diffusivity, self.z), ds * s**self.alpha
+        divisor, weight = self._divisor(self.z), ds * s**self.alpha
         self._values, slopes = self._basis(s)
-        self._speed = weight * slope**2 / diffusivity
-        flow = weight * (evaluate(line.drift, self.z) * slope / diffusivity - (line.power == 0))
-
-        def form(left, factor, right):
-            return (left.T @ sparse.diags(factor) @ right).toarray()
+        self._speed = weight * slope**2 / divisor
+        flow = weight * (line.value(line.drift, self.z) * slope / divisor - (line.power == 0))
+        stiffness = weight * (line.value(line.diffusivity, self.z) / divisor)
 
         def weighted(formula):
-            return form(self._values, self._speed * evaluate(formula, self.z), self._values)
+            return _form(self._values, self._speed * line.value(formula, self.z), self._values)
 
         mass, rate = weighted("1"), weighted(line.rate)
-        generator = form(self._values, flow, slopes) - form(slopes, weight, slopes) - weighted(line.killing)
+        generator = _form(self._values, flow, slopes) - _form(slopes, stiffness, slopes) - weighted(line.killing)
+        spread = np.zeros_like(mass)  # multiplies (ip)^2, as `rate` does ip
+        if line.noisy:
+            carried, spread = self._noise(sparse.diags(1 / slope) @ slopes, ds * slope)
+            rate += carried
+        for end in (0, -1):
+            if reactivity := line.reactivity[end]:
+                at, stretch = self._to_z(self.edges[end])
+                generator[end, end] -= reactivity * self.edges[end] ** self.alpha * stretch / self._divisor(at)
         if isinstance(line.start, str):
-            self.load = self._values.T @ (ds * slope * evaluate(line.start, self.z))
+            self.load = self._values.T @ (ds * slope * line.value(line.start, self.z))
         else:
             self.load = self._basis(self._to_s(np.array([line.start], dtype=float)))[0].toarray()[0]
         self._held = []
         for node, wall, z in zip((0, -1), line.walls, (line.edges[0], line.edges[-1]), strict=True):
             if wall in ("absorbing", "stopping"):
-                for matrix in (mass, rate, generator):
+                for matrix in (mass, rate, generator, spread):
                     matrix[node] = 0
                     if wall == "absorbing":
                         matrix[:, node] = 0
                 mass[node, node] = 1
                 self._held.append((node, z))
                 if wall == "stopping":  # the node's own equation; its coefficient is then the atom
-                    rate[node, node], generator[node, node] = evaluate(line.rate, z), -evaluate(line.killing, z)
+                    rate[node, node], generator[node, node] = line.value(line.rate, z), -line.value(line.killing, z)
+                    spread[node, node] = line.value(line.noise, z) ** 2 / 2
                 else:
                     self.load[node] = 0
         # Graded elements and the weight span many decades, which would mislead the pivoting.
         self._scale = (np.diag(mass) + abs(np.diag(generator))) ** -0.5
-        self._dense = [self._scale[:, None] * matrix.T * self._scale for matrix in (mass, rate, generator)]
+        self._dense = [self._scale[:, None] * matrix.T * self._scale for matrix in (mass, rate, generator, spread)]
         rows, columns = np.nonzero(mass + mass.T)
         self._width = abs(rows - columns).max()
-        self._bands = np.zeros((3, 3 * self._width + 1, self.size))
+        self._bands = np.zeros((4, 3 * self._width + 1, self.size))
         self._bands[:, 2 * self._width + rows - columns, columns] = [matrix[rows, columns] for matrix in self._dense]
         self._mass = sparse.csr_matrix(self._dense[0].astype(complex))
 
+    def _divisor(self, z):
+        return self.line.value("1" if self.line.fickian else self.line.diffusivity, z)
+
+    def _noise(self, slopes, dz):
+        """What the noise of Y adds to the terms in ip and in (ip)^2. The `slopes` are in z."""
+        line, values, speed = self.line, self._values, self._speed
+        a, b, h, noise, rho = (
+            line.value(formula, self.z)
+            for formula in (line.diffusivity, line.drift, line.along, line.noise, line.correlation)
+        )
+        tie = rho * noise * np.sqrt(2 * a)
+        carried = _form(values, speed * b * h, values) + _form(values, speed * (tie + a * h), slopes)
+        carried -= _form(slopes, speed * a * h, values)
+        if line.along != "0" and not line.stratonovich:
+            carried -= self._ito_correction(a, dz / 50)
+        return carried, _form(values, speed * (a * h * h + tie * h + noise**2 / 2), values)
+
+    def _ito_correction(self, diffusivity, step):
+        """The diffusivity times the integrand's slope, which is a local time where that jumps. For a plain line."""
+        line, ring = self.line, self.line.walls[0] == "periodic"
+        near, far = (
+            line.value(line.along, self.z + n * step) - line.value(line.along, self.z - n * step) for n in (1, 2)
+        )
+        smooth = _form(self._values, self._speed * diffusivity * (8 * near - far) / (12 * step), self._values)
+        above = self.edges[1 - ring : -1]
+        below = np.where(above == self.edges[0], self.edges[-1], above)
+        jumps = line.value(line.along, above + 1e-14) - line.value(line.along, below - 1e-14)
+        at_edges = self._basis(above)[0]
+        return smooth + _form(at_edges, jumps * line.value(line.diffusivity, above) / self._divisor(above), at_edges)
+
     def advance(self, time, p, centre, steps):
         """The coefficients of E[exp(ip(Y - centre)); z]."""
-        mass, rate, generator = self._bands
+        mass, rate, generator, spread = self._bands
+        generator = generator - p * p * spread
         step, width = (time * generator + 1j * p * (time * rate - centre * mass)) / steps, self._width
         factors = [zgbtrf(step - pole * mass, width, width)[:2] for pole in _POLES]
         load = self._scale * self.load + 0j
@@ -121,9 +163,9 @@ class Elements:
 
     def functional(self, formula="1"):
         """The vector that takes coefficients to the integral of a formula, with the atoms on stopping walls."""
-        vector = self._values.T @ (self._speed * evaluate(formula, self.z))
+        vector = self._values.T @ (self._speed * self.line.value(formula, self.z))
         for node, z in self._held:
-            vector[node] = evaluate(formula, z)
+            vector[node] = self.line.value(formula, z)
         return vector
 
     def density(self, states, z):
@@ -131,7 +173,7 @@ class Elements:
         low, high = self.line.edges[0], self.line.edges[-1]
         s = self._to_s(np.clip(z, low + 1e-14 * (high - low), high))
         at, slope = self._to_z(s)
-        weight = s**self.alpha * slope / evaluate(self.line.diffusivity, at) * (z > low - 1e-9) * (z < high + 1e-9)
+        weight = s**self.alpha * slope / self._divisor(at) * (z > low - 1e-9) * (z < high + 1e-9)
         states = states.copy()
         states[:, [node for node, _ in self._held]] = 0
         return (self._basis(s)[0] @ states.T).T * weight
@@ -148,21 +190,22 @@ class Elements:
 
     def window(self, time):
         """Where all but about 1e-12 of Y lies, by Chernoff's bound."""
-        mass, rate, generator = self._dense
-        rates = evaluate(self.line.rate, np.r_[self.z, self.line.edges[-1]]) * time
+        mass, rate, generator, spread = self._dense
+        rates = self.line.value(self.line.rate, np.r_[self.z, self.line.edges[-1]]) * time
         start = self.line.start
-        centre = np.median(rates) if isinstance(start, str) else time * float(evaluate(self.line.rate, start))
+        centre = np.median(rates) if isinstance(start, str) else time * float(self.line.value(self.line.rate, start))
         tilt, base = linalg.solve(mass, time * rate - centre * mass), linalg.solve(mass, time * generator)
         start, total = linalg.solve(mass, self._scale * self.load), self._scale * self.functional()
-        ends = []
+        square, ends = linalg.solve(mass, time * spread), []
         with np.errstate(all="ignore"):
             whole = total @ linalg.expm(base) @ start
             for sign, support in ((-1, rates.min()), (1, rates.max())):
                 best = np.inf
                 for theta in 0.25 * 2.0 ** np.arange(14):
-                    bound = (np.log(total @ linalg.expm(base + sign * theta * tilt) @ start / whole) + 27) / theta
+                    grown = linalg.expm(base + sign * theta * tilt + theta**2 * square)
+                    bound = (np.log(total @ grown @ start / whole) + 27) / theta
                     if not bound < best:
                         break
                     best = bound
-                ends.append(centre + sign * min(best, sign * (support - centre)))
+                ends.append(centre + sign * min(best, np.inf if self.line.noisy else sign * (support - centre)))
         return np.array(ends)

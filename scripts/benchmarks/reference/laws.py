@@ -47,10 +47,13 @@ class Solution(NamedTuple):
 
 
 class Product:
-    """Independent lines whose rates add up. Modes below `cutoff` times the mass are dropped."""
+    """Independent lines whose rates add up. Modes below `cutoff` times the mass are dropped.
 
-    def __init__(self, lines, time, cutoff=1e-10):
-        self.lines, self.time, self.cutoff = lines, time, cutoff
+    With `marginal_only`, there are only as many modes as the law of Y alone needs.
+    """
+
+    def __init__(self, lines, time, cutoff=1e-10, marginal_only=False):
+        self.lines, self.time, self.cutoff, self.marginal_only = lines, time, cutoff, marginal_only
         ends = np.array([Elements(line, 6).window(time) for line in lines])
         self.centres, self.widths = ends.mean(axis=1), 1.04 * (ends[:, 1] - ends[:, 0])
         self.window = self.centres.sum() + np.array([-0.5, 0.5]) * self.widths.sum()
@@ -58,6 +61,7 @@ class Product:
         # Where the rate vanishes at 0 and grows without bound, the high modes all come from the edge at y = 0.
         first = lines[0]
         self.edged = len(lines) == 1 and first.walls[1] == "open" and (first.singular or not first.power)
+        self.edged &= not first.noisy
         self.count = MOST_MODES  # for the search itself
         self.count = self._count([Elements(line, self.order) for line in lines])
 
@@ -77,14 +81,25 @@ class Product:
 
         def size(k):
             states = (self._edge_mode if self.edged and k > EDGE_MODES else self._mode)(elements, k)
+            if self.marginal_only:
+                return abs(np.prod([state @ line.functional() for state, line in zip(states, elements, strict=True)]))
             return np.prod([abs(state) @ abs(line.functional()) for state, line in zip(states, elements, strict=True)])
 
         mass = size(0)
         if 1e-3 < mass < 1e3:
             for count in np.geomspace(16, MOST_MODES * (15 if self.edged else 1), 20).round().astype(int):
-                if size(count) < self.cutoff * mass:
+                if all(size(k) < self.cutoff * mass for k in [count, *self._revival(elements[0], count)]):
                     return count
         raise IllPosed
+
+    def _revival(self, elements, k):
+        """On a ring, the next mode from k on at which all windings are in phase, if one is near."""
+        line = elements.line
+        if line.walls[0] != "periodic" or line.along == "0":
+            return []
+        z = np.linspace(line.edges[0], line.edges[-1], 10**5)
+        period = self.widths.sum() / abs(np.ptp(z) * line.value(line.along, z).mean())
+        return [period * np.ceil(k / period)] * int(period < MOST_MODES)
 
     def _edge_modes(self, elements, count, effort):
         roots = np.cos(np.linspace(0, np.pi, round(40 * effort)))
