@@ -8,7 +8,7 @@ from benchmarks import families, hard_problems
 from benchmarks.families import mesh
 from benchmarks.reference import Disc, Line, Product
 from benchmarks.reference.affine import Affine
-from benchmarks.reference.chains import Chain
+from benchmarks.reference.chains import Chain, Switch
 from benchmarks.reference.elements import Elements
 from benchmarks.reference.riccati import Heston
 from scipy.special import j1, jnp_zeros, wofz
@@ -102,7 +102,7 @@ def test_noise_in_y_agrees_between_the_references():
     area = Heston(0, 2, 0, 2, 0, 0.5).transform(True)(p)  # Lévy's
     assert area[0] == pytest.approx(1 / np.cosh(p / 2), 1e-12)
     free = Affine(*np.array([[0], [0], [0.3], [1.2], [0]]), **keys).transform(True)(p, 0.8)
-    chain = Chain(0, [], np.zeros(1), 0.3, 1.2, gains=0.5, noises=0.7, tie=-0.6)
+    chain = Chain(0, [Switch(np.ones(1), np.zeros(1, int))], np.zeros(1), 0.3, 1.2, gains=0.5, noises=0.7, tie=-0.6)
     assert chain.transform(True)(p, 0.8) == pytest.approx(free, 1e-12)
 
 
