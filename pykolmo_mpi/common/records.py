@@ -9,6 +9,8 @@ _NO_BEARING = ("title", "exact", "numerics")
 
 def plain(value: Any) -> Any:
     """Return `value` as data fit for JSON. A callable cannot be stored, and leaves only its name."""
+    if getattr(value, "dtype", None) == "float64" and getattr(value, "size", 0) and abs(value).max() < math.inf:
+        return value.tolist()  # a large table is not gone through cell by cell
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
         return {key: plain(entry) for key, entry in value.items()}

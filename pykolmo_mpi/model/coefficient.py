@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, brief, unknown
+from .data_table import DataTable
 from .expression import Expression
 from .functions import OTHER_SPELLINGS
 from .python_function import PythonFunction
@@ -131,11 +132,15 @@ class Scope:
     definitions : mapping
         The parameters: numbers, expressions or callables, in terms of the variables and of each other, in any
         order.
+    tables : mapping, optional
+        The keys of each [table.NAME].
 
     Attributes
     ----------
     constants : dict
         The value of each definition that depends on no variable.
+    tables : dict
+        Each `DataTable`, by name.
 
     Raises
     ------
@@ -143,8 +148,15 @@ class Scope:
         If a definition is malformed, uses an unknown name, or depends on itself.
     """
 
-    def __init__(self, x_names: Sequence[str], y_names: Sequence[str], definitions: Mapping[str, Any]) -> None:
-        self._stated = x_names, y_names, definitions
+    def __init__(
+        self,
+        x_names: Sequence[str],
+        y_names: Sequence[str],
+        definitions: Mapping[str, Any],
+        tables: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._stated = x_names, y_names, definitions, tables
+        self.tables = {name: DataTable(name, entries) for name, entries in (tables or {}).items()}
         self._variables = [*x_names, *y_names, "t"]
         self._y_names = frozenset(y_names)
         self._known = [*self._variables, *definitions]
@@ -154,7 +166,12 @@ class Scope:
         self._names = {*self._known, *self.constants}
         places = {name: name if name in ("T", "t0") else f"parameters.{name}" for name in definitions}
         formulas = {name: self._formula(value, places[name]) for name, value in definitions.items()}
-        for name in _evaluation_order(formulas):
+        parts = {name: [formula] for name, formula in formulas.items()}
+        parts |= {name: [self._formula(cell, own.where) for cell in own.formulas] for name, own in self.tables.items()}
+        for name in _evaluation_order(parts):
+            if name in self.tables:
+                self.tables[name].settle(self.number)
+                continue
             self._depends[name] = self.variables_in(formulas[name].names)
             if self._depends[name]:
                 self._varying[name] = formulas[name]
@@ -181,10 +198,10 @@ class Scope:
 
     def compose(self, template: str, parts: Sequence[Any], where: str) -> Coefficient:
         """The coefficient whose formula is `template`, with {0}, {1}, ... for the `parts`, as the user gave them."""
-        x_names, y_names, definitions = self._stated
-        prefix = "_" * (1 + max(map(len, self._known)))
+        x_names, y_names, definitions, tables = self._stated
+        prefix = "_" * (1 + max(map(len, [*self._known, *self.tables])))
         named = {f"{prefix}{n}": part for n, part in enumerate(parts)}
-        found = Scope(x_names, y_names, {**definitions, **named}).coefficient(
+        found = Scope(x_names, y_names, {**definitions, **named}, tables).coefficient(
             template.format(*named), where, allow_y=True
         )
         found.text = template.format(*(f"({self._formula(part, where).text})" for part in parts))
@@ -220,7 +237,7 @@ class Scope:
     def _formula(self, value: Any, where: str) -> Formula:
         formula: Formula
         if isinstance(value, str):
-            formula = Expression(value, where)
+            formula = Expression(value, where, self.tables)
         elif callable(value):
             formula = PythonFunction(value, where, self._known)
         elif isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -231,6 +248,10 @@ class Scope:
             wanted = "real number" if isinstance(value, complex | np.complexfloating) else "number"
             raise InputError(f"{where} must be a {wanted} or an expression in quotes, not {brief(value)}")
         if strangers := formula.names - self._names:
+            for name in sorted(strangers & self.tables.keys()):
+                if isinstance(formula, PythonFunction):
+                    raise InputError(f"{where}: a callable cannot take the table {name}; call it in a parameter")
+                raise InputError(f"{where}: {name} is a table, and needs its arguments, as in {name}(...)")
             if "e" in strangers:
                 raise InputError(f"{where}: unknown name 'e'; for the exponential, write exp(...)")
             raise unknown("name", min(strangers), self._known, where)
@@ -243,8 +264,9 @@ def _numeral(value: Any) -> str:
     return repr(float(value))
 
 
-def _evaluation_order(formulas: Mapping[str, Formula]) -> list[str]:
-    needs = {name: sorted(formula.names & formulas.keys()) for name, formula in formulas.items()}
+def _evaluation_order(parts: Mapping[str, Sequence[Formula]]) -> list[str]:
+    used = {name: {other for part in own for other in part.names | part.tables} for name, own in parts.items()}
+    needs = {name: sorted(others & parts.keys()) for name, others in used.items()}
     try:
         return list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as error:

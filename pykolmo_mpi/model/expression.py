@@ -9,24 +9,25 @@ atom       = number | name | name "(" comparison {"," comparison} ")" | "(" comp
 
 import re
 from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, unknown
 from . import functions
-from .functions import ARITHMETIC, COMPARISONS, FUNCTIONS, Function
+from .data_table import DataTable
+from .functions import ARITHMETIC, COMPARISONS, FUNCTIONS, NAME, Function
 from .text import canonical
 from .trace import Trace
 
 MAX_LENGTH, MAX_NESTING = 20_000, 60
-NAME = r"[^\W\d⁰¹²³⁴-⁹][^\W⁰¹²³⁴-⁹]*"
 
 # What typesetting makes of the operators.
 _TYPESET = {"-": "−–‐‑", "*": "×·⋅∗", "/": "÷∕⁄", "<=": "≤", ">=": "≥", "!=": "≠", " inf": "∞", "^": "ˆ"}
 _PLAIN = {ord(mark): plain for plain, marks in _TYPESET.items() for mark in marks}
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
-_FIXES = {"=": "write == to compare", "%": "write a fraction, as in 0.05 for 5%", "√": "write sqrt(...)"}
+_FIXES = {"=": "write == to compare", "%": "write a fraction, as in 0.05 for 5%, or mod(a, b)", "√": "write sqrt(...)"}
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
@@ -50,21 +51,27 @@ class _Call(NamedTuple):
 class Expression:
     """A parsed formula. `where` names its place in the user's input, for the InputError that bad `text` raises.
 
+    It may call the `tables` as functions.
+
     Attributes
     ----------
     names : frozenset of str
         The names that it uses.
+    tables : frozenset of str
+        The tables that it calls.
     switches : frozenset of str
         Those under a piecewise function, which place its kinks and jumps.
     shaping : frozenset of str
         Those under any operation but +, - and *, which place any narrow bump.
     """
 
-    def __init__(self, text: str, where: str) -> None:
+    def __init__(self, text: str, where: str, tables: Mapping[str, DataTable] | None = None) -> None:
         self.text, self._where = " ".join(text.split()), where
-        self._program = _Parser(text, where).parse()
+        parser = _Parser(text, where, tables or {})
+        self._program = parser.parse()
+        self.tables = frozenset(parser.called)
         self.names = frozenset(step for step in self._program if isinstance(step, str))
-        self.switches = self._names_under(lambda function: function in functions.PIECEWISE)
+        self.switches = self._names_under(lambda own: own in functions.PIECEWISE or isinstance(own.apply, DataTable))
         self.shaping = self._names_under(lambda function: function not in functions.POLYNOMIAL)
 
     def evaluate(self, values: Mapping[str, Any], trace: Trace | None = None) -> Any:
@@ -102,6 +109,11 @@ class Expression:
             trace.add("part", self._where, result)
         if function in functions.PERIODS:
             trace.add("phase", self._where, arguments[0] / functions.PERIODS[function])
+        elif isinstance(function.apply, DataTable):
+            function.apply.lookup.record(trace, self._where, arguments)
+        elif function in functions.WRAPPING:
+            trace.add("piece", self._where, functions.WRAPPING[function](*arguments))
+            trace.add("phase", self._where, reduce(np.divide, arguments))
         elif function in functions.PIECEWISE:
             leader = arguments[0]
             for k, rival in enumerate(arguments[1:] or [0], start=2):
@@ -121,8 +133,9 @@ class Expression:
 
 
 class _Parser:
-    def __init__(self, text: str, where: str) -> None:
-        self.text, self.where = text, where
+    def __init__(self, text: str, where: str, tables: Mapping[str, DataTable]) -> None:
+        self.text, self.where, self.tables = text, where, tables
+        self.called: set[str] = set()
         if len(text) > MAX_LENGTH:
             raise self._fault(f"longer than {MAX_LENGTH} characters")
         text = re.sub(
@@ -225,12 +238,15 @@ class _Parser:
             raise self._unexpected("a number, a name or '('")
 
     def _call(self, name: str) -> None:
-        written, name = name, functions.SYNONYMS.get(name.lower(), name.lower())
-        if name not in FUNCTIONS:
-            raise InputError(
-                f"{unknown('function', written, FUNCTIONS, self.where)} (for a product, write {written[:80]}*(...))"
-            )
-        function, count = FUNCTIONS[name], 1
+        if table := self.tables.get(name):
+            self.called.add(name)
+            name, function = f"the table {name}", Function(table, table.arguments)
+        elif (usual := functions.SYNONYMS.get(name.lower(), name.lower())) in FUNCTIONS:
+            name, function = usual, FUNCTIONS[usual]
+        else:
+            stranger = unknown("function", name, [*self.tables, *FUNCTIONS], self.where)
+            raise InputError(f"{stranger} (for a product, write {name[:80]}*(...))")
+        count = 1
         self._comparison()
         while self._take(","):
             self._comparison()

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+NAME = r"[^\W\d⁰¹²³⁴-⁹][^\W⁰¹²³⁴-⁹]*"
+
 
 class Function(NamedTuple):
     apply: Callable[..., Any]
@@ -47,7 +49,7 @@ ARITHMETIC = {symbol: Function(operation, 2) for symbol, operation in _BINARY.it
 _TESTS = {"<": lt, "<=": le, ">": gt, ">=": ge, "==": eq, "!=": ne}
 COMPARISONS = {symbol: _comparison(test) for symbol, test in _TESTS.items()}
 
-_FROM_NUMPY = ("exp", "log", "sqrt", "abs", "sign", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_FROM_NUMPY = ("exp", "log", "sqrt", "abs", "sign", "sin", "cos", "tan", "sinh", "cosh", "tanh", "floor", "ceil")
 FUNCTIONS: dict[str, Function] = {
     **{name: Function(getattr(np, name), 1) for name in _FROM_NUMPY},
     "erf": _special("erf"),
@@ -56,9 +58,16 @@ FUNCTIONS: dict[str, Function] = {
     "min": Function(lambda *values: reduce(np.minimum, values), None),
     "max": Function(lambda *values: reduce(np.maximum, values), None),
     "where": Function(_where, 3),
+    "mod": Function(np.mod, 2),
 }
 
-PIECEWISE = {*COMPARISONS.values(), *(FUNCTIONS[name] for name in ("abs", "sign", "min", "max"))}
+# These have endless pieces, and each is given with the number of the piece that it is on.
+WRAPPING: dict[Function, Callable[..., Any]] = {
+    FUNCTIONS["floor"]: np.floor,
+    FUNCTIONS["ceil"]: np.ceil,
+    FUNCTIONS["mod"]: np.floor_divide,
+}
+PIECEWISE = {*COMPARISONS.values(), *WRAPPING, *(FUNCTIONS[name] for name in ("abs", "sign", "min", "max"))}
 # Only through a function outside the first set can a value change on a scale of its own; and that happens
 # near a zero of something, which only those of the second set can make out of nothing.
 POLYNOMIAL = {NEGATE, *(ARITHMETIC[symbol] for symbol in "+-*")}

@@ -14,6 +14,7 @@ from ..errors import InputError, brief, unknown
 from ..options.options import Options
 from . import tables
 from .coefficient import Coefficient, Point, Scope
+from .data_table import with_numbers
 from .events import Event, calendar, event_tables, read_event, with_gains_along
 from .forms import FluxForm, Form, OperatorForm
 from .noise import Noise
@@ -32,7 +33,7 @@ from .variables import (
     state_at,
 )
 
-KEYS = ("title", "T", "t0", "parameters", "x", "y", *TOP_LEVEL_KEYS, "event", "exact", "operator", "numerics")
+KEYS = ("title", "T", "t0", "parameters", "table", "x", "y", *TOP_LEVEL_KEYS, "event", "exact", "operator", "numerics")
 MAX_X_VARIABLES = 6
 
 
@@ -77,6 +78,10 @@ class Problem:
         Each has `dates`, `every` or `intensity`; `move`, `add` or both; and perhaps a random `size`.
     parameters : mapping, optional
         Named constants, or named formulas in the variables.
+    table : mapping, optional
+        Functions of one or two arguments that are given by their values, by name; any expression may call them. Each
+        has `file`, which is relative to the working directory, or `at` and `values`, as lists or arrays. Its
+        `interpolation` is "linear" (the default), "step" or "cubic".
     correlation : coefficient or matrix of them, optional
         The correlations of the Brownian motions. One coefficient is enough for two x variables.
     killing : coefficient, optional
@@ -133,7 +138,10 @@ class Problem:
         parameters = tables.table(keys.get("parameters", {}), "parameters")
         check_names([*x, *y], list(parameters))
         times = {"T": tables.required(keys, "T", "the problem"), "t0": keys.get("t0", 0)}
-        self.scope = scope = Scope(list(x), list(y), definitions := {**times, **parameters})
+        definitions = {**times, **parameters}
+        if "table" in keys:
+            keys["table"] = with_numbers(keys["table"], [*x, *y, *definitions])
+        self.scope = scope = Scope(list(x), list(y), definitions, keys.get("table"))
         self.constants = {name: scope.constants[name] for name in (*times, *parameters) if name in scope.constants}
         self.t0, self.T = scope.number(times["t0"], "t0"), scope.number(times["T"], "T")
         if not self.t0 < self.T:
@@ -146,7 +154,7 @@ class Problem:
 
         def scope_with(names: Sequence[str]) -> Scope:
             check_names([*x, *y, *names], list(parameters))
-            return Scope([*x, *names], list(y), definitions) if names else scope
+            return Scope([*x, *names], list(y), definitions, keys.get("table")) if names else scope
 
         def read(n: int, entries: Mapping[str, Any]) -> Event:
             event = read_event(entries, f"event.{n}", list(x), list(y), (self.t0, self.T), scope_with)
@@ -258,6 +266,7 @@ class Problem:
             lines.append(f"{x.name} in {within}")
         for (i, side), own in self.form.reactivity.items():
             lines.append(f"the flux out at {self.x[i].name} = {self.x[i].range[side]:g} is ({own.text}) u")
+        lines += [table.describe() for table in self.scope.tables.values()]
         spread = self.initial.variables if self.initial else ()
         starts = [f"density {self.initial.text}"] if self.initial else [f"{x.name} = {x.start:g}" for x in self.x]
         starts += [f"{y.name} = {y.start:g}" for y in self.y if y.name not in spread]
@@ -286,7 +295,7 @@ class Problem:
         return point | {"t": self.t0 + (self.T - self.t0) * shares}
 
     def record(self) -> dict[str, Any]:
-        """Return the problem's keys as data fit for JSON. A callable leaves only its name."""
+        """Return the problem's keys as data fit for JSON. A table leaves its numbers, and a callable its name."""
         return plain(self.document)
 
 

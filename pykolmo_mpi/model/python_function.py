@@ -35,6 +35,7 @@ class PythonFunction:
                 f"it uses, as in lambda {known[0]}: ..."
             )
         self.names = frozenset(each.name for each in arguments if each.kind in by_name and each.default is each.empty)
+        self.tables: frozenset[str] = frozenset()
         self.switches = self.shaping = self.names  # it may have a kink or a bump anywhere
 
     def evaluate(self, values: Mapping[str, Any], trace: Trace | None = None) -> Any:

@@ -16,6 +16,8 @@ from .tables import list_from_text
 from .text import canonical, decode, parse_toml
 
 MAX_FILE_BYTES = 200_000
+_LONGEST_WORD = 2000  # of a command that is printed; the numbers of a table may be far more
+_RIVALS = {"file": ("at", "values"), "at": ("file",), "values": ("file",)}  # keys of a table that a change replaces
 PathLike = str | os.PathLike[str]
 
 
@@ -48,18 +50,25 @@ def load(source: PathLike, /, **changes: Any) -> Problem:
     try:
         text, guessed = decode(data)
         document = with_usual_keys(parse_toml(text), [])
+        set_files = []
         for name, value in changes.items():
             entries, key = find_key(document, canonical(name))
             entries[key] = value
+            if name.lower().startswith("table.") and key in _RIVALS:
+                set_files += [value] * (key == "file")
+                for rival in _RIVALS[key]:
+                    entries.pop(rival, None)
             if key == "range" and entries.get("boundary") == "open" and f"{name[:-5]}boundary" not in changes:
                 del entries["boundary"]  # it spoke of the old range; a new one is meant as it is written
+        notes = _locate_tables(document, Path(source), set_files)
         problem = Problem(**document)
     except InputError as error:
         raise InputError(f"{source}: {error}" + (". It is not UTF-8; try saving it so" if guessed else "")) from None
     words = [
         f"{name}={value if isinstance(value, str) else json.dumps(plain(value))}" for name, value in changes.items()
     ]
-    if not any("<callable " in word for word in words):
+    problem.notes += notes
+    if not any("<callable " in word or len(word) > _LONGEST_WORD for word in words):
         problem.source = [os.fspath(source), *(part for word in words for part in ("--set", word))]
     for name in idle_settings(document):
         problem.notes.append(f"nothing uses the parameter {name}; if it is meant as a setting, put it under [numerics]")
@@ -68,6 +77,26 @@ def load(source: PathLike, /, **changes: Any) -> Problem:
             f"{source} is not UTF-8, and is read as {guessed}; if a name looks wrong, save it as UTF-8"
         )
     return problem
+
+
+def _locate_tables(document: dict[str, Any], source: Path, set_files: list[Any]) -> list[str]:
+    """Look for each table's file beside the problem file; and for one of the `set_files`, next in the working folder.
+
+    Returns a note for each that could be either.
+    """
+    if not isinstance(stated := document.get("table"), Mapping) or not source.is_file():
+        return []
+    notes, document["table"] = [], dict(stated)
+    for name, entries in stated.items():
+        if isinstance(entries, Mapping) and isinstance(file := entries.get("file"), str | os.PathLike) and file:
+            beside = os.path.join(os.path.dirname(source), os.path.expanduser(file))
+            if file in set_files and os.path.exists(file):
+                if not os.path.exists(beside):
+                    continue
+                if not os.path.samefile(file, beside):
+                    notes.append(f"table.{name} is read from {beside}, not from the {file} in the working directory")
+            document["table"][name] = {**entries, "file": beside}
+    return notes
 
 
 def read_bytes(source: PathLike) -> bytes:
@@ -121,7 +150,8 @@ def find_key(document: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:
         entries |= {step: {} for step in path[:1] if step in ("move", "add", "size") and step not in entries}
     for depth, step in enumerate(path):
         optional = ("correlation", "along") if depth == 2 and path[0] == "y" else () if depth else KEYS
-        if step not in entries and step not in optional:
+        first_table = path[:depth] == ["table"] and not entries  # beside others, a new name is more likely a slip
+        if step not in entries and step not in optional and not first_table:
             raise unknown("table", step, entries, f"cannot set {name}")
         if not isinstance(inner := entries.get(step, {}), Mapping):
             raise InputError(f"cannot set {name}: {step} is not a table")

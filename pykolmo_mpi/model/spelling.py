@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..options.options import Options
+from .data_table import TABLE_KEYS
 from .events import EVENT_KEYS
 from .forms import OPERATOR_KEYS
 from .problem import KEYS
@@ -26,7 +27,7 @@ _HOMES: list[tuple[list[str], str]] = [
 def keys_at(path: list[str]) -> Collection[str]:
     """The fixed keys of the table at that place; none where the user chooses the names."""
     if len(path) == 2:
-        return {"x": X_KEYS, "y": Y_KEYS, "event": EVENT_KEYS}.get(path[0], ())
+        return {"x": X_KEYS, "y": Y_KEYS, "event": EVENT_KEYS, "table": TABLE_KEYS}.get(path[0], ())
     return {"": KEYS, "operator": OPERATOR_KEYS, "numerics": _SETTINGS}.get(".".join(path), ())
 
 

@@ -40,7 +40,7 @@ def decode(data: bytes) -> tuple[str, str | None]:
         text, guess = data.decode("cp1252", errors="replace"), "Windows-1252"
     if "\0" in text:
         raise InputError("it is not a text file")
-    return canonical(re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")), guess
+    return canonical(re.sub(r"\r{1,3}\n|\r", "\n", text).rstrip("\x1a")), guess
 
 
 def canonical(text: str) -> str:

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any, Literal
 
-Kind = Literal["part", "switch", "piece", "phase"]
+Kind = Literal["part", "switch", "piece", "phase", "grid line", "peak"]
 Key = tuple[Kind, str, int]  # the kind, the formula's key in the problem, and a running number
 
 
@@ -12,7 +12,8 @@ class Trace:
 
     A *part* is a value near whose zeros the result may change quickly, like a difference. A *switch* is a part whose
     sign selects a piece of a piecewise function. A *piece* is a whole number that does so, like a floor. A *phase* is
-    the argument of a periodic function, in periods.
+    the argument of a periodic function, in periods. A *grid line* is a piece of a table of two arguments, which breaks
+    there for some value of the other one. A *peak* is a whole number that changes where a table may have a bump.
 
     Attributes
     ----------

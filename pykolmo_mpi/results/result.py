@@ -15,6 +15,8 @@ from ..storage.stored_array import StoredArray
 from .error_bars import Bar, ErrorBars
 from .field import Field
 from .law import Law
+from .x_bars import XErrorBars
+from .x_law import XLaw
 
 Given = Mapping[str, float] | None
 _STATISTICS = ("mass", "mean", "std", "pdf", "cdf", "sf", "quantile", "shortfall", "expect")
@@ -37,7 +39,8 @@ class Result:
         Values of x variables at that time, on which to condition. The conditional law has mass 1. This needs the
         joint density.
     variable : str, optional
-        The name of the integrated variable. The default is the first.
+        The name of a y or an x variable. The default is the first y. An x variable needs the joint density. Its `cdf`
+        includes the atoms on stopping walls, and its `pdf` does not; that of a discrete one is a state's probability.
 
     Examples
     --------
@@ -113,7 +116,7 @@ class Result:
         return self._law(**where).mass
 
     def mean(self, **where: Any) -> float:
-        """Return the mean of an integrated variable.
+        """Return the mean of a variable.
 
         Parameters
         ----------
@@ -133,7 +136,7 @@ class Result:
         return self._law(**where).mean
 
     def std(self, **where: Any) -> float:
-        """Return the standard deviation of an integrated variable.
+        """Return the standard deviation of a variable.
 
         Parameters
         ----------
@@ -154,12 +157,12 @@ class Result:
         return self._law(**where).std
 
     def pdf(self, y: Any, **where: Any) -> Any:
-        """Evaluate the density of an integrated variable.
+        """Evaluate the density of a variable.
 
         Parameters
         ----------
         y : float or array_like
-            Real values of the integrated variable.
+            Real values of the variable.
         **where
             `time`, `given` and `variable`, as the class describes them.
 
@@ -176,12 +179,12 @@ class Result:
         return self._law(**where).pdf(y)[()]
 
     def cdf(self, y: Any, **where: Any) -> Any:
-        """Evaluate the distribution function of an integrated variable.
+        """Evaluate the distribution function of a variable.
 
         Parameters
         ----------
         y : float or array_like
-            Real values of the integrated variable.
+            Real values of the variable.
         **where
             `time`, `given` and `variable`, as the class describes them.
 
@@ -205,7 +208,7 @@ class Result:
         return self._law(**where).sf(y)[()]
 
     def quantile(self, level: Any, **where: Any) -> Any:
-        """Return quantiles of an integrated variable.
+        """Return quantiles of a variable.
 
         Parameters
         ----------
@@ -314,10 +317,13 @@ class Result:
             argument = as_real(argument, f"the argument of {statistic}")
         if self.summary["error_estimate"] is None:
             return None
-        bars = ErrorBars(self._record, index, 1 / self._relative_density(index, given) if given else None)
+        amplification = 1 / self._relative_density(index, given) if given else None
+        bars = ErrorBars(self._record, index, amplification)
         if statistic == "expect":
             return bars.of_expectation(*self._payoff(argument, where.get("time"), given))
-        return bars.of_law(self._law(**where), *self._source(**where), statistic, argument)
+        if isinstance(law := self._law(**where), XLaw):
+            return XErrorBars(self._record, index, amplification, law, given).of_statistic(statistic, argument)
+        return bars.of_law(law, *self._source(**where), statistic, argument)
 
     def to_xarray(self) -> Any:
         """Return an `xarray.Dataset` with `coords`, `marginal` and, if the result has it, `density`.
@@ -341,26 +347,34 @@ class Result:
         if relation := record.relation:
             definitions[relation.variable] = relation.formula(index)
         x_names, y_names = [axis.name for axis in record.axes], [window.name for window in record.windows]
-        scope = Scope(x_names, y_names, {**definitions, **record.constants})
+        scope = Scope(x_names, y_names, {**definitions, **record.constants}, record.problem.get("table"))
         function = scope.coefficient(payoff, "the payoff", allow_y=True)
         fixed = {**given, "t": record.times[index]}
         return self._field(function.variables, index, given), Integrand(function, fixed)
 
-    def _law(self, **where: Any) -> Law:
+    def _law(self, **where: Any) -> Law | XLaw:
         field, mapping = self._source(**where)
-        return Law.mapped(field.values, field.windows[0], *mapping)
+        return XLaw(field) if field.axes else Law.mapped(field.values, field.windows[0], *mapping)
 
     def _source(
         self, variable: str | None = None, time: float | None = None, given: Given = None
     ) -> tuple[Field, tuple[float, float]]:
-        """The density of one y, and the factor and the offset that turn that y into `variable`."""
+        """The density of one variable, and the factor and the offset that turn that one into `variable`."""
         names = [window.name for window in self._record.windows]
         variable, relation = names[0] if variable is None else variable, self._record.relation
         index, given = self._record.time_index(time), _read_given(given)
         if relation and variable == relation.variable:
             return self._field([relation.of], index, given), (relation.factor, relation.offsets[index])
-        if variable not in names:
-            raise unknown("integrated variable", variable, self._record.problem["y"], "--variable")
+        x_names = [axis.name for axis in self._record.axes]
+        if variable not in names + x_names:
+            raise unknown("variable", variable, [*self._record.problem["y"], *x_names], "--variable")
+        if variable in x_names and not self._record.joint:
+            raise InputError(
+                f"--variable {variable}: this result was solved with --marginal-only, and holds no law of an x "
+                f"variable; solve without that flag, or ask `evaluate` for an --expect of {variable}"
+            )
+        if variable in x_names and variable in given:
+            raise InputError(f"--variable {variable} is fixed by --given; condition on another x variable")
         return self._field([variable], index, given), (1.0, 0.0)
 
     def _field(self, keep: Collection[str], index: int, given: Mapping[str, float]) -> Field:
