@@ -8,6 +8,7 @@ import numpy as np
 from ..discretization.plan import Plan, TimeSteps
 from ..integrators import DEFAULT_EXACT, DEFAULT_STEPPING
 from ..model.forms import OperatorForm
+from ..model.noise_terms import own_diffusions
 from ..model.problem import Problem
 from ..options.options import Options
 from ..planning.fitting import fit_axes, is_steep, largest_peclet
@@ -24,13 +25,13 @@ def stabilised(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
     if plan.steps and not asked.nt:
         return replace(plan, steps=plan.steps._replace(nt=constants.STABILISING * plan.steps.nt))
     if not plan.steps and not asked.scheme:
-        return in_steps(plan, asked)
+        return in_steps(problem, plan, asked)
     return None if asked.nx else replace(plan, axes=tuple(replace(axis, cells=2 * axis.cells) for axis in plan.axes))
 
 
-def in_steps(plan: Plan, asked: Options) -> Plan:
+def in_steps(problem: Problem, plan: Plan, asked: Options) -> Plan:
     """The plan with time steps in place of the exponential."""
-    engine, steps = choose_engine(asked, DEFAULT_STEPPING, plan.dimensions), TimeSteps(1, 4, (1.0, 1.0))
+    engine, steps = choose_engine(asked, DEFAULT_STEPPING, problem), TimeSteps(1, 4, (1.0, 1.0))
     stepping = replace(plan, scheme=DEFAULT_STEPPING, engine=engine, steps=steps)
     return stepping.with_steps(constants.STEPS_AFTER_EXPONENTIAL, per_date=4)
 
@@ -42,7 +43,7 @@ def exact_in_time(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
         return None
     if scattering_in_plane(problem):
         return None
-    return replace(plan, scheme=DEFAULT_EXACT, engine=choose_engine(asked, DEFAULT_EXACT, plan.dimensions), steps=None)
+    return replace(plan, scheme=DEFAULT_EXACT, engine=choose_engine(asked, DEFAULT_EXACT, problem), steps=None)
 
 
 def widened(problem: Problem, plan: Plan, asked: Options, k: int, shares: np.ndarray) -> Plan:
@@ -63,7 +64,10 @@ def outpacing_growth(problem: Problem, plan: Plan, asked: Options) -> Plan:
     """
     length, grid = problem.T - problem.t0, sample_grid(plan.axes)
     times = problem.t0 + length * (np.arange(constants.GROWTH_TIMES) + 0.5) / constants.GROWTH_TIMES
-    growth = np.maximum(-problem.form.killing.over_times(grid.point(None), times), 0).max(axis=0)
+    growth = -problem.form.killing.over_times(grid.point(None), times)
+    for exponent, own in zip(problem.event_weight.exponents, own_diffusions(problem), strict=False):
+        growth = growth + exponent**2 * own.over_times(grid.point(None), times)
+    growth = np.maximum(growth, 0).max(axis=0)
     diffusion = problem.form.diffusion(grid.point(problem.t0 + length / 2))
     for k, axis in enumerate(grid.axes if not asked.nx else ()):
         ratios = grid.along(k, axis.metric[0]) * np.sqrt(

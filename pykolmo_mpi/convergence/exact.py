@@ -34,7 +34,7 @@ def gaussian_solution(problem: Problem, t: float, spans: list[tuple[float, float
     """The law at time t with no walls, or None if the problem is not linear over `spans`."""
     from scipy.integrate import solve_ivp
 
-    if problem.initial is not None or problem.events or any(set(x.boundary) != {"absorbing"} for x in problem.x):
+    if problem.initial or problem.events or problem.noises or any(set(x.boundary) != {"absorbing"} for x in problem.x):
         return None
     variables = problem.variables
     size, count, span = len(variables), len(problem.x), (problem.t0, t)

@@ -19,13 +19,14 @@ from .fitted import FittedChain
 from .grid import Grid
 from .pattern import Pattern, Term
 from .sampler import Sampler
+from .walls import reactive_walls
 
 _VALUES_AT_ONCE = 2**15  # of one coefficient, which then stay in the cache
 _FITTED_POINTS = 10  # at which the fitted scheme reads a coefficient, for each node
 
 
 class Operator:
-    """L(t) for a problem on a grid. Without `killing`, it is the part that only moves mass."""
+    """L(t) for a problem on a grid. Without `killing`, it only moves mass, and loses it at walls."""
 
     def __init__(self, problem: Problem, grid: Grid, killing: bool = True) -> None:
         self.form, self.grid = problem.form, grid
@@ -33,8 +34,9 @@ class Operator:
         averaged = self.form.killing.switches or (grid.fitted and self.form.killing.variables - {"t"})
         self._killing = Sampler(problem, grid, [self.form.killing]) if averaged and killing else None
         self._kills = killing
+        self._reactive = [(k, side) for k in range(len(grid.axes)) for side in reactive_walls(problem, grid.axes[k], k)]
         self._chains = {k: FittedChain(problem, grid, k) for k, axis in enumerate(grid.axes) if axis.fitted}
-        self._jumps: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._jumps: dict[int, list[Term]] = {}
         self._varying = {k for k in self._chains if any("t" in entry.variables for entry in moving_along(self.form, k))}
         self._pattern: Pattern | None = None
         self._kept: sparse.csr_matrix | None = None
@@ -64,8 +66,13 @@ class Operator:
         terms = [term for term in _terms(form, grid, t, killing) if term.differences or self._kills]
         for k, chain in self._chains.items():
             if k in self._varying or k not in self._jumps:
-                self._jumps[k] = chain.jump_rates(t if k in self._varying else float(times[0]))
-            terms += [Term(((k, "up"),), self._jumps[k][0], True), Term(((k, "down"),), self._jumps[k][1], True)]
+                up, down, lost = chain.jump_rates(t if k in self._varying else float(times[0]))
+                self._jumps[k] = [Term(((k, "up"),), up, True), Term(((k, "down"),), down, True), Term((), -lost, True)]
+            terms += self._jumps[k]
+        for k, side in (wall for wall in self._reactive if wall[0] not in self._chains):
+            axis = grid.axes[k]
+            at_wall = grid.along(k, (axis.places == side * axis.cells) / axis.weights)
+            terms.append(Term((), -at_wall * form.reactivity_at(k, side, grid.point(t)), True))
         terms = [term for term in terms if term.coefficient.any()]
         differences = [term.differences for term in terms]
         if self._pattern is None or self._pattern.differences != differences:

@@ -5,6 +5,7 @@ import scipy.sparse as sparse
 
 from ..common.panels import gauss_rule
 from ..model.coefficient import Coefficient
+from ..model.noise_terms import stated_for
 from ..model.problem import Problem
 from .axis import Axis
 from .fitted import FittedChain
@@ -17,12 +18,12 @@ class Sampler:
     def __init__(self, problem: Problem, grid: Grid, coefficients: list[Coefficient]) -> None:
         self._coefficients, self._grid = coefficients, grid
         self._point = grid.point(None)
-        self._averages = {}
+        self._averages, stated = {}, [own for coefficient in coefficients for own in stated_for(coefficient)]
         for k, axis in enumerate(grid.axes):
             if axis.fitted and any(axis.name in coefficient.variables for coefficient in coefficients):
                 points, self._averages[k] = FittedChain(problem, grid, k).averaging()
             # At order 2 the central scheme is the paper's, which reads the nodes.
-            elif not axis.fitted and axis.order > 2 and (kinks := grid.features(problem)[k].kinks(coefficients)):
+            elif not axis.fitted and axis.order > 2 and (kinks := grid.features(problem)[k].kinks(stated)):
                 points, self._averages[k] = _hat_rule(axis, axis.index(kinks))
             else:
                 continue

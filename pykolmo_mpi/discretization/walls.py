@@ -43,6 +43,12 @@ class Wall(NamedTuple):
         return 1.0 if power <= _REGULAR - 1 else min(0.06 * abs(math.sin(math.pi * power)) / min(1, 1 + power) ** 2, 1)
 
 
+def reactive_walls(problem: Problem, axis: Axis, k: int) -> list[int]:
+    """The sides on which axis `k` ends at a wall that has a reactivity."""
+    ends = enumerate(zip((axis.low, axis.high), problem.x[k].range, strict=True))
+    return [side for side, (end, wall) in ends if end == wall and (k, side) in problem.form.reactivity]
+
+
 def singular_walls(problem: Problem, axes: Sequence[Axis], k: int) -> dict[int, Wall]:
     """The ends of axis `k`, by side, that are the problem's own walls and where a coefficient vanishes or blows up.
 

@@ -37,6 +37,7 @@ class Workload(NamedTuple):
     outputs: int
     coefficient_seconds: float  # to evaluate L and c for one step; 0 if they are constant
     events: EventLoad = EventLoad()
+    hops: bool = False  # whether each wavenumber has an operator of its own
 
     @property
     def entries(self) -> int:
@@ -103,10 +104,11 @@ class Engine(ABC):
         self.poll: Callable[[], None] = lambda: None
 
     @classmethod
-    def obstacle(cls, method: Method | None, bands: int) -> str | None:
+    def obstacle(cls, method: Method | None, bands: int, hops: bool = False) -> str | None:
         """Why it cannot run here, as a message; None if it can.
 
-        `method` is that of the integrator's steps, or None if it takes none. `bands` counts the system's bands.
+        `method` is that of the integrator's steps, or None if it takes none. `bands` counts the system's bands,
+        and `hops` says whether it has any.
         """
         return None
 

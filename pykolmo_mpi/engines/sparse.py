@@ -34,7 +34,7 @@ class SparseEngine(Engine):
             workload.wavenumbers,
             workload.coefficient_seconds,
         )
-        factors = (modes if method == "implicit" else 1) * bool(changing)
+        factors = (modes if method == "implicit" or workload.hops else 1) * bool(changing)
         seconds = modes * solve * (2 if method == "split" else 1) + factors * factor + 2 * changing
         return seconds, memory + 16 * 6 * min(BLOCK_VALUES, workload.unknowns * modes)
 
@@ -75,30 +75,40 @@ class _SparseMarch(March):
         if self._shifted is None or self._shifted.operator is not step.operator:
             self._shifted = Shifted(step.operator)
         angles = step.phase.angles(self._wavenumbers)
-        if step.method == "implicit":
+        if step.method == "implicit" or step.hops:
             self._each_with_its_own_matrix(step, self._shifted, angles)
         else:
-            self._all_with_one_matrix(step, self._shifted, angles)
+            if not step.same_matrix(self._engine.current):
+                self._engine.factor(self._shifted(_weight(step)))
+                self._engine.current = step
+            self._now = self._after_phase(step, angles, self._now)
         self._last = step
 
     def _each_with_its_own_matrix(self, step: Step, shifted: Shifted, angles: np.ndarray) -> None:
-        recent, older = step.history
-        for k, angle in enumerate(angles):
+        (recent, older), implicit = step.history, step.method == "implicit"
+        for k, (p, angle) in enumerate(zip(self._wavenumbers, angles, strict=True)):
             if len(angles) > 1 or not step.same_matrix(self._last):
-                self._engine.factor(shifted(step.size, 1j * angle))
+                values = step.hops and step.hops.matrix(p).data
+                self._engine.factor(shifted(_weight(step), 1j * angle if implicit else 0.0, values))
+            if not implicit:
+                self._now[k] = self._after_phase(step, angle, self._now[k])
+                continue
             now, before = self._now[k].copy(), self._before[k]
             for _ in range(step.repeat):
                 now, before = self._engine.solve(recent * now + older * before if older else now), now
             self._now[k], self._before[k] = now, before
 
-    def _all_with_one_matrix(self, step: Step, shifted: Shifted, angles: np.ndarray) -> None:
-        engine, split = self._engine, step.method == "split"
-        if not step.same_matrix(engine.current):
-            engine.factor(shifted(step.size * (STAGE_WEIGHT if split else 1)))
-            engine.current = step
+    def _after_phase(self, step: Step, angles: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """Steps that turn the phase first, and then solve with the matrix that is factored."""
+        solve, split = self._engine.solve, step.method == "split"
         phase = np.exp(1j * angles) if split else 1 + 1j * angles
         for _ in range(step.repeat):
-            turned = phase * self._now
-            self._now = engine.solve(turned)
+            turned = phase * states
+            states = solve(turned)
             if split:
-                self._now = engine.solve(turned + (1 / STAGE_WEIGHT - 1) * (self._now - turned))
+                states = solve(turned + (1 / STAGE_WEIGHT - 1) * (states - turned))
+        return states
+
+
+def _weight(step: Step) -> float:
+    return step.size * (STAGE_WEIGHT if step.method == "split" else 1)

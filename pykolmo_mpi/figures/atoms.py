@@ -74,7 +74,7 @@ class Plateau(NamedTuple):
 def find_plateau(problem: Problem, pilot: Pilot, variable: int, limits: tuple[float, float]) -> Plateau | None:
     """None unless the rate depends on one x alone, and is constant round the start, at its least or its greatest."""
     y, names = problem.y[variable], [x.name for x in problem.x]
-    if problem.initial or len(y.rate.variables) != 1 or "t" in y.rate.variables:
+    if problem.initial or y.noise or len(y.rate.variables) != 1 or "t" in y.rate.variables:
         return None
     k, axes = names.index(min(y.rate.variables)), pilot_axes(problem, pilot)
     if problem.x[k].states or problem.moving(names[k]) or problem.adding_to(y.name):

@@ -82,11 +82,7 @@ def is_polynomial(payoff: Payoff) -> bool:
 
 def grain_of(problem: Problem, pilot: Pilot, k: int) -> Grain:
     """That of y number `k`, as far out as the paths go."""
-    return (
-        find_grain(problem, [choose_range(x, pilot, n) for n, x in enumerate(problem.x)], k)
-        if problem.events
-        else Grain()
-    )
+    return find_grain(problem, [choose_range(x, pilot, n) for n, x in enumerate(problem.x)], k)
 
 
 def probes_of(problem: Problem, pilot: Pilot, payoff: Payoff) -> list[Point]:

@@ -93,6 +93,7 @@ class Integrator(ABC):
     def inputs(self) -> Iterator[np.ndarray]:
         """The values of L and c that it reads. A checkpoint identifies its work by them."""
         yield from (self.system.operator(self.system.t0).data, self.system.rates_at(self.system.t0))
+        yield from (hops.gains, hops.drift) if (hops := self.system.hops_at(self.system.t0)) else ()
 
     def event_inputs(self) -> Iterator[np.ndarray]:
         """The same for the events, at a wavenumber so small that no gain wraps round."""

@@ -37,7 +37,9 @@ class Stepping(Integrator):
         # and keep the factors that an implicit step makes for each wavenumber.
         alone = self._constant and time_grid.grading == (1, 1)
         values = BLOCK_VALUES if not alone else _VALUES_AT_ONCE * (self.method == "split")
-        if system.events:  # a pause costs as much for a small block as for a larger one
+        if system.hops and not engine.lanes > 1 and alone:  # each wavenumber has a matrix, which its steps then keep
+            values = 0
+        elif system.events:  # a pause costs as much for a small block as for a larger one
             values = int(min(max(values, _VALUES_AT_ONCE), system.size * system.block_limit(BLOCK_VALUES)))
         self.block = engine.lanes * min(max(values // system.size // engine.lanes, 1), 256 // engine.lanes)
 
@@ -69,6 +71,7 @@ class Stepping(Integrator):
         for step in _merged(self.steps()):
             self.engine.poll()
             yield from (step.operator.data, step.phase.duration * step.phase.rates)
+            yield from (step.hops.gains, step.hops.drift) if step.hops else ()
 
     def unstable(self, wavenumber: np.ndarray) -> Unstable:
         return Unstable(
@@ -84,11 +87,11 @@ class Stepping(Integrator):
             yield from ((PhaseIncrement(rates, size / 2),) * 2 for size in steps.sizes.tolist())
             return
         chunk = max(1, _VALUES_AT_ONCE // (4 * system.size))
-        kept = np.full((system.wavenumber_size, system.size), np.nan)
+        kept = np.zeros(0)
         for first in range(0, len(steps), chunk):
             edges = steps.s[first : first + chunk + 1]
             s = edges[:-1, None, None] + np.diff(edges)[:, None, None] * (np.arange(2)[:, None] + _GAUSS) / 2
-            values = system.rates(steps.inside(steps.time(s).ravel())).reshape(*s.shape, *kept.shape)
+            values = system.rates(steps.inside(steps.time(s).ravel())).reshape(*s.shape, -1, system.size)
             weights = steps.speed(s) * np.diff(edges)[:, None, None] / 4
             integrals = (weights[..., None, None] * values).sum(axis=2)
             steady = (values == values[:, :1, :1]).all(axis=(1, 2, 3, 4))

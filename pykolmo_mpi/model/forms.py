@@ -42,10 +42,16 @@ class Form(ABC):
         By the number of the x variable and the side, for each reflecting wall that takes some of the mass.
     fickian : list of bool
         True for each variable that obeys Fick's law with a diffusivity that varies along it.
+    correlated : set of int
+        The variables whose noise is correlated with another's.
+    spreading : list of Coefficient
+        Those that make the matrix a.
     coefficients : list of Coefficient
         Every coefficient of L, with `killing` and any `reactivity`.
     """
 
+    correlated: set[int]
+    spreading: list[Coefficient]
     coefficients: list[Coefficient]
 
     def __init__(self, x: Mapping[str, Any], killing: Coefficient) -> None:
@@ -130,9 +136,11 @@ class FluxForm(Form):
         elif size == 2 and not tables.is_list(correlation):
             correlation = [[1, correlation], [correlation, 1]]
         self._correlation = self._read_matrix(correlation, "correlation", scope, 1)
-        self.coefficients = [*self._drift, *self._volatility, *sum(self._correlation, []), killing]
-        for own, stated, row in zip(self._volatility, self._by_diffusivity, self._correlation, strict=True):
-            if stated and own.variables - {"t"} and sum(not entry.is_zero for entry in row) > 1:
+        self.correlated = _off_diagonal(self._correlation) if self._correlated else set()
+        self.spreading = [*self._volatility, *sum(self._correlation, [])]
+        self.coefficients = [*self._drift, *self.spreading, killing]
+        for i in self.correlated:
+            if self._by_diffusivity[i] and (own := self._volatility[i]).variables - {"t"}:
                 raise InputError(
                     f"{own.where} varies in space, and Fick's law then leaves open what a correlation means; "
                     "state a drift and a volatility instead"
@@ -208,7 +216,8 @@ class OperatorForm(Form):
         b = iter(tables.vector(entries.get("b", [0] * size), size, "operator.b"))
         self.b = [scope.coefficient(next(b) if diffuses else 0, "operator.b") for diffuses in self.diffusing]
         self.d = scope.coefficient(entries.get("d", 0), "operator.d")
-        self.coefficients = [*sum(self.a, []), *self.b, self.d, killing]
+        self.correlated, self.spreading = _off_diagonal(self.a), sum(self.a, [])
+        self.coefficients = [*self.spreading, *self.b, self.d, killing]
 
     def diffusion(self, point: Point) -> Matrix:
         a = [[entry(point) for entry in row] for row in self.a]
@@ -260,6 +269,10 @@ class OperatorForm(Form):
         ]
         terms += [(b, f"u_{name}") for b, name in zip(self.b, self.names, strict=True)] + [(self.d, "u")]
         return ["L u = " + " + ".join(f"({entry.text}) {term}" for entry, term in terms if not entry.is_zero)]
+
+
+def _off_diagonal(matrix: list[list[Coefficient]]) -> set[int]:
+    return {i for i, row in enumerate(matrix) if any(j != i and not entry.is_zero for j, entry in enumerate(row))}
 
 
 def _read_spread(name: str, entries: Mapping[str, Any], scope: Scope) -> Coefficient:

@@ -1,4 +1,4 @@
-"""How events make a Y grainy: the steps in which it moves, the lattice that it may keep to, and its atom.
+"""How events, or a period of x, make a Y grainy: its steps, the lattice that it may keep to, and its atom.
 
 Such a law's transform does not simply decay. It returns at the multiples of 2 pi over a step, and an atom's part
 never falls. No estimate from the wavenumbers that are solved can show what lies beyond them, so it is read here from
@@ -16,6 +16,7 @@ from ..common.panels import gauss_rule, refined_edges
 from .coefficient import Coefficient, Point
 from .events import Event
 from .problem import Problem
+from .winding import gains_per_period
 
 _POINTS, _TIMES, _SIZES = 400, 9, 33  # at which a formula is read: in all of x, in t, and in the size
 _NUDGE = 1e-7  # of a variable's span. A formula that this does not change is constant there
@@ -60,8 +61,16 @@ class Grain(NamedTuple):
 def find_grain(problem: Problem, spans: Sequence[tuple[float, float]], k: int) -> Grain:
     """For y number `k`, where each x lies within its span."""
     y = problem.y[k]
-    if not problem.events or (problem.initial and y.name in problem.initial.variables):
+    if problem.initial and y.name in problem.initial.variables:
         return Grain()
+    if y.noise:  # it leaves no lattice and no atom, but may be too weak to blur the steps
+        grain = _of_events(problem, spans, k) if problem.events else Grain()
+        return Grain((*grain.quanta, *gains_per_period(problem, y.noise, spans)), events=grain.events)
+    return _of_events(problem, spans, k) if problem.events else Grain()
+
+
+def _of_events(problem: Problem, spans: Sequence[tuple[float, float]], k: int) -> Grain:
+    y = problem.y[k]
     reader = _Reader(problem, spans)
     parts = [
         reader.of_rate(y.rate),

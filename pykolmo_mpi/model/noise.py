@@ -37,10 +37,9 @@ class Noise:
     def coefficients(self) -> list[Coefficient]:
         return [*filter(None, [self.volatility]), *self.correlation.values(), *self.along.values()]
 
-    @property
-    def axes(self) -> set[int]:
-        """The x variables with whose steps Y moves."""
-        return {*self.correlation, *self.along}
+    def loaded_axes(self, form: Form) -> list[int]:
+        """The x variables on whose noises B has a regression."""
+        return sorted({*self.correlation, *(form.correlated if form.correlated & set(self.correlation) else ())})
 
     def parts(self, form: Form, point: Point, free: Sequence[Any] | None = None) -> Parts:
         """The regression of volatility dB on the noises of X. An x that is not `free` has stopped, and has none.
@@ -51,10 +50,11 @@ class Noise:
         if not self.correlation:
             return Parts({}, volatility**2)
         sizes, between = form.noises(point)
-        axes = [i for i in range(len(sizes)) if any(np.any(between[i][j]) for j in _linked(between, self.correlation))]
+        axes = self.loaded_axes(form)
         stated = [self.correlation[i](point) if i in self.correlation else 0.0 for i in axes]
         self._check(_regression([[between[i][j] for j in axes] for i in axes], stated)[1], point)
         noisy = {i: (sizes[i] != 0) & (True if free is None else free[i]) for i in axes}
+        noisy = {i: np.True_ if own.all() else own for i, own in noisy.items()}  # one regression can then serve all
         weights, explained = _regression(
             [[between[i][j] * (i == j or noisy[i] & noisy[j]) for j in axes] for i in axes],
             [rho * noisy[i] for i, rho in zip(axes, stated, strict=True)],
@@ -77,14 +77,6 @@ class Noise:
                 f"{where} is impossible{locate(impossible, point if impossible.ndim else {})}. Each value must lie in "
                 "[-1, 1], and with the correlations of the x variables they must form a positive semidefinite matrix"
             )
-
-
-def _linked(between: Sequence[Sequence[Any]], first: Mapping[int, Any]) -> set[int]:
-    """The x variables whose noises are tied to those of the `first`, directly or through others."""
-    found = set(first)
-    for _ in between:
-        found |= {i for i, row in enumerate(between) if any(np.any(row[j]) for j in found)}
-    return found
 
 
 def _regression(matrix: Sequence[Sequence[Any]], vector: Sequence[Any]) -> tuple[list[np.ndarray], np.ndarray]:
@@ -112,6 +104,7 @@ def read_noise(where: str, entries: Mapping[str, Any], scope: Scope, form: Form)
         raise InputError(f"{where}.correlation is that of the noise in {where}.volatility, which is missing")
     for i in (i for i in correlation if not form.diffusing[i]):
         raise InputError(f"{correlation[i].where}: {form.names[i]} has states, and no noise to be correlated with")
+    along = {i: h for i, h in along.items() if form.diffusing[i]}  # only events move the others, and they add for it
     volatility = scope.coefficient(entries.get("volatility", 0), f"{where}.volatility")
     if volatility.is_zero:
         return Noise(None, {}, along, stratonovich) if along else None

@@ -137,12 +137,25 @@ class Paths:
         self.touched |= (after <= self._ends[:, :1]) | (after >= self._ends[:, 1:])
         pairs = zip(after, problem.x, strict=True)
         self.x = np.array([x if v.states else folded(x, *v.range, v.periodic) for x, v in pairs])
+        if problem.noises:
+            steps = np.where([[v.periodic] for v in problem.x], after, self.x) - before
+            shocks = [np.sqrt(2 * row[i] * dt) * noise[i] for i, row in enumerate(diffusion)]
+            self._add_noise(point, self._inside(self.x, offsets, middle), steps, shocks, dt)
         for x in (before, self.x):
             point = self._inside(x, offsets, middle)
             for k, integral in enumerate(problem.y):
                 self.y[k] += dt / 2 * stay * integral.rate(point)
         if problem.random_events:
             self._jump(middle, dt)
+
+    def _add_noise(self, first: Point, last: Point, steps: np.ndarray, shocks: list[np.ndarray], dt: float) -> None:
+        """For `steps` of X between two points, of which the `shocks` are the random parts."""
+        for k, noise in self.problem.noises.items():
+            parts, half = noise.parts(self.problem.form, first), self.random.standard_normal(len(self.noise_scale) // 2)
+            self.y[k] += np.sqrt(parts.own * dt) * np.append(half, -half) * self.noise_scale
+            self.y[k] += sum(loading * shocks[i] for i, loading in parts.loadings.items())
+            for i, h in noise.along.items():
+                self.y[k] += steps[i] * ((h(first) + h(last)) / 2 if noise.stratonovich else h(first))
 
     def happen(self, event: Event, t: float, chosen: np.ndarray | None = None) -> None:
         """Applies an event to the `chosen` paths, or to all. One that would leave a range stays where it is."""

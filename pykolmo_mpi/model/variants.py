@@ -26,7 +26,7 @@ class Tilt(NamedTuple):
 
 
 def tilted(problem: Problem, tilt: Tilt) -> Problem:
-    """The problem whose density is this one's times the tilt's weight. That weight is a killing, of either sign."""
+    """The problem whose density is this one's times the tilt's weight. The rates' part of that weight is a killing."""
     document, length = dict(problem.document), problem.T - problem.t0
     parameters = document["parameters"] = dict(document.get("parameters", {}))
 
@@ -49,7 +49,10 @@ def tilted(problem: Problem, tilt: Tilt) -> Problem:
     on_dates, count = _scale_on_dates(problem, tilt.exponents, constant)
     killing += f" + {float((constant - on_dates * count) / length)!r}"
     weighted = ending_at(Problem(**document | {"killing": killing}), problem.T)
-    if any(exponent and problem.adding_to(y.name) for y, exponent in zip(problem.y, tilt.exponents, strict=True)):
+    if any(
+        exponent and (y.noise or problem.adding_to(y.name))
+        for y, exponent in zip(problem.y, tilt.exponents, strict=True)
+    ):
         weighted.event_weight = EventWeight(tilt.exponents, on_dates)
     return weighted
 
@@ -71,7 +74,9 @@ def _scale_on_dates(problem: Problem, exponents: Sequence[float], whole: float) 
     weighted = {y.name: exponent for y, exponent in zip(problem.y, exponents, strict=True) if exponent}
     if not any(name in event.add for _, event in fixings for name in weighted):
         return 0.0, 0
-    flowing = [y for y in problem.y if not y.rate.is_zero or any(e.intensity for e in problem.adding_to(y.name))]
+    flowing = [
+        y for y in problem.y if not y.rate.is_zero or y.noise or any(e.intensity for e in problem.adding_to(y.name))
+    ]
     if not any(y.name in weighted for y in flowing):
         return whole / len(fixings), len(fixings)
     start, gains = [problem.scattered(0.45)[x.name] if x.start is None else x.start for x in problem.x], []

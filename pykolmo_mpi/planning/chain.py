@@ -19,12 +19,15 @@ from ..discretization.sampler import Sampler
 from ..discretization.start import Start
 from ..model.features import bump_times, cycles
 from ..model.problem import Problem
+from ..system.matrices import scaled
 from .chain_events import CHANCE_IN_STEP, ChainEvents, Occurrence, added
+from .chain_noise import ChainNoise, NoiseInStep
 
 CELLS = {1: 512, 2: 48, 3: 14}  # by the number of x variables; with more, even this costs as much as the solve
 _INTERVALS, _PER_CYCLE, _MOST_INTERVALS = 16, 8, 1024  # over each of which L is frozen
 FEWEST_STEPS, _MOST_STEPS = 128, 2048  # with the fewest, backward Euler widens the tails by a few percent
 _MOST_DATES = 8
+_DEEPEST = 600  # the logarithm of the most by which one node's growth in a step falls short of another's
 _KILLED_IN_STEP = 0.25  # the typical share. A node that would lose ten times that is treated implicitly
 
 
@@ -38,6 +41,8 @@ class Interval(NamedTuple):
     is_output: bool
     shared_loss: float  # minus the logarithm of that factor
     events: list[list[Occurrence]]  # after each step
+    matrix: sparse.csc_matrix  # the one that is factored
+    noise: NoiseInStep | None
 
 
 class Chain:
@@ -51,6 +56,7 @@ class Chain:
         self.problem, self.grid, self._outputs = problem, Grid(axes), times
         self._operator = Operator(problem, self.grid, killing=False)
         self._killing = Sampler(problem, self.grid, [problem.form.killing])
+        self._noise = ChainNoise(problem, self.grid) if problem.noises else None
         self.start = np.maximum(Start(problem, self.grid).density, 0) * self.grid.weights
         count = int(np.clip(_PER_CYCLE * cycles(problem), _INTERVALS, _MOST_INTERVALS))
         stops = np.union1d(np.linspace(problem.t0, problem.T, count + 1)[1:-1], bump_times(problem))
@@ -69,12 +75,14 @@ class Chain:
 
     def intervals(self, removed: np.ndarray | bool = False, fewest: int = FEWEST_STEPS) -> list[Interval]:
         """The whole run, in the `fewest` steps or more. The nodes that are `removed` kill whatever reaches them."""
-        from scipy.sparse.linalg import splu
-
         weights, live, length = self.grid.weights, self.grid.live, self.problem.T - self.problem.t0
-        found, last = [], None
-        for begin, end in pairwise(self._stops):
-            operator, killing = self._operator.matrix((begin + end) / 2), self._loss((begin + end) / 2)
+        found, last, middles = [], None, (self._stops[1:] + self._stops[:-1]) / 2
+        operators, exponents = list(self._operator.matrices(middles)), np.array(self.problem.event_weight.exponents)
+        noises: Sequence[NoiseInStep | None] = (
+            self._noise.at(middles, operators) if self._noise else [None] * len(middles)
+        )
+        for (begin, end), operator, noise in zip(pairwise(self._stops), operators, noises, strict=True):
+            killing, tilting = self._loss((begin + end) / 2), noise if exponents.any() else None
             least = killing[live].min()
             killing = (killing - least) * live
             typical = np.average(killing, weights=weights * live)
@@ -84,12 +92,19 @@ class Chain:
             size = (end - begin) / max(steps, 1)
             explicit = np.minimum(killing * size, 10 * _KILLED_IN_STEP)
             diagonal = 1 + killing * size - explicit + 1e100 * removed
-            if not (last and last[0] is operator and math.isclose(last[1], size) and np.allclose(last[2], diagonal)):
-                matrix = sparse.diags(diagonal) - size * sparse.diags(weights) @ operator @ sparse.diags(1 / weights)
-                last, factors = (operator, size, diagonal), splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+            noise, changes, growth = tilting.tilted(exponents) if tilting else (noise, killing, killing)
+            same = last and last[0] is operator and last[1] is tilting and math.isclose(last[2], size)
+            if not (last and same and np.allclose(last[3], diagonal)):
+                matrix = (sparse.diags(diagonal) - size * scaled(operator, weights, 1 / weights)).tocsc()
+                matrix = matrix - size * tilting.generators(changes[None]) if tilting else matrix
+                last, factors = (operator, tilting, size, diagonal), factored(matrix)
+            if tilting:  # it is averaged along the paths of a step, for beside a wall it is a spike
+                growth = np.where(live, factors.solve(size * growth * live, "T"), -np.inf)
+                explicit, least = explicit + np.minimum(growth.max() - growth, _DEEPEST), least - growth.max() / size
             times = np.arange(begin + size / 2, end, size)
             survival, events = np.exp(-explicit) * live, self._events.in_steps(begin, end, len(times))
-            found.append(Interval(times, size, survival, factors, end in self._outputs, least * size, events))
+            is_output = end in self._outputs
+            found.append(Interval(times, size, survival, factors, is_output, least * size, events, matrix, noise))
         return found
 
     def _loss(self, t: float) -> np.ndarray:
@@ -141,24 +156,34 @@ class Chain:
         mean, sums = np.zeros(count), np.zeros((highest + 1, self.grid.size, count))
         sums[0] = self.start[:, None]
         for step in intervals:
-            solve = step.factors.solve
+            solve, spreading = step.factors.solve, step.noise and step.noise.spreading(highest)
             for rate, events in zip(rates(step.times), step.events, strict=True):
                 sums *= step.survival[:, None] / (step.survival @ sums[0, :, 0] + 1e-300)
                 sums[0] = solve(sums[0])
                 # Backward Euler blurs Y by the square of a step's movement. That which all nodes share is taken out
                 # by centring; and that which lasts through the step, as in a well, is subtracted.
-                speed = rate @ (sums[0, :, 0] * live) / (sums[0, :, 0] @ live + 1e-300)
+                speeds = rate + spreading.speeds if spreading else rate
+                speed = speeds @ (sums[0, :, 0] * live) / (sums[0, :, 0] @ live + 1e-300)
                 moved, mean = step.size * (rate.T - speed), mean + step.size * speed
-                lasting = np.minimum(np.abs(solve(moved * sums[0])) / (np.abs(sums[0]) + 1e-300), np.abs(moved))
+                in_all = step.size * (speeds.T - speed)
+                lasting = np.minimum(np.abs(solve(in_all * sums[0])) / (np.abs(sums[0]) + 1e-300), np.abs(in_all))
                 for power in range(1, highest + 1):
                     blur = lasting**2 * sums[0] if power == 2 else 0
-                    sums[power] = solve(sums[power] + power * moved * sums[power - 1] - blur)
+                    noise = step.size * spreading.into(power, sums) if spreading else 0
+                    sums[power] = solve(sums[power] + power * moved * sums[power - 1] + noise - blur)
                 if events:
                     sums = reduce(lambda own, event: event.moments(own), events, sums)
                     offset = live @ sums[1] / (live @ sums[0] + 1e-300)
                     sums, mean = added(sums, [(-offset) ** power for power in range(highest + 1)]), mean + offset
             if step.is_output:
                 yield mean, sums * live[:, None] / (sums[0, :, 0] @ live + 1e-300)
+
+
+def factored(matrix: sparse.csc_matrix) -> Any:
+    """With no pivoting, under which a chain's masses stay positive."""
+    from scipy.sparse.linalg import splu
+
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0)
 
 
 def _march(

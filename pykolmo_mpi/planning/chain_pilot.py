@@ -39,7 +39,7 @@ def has_weights(problem: Problem) -> bool:
     """Whether the killing favours some paths over others, so that the law which remains is not that of the paths."""
     losses = problem.form.coefficients if isinstance(problem.form, OperatorForm) else [problem.form.killing]
     selective = any(entry.variables - {"t"} for entry in losses) or any(problem.event_weight.exponents)
-    return selective and problem.dimensions in CELLS
+    return (selective or bool(problem.form.reactivity)) and problem.dimensions in CELLS
 
 
 def has_rare_events(problem: Problem) -> bool:

@@ -11,6 +11,7 @@ from ..engines.base import EventLoad, Workload
 from ..integrators import INTEGRATORS
 from ..integrators.time_grid import Stops
 from ..model.events import Event
+from ..model.noise_terms import hopping_axes
 from ..model.problem import Problem
 from ..system.jump_flow import MOST_DENSE
 from .methods import turns_between_dates
@@ -20,6 +21,7 @@ _ASSEMBLY_SECONDS = 0.002  # of each grid
 _SECONDS_PER_BYTE = 3e-9  # of keeping, gathering and inverting the transforms
 # Of a step whose coefficients vary: a fixed part, and a part for each value.
 _OPERATOR_SECONDS, _RATE_SECONDS = (6e-5, 1.5e-8), (1e-5, 6e-8)
+_HOP_SECONDS = (4e-5, 5e-8)
 _ONE_BY_ONE_SECONDS, _FITTED_SECONDS = 3e-4, 1.5e-6  # of calling a callable for each time; of a fitted cell's integrals
 _PAUSE_SECONDS = (1e-4, 1.5e-8, 4e-10)  # of applying a transition: fixed, for each value, and for each entry of its row
 _OWN_MATRIX = 5  # the factor on that last, where each wavenumber has a complex matrix of its own to read
@@ -45,7 +47,9 @@ def estimate_cost(problem: Problem, plan: Plan, wavenumbers: int) -> Cost:
             events = _event_load(problem, plan, grid)
             seconds += _event_seconds(problem, plan, grid, wavenumbers, steps, events)
         changing = _coefficient_seconds(problem, grid)
-        workload = Workload(grid.size, widths, wavenumbers, len(plan.times), changing, events)
+        workload = Workload(
+            grid.size, widths, wavenumbers, len(plan.times), changing, events, bool(hopping_axes(problem))
+        )
         level_seconds, level_bytes = INTEGRATORS[plan.scheme].cost(ENGINES[plan.engine], workload, steps)
         seconds, work = seconds + level_seconds + _ASSEMBLY_SECONDS, work + level_bytes
     return Cost(seconds, field, work)
@@ -97,7 +101,9 @@ def _coefficient_seconds(problem: Problem, grid: Grid) -> float:
     if varying.intersection(problem.form.coefficients):
         entries = grid.size * math.prod(axis.stencil_order + 1 for axis in grid.axes)
         seconds += _OPERATOR_SECONDS[0] + _OPERATOR_SECONDS[1] * entries
-    if varying.intersection(y.rate for y in problem.y):
+    if varying and hopping_axes(problem):
+        seconds += _HOP_SECONDS[0] + _HOP_SECONDS[1] * grid.size * sum(axis.stencil_order for axis in grid.axes)
+    if varying.intersection(own for y in problem.y for own in y.coefficients):
         seconds += _RATE_SECONDS[0] + _RATE_SECONDS[1] * grid.size * math.prod(
             1 + 2 * axis.fitted for axis in grid.axes
         )

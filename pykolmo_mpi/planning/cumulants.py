@@ -5,14 +5,16 @@ It shows how rare each value of Y is, by Chernoff's bound: P(Y beyond y) <= exp(
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sparse
 
 from ..discretization.axis import Axis
 from ..discretization.sampler import Sampler
 from ..model.problem import Problem
-from .chain import Chain
+from .chain import Chain, Interval, factored
 from .chain_pilot import as_chain
 
 # Over Y's deviation. A tail near a hard limit of Y needs the large ones, and a heavy tail needs smaller ones still.
@@ -46,6 +48,7 @@ class Cumulants:
         self.limits = self._starts[[0, -1]] + [moves.min(axis=1).sum(), moves.max(axis=1).sum()]
         counts = Counter(event for step in self.intervals for events in step.events for event in events)
         self.limits = sum((count * event.extremes(k) for event, count in counts.items()), self.limits)
+        self.limits = self.limits + self._reach_of_noise() if y.noise else self.limits
         self._starts = self._starts - self._starts @ self._shares
         self.deviation = math.sqrt(variance + self._starts**2 @ self._shares)
         gentlest = min(self.deviation / (np.ptp(self.limits) + self.deviation), 0.25)
@@ -69,19 +72,58 @@ class Cumulants:
         from_start = np.logaddexp.reduce(np.log(self._shares) + np.outer(tilts, self._starts), axis=1)
         return marched + (from_start - totals + (totals - self._zero) / self._blur)[:, None]
 
+    def _reach_of_noise(self) -> np.ndarray:
+        """How far down and up it takes a path that stays where it is greatest, with a chance of exp(-rarest) or more."""
+        speeds, variance = np.zeros(2), 0.0
+        for step in self.intervals:
+            assert step.noise
+            own, live, length = step.noise.speeds[self._k], self.chain.grid.live, step.size * len(step.times)
+            speeds += length * np.array([own[live].min(), own[live].max()])
+            variance += length * step.noise.variances[self._k, live].max()
+        return speeds + np.array([-2, 2]) * math.sqrt(2 * self.rarest * variance)
+
+    def _tilted(self, tilts: np.ndarray) -> Iterator[tuple[Any, np.ndarray | float]]:
+        """For each interval: the solve of a step, and the logarithm of the noise's weight, on (node, tilt).
+
+        Each tilt favours the hops that gain, and so has a chain of its own.
+        """
+        exponents, last = np.outer(tilts, np.eye(len(self.chain.problem.y))[self._k]), None
+        for step in self.intervals:
+            if not (step.noise and self.chain.problem.y[self._k].noise):
+                yield step.factors.solve, 0.0
+                continue
+            if not (last and last.noise is step.noise and last.matrix is step.matrix):
+                last, found = step, _tilted_step(step, exponents, self.chain.grid.live)
+            yield found
+
     def _march(self, tilts: np.ndarray) -> np.ndarray:
         """Each step multiplies by the tilt's weight, in logarithms, for it may span any number of decades."""
         masses, scales = np.outer(self.chain.start, np.ones(len(tilts))), -tilts * self._travel
         with np.errstate(divide="ignore"):
-            for step, moves in zip(self.intervals, self._moves, strict=True):
+            for step, moves, (solve, growth) in zip(self.intervals, self._moves, self._tilted(tilts), strict=True):
                 for move, events in zip(moves, step.events, strict=True):
-                    logs = np.log(np.maximum(masses, 0) * step.survival[:, None]) + np.outer(move, tilts)
+                    logs = np.log(np.maximum(masses, 0) * step.survival[:, None]) + np.outer(move, tilts) + growth
                     largest = logs.max(axis=0)
-                    masses, scales = step.factors.solve(np.exp(logs - largest)), scales + largest
+                    masses, scales = solve(np.exp(logs - largest)), scales + largest
                     for event in events:
                         masses, scale = event.tilted(masses, self._k, tilts)
                         scales = scales + scale
             return (np.log(np.maximum(masses, 0) * self.chain.grid.live[:, None]) + scales).T
+
+
+def _tilted_step(step: Interval, exponents: np.ndarray, live: np.ndarray) -> tuple[Any, np.ndarray]:
+    assert step.noise
+    changes, growth = step.noise.changes(exponents)
+    if not changes.size:
+        return step.factors.solve, step.size * growth.T
+    factors = factored(
+        sparse.kron(sparse.eye(len(changes)), step.matrix, "csc") - step.size * step.noise.generators(changes)
+    )
+
+    def solve(masses: np.ndarray, way: str = "N") -> np.ndarray:
+        return factors.solve(masses.T.ravel(), way).reshape(growth.shape).T
+
+    return solve, solve(step.size * (growth * live).T, "T")
 
 
 def _start_law(problem: Problem, name: str, start: float) -> tuple[np.ndarray, np.ndarray]:

@@ -25,7 +25,7 @@ _OUTWEIGHS = 100  # the bound on a path's cost is loose by a few times, so a gai
 def y_limits(problem: Problem, pilot: Pilot, k: int) -> tuple[float, float]:
     """Values that y variable `k` cannot pass on any path, because its rate is bounded. They may be infinite."""
     y, length = problem.y[k], problem.T - problem.t0
-    if problem.dimensions not in CELLS or (problem.initial and y.name in problem.initial.variables):
+    if problem.dimensions not in CELLS or y.noise or (problem.initial and y.name in problem.initial.variables):
         return -math.inf, math.inf
     lines, most = [], _MOST_POINTS ** (1 / problem.dimensions)
     for x, axis in zip(problem.x, as_chain(problem, pilot_axes(problem, pilot)), strict=True):
@@ -85,13 +85,14 @@ def diverges(problem: Problem, pilot: Pilot, payoff: Callable[[Point], np.ndarra
             try:
                 with np.errstate(all="ignore"):
                     cost = _cost(problem, point, k, half)
-                    ends = _ends_after_staying(problem, point)
-                    values = np.broadcast_to(payoff({**point, **ends, "t": problem.T}), out.shape)
-                    ratios = _log_size(values) / cost
+                    ends = _ends_with_noise(problem, point, k, cost)
+                    payoffs = [np.broadcast_to(payoff({**point, **own, "t": problem.T}), out.shape) for own in ends]
+                    all_ratios = [_log_size(values) / cost for values in payoffs]
             except InputError:  # a coefficient overflows out there, and so shows nothing
                 continue
-            if ratios[-1] > _OUTWEIGHS * max(1, ratios[len(ratios) // 3] / 10):
-                return float(np.sign(values[~np.isnan(values)][-1])), x.name
+            for values, ratios in zip(payoffs, all_ratios, strict=True):
+                if ratios[-1] > _OUTWEIGHS * max(1, ratios[len(ratios) // 3] / 10):
+                    return float(np.sign(values[~np.isnan(values)][-1])), x.name
     return None
 
 
@@ -153,9 +154,29 @@ def _ends_after_staying(problem: Problem, point: Point) -> dict[str, np.ndarray]
     return ends
 
 
+def _ends_with_noise(problem: Problem, point: Point, k: int, cost: np.ndarray) -> list[dict[str, np.ndarray]]:
+    """The same, with what the way out along axis `k` adds; and any own noise goes down or up, at as much `cost`."""
+    ends, half, out = _ends_after_staying(problem, point), (problem.T - problem.t0) / 2, point[problem.x[k].name]
+    spreads, form = dict.fromkeys(ends, np.zeros(())), problem.form
+    for y in problem.y:
+        if y.noise:
+            parts, along = y.noise.parts(form, point), 0 * out + (y.noise.along[k](point) if k in y.noise.along else 0)
+            drifts, tied = form.drift(point, _steps_at(problem, point)), along + parts.loadings.get(k, 0)
+            rate = sum(loading * drifts[i] for i, loading in parts.loadings.items())
+            rate = rate + (not y.noise.stratonovich) * form.diffusion(point)[k][k] * np.gradient(along, out)
+            way_out = np.append(0, np.cumsum((tied[1:] + tied[:-1]) / 2 * np.diff(out)))
+            ends[y.name], spreads[y.name] = ends[y.name] + way_out - half * rate, np.sqrt(2 * cost * half * parts.own)
+    ways = (-1, 1) if problem.noises else (0,)
+    return [{name: end + way * spreads[name] for name, end in ends.items()} for way in ways]
+
+
+def _steps_at(problem: Problem, point: Point) -> list[np.ndarray]:
+    return [1e-4 * (np.abs(point[x.name]) + 1e-100) for x in problem.x]
+
+
 def _cost(problem: Problem, point: Point, k: int, duration: float) -> np.ndarray:
     out, count = point[problem.x[k].name], len(problem.x)
-    a, steps = problem.form.diffusion(point), [1e-4 * (np.abs(point[x.name]) + 1e-100) for x in problem.x]
+    a, steps = problem.form.diffusion(point), _steps_at(problem, point)
     slopes = np.diff(a[k][k] + 0 * out)
     if ((slopes[:-1] < 0) & (slopes[1:] > 0)).any():  # the diffusion may vanish in such a dip, and no path pass it
         return np.full(out.shape, np.inf)

@@ -49,11 +49,14 @@ def fit_axes(
             "absorbing" if (kind == "stopping" or losing) and wall != end else kind for kind, wall, end in ends
         )
         axis, wide = replace(axis, boundary=(low, high)), axis.order > 2 and richardson == 0
-        if (asked == 0 or wide) and (asked or "stopping" in axis.boundary):
+        needs = {
+            "--fitted 1": asked,
+            "a stopping wall": "stopping" in axis.boundary,
+            "a diffusivity that varies": problem.form.fickian[k],
+        }
+        for cause in (cause for cause, holds in needs.items() if holds and (asked == 0 or wide)):
             flag = "--fitted 0" if asked == 0 else "--richardson 0"
-            raise InputError(
-                f"{flag} cannot serve {x.name}: {'--fitted 1' if asked else 'a stopping wall'} rules it out"
-            )
+            raise InputError(f"{flag} cannot serve {x.name}: {cause} rules it out")
         if asked or (
             asked is None
             and not wide
@@ -76,13 +79,15 @@ def as_cells(problem: Problem, axes: Sequence[Axis], k: int, strict: bool = True
 
 
 def needs_fitting(problem: Problem, axes: Sequence[Axis], k: int, at_kinks: bool) -> bool:
-    """Whether axis `k` has a stopping or singular wall, a barrier to cross, or a jump in its drift or volatility.
+    """Whether axis `k` has a stopping or singular wall, a barrier, a varying diffusivity, or a jump in a noise or drift.
 
     Central differences are wrong there, or of first order. At any other jump or kink they only lose their high
     orders, which counts if `at_kinks` is set.
     """
     axis, x = axes[k], problem.x[k]
     if ("stopping", True) in zip(x.boundary, np.equal(x.range, (axis.low, axis.high)), strict=True):
+        return True
+    if problem.form.fickian[k]:
         return True
     if x.states or isinstance(problem.form, OperatorForm):  # that is differenced as it is written
         return False
@@ -93,6 +98,7 @@ def needs_fitting(problem: Problem, axes: Sequence[Axis], k: int, at_kinks: bool
     if at_kinks and (features.kinks(problem.coefficients) or features.seam or features.moving):
         return True
     moving = [entry for entry in problem.form.coefficients if entry is not problem.form.killing]
+    moving += [entry for noise in problem.noises.values() for entry in noise.coefficients]
     if any(map(features.jumps, moving)):
         return True
     if features.seam:

@@ -7,6 +7,7 @@ from ..engines import ENGINES
 from ..errors import InputError
 from ..integrators import DEFAULT_DENSE, DEFAULT_EXACT, DEFAULT_STEPPING, INTEGRATORS
 from ..integrators.time_grid import Stops
+from ..model.noise_terms import hopping_axes
 from ..model.problem import Problem
 from ..options.options import Options
 from .pilot import Pilot
@@ -41,9 +42,7 @@ def choose_scheme(problem: Problem, options: Options, pilot: Callable[[], Pilot]
     if not any(problem.form.diffusing) or (not options.marginal_only and _lands_unevenly(problem)):
         return DEFAULT_EXACT
     stiff = options.tol and problem.dimensions == 1 and pilot().mixing >= STIFF_MIXING
-    return (
-        DEFAULT_STEPPING if options.tol and not stiff and fast_stepping(options, problem.dimensions) else DEFAULT_EXACT
-    )
+    return DEFAULT_STEPPING if options.tol and not stiff and fast_stepping(options, problem) else DEFAULT_EXACT
 
 
 def scattering_in_plane(problem: Problem) -> str | None:
@@ -61,7 +60,7 @@ def _lands_unevenly(problem: Problem) -> bool:
 
 def turns_between_dates(problem: Problem) -> bool:
     """Whether the wavenumber enters M, and not only the dates."""
-    return any(y.rate.variables for y in problem.y) or any(event.add for event in problem.random_events)
+    return any(y.rate.variables or y.noise for y in problem.y) or any(event.add for event in problem.random_events)
 
 
 def _suits_dense(problem: Problem, options: Options) -> bool:
@@ -89,7 +88,7 @@ def _petsc_flag(options: Options) -> str:
     return "--petsc-options" if options.petsc_options else "--ranks-per-mode" * ((options.ranks_per_mode or 1) > 1)
 
 
-def choose_engine(options: Options, scheme: str, x_count: int) -> str:
+def choose_engine(options: Options, scheme: str, problem: Problem) -> str:
     """The engine asked for, checked; or else the most preferred one that can run the scheme here."""
     flag = _petsc_flag(options)
     if not INTEGRATORS[scheme].uses_engine:
@@ -101,12 +100,14 @@ def choose_engine(options: Options, scheme: str, x_count: int) -> str:
     candidates = [ENGINES[name] for name in named if ENGINES[name].distributed or not flag]
     obstacle: str | None = f"{flag} has no effect with --engine {options.engine}; drop one of them"
     for engine in sorted(candidates, key=lambda engine: engine.preference):
-        if not (obstacle := engine.obstacle(INTEGRATORS[scheme].method, x_count)):
+        if not (
+            obstacle := engine.obstacle(INTEGRATORS[scheme].method, problem.dimensions, bool(hopping_axes(problem)))
+        ):
             return engine.name
     raise InputError(obstacle)
 
 
-def fast_stepping(options: Options, x_count: int) -> str | None:
+def fast_stepping(options: Options, problem: Problem) -> str | None:
     """The engine that would take the default steps, if it is one that is made for stepping."""
-    name = choose_engine(options, DEFAULT_STEPPING, x_count)
+    name = choose_engine(options, DEFAULT_STEPPING, problem)
     return None if ENGINES[name].general else name

@@ -60,7 +60,7 @@ def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | No
     grid = sample_grid(axes)
     steps = choose_steps(problem, options, scheme, grid, pilot)
     breaks = choose_breaks(problem, options, grid, events) if steps else options.breaks or ()
-    engine, dates = choose_engine(options, scheme, problem.dimensions), len(problem.calendar(times))
+    engine, dates = choose_engine(options, scheme, problem), len(problem.calendar(times))
     plan = Plan(axes, times, scheme, engine, steps, breaks, not options.marginal_only, dates=dates)
     if not windows:
         return plan
@@ -69,7 +69,7 @@ def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | No
         firsts = {name: tuple(options.per_axis(name, 2)[:1]) for name in Y_SETTINGS if getattr(options, name)}
         options = Options(**{**options.given(), **firsts})
     solved, spans = plan.reduce(problem), [(axis.low, axis.high) for axis in axes]
-    plan = replace(plan, grains=tuple(find_grain(solved, spans, k) for k in range(len(solved.y)) if problem.events))
+    plan = replace(plan, grains=tuple(find_grain(solved, spans, k) for k in range(len(solved.y))))
     # With two y's the spectrum fills only an ellipse within its box; and a user's own p_max may be generous.
     if not plan.drop_below and (len(solved.y) > 1 or (options.tol and options.p_max)):
         plan = replace(plan, drop_below=(options.tol or _USUAL_TOLERANCE) / _NEGLIGIBLE)
@@ -94,7 +94,7 @@ def _trial(problem: Problem, plan: Plan, pilot: Pilot) -> Plan:
         replace(a, cells=int(np.clip(a.cells // 3, *limits)), order=order, richardson=False) for a in plan.axes
     )
     nt = int(np.clip((pilot.mixing + 2 * pilot.travel) * per_mixing, least, _MOST_TRIAL_STEPS))
-    engine = fast_stepping(Options(), problem.dimensions)
+    engine = fast_stepping(Options(), problem)
     # One rank makes the trials, so they cannot use PETSc, which all ranks must start together.
     trial = replace(plan, axes=axes, engine=engine or "scipy")
     if not engine and not problem.time_dependent and not problem.events:

@@ -14,7 +14,7 @@ _TIMES, _POINTS = 97, 512  # at which the rates are compared; a prime, so that n
 def find_relation(problem: Problem, grid: Grid, times: tuple[float, ...]) -> Relation | None:
     """The relation, if c_2(x,t) = factor c_1(x,t) + g(t)."""
     spread = problem.initial.variables if problem.initial else ()
-    if len(problem.y) == 1 or any(y.name in spread or problem.adding_to(y.name) for y in problem.y):
+    if len(problem.y) == 1 or any(y.name in spread or y.noise or problem.adding_to(y.name) for y in problem.y):
         return None
     first, second = problem.y
     random = np.random.default_rng(0)

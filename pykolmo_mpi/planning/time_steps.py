@@ -10,7 +10,8 @@ from ..discretization.grid import Grid
 from ..discretization.plan import TimeSteps, fitting_dates
 from ..errors import InputError
 from ..integrators import INTEGRATORS
-from ..model.features import PROBES, breaks_in_time, cycles
+from ..model.breaks import distance_to
+from ..model.features import PROBES, breaks_in_time, cycles, longest_piece
 from ..model.problem import Problem
 from ..options.options import Options
 from .first_guess import steps_for
@@ -22,6 +23,8 @@ _UNEXTRAPOLATED = (32, 4)  # the factor on the first guess, at order 1 and above
 _MANY_DATES = 100  # they force steps so short that one extrapolation is enough
 _SINGULAR_MARGIN = 0.02  # the share of the time, at a singular end, in which no break is sought
 _SAME_BREAK, _SAME_STOP = 1e-4, 1e-7  # shares of the time within which a break is another break, or an output
+_SLIGHT_KINK, _USUAL_TOLERANCE = 0.03, 1e-5  # of many kinks, one below this share of the tolerance gets no break
+_STEPS_PER_SPLIT, _FEWEST_SPLIT = 8, 16  # the time grid gives each piece a step for so many in nt; and the least nt
 
 
 def output_times(problem: Problem, options: Options) -> tuple[float, ...]:
@@ -48,6 +51,8 @@ def choose_steps(
     if options.tol and not options.nt:
         time_order = time_order or (4 - (dates >= _MANY_DATES) if own == 2 else None)
         nt = steps_for(problem, output_times(problem, options)[0], pilot(), options.tol)
+        if options.breaks is None and (share := _STEPS_PER_SPLIT * longest_piece(problem, _least_kink(options))) < 1:
+            nt = max(_FEWEST_SPLIT, 2 ** math.ceil(math.log2(nt * share)))  # the breaks make the steps short already
         nt *= 1 if time_order else _UNEXTRAPOLATED[own > 1]
         nt = max(nt, 2 * dates)  # the run that it is compared with needs a step for each
     nt = options.nt or fitting_dates(nt, dates)
@@ -87,20 +92,29 @@ def _has_layers(problem: Problem, grid: Grid, pilot: Callable[[], Pilot]) -> boo
 def choose_breaks(problem: Problem, options: Options, grid: Grid, events: list[float]) -> tuple[float, ...]:
     """A scheme keeps its order only if its steps land on jumps and kinks; and sees short `events` only so."""
     times = output_times(problem, options)
-    found = _find_breaks(problem, grid, [*times, *events]) if options.breaks is None else options.breaks
-    taken, rounding = np.array([*found, *times]), 1e-12 * (problem.T - problem.t0)
-    missing = [time for time in events if np.abs(taken - time).min() > rounding]
+    found = options.breaks
+    if found is None:
+        found = _find_breaks(problem, grid, [*times, *events], _least_kink(options))
+    missing = _apart(events, [*found, *times], 1e-12 * (problem.T - problem.t0))
     return tuple(sorted({*found, *missing})) if problem.time_dependent else found
 
 
-def _find_breaks(problem: Problem, grid: Grid, stops: list[float]) -> tuple[float, ...]:
+def _least_kink(options: Options) -> float:
+    return _SLIGHT_KINK * (options.tol or _USUAL_TOLERANCE)
+
+
+def _apart(places: list[float], others: list[float], distance: float) -> list[float]:
+    """The places that lie further than `distance` from all the others."""
+    return np.array(places)[distance_to(np.array(places), np.sort(others)) > distance].tolist()
+
+
+def _find_breaks(problem: Problem, grid: Grid, stops: list[float], least: float) -> tuple[float, ...]:
     random, length = np.random.default_rng(0), problem.T - problem.t0
     point = {axis.name: random.choice(axis.samples, PROBES) for axis in grid.axes}
     margins = [_SINGULAR_MARGIN if singular else 1e-9 for singular in _singular_ends(problem, grid)]
     found: list[float] = []
     for coefficient in (entry for entry in problem.time_dependent if "t" in entry.switches):
-        shares = breaks_in_time(coefficient, point, problem.t0, length, *margins)
-        found += [at for at in shares if all(abs(at - old) > _SAME_BREAK for old in found)]
-    taken = (np.array([problem.t0, *stops]) - problem.t0) / length
-    inside = [share for share in found if np.abs(taken - share).min() > _SAME_STOP]
+        shares = breaks_in_time(coefficient, point, problem.t0, length, margins[0], margins[1], least)
+        found += _apart(shares, found, _SAME_BREAK)
+    inside = _apart(found, [(stop - problem.t0) / length for stop in (problem.t0, *stops)], _SAME_STOP)
     return tuple(problem.t0 + shortened(length * share, 1e-8 * length) for share in inside)

@@ -27,7 +27,7 @@ def within_bounds(pilot: Pilot, problem: Problem, grid: Grid, times: tuple[float
     reach, elapsed = pilot.y_reach.copy(), np.array(times) - problem.t0
     for k, y in enumerate(problem.y):
         spread = problem.initial and y.name in problem.initial.variables
-        if not ("t" in y.rate.variables or spread or problem.adding_to(y.name)):
+        if not ("t" in y.rate.variables or spread or y.noise or problem.adding_to(y.name)):
             rates = y.rate(grid.point(problem.t0))
             limits = y.start + np.outer([rates.min(), rates.max()], elapsed)
             margin = min(_MARGINS[0] * np.ptp(limits), _MARGINS[1] * np.ptp(reach[k]))

@@ -90,7 +90,7 @@ def _grains(solution: Solution) -> Iterator[str]:
 def has_flat_rate(solution: Solution, axis: int) -> bool:
     """Whether the rate of y variable `axis` is constant in x, at all times, on a region where the paths spend time."""
     problem, grid = solution.problem, solution.plan.grid
-    if problem.adding_to(problem.y[axis].name):  # its `Grain` speaks of it
+    if problem.y[axis].noise or problem.adding_to(problem.y[axis].name):  # its `Grain` speaks of that
         return False
     times = problem.t0 + (problem.T - problem.t0) * (np.arange(_TIMES) + 0.5) / _TIMES
     rates = np.broadcast_to(problem.y[axis].rate.over_times(grid.point(None), times), (_TIMES, *grid.shape))
@@ -147,7 +147,7 @@ def _steps(solution: Solution, diagnostics: dict[str, Any]) -> Iterator[str]:
         return
     weights = system.occupation(solution.spectrum.x_density)
     sampled = np.unique(np.linspace(0, len(steps) - 1, 16).astype(int))
-    rates = system.rates(steps.inside(steps.edges[sampled] + steps.sizes[sampled] / 2))
+    rates = system.rates(steps.inside(steps.edges[sampled] + steps.sizes[sampled] / 2))[:, : system.wavenumber_size]
     if scheme.order > 1:  # these follow a phase that all nodes share exactly
         rates = rates - (rates @ weights)[..., None]
     blur = len(steps) * (steps.sizes[sampled, None] ** 2 * (rates**2 @ weights)).mean(axis=0)

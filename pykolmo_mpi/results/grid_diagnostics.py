@@ -49,7 +49,8 @@ def _x_ends(solution: Solution, diagnostics: dict[str, Any], trust_grid: bool) -
             elif truncated and piled > LIMIT * solution.start_mass:
                 yield f"a mass of {piled:.1e} lies against the end of the grid at {place}; {wider}"
     if (vanished := _vanished(solution)) > LIMIT:
-        size = solution.start_mass - float(x_density[-1] @ grid.weights) if problem.form.killing.is_zero else 0
+        no_other_loss = problem.form.killing.is_zero and not problem.form.reactivity
+        size = solution.start_mass - float(x_density[-1] @ grid.weights) if no_other_loss else 0
         diagnostics["mass_lost"] += size
         amount = f"a mass of {size:.1e}" if size else f"roughly {min(vanished, 1):.0e} of the mass"
         yield f"{amount} was lost to events that move it past a wall, or to no state; hold the move with min or max"

@@ -1,15 +1,20 @@
 """The contract between a discretised problem and the integrators and engines that solve it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
+from operator import is_
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
 
 from .events import EventBlock, Events, block_limit
-from .matrices import plus_diagonal, scaled
+from .hops import Hops
+from .matrices import entry_rows, plus_diagonal, scaled, with_values
+
+_VALUES_AT_ONCE = 2**15  # of the rates, which then stay in the cache
+Generator = tuple[sparse.csr_matrix, Hops | None]  # L, and any hops that turn its entries
 
 
 class Band(NamedTuple):
@@ -22,22 +27,23 @@ class Band(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LinearSystem:
-    """dv/dt = M(p, t) v for each wavenumber p, real or complex, with M = L(t) + i sum_k p_k diag(c_k(t)).
+    """dv/dt = M(p, t) v for each wavenumber p, real or complex, with M = L(t) + diag(i p . c(t) - p^2 . s(t)).
 
-    Any `events` add their jumps to M, and apply a matrix to v on each of their dates.
+    Any `hops` turn the entries of L with p. Any `events` add their jumps to M, and apply a matrix to v on each of their dates.
 
     Attributes:
         operators: Yields L at each of an array of times, as a real CSR matrix with sorted columns and its whole
             diagonal stored. It yields the same object for as long as L does not change, which tells an engine to
             keep its factors.
-        rates: Gives the real c at an array of times, as (time, k, unknown).
+        rates: Gives the real c at an array of times, as (time, k, unknown). If it is `damped`, the rows of s follow.
+        hops: Yields those of L at each of an array of times; the same object for as long as they do not change.
         initial: Gives v(t0) for wavenumbers of shape (wavenumber, k), as (wavenumber, unknown). It is real where
             the wavenumber has no real part.
         weights: The positive quadrature weights, so that `weights @ v` is the integral of v.
         live: False for the unknowns that only collect the mass lost at a wall. Their columns of L are zero.
         wavenumber_size: The number of components of p.
         t0: The start time.
-        constant_operator, constant_rates: Whether L, and whether c, is the same at all times.
+        constant_operator, constant_rates: Whether L with its hops, and whether the rates, never change.
         bands: An optional hint that the unknowns form a tensor product in C order, on which L is banded.
         norm_weights: Those of the 2-norm in which errors are measured, if `weights` would not suit.
         has_traps: False promises that no part of the mass keeps to one rate for long, as it does in a well.
@@ -56,6 +62,8 @@ class LinearSystem:
     norm_weights: np.ndarray | None = None
     has_traps: bool = True
     events: Events | None = None
+    hops: Callable[[np.ndarray], Iterator[Hops]] | None = None
+    damped: bool = False
 
     @classmethod
     def constant(cls, operator: Any, rates: Any, initial: Any) -> "LinearSystem":
@@ -78,6 +86,10 @@ class LinearSystem:
     def size(self) -> int:
         """The number of unknowns."""
         return len(self.weights)
+
+    @property
+    def rate_rows(self) -> int:
+        return self.wavenumber_size * (1 + self.damped)
 
     @cached_property
     def start(self) -> np.ndarray:
@@ -105,34 +117,81 @@ class LinearSystem:
         """L(t)."""
         return next(self.operators(np.array([t])))
 
+    def generators(self, times: np.ndarray) -> Iterator[Generator]:
+        """L and its hops at each time."""
+        if self.hops:
+            return ((hops.operator, hops) for hops in self.hops(times))
+        return ((operator, None) for operator in self.operators(times))
+
+    def hops_at(self, t: float) -> Hops | None:
+        return next(self.hops(np.array([t]))) if self.hops else None
+
     def rates_at(self, t: float) -> np.ndarray:
-        """c(t), as (k, unknown)."""
+        """c(t) and any s(t), as (row, unknown)."""
         return self.rates(np.array([t]))[0]
 
+    def shared_rates(self, rates: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """The part of each row that an integrator may take out and apply exactly: the mean of c, and the least s."""
+        return np.append(rates[: self.wavenumber_size] @ shares, rates[self.wavenumber_size :].min(axis=1))
+
     def shifted(self, imaginary: np.ndarray) -> "LinearSystem":
-        """The system whose solution at a real q is this one's at q + i `imaginary`. Its L is L - imaginary . c."""
-        constant = self.constant_operator and self.constant_rates
-        operator = lru_cache(1)(lambda t: plus_diagonal(self.operator(t), -imaginary @ self.rates_at(t) * self.live))
+        """The system whose solution at a real q is this one's at q + i `imaginary`."""
         return replace(
-            self,
-            operators=lambda times: (operator(self.t0 if constant else t) for t in times),
+            self.tilted(-imaginary, with_c=True),
             initial=lambda wavenumbers: self.initial(wavenumbers + 1j * imaginary),
-            constant_operator=constant,
             events=self.events and self.events._replace(shift=self.events.shift + 1j * imaginary),
         )
 
+    def tilted(self, exponents: np.ndarray, with_c: bool) -> "LinearSystem":
+        """The system whose hops and s, and perhaps c, act at p as they do here at p - i `exponents`."""
+        count, powers = self.wavenumber_size, np.append(with_c * exponents, exponents**2)[: self.rate_rows]
+        steady = self.constant_rates or not powers.any()
+
+        def rates(times: np.ndarray) -> np.ndarray:
+            c, s = np.split(self.rates(times), [count], axis=1)
+            return np.concatenate([c + 2 * exponents[:, None] * s, s], axis=1) if s.size else c
+
+        def growths(times: np.ndarray) -> Iterator[np.ndarray]:
+            for first in range(0, len(times), chunk := 1 + _VALUES_AT_ONCE // self.size):
+                yield from powers @ self.rates(times[first : first + chunk]) * self.live
+
+        def tilt(operator: sparse.csr_matrix, hops: Hops | None, diagonal: np.ndarray) -> Generator:
+            hops = hops and hops.tilted(exponents)
+            operator = hops.operator if hops else operator
+            operator = with_values(
+                operator, operator.data + (operator.indices == entry_rows(operator)) * diagonal[operator.indices]
+            )
+            return operator, hops and replace(hops, operator=operator)
+
+        kept = powers @ self.rates_at(self.t0) * self.live if self.constant_rates else np.zeros(self.size)
+        changed = self._mapped(tilt, (lambda times: [kept] * len(times)) if steady else growths)
+        return replace(changed, rates=rates, constant_operator=self.constant_operator and steady)
+
     def confined(self, inside: np.ndarray) -> "LinearSystem":
         """The system in which the mass that reaches an unknown not `inside` is lost."""
-        live, cut = self.live & inside, dict[int, tuple[sparse.csr_matrix, sparse.csr_matrix]]()
+        live = self.live & inside
 
-        def operators(times: np.ndarray) -> Iterator[sparse.csr_matrix]:
-            for whole in self.operators(times):
-                if id(whole) not in cut:
-                    cut.clear()
-                    cut[id(whole)] = whole, scaled(whole, columns=1.0 * live)
-                yield cut[id(whole)][1]
+        def cut(operator: sparse.csr_matrix, hops: Hops | None, live: np.ndarray) -> Generator:
+            hops = hops and hops.confined(live)
+            return hops.operator if hops else scaled(operator, columns=1.0 * live), hops
 
-        return replace(self, operators=operators, live=live)
+        return replace(self._mapped(cut, lambda times: [live] * len(times)), live=live)
+
+    def _mapped(self, change: Callable[..., Generator], inputs: Callable[[np.ndarray], Iterable]) -> "LinearSystem":
+        """With a `change` to L and its hops, which takes one more of the `inputs`. The same three are changed once."""
+        kept: list[Any] = [(None,) * 3, None]
+
+        def generators(times: np.ndarray) -> Iterator[Any]:
+            for generator, more in zip(self.generators(times), inputs(times), strict=True):
+                if not all(map(is_, given := (*generator, more), kept[0])):
+                    kept[:] = given, change(*given)
+                yield kept[1]
+
+        return replace(
+            self,
+            operators=lambda times: (operator for operator, _ in generators(times)),
+            hops=self.hops and (lambda times: (hops for _, hops in generators(times))),
+        )
 
     def occupation(self, densities: np.ndarray) -> np.ndarray:
         """Weights that sum to 1 and show roughly where the mass spends its time, from p = 0 at the output times."""

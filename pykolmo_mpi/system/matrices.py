@@ -28,6 +28,14 @@ def entry_rows(matrix: sparse.csr_matrix) -> np.ndarray:
     return np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
 
 
+def slots_of(starts: np.ndarray, columns: np.ndarray, rows: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Where compressed rows with sorted `columns` store the entries in these `rows` and `wanted` columns."""
+    size = len(starts) - 1
+    return np.searchsorted(
+        np.repeat(np.arange(size), np.diff(starts)) * size + columns, rows.astype(np.int64) * size + wanted
+    )
+
+
 def plus_diagonal(matrix: sparse.csr_matrix, values: np.ndarray | float) -> sparse.csr_matrix:
     """matrix + diag(values), with every diagonal entry stored even if it is zero."""
     diagonal, entries = np.arange(matrix.shape[0]), matrix.tocoo()
@@ -45,13 +53,15 @@ def in_extended_precision(matrix: sparse.csr_matrix, weights: np.ndarray) -> tup
 
 
 class Shifted:
-    """Builds I - size L - diag(extra), with the pattern of L."""
+    """Builds I - size L - diag(extra), with the pattern of L. Other `entries` may stand for those of L."""
 
     def __init__(self, operator: sparse.csr_matrix) -> None:
         self.operator = operator
         self._diagonal = np.flatnonzero(operator.indices == entry_rows(operator))
 
-    def __call__(self, size: float, extra: np.ndarray | float = 0.0) -> sparse.csr_matrix:
-        values = np.multiply(-size, self.operator.data, dtype=complex)
+    def __call__(
+        self, size: float, extra: np.ndarray | float = 0.0, entries: np.ndarray | None = None
+    ) -> sparse.csr_matrix:
+        values = np.multiply(-size, self.operator.data if entries is None else entries, dtype=complex)
         values[self._diagonal] += 1 - extra
         return with_values(self.operator, values)

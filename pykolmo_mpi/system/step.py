@@ -6,15 +6,22 @@ from typing import Literal, NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 
+from .hops import Hops
+
 Method = Literal["implicit", "explicit", "split"]
 # With this weight two implicit stages share one matrix, and are of second order and L-stable.
 STAGE_WEIGHT = 1 - np.sqrt(0.5)
 
 
-class PhaseIncrement(NamedTuple):
-    """The integral of c over part of a step, held as duration * rates. Times p, it is the change in v's phase."""
+def multipliers(wavenumbers: np.ndarray, rows: int) -> np.ndarray:
+    """What so many rows of a system's rates are multiplied by in the phase: p, and then i p^2 if there are more."""
+    return wavenumbers if rows == wavenumbers.shape[-1] else np.concatenate([wavenumbers, 1j * wavenumbers**2], -1)
 
-    rates: np.ndarray  # (y variable, node); the same object for as long as the rates do not change
+
+class PhaseIncrement(NamedTuple):
+    """The integral of the rates over part of a step, held as duration * rates. It gives the change in v's phase."""
+
+    rates: np.ndarray  # (row, node); the same object for as long as the rates do not change
     duration: float
 
     def plus(self, other: "PhaseIncrement", weight: float = 1.0) -> "PhaseIncrement":
@@ -26,13 +33,13 @@ class PhaseIncrement(NamedTuple):
         return self.rates is other.rates and self.duration == other.duration
 
     def angles(self, wavenumbers: np.ndarray) -> np.ndarray:
-        """(wavenumber, node). Not by BLAS, which would round differently for different blocks."""
-        return np.einsum("ky,yn->kn", self.duration * wavenumbers, self.rates)
+        """(wavenumber, node); complex if v decays. Not by BLAS, which would round differently for different blocks."""
+        return np.einsum("ky,yn->kn", self.duration * multipliers(wavenumbers, len(self.rates)), self.rates)
 
 
 @dataclass
 class Step:
-    """A step from v to v+. With A = size * operator and q = p . phase, the methods are
+    """A step from v to v+. With A = size * operator, turned by any `hops`, and q = p . phase, the methods are
 
     implicit   (I - A - iq) v+ = history[0] v + history[1] v-,   v- being the state before v
     explicit   (I - A) v+ = (1 + iq) v
@@ -50,11 +57,13 @@ class Step:
     output: PhaseIncrement | None = None
     pause: int | None = None  # its number, if events act on v+
     closing: PhaseIncrement | None = None  # the phase that v+ is still owed then
+    hops: Hops | None = None
 
     def same_matrix(self, other: "Step | None") -> bool:
         if other is None or (self.method, self.size) != (other.method, other.size):
             return False
-        return self.operator is other.operator and (self.method != "implicit" or self.phase.same_as(other.phase))
+        same = self.operator is other.operator and self.hops is other.hops
+        return same and (self.method != "implicit" or self.phase.same_as(other.phase))
 
     def same_as(self, other: "Step") -> bool:
         return self.same_matrix(other) and self.phase.same_as(other.phase) and self.history == other.history

@@ -25,19 +25,20 @@ class Bdf2(Stepping):
         self._occupation, self._kept = self.system.occupation(zero.density), None
 
     def steps(self) -> Iterator[Step]:
-        grid, operators = self.time_grid, self.system.operators(self.step_ends())
+        grid, generators = self.time_grid, self.system.generators(self.step_ends())
         sizes, before = grid.sizes.tolist(), None
         for n, (phase, travelled) in enumerate(self._centred()):
             w = sizes[n] / sizes[n - 1]
             w = 0 if n in grid.restarts or w > _LARGEST_RATIO else w
-            older = -(w**2) / (1 + 2 * w)
+            older, (operator, hops) = -(w**2) / (1 + 2 * w), next(generators)
             yield Step(
                 self.method,
-                next(operators),
+                operator,
                 sizes[n] * (1 + w) / (1 + 2 * w),
                 phase.plus(before, older) if before and w else phase,
                 history=(1 - older, older),
                 remember=True,
+                hops=hops,
                 output=PhaseIncrement(np.broadcast_to(travelled[:, None], phase.rates.shape), 1)
                 if n in grid.outputs
                 else None,
@@ -46,11 +47,12 @@ class Bdf2(Stepping):
 
     def _centred(self) -> Iterator[tuple[PhaseIncrement, np.ndarray]]:
         """Each step's phase less its mean, and the sum of the means. The formula would damp a phase that all share."""
-        source, travelled = None, np.zeros(self.system.wavenumber_size)
+        source, travelled = None, np.zeros(())
         for phase in self.whole_steps():
             if phase.rates is not source:
                 source = phase.rates
-                mean = 0 * travelled if self._occupation is None else source @ self._occupation
+                shares = self._occupation
+                mean = np.zeros(len(source)) if shares is None else self.system.shared_rates(source, shares)
                 centred = source - mean[:, None]
             travelled = travelled + phase.duration * mean
             yield PhaseIncrement(centred, phase.duration), travelled

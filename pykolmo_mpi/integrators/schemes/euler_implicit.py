@@ -11,7 +11,8 @@ class EulerImplicit(Stepping):
     method: Method = "implicit"
 
     def steps(self) -> Iterator[Step]:
-        grid, operators = self.time_grid, self.system.operators(self.step_ends())
+        grid, generators = self.time_grid, self.system.generators(self.step_ends())
         for n, (size, phase) in enumerate(zip(grid.sizes.tolist(), self.whole_steps(), strict=True)):
             output = PhaseIncrement(phase.rates, 0) if n in grid.outputs else None
-            yield Step(self.method, next(operators), size, phase, output=output)
+            operator, hops = next(generators)
+            yield Step(self.method, operator, size, phase, output=output, hops=hops)

@@ -13,6 +13,7 @@ from ...errors import Unstable
 from ...system.events import EventBlock
 from ...system.linear_system import LinearSystem
 from ...system.matrices import Shifted, in_extended_precision, plus_diagonal, scaled
+from ...system.step import multipliers
 from ..base import Integrator, ZeroMode
 from ..krylov import propagate, vectors_kept
 from ..time_grid import Stops
@@ -36,10 +37,11 @@ class Exponential(Integrator):
         super().__init__(system, engine, times)
         self._scale = np.sqrt(system.weights if system.norm_weights is None else system.norm_weights)
         self._rates, self._operator = system.rates_at(system.t0), system.operator(system.t0)
+        self._hops = system.hops_at(system.t0)
         self._diffusion, self._stops = self._operator, Stops(system.t0, times, system.dates)
         self._origin = system.event_block(np.zeros((1, system.wavenumber_size)))
         jumps = system.events.jumps(system.t0) if system.events and system.events.jumps else ()
-        self._jumps_turn = any(jump.transition.turns for jump in jumps)
+        self._has_jumps, self._jumps_turn = bool(jumps), any(jump.transition.turns for jump in jumps)
         if jumps:
             self._operator = plus_diagonal(self._diffusion + self._origin.generator(0, system.t0).real, 0)
         self._on_live = self._scaled(self._operator)
@@ -67,20 +69,26 @@ class Exponential(Integrator):
         self.zero, self._steps, self.effort = zero, zero.hints, float(zero.hints.mean())
         self._tolerances = TOLERANCE * np.linalg.norm(zero.density * self.system.live * self._scale, axis=1)
         # Arnoldi converges best if the phase stands still where the mass is.
-        self._mean_rates = self._rates @ self.system.occupation(zero.density)
+        speeds, shares = self._rates.copy(), self.system.occupation(zero.density)
+        speeds[: self.system.wavenumber_size] += self._hops.speeds(self.system.weights) if self._hops else 0
+        self._mean_rates = self.system.shared_rates(speeds, shares)
         self._traps = self._find_traps(zero.density) if self.system.has_traps else None
 
     def evolve_real(self, wavenumbers: np.ndarray) -> np.ndarray:
         elapsed, states = self._output_times(), []
         for p, start in zip(wavenumbers, self.system.initial(wavenumbers), strict=True):
-            spin = 1j * (p @ (self._rates - self._mean_rates[:, None]))
+            turns = multipliers(p, len(self._rates))
+            spin = 1j * (turns @ (self._rates - self._mean_rates[:, None]))
             frequencies = None if self._traps is None else spin.imag[self._traps]
             events, operator = self.system.event_block(p[None]), self._on_live
-            if self._jumps_turn:
-                operator = self._scaled(plus_diagonal(self._diffusion + events.generator(0, self.system.t0), 0))
+            if self._jumps_turn or self._hops:
+                matrix = self._hops.matrix(p) if self._hops else self._diffusion
+                if self._has_jumps:
+                    matrix = plus_diagonal(matrix + events.generator(0, self.system.t0), 0)
+                operator = self._scaled(matrix)
             factor = partial(self._factor, operator, spin=spin)
             state = self._march(start * self.system.live, factor, events, self._tolerances, frequencies=frequencies)
-            states.append(state * np.exp(1j * (p @ self._mean_rates) * elapsed)[:, None])
+            states.append(state * np.exp(1j * (turns @ self._mean_rates) * elapsed)[:, None])
         return np.stack(states, axis=1)
 
     def _find_traps(self, densities: np.ndarray) -> np.ndarray:

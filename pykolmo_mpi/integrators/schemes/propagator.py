@@ -11,6 +11,7 @@ import numpy as np
 from ...engines.base import BLOCK_VALUES, Workload
 from ...errors import InputError, Unstable
 from ...system.linear_system import LinearSystem
+from ...system.step import multipliers
 from ...system.transition import Action, Transfer
 from ..base import Integrator, ZeroMode
 from ..dense import expm
@@ -28,11 +29,12 @@ class Propagator(Integrator):
         if system.size > MOST_UNKNOWNS:
             raise InputError(f"the propagator scheme takes at most {MOST_UNKNOWNS} unknowns; use --scheme split")
         self._stops, rates = Stops(system.t0, times, system.dates), system.rates_at(system.t0)
-        self._own_rates = rates[:, np.abs(system.start).argmax()]  # their phase is taken out, and so has no rounding
+        at_start, self._hops = np.arange(system.size) == np.abs(system.start).argmax(), system.hops_at(system.t0)
+        self._own_rates = system.shared_rates(rates, at_start)  # their phase is taken out, and so has no rounding
         self._rates = (rates - self._own_rates[:, None]) * system.live
         jumps = system.events.jumps(system.t0) if system.events and system.events.jumps else ()
         self._jumps_turn = any(jump.transition.turns for jump in jumps)
-        self._is_shared = not (self._rates.any() or self._jumps_turn)
+        self._is_shared = not (self._rates.any() or self._jumps_turn or self._hops)
         values = system.size if self._is_shared else (8 + len(self._stops.lengths)) * system.size**2
         self.block = int(np.clip(min(BLOCK_VALUES // values, system.block_limit(BLOCK_VALUES)), 1, 256))
 
@@ -56,7 +58,9 @@ class Propagator(Integrator):
                 state = carry[kind](state)
                 state = state if date is None else events.on_date(date, state)
                 states += [state] * is_output
-        angles = np.outer(self.times - system.t0, (wavenumbers * self._own_rates).sum(axis=1))
+        angles = np.outer(
+            self.times - system.t0, (multipliers(wavenumbers, len(self._rates)) * self._own_rates).sum(axis=1)
+        )
         return np.array(states) * np.exp(1j * angles)[..., None]
 
     @cached_property
@@ -72,7 +76,11 @@ class Propagator(Integrator):
 
     def _own(self, wavenumbers: np.ndarray) -> list[Action]:
         matrices, diagonal = np.tile(self._unturned + 0j, (len(wavenumbers), 1, 1)), np.arange(self.system.size)
-        matrices[:, diagonal, diagonal] += 1j * np.einsum("ky,yn->kn", wavenumbers, self._rates)
+        matrices[:, diagonal, diagonal] += 1j * np.einsum(
+            "ky,yn->kn", multipliers(wavenumbers, len(self._rates)), self._rates
+        )
+        if self._hops:
+            matrices += [(self._hops.matrix(p) - self._hops.operator).toarray() for p in wavenumbers]
         if self._jumps_turn:
             self.system.event_block(wavenumbers).add_generators(matrices, self.system.t0)
         return [lambda v, own=own: (own @ v[..., None])[..., 0] for own in self._exponentials(matrices)]  # type: ignore[misc]

@@ -29,6 +29,7 @@ _THETA = 1 / 3
 # ADI alone would keep a point start's roughest modes, so the first step is taken as this many damped ones.
 _DAMPING_STEPS = 4
 _NODES_IN_CACHE = 30_000  # a longer line no longer fits there, and its steps take about three times as long
+_HOPPING = (2.5, 8)  # the factor on a step in which each lane has its own matrix: if that is kept, and if it is not
 _NODE_STEPS_PER_CALL = 4_000_000  # well under a second, so that a run can be stopped
 
 
@@ -45,7 +46,7 @@ class SimdEngine(Engine):
         self._parts: _Parts | None = None
 
     @classmethod
-    def obstacle(cls, method: Method | None, bands: int) -> str | None:
+    def obstacle(cls, method: Method | None, bands: int, hops: bool = False) -> str | None:
         if load_kernel() is None:
             cause = "its kernel was not built; install a C compiler, then install pykolmo_mpi again"
         elif not _kernel_is_sound():
@@ -56,6 +57,8 @@ class SimdEngine(Engine):
             cause = "it takes time steps; use --scheme split"
         elif bands > 2 or (bands == 2 and method != "split"):
             cause = "it runs every stepping scheme for one x variable, and split for two; use --engine petsc"
+        elif bands == 2 and hops:
+            cause = "a y that moves with the steps of x needs one x variable there; use --engine petsc"
         else:
             return None
         return f"--engine simd cannot run this: {cause}"
@@ -69,6 +72,7 @@ class SimdEngine(Engine):
         size, entries, modes = workload.unknowns, workload.entries, workload.wavenumbers
         if len(workload.widths) == 1:
             nanoseconds = (1 + 0.35 * entries) * (3 if size > _NODES_IN_CACHE else 1)
+            nanoseconds *= _HOPPING[bool(workload.coefficient_seconds)] if workload.hops else 1
         else:  # ADI goes line by line, and so stays in the cache
             nanoseconds = 4 + 0.25 * entries
         passes = 1 + math.ceil(modes / min(256, max(LANES, BLOCK_VALUES // size)))
@@ -152,13 +156,14 @@ class _LaneMarch(March):
         self._width = width = engine.lanes
         self._blocks = -(-len(start) // width)
         self._states = Lanes(self._blocks, system.size, 2, width)
-        self._p, self._scaled_p = (Lanes(self._blocks, wavenumbers.shape[1], width) for _ in range(2))
+        self._turning, powers = wavenumbers.shape[1], np.hstack([wavenumbers, wavenumbers**2])[:, : system.rate_rows]
+        self._p, self._scaled_p = (Lanes(self._blocks, system.rate_rows, width) for _ in range(2))
         for block in range(self._blocks):
             rows = slice(block * width, (block + 1) * width)
             used = len(start[rows])
             self._states.values[block, :, 0, :used] = start[rows].real.T
             self._states.values[block, :, 1, :used] = start[rows].imag.T
-            self._p.values[block, :, :used] = wavenumbers[rows].T
+            self._p.values[block, :, :used] = powers[rows].T
         self._work: Lanes | None = None
         self._before: Lanes | None = None
         self._last: Step | None = None
@@ -188,7 +193,7 @@ class _LaneMarch(March):
 
     def advance_through(self, steps: Sequence[Step]) -> None:
         """Split steps that differ only in length take one call. On a small grid a call costs as much as a step."""
-        if self._system.band_count > 1 or steps[0].method != "split":
+        if self._system.band_count > 1 or steps[0].method != "split" or self._system.hops:
             super().advance_through(steps)
             return
         most = max(1, _NODE_STEPS_PER_CALL // (self._blocks * self._system.size))
@@ -204,7 +209,7 @@ class _LaneMarch(March):
     def _graded(self, steps: list[Step]) -> None:
         (line,) = self._engine.parts(self._system, steps[0].operator).along_bands
         weights, durations = np.array([(step.size * STAGE_WEIGHT, step.phase.duration) for step in steps]).T.copy()
-        marching = (self._blocks, len(steps), self._states, self._p, KernelRates(steps[0].phase.rates))
+        marching = (self._blocks, len(steps), self._states, self._p, KernelRates(steps[0].phase.rates, self._turning))
         work = line.with_values(line.values.copy()), self._scaled_p, self._workspace(2 * self._system.size)
         self._engine.kernel.graded_steps(
             *marching, line, weights.ctypes.data, durations.ctypes.data, 1 / STAGE_WEIGHT - 1, *work
@@ -214,9 +219,15 @@ class _LaneMarch(March):
 
     def _take(self, step: Step) -> None:
         np.multiply(self._p.values, step.phase.duration, out=self._scaled_p.values)
-        marching = (self._blocks, step.repeat, self._states, self._scaled_p, KernelRates(step.phase.rates))
-        if step.method == "implicit":
-            self._implicit(step, marching)
+        marching = (
+            self._blocks,
+            step.repeat,
+            self._states,
+            self._scaled_p,
+            KernelRates(step.phase.rates, self._turning),
+        )
+        if step.method == "implicit" or step.hops:
+            self._by_lane(step, marching)
         elif self._system.band_count == 1:
             self._shared(step, marching)
         else:
@@ -234,14 +245,26 @@ class _LaneMarch(March):
         blend = 1 / STAGE_WEIGHT - 1 if split else 0
         self._engine.kernel.shared_steps(*marching, factors, blend, self._workspace(2 * self._system.size))
 
-    def _implicit(self, step: Step, marching: tuple) -> None:
-        (line,) = self._engine.parts(self._system, step.operator).along_bands
+    def _by_lane(self, step: Step, marching: tuple) -> None:
+        parts, kernel, split = (
+            self._engine.parts(self._system, step.operator),
+            self._engine.kernel,
+            step.method == "split",
+        )
+        (line,) = parts.along_bands
         if step.remember:
             self._before = self._before or Lanes(self._blocks, self._system.size, 2, self._width)
         factored = self._blocks == 1 and self._work is not None and step.same_matrix(self._last)
         self._engine.work["factorisations"] += 0 if factored else self._count
-        factors = self._workspace(len(line.values))
-        self._engine.kernel.implicit_steps(*marching, line, step.size, *step.history, self._before, factors, factored)
+        hops, work = (
+            step.hops and parts.lines.placed(step.hops),
+            self._workspace(len(line.values) + 2 * self._system.size),
+        )
+        matrices = (line, step.size * (STAGE_WEIGHT if split else 1), hops, self._p, work, factored)
+        if step.method == "implicit":
+            kernel.implicit_steps(*marching, *matrices, *step.history, self._before)
+        else:
+            kernel.hopping_steps(*marching, *matrices, 1 / STAGE_WEIGHT - 1 if split else 0)
 
     def _alternating(self, step: Step, marching: tuple) -> None:
         parts, length = self._engine.parts(self._system, step.operator), self._system.bands[-1].size

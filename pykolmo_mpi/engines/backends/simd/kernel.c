@@ -9,10 +9,13 @@
 
 #define EXPORT __attribute__((visibility("default")))
 #define INLINE static inline __attribute__((always_inline))
+#define SHIFTER 6755399441055744.0 /* adding it rounds to a whole number, which the low bits then hold */
 
 typedef struct { int64_t size; const int32_t *start, *diagonal, *column; double *value; } matrix;
-/* The angle at node i is the sum over y variables k of p[k] * rates[k][i]. */
-typedef struct { int64_t count; const double *rates; } increment;
+/* The angle at node i is the sum of p[k] * rates[k][i] over the first `turning` rows; the decay, over the others. */
+typedef struct { int64_t count, turning; const double *rates; } increment;
+/* As in system/hops.py. `slot` is each hop's place among a line matrix's values. */
+typedef struct { int64_t count; const int64_t *slot; const double *rate, *gain, *drift; } hop_list;
 
 /* The far field of a point start decays through the subnormal numbers, which are slow. */
 INLINE uint64_t flush_subnormals(void) {
@@ -45,7 +48,13 @@ INLINE void restore(uint64_t mode) {
 #define add JOIN(add, LANES)
 #define less JOIN(less, LANES)
 #define angle JOIN(angle, LANES)
+#define weighted JOIN(weighted, LANES)
+#define decay JOIN(decay, LANES)
+#define fading JOIN(fading, LANES)
 #define rotation JOIN(rotation, LANES)
+#define phase_factor JOIN(phase_factor, LANES)
+#define solve_lanes JOIN(solve_lanes, LANES)
+#define hopping_steps JOIN(hopping_steps, LANES)
 #define lower_row JOIN(lower_row, LANES)
 #define upper_row JOIN(upper_row, LANES)
 #define upper_line JOIN(upper_line, LANES)

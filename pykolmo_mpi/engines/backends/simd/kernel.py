@@ -8,15 +8,19 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from ....system.hops import Hops
+
 LANES = 8  # of the widest registers. Costs are counted in these, so that every CPU plans alike
 _INT, _REAL, _POINTER = ctypes.c_int64, ctypes.c_double, ctypes.c_void_p
-_MATRIX, _RATES = _INT * 5, _INT * 2
+_MATRIX, _RATES, _HOPS = _INT * 5, _INT * 3, _INT * 5
 _MARCHING = [_INT, _INT, _POINTER, _POINTER, _POINTER]  # blocks, repeat, states, wavenumbers, increment
+_BY_LANE = [_POINTER, _REAL, _POINTER, _POINTER, _POINTER, _INT]  # line, weight, hops, wavenumbers, factors, factored
 _SIGNATURES = {
     "factor": [_POINTER, _REAL],
     "shared_steps": [*_MARCHING, _POINTER, _REAL, _POINTER],
     "graded_steps": [*_MARCHING, _POINTER, _POINTER, _POINTER, _REAL, _POINTER, _POINTER, _POINTER],
-    "implicit_steps": [*_MARCHING, _POINTER, _REAL, _REAL, _REAL, _POINTER, _POINTER, _INT],
+    "implicit_steps": [*_MARCHING, *_BY_LANE, _REAL, _REAL, _POINTER],
+    "hopping_steps": [*_MARCHING, *_BY_LANE, _REAL],
     "adi_steps": [*_MARCHING, _POINTER, _POINTER, _POINTER, _POINTER, _INT, _REAL, _INT, _POINTER],
 }
 
@@ -61,9 +65,19 @@ def _address(array: np.ndarray) -> int:
 
 
 class KernelRates:
-    def __init__(self, rates: np.ndarray) -> None:
+    """Rows of rates, of which the first `turning` turn the phase, and the others damp."""
+
+    def __init__(self, rates: np.ndarray, turning: int) -> None:
         self.values = np.ascontiguousarray(rates, dtype=float)
-        self._as_parameter_ = _RATES(len(rates), _address(self.values))
+        self._as_parameter_ = _RATES(len(rates), turning, _address(self.values))
+
+
+class KernelHops:
+    """Hops, at these `slots` among a line matrix's values."""
+
+    def __init__(self, hops: Hops, slots: np.ndarray) -> None:
+        self.arrays = [slots, *map(np.ascontiguousarray, (hops.rates, hops.gains, hops.drift))]
+        self._as_parameter_ = _HOPS(len(slots), *map(_address, self.arrays))
 
 
 class Lanes:

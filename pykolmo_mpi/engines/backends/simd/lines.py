@@ -5,9 +5,10 @@ import math
 import numpy as np
 import scipy.sparse as sparse
 
+from ....system.hops import Hops
 from ....system.linear_system import Band, LinearSystem
-from ....system.matrices import entry_rows
-from .kernel import Matrix
+from ....system.matrices import entry_rows, slots_of
+from .kernel import KernelHops, Matrix
 
 
 class Lines:
@@ -18,21 +19,27 @@ class Lines:
         rows = entry_rows(operator)
         self._diagonal = np.flatnonzero(rows == self._columns).astype(np.int32)
         self._mixed = np.ones(len(rows), dtype=bool)
-        self._bands = []
+        self._bands, self._hop_slots = [], (np.zeros(0),) * 2
         for k, band in [pair for pair in enumerate(system.bands) if pair[1].reach] or [(0, system.bands[0])]:
             stride = math.prod(later.size for later in system.bands[k + 1 :])
             shift = self._columns // stride % band.size - rows // stride % band.size
             source = np.flatnonzero(self._columns - rows == shift * stride)
             self._mixed[source] = False
             starts, diagonal, columns = _line_pattern(band, stride, system.size)
-            keys = np.repeat(np.arange(system.size), np.diff(starts)) * system.size + columns
-            target = np.searchsorted(keys, rows[source].astype(np.int64) * system.size + self._columns[source])
+            target = slots_of(starts, columns, rows[source], self._columns[source])
             empty = Matrix(starts, diagonal, columns, np.zeros(0))
             self._bands.append((empty, source.astype(np.int32), target.astype(np.int32)))
 
     def fits(self, system: LinearSystem, operator: sparse.csr_matrix) -> bool:
         shared = operator.indices is self._columns or operator.indices.ctypes.data == self._columns.ctypes.data
         return system is self.system and (shared or np.array_equal(operator.indices, self._columns))
+
+    def placed(self, hops: Hops) -> KernelHops:
+        """The hops of a system with one band."""
+        if self._hop_slots[0] is not hops.targets:
+            starts, _, columns = self._bands[0][0].indices
+            self._hop_slots = hops.targets, slots_of(starts, columns, hops.targets, hops.sources)
+        return KernelHops(hops, self._hop_slots[1])
 
     def blend(self, operator: sparse.csr_matrix, parts: list[Matrix], whole: float, mixed: float) -> Matrix:
         """A sum of the whole operator, and of its mixed terms: what is left without its `parts` along the bands."""

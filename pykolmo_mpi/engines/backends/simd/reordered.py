@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sparse
 
+from ....system.hops import Hops
 from ....system.linear_system import LinearSystem
 from ....system.step import PhaseIncrement, Step
 from ....system.transition import Action
@@ -23,10 +24,17 @@ class Reordering:
         self.back, bands = np.argsort(self.order), tuple(stated.bands[k] for k in axes)
         self.system = replace(stated, bands=bands, weights=stated.weights[self.order], live=stated.live[self.order])
         self._operator, self._rates = _keeping_last(self._reordered), _keeping_last(lambda rates: rates[:, self.order])
+        self._hops, self._nodes = _keeping_last(self._moved), [_keeping_last(self.back.take) for _ in range(2)]
 
     def step(self, step: Step) -> Step:
         phase = PhaseIncrement(self._rates(step.phase.rates), step.phase.duration)
-        return replace(step, operator=self._operator(step.operator), phase=phase)
+        return replace(
+            step, operator=self._operator(step.operator), phase=phase, hops=step.hops and self._hops(step.hops)
+        )
+
+    def _moved(self, hops: Hops) -> Hops:
+        targets, sources = self._nodes[0](hops.targets), self._nodes[1](hops.sources)
+        return Hops(self._operator(hops.operator), targets, sources, hops.rates, hops.gains, hops.drift[:, self.order])
 
     def _reordered(self, operator: sparse.csr_matrix) -> sparse.csr_matrix:
         matrix = operator[self.order][:, self.order]

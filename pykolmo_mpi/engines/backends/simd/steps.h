@@ -14,16 +14,39 @@ INLINE cvec less(cvec a, cvec b, cvec c) {
     return (cvec){a.re + b.im * c.im - b.re * c.re, a.im - b.im * c.re - b.re * c.im};
 }
 
-INLINE vec angle(const increment *t, const vec *p, int64_t size, int64_t i) {
-    vec q = p[0] * t->rates[i];
-    for (int64_t k = 1; k < t->count; k++) q += p[k] * t->rates[k * size + i];
+/* The sum of p[k] * rows[k][i] over one or more rows of that size. */
+INLINE vec weighted(const double *rows, int64_t count, const vec *p, int64_t size, int64_t i) {
+    vec q = p[0] * rows[i];
+    for (int64_t k = 1; k < count; k++) q += p[k] * rows[k * size + i];
     return q;
+}
+
+INLINE vec angle(const increment *t, const vec *p, int64_t size, int64_t i) {
+    return weighted(t->rates, t->turning, p, size, i);
+}
+
+INLINE vec decay(const increment *t, const vec *p, int64_t size, int64_t i) {
+    const int64_t first = t->turning;
+    return first < t->count ? weighted(t->rates + first * size, t->count - first, p + first, size, i) : (vec){0};
+}
+
+/* exp(-r), as a power of 2 times Taylor's series. Beyond 700 it stays at 1e-304. */
+INLINE vec fading(vec r) {
+    typedef uint64_t bits __attribute__((vector_size(8 * LANES), aligned(8)));
+    const vec most = (vec){0} + 700;
+    const bits beyond = (bits)(r > most);
+    r = (vec)(((bits)r & ~beyond) | ((bits)most & beyond));
+    const vec shifted = SHIFTER - r * 1.4426950408889634, power = shifted - SHIFTER;
+    const vec rest = -r - power * 0.693147180369123816490 - power * 1.90821492927058770002e-10;
+    vec sum = 1 + rest * (1.0 / 13);
+#pragma GCC unroll 12
+    for (int n = 12; n > 0; n--) sum = 1 + rest * (1.0 / n) * sum;
+    return sum * (vec)(((bits)shifted + 1023) << 52);
 }
 
 /* exp(iq): reduced to [-pi, pi], by Taylor's series at a quarter of that, then squared twice. */
 INLINE cvec rotation(vec q) {
-    const double shifter = 6755399441055744.0; /* adding it rounds to a whole number */
-    vec turns = q * 0.15915494309189535 + shifter - shifter;
+    vec turns = q * 0.15915494309189535 + SHIFTER - SHIFTER;
     vec r = 0.25 * (q - turns * 6.2831853069365025 - turns * 2.430840202602477e-10), rr = r * r;
     vec c = 1 - rr * (1.0 / 240), s = 1 - rr * (1.0 / 272);
 #pragma GCC unroll 8
@@ -34,6 +57,16 @@ INLINE cvec rotation(vec q) {
     cvec z = {c, s * r};
     z = times(z, z);
     return times(z, z);
+}
+
+/* What multiplies v at node i: the exponential, if it is to be `exact`, and else its first two terms. */
+INLINE cvec phase_factor(const increment *t, const vec *p, int64_t size, int64_t i, int exact) {
+    const vec q = angle(t, p, size, i);
+    if (!exact) return (cvec){1 - decay(t, p, size, i), q};
+    const cvec z = rotation(q);
+    if (t->turning == t->count) return z;
+    const vec left = fading(decay(t, p, size, i));
+    return (cvec){left * z.re, left * z.im};
 }
 
 /* Crout's LU of I - weight A, in place. Each row is divided by its pivot, whose reciprocal takes the diagonal. */
@@ -98,8 +131,7 @@ KERNEL void shared_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, 
                 phase[i] = phase[last];
                 continue;
             }
-            const vec q = angle(t, p, n, last = i);
-            phase[i] = blend ? rotation(q) : (cvec){0 * q + 1, q};
+            phase[i] = phase_factor(t, p, n, last = i, blend != 0);
         }
         for (int64_t r = 0; r < repeat; r++) {
             cvec z = {0};
@@ -129,52 +161,92 @@ KERNEL void graded_steps(int64_t blocks, int64_t count, cvec *v, const vec *p, c
     }
 }
 
-/* `factor`, for I - weight A - iq in every lane. */
-INLINE void factor_lanes(const matrix *m, double weight, const increment *t, const vec *p, cvec *a) {
+/* `factor`, for I - weight A - iq in every lane. `h` turns the entries of A at the wavenumbers `k`. Without
+ * `with_phase` there is no q. */
+INLINE void factor_lanes(const matrix *m, double weight, const increment *t, const vec *p, int with_phase,
+                         const hop_list *h, const vec *k, cvec *a) {
     const vec zero = {0};
-    for (int64_t i = 0; i < m->size; i++) {
+    const int64_t n = m->size;
+    for (int64_t i = 0; i < n; i++) {
+        const int32_t middle = m->diagonal[i];
+        for (int32_t e = m->start[i]; e < m->start[i + 1]; e++) a[e] = (cvec){zero + ((e == middle) - weight * m->value[e]), zero};
+        if (with_phase) a[middle] = (cvec){a[middle].re + decay(t, p, n, i), -angle(t, p, n, i)};
+        if (h) a[middle].im -= weight * weighted(h->drift, t->turning, k, n, i);
+    }
+    for (int64_t e = 0; h && e < h->count; e++) {
+        cvec change = rotation(weighted(h->gain, t->turning, k, h->count, e));
+        change.re -= 1;
+        a[h->slot[e]] = add(a[h->slot[e]], -weight * h->rate[e], change);
+    }
+    for (int64_t i = 0; i < n; i++) {
         const int32_t first = m->start[i], middle = m->diagonal[i], last = m->start[i + 1];
-        for (int32_t k = first; k < last; k++) a[k] = (cvec){zero + ((k == middle) - weight * m->value[k]), zero};
-        a[middle].im = -angle(t, p, m->size, i);
-        for (int32_t k = first; k < middle; k++)
-            for (int32_t j = m->column[k], u = m->diagonal[j] + 1, at = k; u < m->start[j + 1]; u++) {
+        for (int32_t e = first; e < middle; e++)
+            for (int32_t j = m->column[e], u = m->diagonal[j] + 1, at = e; u < m->start[j + 1]; u++) {
                 while (m->column[at] < m->column[u]) at++;
-                a[at] = less(a[at], a[k], a[u]);
+                a[at] = less(a[at], a[e], a[u]);
             }
         const vec norm = 1 / (a[middle].re * a[middle].re + a[middle].im * a[middle].im);
         const cvec reciprocal = {a[middle].re * norm, -a[middle].im * norm};
-        for (int32_t k = first; k < last; k++) a[k] = times(a[k], reciprocal);
+        for (int32_t e = first; e < last; e++) a[e] = times(a[e], reciprocal);
         a[middle] = reciprocal;
     }
 }
 
-/* One x variable, a matrix for each lane: (I - weight A - iq) v+ = recent v + older v-. `before` may be null. */
+/* Solves in place, with the factors `a` that `factor_lanes` has made. */
+INLINE void solve_lanes(const matrix *m, const cvec *a, cvec *v) {
+    cvec z = {0};
+    for (int64_t i = 0; i < m->size; i++) {
+        const int32_t first = m->start[i], middle = m->diagonal[i];
+        cvec y = times(a[middle], v[i]);
+        for (int32_t k = first; k < middle - 1; k++) y = less(y, a[k], v[m->column[k]]);
+        v[i] = z = first < middle ? less(y, a[middle - 1], z) : y;
+    }
+    for (int64_t i = m->size - 2; i >= 0; i--) {
+        const int32_t middle = m->diagonal[i];
+        cvec y = v[i];
+        for (int32_t k = m->start[i + 1] - 1; k > middle + 1; k--) y = less(y, a[k], v[m->column[k]]);
+        v[i] = z = less(y, a[middle + 1], z);
+    }
+}
+
+/* One x variable, a matrix for each lane: (I - weight A - iq) v+ = recent v + older v-. `before` and `h` may be null. */
 KERNEL void implicit_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, const increment *t, const matrix *line,
-                           double weight, double recent, double older, cvec *before, cvec *a, int64_t factored) {
+                           double weight, const hop_list *h, const vec *k, cvec *a, int64_t factored, double recent,
+                           double older, cvec *before) {
     const uint64_t mode = flush_subnormals();
     const matrix m = *line;
     const int64_t n = m.size;
-    for (int64_t b = 0; b < blocks; b++, v += n, p += t->count) {
-        if (!factored) factor_lanes(&m, weight, t, p, a);
+    for (int64_t b = 0; b < blocks; b++, v += n, p += t->count, k += t->count) {
+        if (!factored) factor_lanes(&m, weight, t, p, 1, h, k, a);
         for (int64_t r = 0; r < repeat; r++) {
-            cvec z = {0};
-            for (int64_t i = 0; i < n; i++) {
-                const int32_t first = m.start[i], middle = m.diagonal[i];
-                cvec y = v[i];
-                if (before) {
-                    y = add(scale(recent, y), older, before[b * n + i]);
-                    before[b * n + i] = v[i];
-                }
-                y = times(a[middle], y);
-                for (int32_t k = first; k < middle - 1; k++) y = less(y, a[k], v[m.column[k]]);
-                v[i] = z = first < middle ? less(y, a[middle - 1], z) : y;
+            for (int64_t i = 0; before && i < n; i++) {
+                const cvec now = v[i];
+                v[i] = add(scale(recent, now), older, before[b * n + i]);
+                before[b * n + i] = now;
             }
-            for (int64_t i = n - 2; i >= 0; i--) {
-                const int32_t middle = m.diagonal[i];
-                cvec y = v[i];
-                for (int32_t k = m.start[i + 1] - 1; k > middle + 1; k--) y = less(y, a[k], v[m.column[k]]);
-                v[i] = z = less(y, a[middle + 1], z);
+            solve_lanes(&m, a, v);
+        }
+    }
+    restore(mode);
+}
+
+/* `shared_steps`, where hops give each lane a matrix of its own. `a` has room for two vectors after the factors. */
+KERNEL void hopping_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, const increment *t, const matrix *line,
+                          double weight, const hop_list *h, const vec *k, cvec *a, int64_t factored, double blend) {
+    const uint64_t mode = flush_subnormals();
+    const matrix m = *line;
+    const int64_t n = m.size;
+    cvec *phase = a + m.start[n], *stage = phase + n;
+    for (int64_t b = 0; b < blocks; b++, v += n, p += t->count, k += t->count) {
+        if (!factored) factor_lanes(&m, weight, t, p, 0, h, k, a);
+        for (int64_t i = 0; i < n; i++) phase[i] = phase_factor(t, p, n, i, blend != 0);
+        for (int64_t r = 0; r < repeat; r++) {
+            for (int64_t i = 0; i < n; i++) stage[i] = v[i] = times(phase[i], v[i]);
+            if (blend) {
+                solve_lanes(&m, a, stage);
+                for (int64_t i = 0; i < n; i++) v[i] = add(v[i], blend, add(stage[i], -1, v[i]));
             }
+            solve_lanes(&m, a, v);
         }
     }
     restore(mode);
@@ -205,7 +277,7 @@ KERNEL void adi_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, con
     const int64_t n = a.size;
     cvec *d = work, *e = work + n;
     for (int64_t b = 0; b < blocks; b++, v += n, p += t->count) {
-        for (int64_t i = 0; i < n; i++) v[i] = times(rotation(angle(t, p, n, i)), v[i]);
+        for (int64_t i = 0; i < n; i++) v[i] = times(phase_factor(t, p, n, i, 1), v[i]);
         for (int64_t r = 0; r < damping; r++) {
             sweep_down(&a, &across, &along, length, dt, v, 1, d);
             for (int64_t i = n - 1; i >= 0; i--) v[i] = d[i] = upper_row(&across, d, i, 0);
@@ -216,7 +288,7 @@ KERNEL void adi_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, con
             sweep_down(&c, &across, &along, length, dt, d, 0, e);
             for (int64_t i = n - 1; i >= 0; i--) {
                 const cvec next = add(add(v[i], 1, d[i]), 1, e[i] = upper_row(&across, e, i, 0));
-                v[i] = r < repeat ? times(rotation(angle(t, p, n, i)), next) : next;
+                v[i] = r < repeat ? times(phase_factor(t, p, n, i, 1), next) : next;
             }
         }
     }

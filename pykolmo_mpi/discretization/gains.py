@@ -1,0 +1,214 @@
+"""The part of Y's noise that is tied to X: what Y gains when the mass hops between two nodes.
+
+A hop gains the integral of H along its way, where H is `along` plus the loading of the correlated noise. In every
+stencil that is Stratonovich's integral, to the stencil's own order, for the generator acts on a smooth function with
+the right first and second derivatives. A constant H is exact at any wavenumber. A rate at each node then takes out
+Ito's correction; and all of the correlated part's mean, with the push of a wall, which B does not feel.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sparse
+
+from ..model.coefficient import Coefficient
+from ..model.noise_terms import Diffusion, Loading
+from ..model.problem import Problem
+from ..system.hops import Hops
+from ..system.matrices import entry_rows, with_values
+from .cell_axis import CellAxis
+from .grid import Grid
+from .walls import singular_walls
+
+_VALUES_AT_ONCE = 2**15  # of the hops, which then stay in the cache
+_EXTRAPOLATION = np.array([3, -3, 1])  # from three nodes in a row to the one before them
+
+
+class Gains:
+    """The hops of a problem's y variables on a grid."""
+
+    def __init__(self, problem: Problem, grid: Grid) -> None:
+        self._problem, self._grid, form = problem, grid, problem.form
+        self._loadings = {
+            (k, i): Loading(problem, noise, i) for k, noise in problem.noises.items() for i in noise.loaded_axes(form)
+        }
+        self._along = {(k, i): h for k, noise in problem.noises.items() for i, h in noise.along.items()}
+        self._axes = sorted({i for _, i in (*self._loadings, *self._along)})
+        self._diffusions = {i: Diffusion(form, i) for i in self._axes}
+        self.constant = not any("t" in c.variables for c in (*self._loadings.values(), *self._along.values()))
+        self._layout: _Layout | None = None
+        self._kept: Hops | None = None
+
+    def hops(self, times: np.ndarray, operators: Iterable[sparse.csr_matrix]) -> Iterator[Hops]:
+        """At each time, for the L of that time. The same object comes back while nothing changes."""
+        count, operators = max(1, _VALUES_AT_ONCE // (4 * self._grid.size)), iter(operators)
+        for first in range(0, len(times), count):
+            some, matrices = times[first : first + count], list(islice(operators, count))
+            if self.constant and self._kept and all(matrix is self._kept.operator for matrix in matrices):
+                yield from [self._kept] * len(some)
+            elif all(_same_pattern(matrix, matrices[0]) for matrix in matrices):
+                yield from self._evaluate(some, matrices)
+            else:
+                for n, matrix in enumerate(matrices):
+                    yield from self._evaluate(some[n : n + 1], [matrix])
+
+    def _evaluate(self, times: np.ndarray, matrices: list[sparse.csr_matrix]) -> Iterator[Hops]:
+        if not (self._layout and _same_pattern(self._layout.pattern, matrices[0])):
+            self._layout = _Layout(self._problem, self._grid, self._axes, matrices[0])
+        layout, steady = self._layout, all(matrix is matrices[0] for matrix in matrices)
+        rates = layout.rates(np.array([matrix.data for matrix in matrices[: 1 if steady else None]]))
+        read = times[: 1 if steady and self.constant else None]
+        gains = np.zeros((len(read), len(self._problem.y), rates.shape[1]))
+        drift = np.zeros((*gains.shape[:2], self._grid.size))
+        for (k, i), loading in self._loadings.items():
+            values, way = self._field(loading, read), layout.ways[i]
+            uneven = self._problem.form.fickian[i] and len(way.across)
+            own = way.integrals(values) + way.noise_beside(values, self._field(self._diffusions[i], read, uneven))
+            gains[:, k] += own
+            drift[:, k] -= layout.by_source(rates * own)
+        for (k, i), integrand in self._along.items():
+            values, way = self._field(integrand, read), layout.ways[i]
+            gains[:, k] += way.integrals(values)
+            if not self._problem.noises[k].stratonovich and integrand.variables - {"t"}:
+                own, diffusion = way.at_jumps(values, 1), self._field(self._diffusions[i], read, way.fitted)
+                gains[:, k] += own
+                drift[:, k] -= layout.by_source(rates * own + way.ito(values, diffusion, rates))
+        drift *= self._grid.live
+        for n, matrix in enumerate(matrices):
+            kept, at = self._kept, min(n, len(read) - 1)
+            if not (
+                kept and kept.operator is matrix and _equal(kept.gains, gains[at]) and _equal(kept.drift, drift[at])
+            ):
+                self._kept = Hops(matrix, layout.targets, layout.sources, rates[n * (not steady)], gains[at], drift[at])
+            assert self._kept
+            yield self._kept
+
+    def _field(self, coefficient: Coefficient, times: np.ndarray, needed: object = True) -> np.ndarray:
+        """As (time, node); ones, if it is not needed."""
+        values = coefficient.over_times(self._grid.point(None), times) if needed else np.ones(())
+        return np.broadcast_to(values, (len(times), *self._grid.shape)).reshape(len(times), -1)
+
+
+def _same_pattern(a: sparse.csr_matrix, b: sparse.csr_matrix) -> bool:
+    return a.indices is b.indices or np.array_equal(a.indices, b.indices)
+
+
+def _equal(a: np.ndarray, b: np.ndarray) -> bool:
+    return a.flat[a.size // 2] == b.flat[a.size // 2] and np.array_equal(a, b)
+
+
+class _Bounces(NamedTuple):
+    """The hops of a fitted axis's end cells towards a wall, beyond which the grid has no cell."""
+
+    axis: int
+    nodes: np.ndarray
+    inner: np.ndarray  # (3, bounce): the nodes of the next cells inwards
+    to_wall: sparse.csr_matrix  # extrapolates a field to the wall
+    length: float  # from the cell's centre to that of its mirror image, with its sign
+    reflects: bool  # whether the noise of X goes on there, as it does not at a singular wall
+
+
+class _Layout:
+    """The hops of one `pattern` of L that move along any of the `axes`; and then the bounces."""
+
+    def __init__(self, problem: Problem, grid: Grid, axes: list[int], pattern: sparse.csr_matrix) -> None:
+        self.pattern, rows, columns = pattern, entry_rows(pattern), pattern.indices
+        ends, begins = (np.array(np.unravel_index(nodes, grid.shape)) for nodes in (rows, columns))
+        self._slots = np.flatnonzero((ends != begins)[axes].any(axis=0))
+        bounces = [own for i in axes for own in _bounces(problem, grid, i)]
+        self.targets, self.sources = (
+            np.concatenate([nodes[self._slots], *(own.nodes for own in bounces)]) for nodes in (rows, columns)
+        )
+        ratios = grid.weights[self.targets] / grid.weights[self.sources]
+        self._sum = sparse.csr_matrix((ratios, (self.sources, np.arange(len(ratios)))), (grid.size, len(ratios)))
+        # A bounce has the rate that the hops towards the wall extrapolate to, which keeps the error a series in h^2.
+        self._outward = []
+        for own in bounces:
+            targets = np.vstack([own.nodes, own.inner[:-1]])
+            index = with_values(pattern, np.arange(1.0, pattern.nnz + 1))
+            slots = np.asarray(index[targets.ravel(), own.inner.ravel()], dtype=int).reshape(targets.shape)
+            factors = grid.weights[targets] / grid.weights[own.inner] * (slots > 0) * own.reflects
+            self._outward.append((slots - 1, factors * _EXTRAPOLATION[:, None]))
+        self.ways = {i: _Way(grid, i, self.targets, self.sources, bounces) for i in axes}
+
+    def rates(self, values: np.ndarray) -> np.ndarray:
+        """From the values of L, as (time, entry)."""
+        bounces = [np.maximum((values[:, slots] * factors).sum(axis=1), 0) for slots, factors in self._outward]
+        return np.hstack([values[:, self._slots], *bounces])
+
+    def by_source(self, values: np.ndarray) -> np.ndarray:
+        """Sums, as (time, node), of what is given in the units of L's entries, as (time, hop)."""
+        return (self._sum @ values.T).T
+
+
+def _bounces(problem: Problem, grid: Grid, i: int) -> Iterator[_Bounces]:
+    axis = grid.axes[i]
+    if not isinstance(axis, CellAxis) or axis.periodic or axis.cells <= len(_EXTRAPOLATION):
+        return
+    singular, numbers = singular_walls(problem, grid.axes, i), np.arange(grid.size).reshape(grid.shape)
+    for side, inward in enumerate((1, -1)):
+        place = np.array([1.0 * side * axis.cells])
+        cells = axis.wall_nodes[0] + side * (axis.cells - 1) + inward * np.arange(len(_EXTRAPOLATION) + 1)
+        nodes = np.array([numbers.take(cell, i).ravel() for cell in cells])
+        factors = [axis.interpolation(place, 3) if j == i else sparse.eye(n) for j, n in enumerate(grid.shape)]
+        reflects = axis.boundary[side] == "reflecting" and side not in singular
+        length = -inward * float(axis.spacing(place)[0])
+        yield _Bounces(i, nodes[0], nodes[1:], reduce(sparse.kron, factors).tocsr(), length, reflects)
+
+
+class _Way:
+    """How far each hop goes along one axis: `near` within the cell that it leaves, and `far` beyond it."""
+
+    def __init__(self, grid: Grid, i: int, targets: np.ndarray, sources: np.ndarray, bounces: list[_Bounces]) -> None:
+        axis, self._targets, self._sources = grid.axes[i], targets, sources
+        ends, begins = (np.array(np.unravel_index(nodes, grid.shape)) for nodes in (targets, sources))
+        end, begin, self.fitted = ends[i], begins[i], axis.fitted
+        turns = np.rint((end - begin) / axis.size) * axis.periodic
+        whole = axis.nodes[end] - axis.nodes[begin] - turns * (axis.high - axis.low)
+        self._near, self.across = whole / 2, np.zeros(0, dtype=int)
+        counts = np.cumsum([len(targets) - sum(len(own.nodes) for own in bounces), *(len(b.nodes) for b in bounces)])
+        self._walls = [(slice(*counts[n : n + 2]), own) for n, own in enumerate(bounces) if own.axis == i]
+        if isinstance(axis, CellAxis):
+            faces = [axis.with_walls(axis.half_edges[first::2][: axis.cells], axis.low, axis.high) for first in (0, 2)]
+            self._near = (np.where(whole < 0, faces[0][begin], faces[1][begin]) - axis.nodes[begin]) * (whole != 0)
+            self._straight = (whole != 0) & ((ends != begins).sum(axis=0) == 1)
+            pieces = np.searchsorted(axis.faces, axis.nodes)
+            self.across = np.flatnonzero(self._straight & ((pieces[end] != pieces[begin]) | (turns != 0)))
+            # Times the diffusion: a hop's entry in L if there were no drift.
+            self._conductances = self._straight / np.where(self._straight, np.abs(whole) * axis.weights[end], 1)
+            self._widths = axis.weights[begin]
+        self._far = whole - self._near
+
+    def integrals(self, field: np.ndarray) -> np.ndarray:
+        """Of a field, as (time, node), along each hop."""
+        return field[:, self._sources] * self._near + field[:, self._targets] * self._far
+
+    def at_jumps(self, field: np.ndarray, ratios: np.ndarray | float) -> np.ndarray:
+        """What gives the hops across a face the variance of the local time there. The `ratios` are those of dx/ds."""
+        hops, found = self.across, np.zeros((len(field), len(self._near)))
+        jumps = field[:, self._sources[hops]] * ratios - field[:, self._targets[hops]] / ratios
+        found[:, hops] = jumps * np.sign(self._near[hops]) * np.sqrt(self._near[hops] * self._far[hops])
+        return found
+
+    def noise_beside(self, loading: np.ndarray, diffusivity: np.ndarray) -> np.ndarray:
+        """What the correlated noise gains at faces, and in a bounce."""
+        here, there = (diffusivity[:, nodes[self.across]] + 1e-300 for nodes in (self._sources, self._targets))
+        found = self.at_jumps(loading, np.sqrt(here / there))
+        for hops, wall in self._walls:
+            found[:, hops] = (wall.to_wall @ loading.T).T * wall.length
+        return found
+
+    def ito(self, integrand: np.ndarray, diffusion: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        """Each hop's part of Ito's correction, a dh/dx, in the units of L's entries."""
+        changes = (integrand[:, self._targets] - integrand[:, self._sources]) * self._far
+        if not self.fitted:
+            return rates * changes
+        # Where cells of two sizes meet, the drift in the rates would leave an error of first order.
+        found = np.where(self._straight, diffusion[:, self._sources] * self._conductances, rates) * changes
+        for hops, wall in self._walls:
+            change = (wall.to_wall @ integrand.T).T - integrand[:, wall.nodes]
+            found[:, hops] = diffusion[:, wall.nodes] * change * np.sign(wall.length) / self._widths[hops]
+        return found
