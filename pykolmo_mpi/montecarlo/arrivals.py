@@ -9,11 +9,12 @@ import numpy as np
 from ..errors import SolverError
 from ..model.events import Event
 from ..model.problem import Problem
+from .course import brownian_rows
 from .effects import apply
 from .euler import Walker
 
 _MOST_IN_A_STEP = 10_000  # events on one path; without a limit, a process that explodes would never end
-_THRESHOLD, _SIZE, _BRIDGE, _SLOTS = 0, 1, 2, 16  # the uses of an occurrence's random numbers; a bridge has one per x
+_THRESHOLD, _SIZE, _BRIDGE, _SLOTS = 0, 1, 2, 16  # the uses of an occurrence's random numbers; a bridge has one per row
 
 
 def draw_keys(problem: Problem, count: int, random: np.random.Generator) -> np.ndarray:
@@ -28,8 +29,8 @@ class Arrivals:
         self._walker, self._problem, self._events = walker, walker.problem, walker.problem.random_events
         self._keys = keys.copy()  # each moves on when its event occurs
         self._thresholds = -np.log(_uniform(keys, _THRESHOLD))  # what is left of them
-        self._diffusing = np.flatnonzero(self._problem.form.diffusing).tolist()
-        self._noisy = {self._problem.x[i].name for i in self._diffusing}
+        self._rows = brownian_rows(self._problem)
+        self._noisy = {x.name for x in self._problem.x if not x.states}
 
     def step(self, increments: np.ndarray) -> None:
         """Take the next step, over which the Brownian motions make these `increments`."""
@@ -96,7 +97,7 @@ class Arrivals:
 
         share = 1 - spans / left
         rest = increments * share
-        for i in self._diffusing:
+        for i in self._rows:
             rest[i] += np.sqrt(spans * share) * ndtri(_uniform(keys, _BRIDGE + i))
         return rest
 

@@ -5,17 +5,25 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..model.coefficient import Coefficient
+from ..model.problem import Problem
 from ..model.trace import Trace
+from .walls import any_stopping
 
 _EVENT_SUMS = 5000  # allowed for, beside those of the steps
 _CHANCE = 1e-3  # that a value which is no fraction is taken for one; it then moves by no more than rounding
 _SAME = 1e-11  # as a share of a level
 
 
+def keeps_atoms(problem: Problem) -> bool:
+    """Whether Y's atoms are put back. Events make some, and so does the sum of the steps of an x that has stopped."""
+    return bool(problem.events) or any_stopping(problem.x) and any(noise.along for noise in problem.noises.values())
+
+
 def tidied(y: np.ndarray, peaks: np.ndarray, steps: int) -> np.ndarray:
     """Replace each value that is a simple fraction but for rounding by that fraction, found by Euclid's algorithm.
 
-    The values are sums over so many `steps`, and were as large as `peaks` on the way.
+    The values are sums over so many `steps`, and were as large as `peaks` on the way. One whose peak is NaN has had
+    noise, and is left alone.
     """
     rounding = np.finfo(float).eps * (steps + _EVENT_SUMS) * np.maximum(peaks, np.abs(y))
     found, rest, seeking = y.copy(), y, rounding > 0

@@ -10,9 +10,11 @@ import numpy as np
 from ..common.progress import Progress
 from ..errors import InputError, explaining_os_error
 from ..model.problem import Problem
+from ..model.support import Support
 from ..parallel.team import Team
 from .blind_spots import blind_spots
 from .figures import figures, flagged
+from .layers import find_layers
 from .request import Request
 from .schedule import StepSchedule
 from .tally import Tally
@@ -21,6 +23,7 @@ from .walk import Sample, walk
 FORMAT = "pykolmo simulation 1"
 _BATCH = 10_000  # paths; their arrays stay in the cache
 _PILOT = 2_000
+_TRIAL, _TRIAL_TIMES = 500, 16  # paths, and looks at them, that show where to search for layers
 
 
 def simulate(problem: Problem, request: Request, team: Team, quiet: bool = True) -> dict[str, Any]:
@@ -34,10 +37,11 @@ def simulate(problem: Problem, request: Request, team: Team, quiet: bool = True)
         variable = problem.y_name(request.variable)
         schedule = StepSchedule(problem, request.steps, request.times)
         proposal = problem.support.widened() if problem.initial else None
+    layers = team.on_root(lambda: find_layers(problem, lambda: _visited(problem, request, proposal)))
 
     def batch(number: int, count: int) -> list[Sample]:
         # A stream for each batch, not for each rank, so the rank count changes no digit.
-        return walk(problem, schedule, proposal, count, np.random.default_rng([request.seed, number]))
+        return walk(problem, schedule, proposal, count, np.random.default_rng([request.seed, number]), layers)
 
     with team.together():
         pilots = batch(0, _PILOT) if team.rank == 0 else []
@@ -61,8 +65,14 @@ def simulate(problem: Problem, request: Request, team: Team, quiet: bool = True)
         "seed": request.seed,
         "outputs": outputs,
         "warnings": _warnings(outputs, request, schedule)
-        + team.on_root(lambda: blind_spots(problem, schedule, pilots)),
+        + team.on_root(lambda: blind_spots(problem, schedule, pilots, layers)),
     }
+
+
+def _visited(problem: Problem, request: Request, proposal: Support | None) -> np.ndarray:
+    times = np.linspace(problem.t0, problem.T, _TRIAL_TIMES + 1)[1:].tolist()
+    samples = walk(problem, StepSchedule(problem, request.steps, times), proposal, _TRIAL, np.random.default_rng(0))
+    return np.hstack([sample.values[: len(problem.x), 0] for sample in samples])
 
 
 def _count(team: Team, samples: list[Sample], tallies: list[Tally]) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..model.coefficient import Point
 from ..model.problem import Problem
+from .course import Course, Push
 from .walls import clearance
 
 _REGULAR = 0.01  # at a regular wall, the diffusion's power and drift*distance/diffusion are both below this
@@ -54,11 +55,12 @@ def step_beside(
     shock: np.ndarray,
     dt: Any,
     after: np.ndarray,
+    course: Course | None,
 ) -> None:
     """Replace Euler's values `after` of the wall's variable, for the paths near it.
 
     They start from `point`, with this `drift` and diffusion `a`, and `shock` is the random part of Euler's step.
-    Its length `dt` is a number, or has one for each path.
+    Its length `dt` is a number, or has one for each path. A `course` is amended to match.
     """
     i, end, inward = wall
     variable = problem.x[i]
@@ -79,7 +81,15 @@ def step_beside(
     dimension = 2 + (push * distance / a - 1) / exponent
     mean = np.maximum(square + dimension, 1e-12)
     stepped = _matched(mean, 2 * (square + mean), inward * shock[near] / spread)
-    after[near] = end + inward * distance * (stepped / square) ** (0.5 / exponent)
+    euler, after[near] = after[near], end + inward * distance * (stepped / square) ** (0.5 / exponent)
+    if course:
+        # The square's own surprise stands for the Brownian motion; the normal number would leak correlation.
+        course.motions[i][near] = inward * (stepped - mean) * np.sqrt(dt / (2 * (square + mean)))
+        course.middle[i, near] = end + inward * distance * ((square + mean) / (2 * square)) ** (0.5 / exponent)
+        # What Euler's step lacks is made at the wall. Twice that, made halfway, spares an integrand that is singular.
+        place, change = course.start[:, near], np.zeros((len(problem.x), len(near)))
+        place[i], change[i] = end + inward * distance / 2, 2 * (after[near] - euler)
+        course.pushes.append(Push(near, place, change))
 
 
 def _power(problem: Problem, wall: SingularWall, point: Point) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.problem import Problem
-from .atoms import named_levels, onto
+from .atoms import keeps_atoms, named_levels, onto
 from .estimate import GROUPS, replicas
 from .request import Request
 from .schedule import STRIDES
@@ -46,7 +46,7 @@ class Tally:
             )
             for name, values in zip(self._names, pilot.values, strict=True)
         }
-        self.atomic = bool(problem.events)  # whether Y's atoms are kept to the last bit
+        self.atomic = keeps_atoms(problem)  # whether Y's atoms are kept to the last bit
         self._y_names = [y.name for y in problem.y]
         self._levels = [named_levels(payoff, self._names, time) if self.atomic else [] for payoff in self._payoffs]
         # The values that Y has taken, for as long as they are few.

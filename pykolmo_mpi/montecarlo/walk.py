@@ -1,5 +1,6 @@
 """A batch of paths, walked with each stride through the steps, the events and the output times."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,11 @@ from ..model.problem import Problem
 from ..model.support import Support
 from . import walls
 from .arrivals import Arrivals, draw_keys
-from .atoms import tidied
+from .atoms import keeps_atoms, tidied
+from .course import brownian_rows
 from .effects import apply
 from .euler import Walker
+from .layers import Layers
 from .schedule import STRIDES, StepSchedule
 
 
@@ -24,7 +27,12 @@ class Sample(NamedTuple):
 
 
 def walk(
-    problem: Problem, schedule: StepSchedule, proposal: Support | None, count: int, random: np.random.Generator
+    problem: Problem,
+    schedule: StepSchedule,
+    proposal: Support | None,
+    count: int,
+    random: np.random.Generator,
+    layers: Sequence[Layers] = (),
 ) -> list[Sample]:
     """Simulate `count` paths, and return a sample for each output time.
 
@@ -42,15 +50,15 @@ def walk(
     # Where nothing changes between events, every stride is exact, and the longest can stand for all.
     exact = problem.events and not any(problem.form.diffusing) and not problem.time_dependent
     strides = STRIDES[-1:] if exact else STRIDES
-    walkers = [Walker(problem, schedule.nodes[::stride], values, weights, luck) for stride in strides]
+    walkers = [Walker(problem, schedule.nodes[::stride], values, weights, luck, layers) for stride in strides]
     keys = draw_keys(problem, count, random)
     steppers = [Arrivals(walker, keys) if problem.random_events else walker for walker in walkers]
-    pending = np.zeros((len(strides), len(problem.x), count))
-    diffusing = np.flatnonzero(problem.form.diffusing)
+    rows = brownian_rows(problem)
+    pending = np.zeros((len(strides), max([len(problem.x) - 1, *rows]) + 1, count))
     samples = []
     with np.errstate(over="ignore", invalid="ignore"):  # a walker reports what has overflowed
         for step, dt in enumerate(np.diff(schedule.nodes), start=1):
-            for i in diffusing:
+            for i in rows:
                 pending[:, i] += np.sqrt(dt) * random.standard_normal(count)
             for stepper, stride, increments in zip(steppers, strides, pending, strict=True):
                 if step % stride == 0:
@@ -64,7 +72,7 @@ def walk(
 
 
 def _sample(walkers: list[Walker]) -> Sample:
-    states = [np.vstack([w.x, tidied(w.y, w.peaks, w.taken) if w.problem.events else w.y]) for w in walkers]
+    states = [np.vstack([w.x, tidied(w.y, w.peaks, w.taken) if keeps_atoms(w.problem) else w.y]) for w in walkers]
     return Sample(np.stack(states, axis=1), np.array([walker.weights for walker in walkers]))
 
 

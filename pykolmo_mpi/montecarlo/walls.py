@@ -11,9 +11,9 @@ from ..model.forms import Matrix
 from ..model.paths import folded
 from ..model.variables import Diffusive
 
-_CORNER_BOUNCES = 8
+CORNER_BOUNCES = 8
 _CLEARANCE = 1e-10  # as a share of a variable's size: too little to matter, and far above rounding
-_NEGLIGIBLE_EXPONENT = 37.0  # 1 - exp(-37) rounds to 1
+NEGLIGIBLE_EXPONENT = 37.0  # 1 - exp(-37) rounds to 1
 
 
 def confine(variables: Sequence[Diffusive], x: np.ndarray, a: Matrix) -> None:
@@ -23,7 +23,7 @@ def confine(variables: Sequence[Diffusive], x: np.ndarray, a: Matrix) -> None:
     too, perhaps through another wall.
     """
     reflecting = [i for i, variable in enumerate(variables) if "reflecting" in variable.boundary]
-    for _ in range(_CORNER_BOUNCES):
+    for _ in range(CORNER_BOUNCES):
         moved = False
         for i in reflecting:
             push = _mirrored(variables[i], x[i]) - x[i]
@@ -38,6 +38,16 @@ def confine(variables: Sequence[Diffusive], x: np.ndarray, a: Matrix) -> None:
             values[:] = folded(values, *variable.range, periodic=True)
         elif "reflecting" in variable.boundary:
             values[:] = _mirrored(variable, values)
+
+
+def unwrapped(variables: Sequence[Diffusive], x: np.ndarray, unconfined: np.ndarray) -> np.ndarray:
+    """The values `x`, with the whole turns that `confine` took from the `unconfined` ones."""
+    x = x.copy()
+    for values, earlier, variable in zip(x, unconfined, variables, strict=True):
+        if variable.periodic:
+            period = np.ptp(variable.range)
+            values += period * np.rint((earlier - values) / period)
+    return x
 
 
 def survival(variables: Sequence[Diffusive], before: np.ndarray, after: np.ndarray, a: Matrix, dt: Any) -> np.ndarray:
@@ -60,11 +70,16 @@ class Stops:
         self._ends = {i: ends for i, variable in enumerate(variables) if (ends := _ends(variable, "stopping"))}
         self._luck, self._chance = luck, np.ones(luck.shape)
 
+    @property
+    def free(self) -> np.ndarray:
+        """Whether each (variable, path) has yet to stop."""
+        return self._chance > self._luck
+
     def silence(self, drift: list[np.ndarray], a: Matrix) -> tuple[list[np.ndarray], Matrix]:
         """The drift and the diffusion, with none for a variable that has stopped."""
         if not self._ends:
             return drift, a
-        free = self._chance > self._luck
+        free = self.free
         return (
             [values * on for values, on in zip(drift, free, strict=True)],
             [[entry * (free[i] & free[j]) for j, entry in enumerate(row)] for i, row in enumerate(a)],
@@ -87,8 +102,8 @@ class Stops:
     def part(self, paths: np.ndarray) -> "Stops":
         """A copy for these `paths` alone."""
         part = copy.copy(self)
-        if self._ends:
-            part._luck, part._chance = self._luck[:, paths], self._chance[:, paths]
+        kept = paths if self._ends else slice(len(paths))  # with no such wall all paths are alike
+        part._luck, part._chance = self._luck[:, kept], self._chance[:, kept]
         return part
 
     def merge(self, paths: np.ndarray, part: "Stops") -> None:
@@ -129,7 +144,7 @@ def _ends(variable: Diffusive, kind: str) -> list[float]:
 def _untouched(first: np.ndarray, last: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """The chance that a bridge between these distances from a wall misses it. `spread` is half its step's variance."""
     exponent, chance = first * last / np.maximum(spread, 1e-200), np.ones(len(first))
-    near = np.flatnonzero(exponent < _NEGLIGIBLE_EXPONENT)
+    near = np.flatnonzero(exponent < NEGLIGIBLE_EXPONENT)
     chance[near] = -np.expm1(-np.maximum(exponent[near], 0))
     return chance
 
