@@ -97,13 +97,13 @@ def add_problem(parser: Parser) -> None:
     )
 
 
-def add_statistics(parser: Parser, *names: str) -> None:
+def add_statistics(parser: Parser, *names: str, variable_help: str = "the integrated variable") -> None:
     """Add a repeatable flag for each named statistic, and --variable."""
     for name in names:
         metavar, text = _STATISTICS[name]
         kind = str if name == "expect" else number
         parser.add_argument(f"--{name}", action="append", default=[], type=kind, metavar=metavar, help=text)
-    parser.add_argument("--variable", metavar="NAME", help="the integrated variable (default: the first)")
+    parser.add_argument("--variable", metavar="NAME", help=f"{variable_help} (default: the first y)")
 
 
 def add_condition(parser: Parser, time_help: str) -> None:

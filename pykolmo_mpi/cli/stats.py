@@ -4,7 +4,7 @@ import argparse
 import math
 from typing import Any
 
-from ..results.requests import MOMENTS, REQUESTS, label
+from ..results.requests import MOMENTS, REQUESTS, label, plain_payoff
 from .arguments import Parser, add_condition, add_statistics, read_condition
 from .console import answer_json, answer_table, evaluate_command, warn, with_bar
 
@@ -13,7 +13,7 @@ _NEGATIVE_VARIANCE = "the density rings so much that its variance comes out nega
 
 def add_arguments(parser: Parser) -> None:
     parser.add_argument("result", metavar="OUT.h5")
-    add_statistics(parser, *REQUESTS)
+    add_statistics(parser, *REQUESTS, variable_help="a y or an x variable")
     add_condition(parser, "the output time (default: the last)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
@@ -25,6 +25,7 @@ def run(arguments: argparse.Namespace) -> int:
     where = {**when, "variable": arguments.variable}
     warnings, rows = list(result.warnings), list[tuple[str, str]]()
     doubtful: list[list[str]] = []  # the flags of each figure that `evaluate` would give better
+    of_x = arguments.variable in list(result.coords)[1 : 1 - result.marginal.ndim]  # `evaluate` takes only a y
 
     def measure(flag: str, method: str, *argument: Any) -> tuple[float | None, float | None]:
         place, name = when if method == "expect" else where, label(flag, *argument)
@@ -32,7 +33,10 @@ def run(arguments: argparse.Namespace) -> int:
         reason = result.why_unknown(method, *argument, **place) if bar == math.inf else None
         swamped = method in ("cdf", "sf", "pdf") and bar is not None and bar >= abs(value)
         if reason or swamped or not result.summary.get("tolerance_met", True):
-            doubtful.append([word for given in argument for word in (f"--{flag}", str(given).removesuffix(".0"))])
+            if not of_x or method in ("mass", "expect"):
+                doubtful.append([word for given in argument for word in (f"--{flag}", str(given).removesuffix(".0"))])
+            elif payoff := plain_payoff(method, arguments.variable, *argument):
+                doubtful.append(["--expect", payoff])
         if method == "std" and not value:
             warnings.append(f"std is unknown: {reason or _NEGATIVE_VARIANCE}")
             rows.append((name, "unknown"))
@@ -49,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
         found = [measure(flag, method, argument) for argument in getattr(arguments, flag)]
         figures[key], bars[key] = [value for value, _ in found], [bar for _, bar in found]
     if doubtful:
-        command = evaluate_command(result.summary, sum(doubtful, []) + _as_flags(where))
+        command = evaluate_command(result.summary, sum(doubtful, []) + _as_flags(when if of_x else where))
         warnings.append(f"for a small relative error in these figures, run: {command}")
     warn(warnings)
     if arguments.json:
@@ -62,5 +66,5 @@ def run(arguments: argparse.Namespace) -> int:
 def _as_flags(where: dict[str, Any]) -> list[str]:
     words = [word for name, value in where["given"].items() for word in ("--given", f"{name}={value!r}")]
     return words + [
-        word for name in ("variable", "time") if where[name] is not None for word in (f"--{name}", str(where[name]))
+        word for name in ("variable", "time") if where.get(name) is not None for word in (f"--{name}", str(where[name]))
     ]

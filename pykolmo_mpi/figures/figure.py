@@ -11,7 +11,7 @@ from ..errors import InputError, as_real
 from ..model.coefficient import Coefficient, Point
 from ..model.problem import Problem
 from ..results.law import check_levels
-from ..results.requests import MOMENTS, REQUESTS, label
+from ..results.requests import MOMENTS, REQUESTS, label, plain_payoff
 
 SAME = 1e-13  # values of y this near, relatively, are one; a limit such as (1/T) T is rounded
 TIGHTEST_GUESS = 1e-11  # a tighter tolerance is out of reach, and a plan for it would only add rounding
@@ -95,6 +95,8 @@ class Payoff:
 
 def read_figures(problem: Problem, question: Question, asked: dict[str, Any], variable: str | None) -> list[Figure]:
     """The moments, and then all that was `asked` by flag, and the expectations."""
+    if variable in [x.name for x in problem.x]:
+        raise InputError(_advice_on_x(str(variable), asked))
     k, figures = [y.name for y in problem.y].index(problem.y_name(variable)), []
     for flag, arguments in asked.items():
         figures += [Figure(flag, read_number(argument, f"--{flag}"), variable=k) for argument in listed(arguments)]
@@ -103,6 +105,16 @@ def read_figures(problem: Problem, question: Question, asked: dict[str, Any], va
         used = Payoff(Figure("expect", n), problem, question).y_numbers
         figures.append(Figure("expect", n, str(getattr(formula, "__name__", formula)), used[0] if used else k))
     return [*(Figure(name, variable=k, asked=not figures) for name in MOMENTS), *figures]
+
+
+def _advice_on_x(name: str, asked: dict[str, Any]) -> str:
+    chances = [(flag, read_number(at, f"--{flag}")) for flag in ("cdf", "sf") for at in listed(asked.get(flag))]
+    payoffs = [plain_payoff(flag, name, at) for flag, at in chances] or [plain_payoff(m, name) for m in MOMENTS]
+    flags = " ".join(f'--expect "{payoff}"' for payoff in filter(None, payoffs))
+    return (
+        f"--variable {name}: evaluate gives the figures of an x variable as expectations, so ask for {flags}; for its "
+        f"quantiles and its density, solve the problem and run `stats --variable {name}`"
+    )
 
 
 def listed(value: Any) -> list[Any]:

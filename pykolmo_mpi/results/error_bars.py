@@ -19,6 +19,7 @@ from .field import Field
 from .law import Law
 from .payoff import Nudged, Payoff
 from .tails import exposure, masses_along
+from .x_law import XLaw
 
 # Step sizes
 STEP_SAFETY = 2  # on Richardson's estimate, for the order that it rests on is itself estimated
@@ -54,14 +55,14 @@ class Bar(NamedTuple):
     reason: str | None = None
 
 
-class _Change(NamedTuple):
+class Change(NamedTuple):
     """Of a figure, between the two runs of a comparison."""
 
     size: float  # with floors against an accidental 0
     signed: float = 0.0
 
 
-class _Unknown(Exception):
+class Unknown(Exception):
     """No bar can be given. The message says why, and what to change."""
 
 
@@ -88,8 +89,8 @@ class ErrorBars:
     def of_expectation(self, field: Field, function: Integrand) -> Bar:
         """Return the bar of the integral of `function` against `field`, the density of the variables that it uses."""
         if not field.values.ndim:
-            return _bar(lambda: abs(float(function({}))) * self._of_mass(float(field.values)))
-        return _bar(lambda: self._of_integral(field, Payoff(function)))
+            return bar_of(lambda: abs(float(function({}))) * self._of_mass(float(field.values)))
+        return bar_of(lambda: self._of_integral(field, Payoff(function)))
 
     def of_law(self, law: Law, field: Field, mapping: tuple[float, float], statistic: str, argument: Any) -> Bar:
         """Return the bar of a statistic of `law`, named as its method is. `argument` is what that method takes.
@@ -98,7 +99,7 @@ class ErrorBars:
         """
         (window,), (factor, offset) = field.windows, mapping
 
-        def moved(function: Callable[[np.ndarray], np.ndarray]) -> float:
+        def moved(function: Callable[[np.ndarray], np.ndarray], _kink: float | None = None) -> float:
             return self._of_integral(field, Payoff(lambda point: function(factor * point[window.name] + offset)))
 
         def size() -> float:
@@ -113,13 +114,13 @@ class ErrorBars:
                 return self._of_std(law, moved)
             return max(self._of_level(law, moved, statistic, level) for level in np.ravel(argument)) + digits
 
-        return _bar(size)
+        return bar_of(size)
 
     def _of_value(self, law: Law, moved: Callable[..., float], statistic: str, at: float | None, points: int) -> float:
         """Of the cdf, the sf or the pdf. Without a place `at`, it is the bound that holds everywhere."""
         norm = self._norm("marginal" if statistic == "pdf" else "cdf")
         if statistic == "pdf" and norm > UNRESOLVED:
-            raise _Unknown(f"the density is not resolved, though its integrals may be; {self._advice}")
+            raise Unknown(f"the density is not resolved, though its integrals may be; {self._advice}")
         anywhere = (norm + self._round_off) * abs(law.peak if statistic == "pdf" else law.mass)
         if at is None or (statistic == "pdf" and not (self._own_errors and self._norms["marginal"] < SLOW_SPECTRUM)):
             return anywhere
@@ -130,24 +131,24 @@ class ErrorBars:
         half = law.width / points / 2
         return min(moved(lambda y: np.maximum(1 - np.abs(y - at) / half, 0) / half), 2 * anywhere)
 
-    def _of_std(self, law: Law, moved: Callable[..., float]) -> float:
+    def _of_std(self, law: Law | XLaw, moved: Callable[..., float]) -> float:
         mean, variance = law.mean, law.variance
         if variance <= 0:
-            raise _Unknown(f"the density rings so much that its variance comes out negative; {self._advice}")
+            raise Unknown(f"the density rings so much that its variance comes out negative; {self._advice}")
         change = moved(lambda y: ((y - mean) ** 2 - variance) / law.mass) + moved(lambda y: (y - mean) / law.mass) ** 2
         return change / (law.std + math.sqrt(max(variance - change, 0)))
 
-    def _of_level(self, law: Law, moved: Callable[..., float], statistic: str, level: float) -> float:
+    def _of_level(self, law: Law | XLaw, moved: Callable[..., float], statistic: str, level: float) -> float:
         """Of the quantile or the shortfall."""
         quantile, tail = law.quantile(level), min(level, 1 - level)
-        doubt = moved(lambda y: ((y < quantile) - level) / law.mass)
+        doubt = moved(lambda y: ((y < quantile) - level) / law.mass, quantile)
         if doubt >= tail:
-            raise _Unknown(f"the error in the distribution function, {doubt:.0e}, exceeds that tail; {self._advice}")
+            raise Unknown(f"the error in the distribution function, {doubt:.0e}, exceeds that tail; {self._advice}")
         shift = max(abs(law.quantile(level + side * doubt) - quantile) for side in (-1, 1))
         if statistic == "quantile":
             return shift
         side, excess = 1 if level > 0.5 else -1, abs(law.shortfall(level) - quantile)
-        change = moved(lambda y: (np.maximum(side * (y - quantile), 0) / tail - excess) / law.mass)
+        change = moved(lambda y: (np.maximum(side * (y - quantile), 0) / tail - excess) / law.mass, quantile)
         return change + shift * doubt / tail
 
     @property
@@ -167,33 +168,41 @@ class ErrorBars:
         cut = LOST_SAFETY * self._lost + self._round_off
         # Where more has happened to the mass than the cut explains, its change too may be near 0 by accident.
         share = MASS_IN_CDF * (abs(mass - 1) > cut)
-        steps = self._of_steps(lambda _, sizes: _Change(max(sizes["mass"], share * sizes["cdf"])), "mass", 1)
+        steps = self._of_steps(lambda _, sizes: Change(max(sizes["mass"], share * sizes["cdf"])), "mass", 1)
         return abs(mass) * (steps + cut)
 
-    def _of_integral(self, field: Field, payoff: Payoff) -> float:
-        mass, mean, deviation = _moments(field, payoff)
+    def _misplaced(self, field: Field) -> float:
+        """The share of the mass that may be anywhere."""
         misplaced = LOST_SAFETY * self._lost + WRAPPED_SAFETY * self._wrapped * bool(field.windows)
-        misplaced = misplaced * (self._amplification or 1) + self._round_off
+        return misplaced * (self._amplification or 1) + self._round_off
+
+    def _of_misplaced(self, field: Field, payoff: Payoff, mass: float, mean: float, deviation: float) -> float:
+        misplaced = self._misplaced(field)
         size, outgrows, grows = exposure(field, payoff, mean, misplaced)
         if misplaced > ROUGH and grows:
-            raise _Unknown(f"a share {misplaced:.0e} of the mass may lie anywhere off the grid; {self._advice}")
+            raise Unknown(f"a share {misplaced:.0e} of the mass may lie anywhere off the grid; {self._advice}")
         if outgrows:
-            raise _Unknown(
+            raise Unknown(
                 f"its weight may lie beyond the computed range of {outgrows}, where it grows faster than the density "
                 "falls; `evaluate` follows that weight"
             )
         if not (size or mean):
-            raise _Unknown(f"the payoff is 0 as far as the law is known, and may not be beyond; {self._advice}")
+            raise Unknown(f"the payoff is 0 as far as the law is known, and may not be beyond; {self._advice}")
         outside = mass * (misplaced * size + abs(mean) * (LOST_SAFETY * self._lost + self._round_off))
         if grows and outside > mass * (abs(mean) + deviation):
-            raise _Unknown(f"its weight lies where the density is below its own error; {self._advice}")
+            raise Unknown(f"its weight lies where the density is below its own error; {self._advice}")
+        return outside
+
+    def _of_integral(self, field: Field, payoff: Payoff) -> float:
+        mass, mean, deviation = _moments(field, payoff)
+        outside = self._of_misplaced(field, payoff, mass, mean, deviation)
         if self._own_errors and not field.axes:
             return outside + self._of_y_integral(field, payoff, mass, mean)
         if self._own_errors and not field.windows:
             return outside + self._of_x_integral(field, payoff.function, mass * deviation)
         name = "joint" if field.axes or self._amplification else "cdf"
         if self._norm(name) > UNRESOLVED:
-            raise _Unknown(f"the density is not resolved where this figure needs it; {self._advice}")
+            raise Unknown(f"the density is not resolved where this figure needs it; {self._advice}")
         return outside + mass * WEAK[name] * self._norm(name) * deviation + self._of_mass(mass) * abs(mean)
 
     def _of_y_integral(self, field: Field, payoff: Payoff, mass: float, mean: float) -> float:
@@ -201,7 +210,7 @@ class ErrorBars:
         deviations = [_mean_and_deviation(field, window)[1] for window in field.windows]
         cell = math.prod(window.width / window.points for window in field.windows)
 
-        def change(comparison: Comparison, _: Mapping[str, float]) -> _Change:
+        def change(comparison: Comparison, _: Mapping[str, float]) -> Change:
             moved = Field(comparison.change(self._index), (), comparison.windows).reduced(names, {})
             series, local = payoff.weights(moved.windows)
             cells = [window.width / window.points for window in moved.windows]
@@ -216,7 +225,7 @@ class ErrorBars:
             seen = math.prod(np.ix_(*(1.0 * (abs(w.nodes - v.center) <= (1 + 1e-9) * v.width / 2) for w, v in pairs)))
             unseen = cell * np.abs((weights.local - mean) * field.values * (1 - seen)).sum()
             gross = math.prod(cells) * np.abs((local - mean) * moved.values).sum() + unseen
-            return _Change(max(abs(own), NUDGED_SHARE * max(nudged)) + UNCANCELLED * gross, own)
+            return Change(max(abs(own), NUDGED_SHARE * max(nudged)) + UNCANCELLED * gross, own)
 
         total = self._of_steps(change, "cdf", cell * np.abs(weights.local * field.values).sum())
         total += SPECTRUM_SAFETY * sum(_beyond_p_max(field, weights.series, k) for k in range(len(names)))
@@ -237,7 +246,7 @@ class ErrorBars:
                 for x in targets
             ]
 
-        def change(comparison: Comparison, sizes: Mapping[str, float]) -> _Change:
+        def change(comparison: Comparison, sizes: Mapping[str, float]) -> Change:
             figures = []
             for axes, values in comparison.x_densities:
                 run = Field(values[self._index], axes, ()).reduced(names, {})
@@ -246,12 +255,12 @@ class ErrorBars:
                 figures.append(known[key])
             own, *nudged = figures[0] - figures[1]
             size = max(abs(own), NUDGED_SHARE * np.abs(nudged).max(initial=0))
-            return _Change(size + UNCANCELLED * min(sizes["joint"], 1) * spread, own)
+            return Change(size + UNCANCELLED * min(sizes["joint"], 1) * spread, own)
 
         magnitude = abs(field.integral(variants[0], "the payoff"))
         return self._of_steps(change, "cdf", magnitude)
 
-    def _of_steps(self, change: Callable[[Comparison, Mapping[str, float]], _Change], norm: str, scale: float) -> float:
+    def _of_steps(self, change: Callable[[Comparison, Mapping[str, float]], Change], norm: str, scale: float) -> float:
         """The error from all step sizes, in a figure of size `scale` whose `change` in a comparison can be found.
 
         It is unknown if two runs differ too much in `norm`.
@@ -260,22 +269,22 @@ class ErrorBars:
         kinked = any(step.nominal <= ASSUMED_ORDER for step in steps)
         for step in steps:
             if step.blind or step.sizes[-1][norm] > UNRESOLVED:
-                raise _Unknown(f"{step.flag} is too small for a comparison of runs to show it; {self._advice}")
+                raise Unknown(f"{step.flag} is too small for a comparison of runs to show it; {self._advice}")
             total += _richardson(step, list(map(change, step.comparisons, step.sizes)), scale, kinked)
         return total * STEP_SAFETY * (KINK_SAFETY if kinked else 1)
 
 
-def _bar(size: Callable[[], float]) -> Bar:
+def bar_of(size: Callable[[], float]) -> Bar:
     try:
         found = float(size())
-    except _Unknown as error:
+    except Unknown as error:
         return Bar(math.inf, str(error))
     if not math.isfinite(found):
         return Bar(math.inf, "the figure's error overflows; state the problem or the payoff in other units")
     return Bar(max(found, float(np.finfo(float).tiny)))
 
 
-def _richardson(step: StepEvidence, changes: list[_Change], scale: float, kinked: bool) -> float:
+def _richardson(step: StepEvidence, changes: list[Change], scale: float, kinked: bool) -> float:
     """The error left in a figure by one step size, from the figure's changes between runs, with the finest last."""
     (size, signed), order = changes[-1], min(step.nominal, ASSUMED_ORDER)
     erratic = abs(signed) > UNSETTLED * scale

@@ -22,6 +22,13 @@ def check_levels(*levels: float) -> None:
             raise InputError(f"a quantile's level must lie between 0 and 1, not {level:g}")
 
 
+def positive_mass(mass: float) -> float:
+    """Return `mass`, by which a statistic is to be divided. Raises InputError unless it is positive."""
+    if mass <= 0:
+        raise InputError(f"the mass here is {mass:.1e}, so there is no law to describe")
+    return mass
+
+
 class Law:
     """The distribution of one integrated variable, as a Fourier series on its window.
 
@@ -132,9 +139,7 @@ class Law:
 
     @property
     def _positive_mass(self) -> float:
-        if self.mass <= 0:
-            raise InputError(f"the mass here is {self.mass:.1e}, so there is no law to describe")
-        return self.mass
+        return positive_mass(self.mass)
 
     @cached_property
     def _cdf_table(self) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """The figures that `stats` and `evaluate` report, and their names."""
 
+import math
 from typing import Any, NamedTuple
 
 
@@ -18,6 +19,13 @@ REQUESTS = {  # by flag
     "pdf": Statistic("pdf", "pdf"),
     "expect": Statistic("expectations", "expect"),
 }
+
+
+def plain_payoff(method: str, variable: str, argument: Any = None) -> str | None:
+    """The payoff whose expectation is that statistic of a variable, or the moment behind it. None if there is none."""
+    if method in ("cdf", "sf"):
+        return f"{variable} {'<=' if method == 'cdf' else '>'} {argument!r}" if math.isfinite(argument) else None
+    return {"mean": variable, "std": f"{variable}^2"}.get(method)
 
 
 def label(flag: str, argument: Any = None) -> str:

@@ -354,7 +354,9 @@ class Result:
 
     def _law(self, **where: Any) -> Law | XLaw:
         field, mapping = self._source(**where)
-        return XLaw(field) if field.axes else Law.mapped(field.values, field.windows[0], *mapping)
+        if field.axes:  # the marginal holds the mass that the scheme conserves
+            return XLaw(field, None if where.get("given") else self.mass(time=where.get("time")))
+        return Law.mapped(field.values, field.windows[0], *mapping)
 
     def _source(
         self, variable: str | None = None, time: float | None = None, given: Given = None

@@ -72,7 +72,8 @@ def test_a_payoff_may_be_undefined_only_where_there_is_no_mass(result):
     ("where", "message"),
     [
         ({"time": 0.5}, "which has 1"),
-        ({"variable": "x"}, "unknown integrated variable"),
+        ({"variable": "z"}, "unknown variable"),
+        ({"variable": "x", "given": {"x": 0}}, "is fixed by --given"),
         ({"given": {"y": 0}}, "unknown x variable"),
         ({"given": {"x": 11}}, "off the grid"),
         ({"given": {"x": 10}}, "too small to condition on"),
