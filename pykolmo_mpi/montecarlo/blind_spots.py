@@ -1,5 +1,6 @@
 """Warnings of errors that the comparison of strides cannot measure, because every stride makes them alike."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import pairwise, product
@@ -85,7 +86,7 @@ def _of_layers(
         if ratio > 1:
             yield (
                 f"a step can span the layer from {variable.name} = {low:.6g} to {high:.6g}, so the error bars may not "
-                f"hold; that needs about {schedule.steps * ratio**2:.1g} --steps"
+                f"hold; that needs about {math.ceil(schedule.steps * ratio**2):,} --steps"
             )
 
 
@@ -107,7 +108,11 @@ def _of_edges(
                 ratios += [(np.max(shift / np.maximum(spread, 1e-100)) / _SWEPT, edge) for spread, shift in sides]
         ratio, edge = max(ratios, default=(0, 0))
         if ratio > 1:
-            remedy = f"that needs about {schedule.steps * ratio**2:.1g} --steps" if ratio < 1e6 else "it needs noise"
+            remedy = (
+                f"that needs about {math.ceil(schedule.steps * ratio**2):,} --steps"
+                if ratio < 1e6
+                else "it needs noise"
+            )
             yield (
                 f"the drift outruns the noise in a step beside the jump of x.{name}.diffusivity at {name} = "
                 f"{edge:.6g}, so the error bars may not hold; {remedy}"

@@ -77,8 +77,8 @@ def test_y_keeps_its_correlation_beside_a_singular_wall():
 
 
 def test_itos_integral_along_a_radius():
-    problem = problem_of({**FREE, **WALL, "drift": "0.5/x"}, {"y": {"along": {"x": "x"}}})
-    assert_right(problem, {"y - x^2/2": -0.5}, 0.02, paths=4000, steps=32)
+    problem = problem_of({**FREE, **WALL, "drift": "0.2/x"}, {"y": {"along": {"x": "x"}}})
+    assert_right(problem, {"y - x^2/2": -0.5}, 0.01, paths=4000, steps=32)
 
 
 def test_a_stop_ends_along_at_an_atom_and_leaves_volatility_whole():
@@ -137,6 +137,7 @@ def test_y_knows_the_local_time_at_a_jump():
     y = {"y": {"along": {"x": "1 + x"}}, "w": {"volatility": 1, "correlation": {"x": 1}}}
     problem = problem_of({"start": 0, "diffusivity": "where(x < 0, 0.5, 4.5)"}, y)
     exact = {"x > 0": 0.75, "min(x, x/3) - w": LOCAL_TIME / 2, "(y - x - x^2/2)/10": -0.35, "w^4/10": 0.3}
+    exact |= {"min(x, x/3) - w > -1e-6": 1, "(min(x, x/3) - w)^2": 1 / 4}  # it is half the local time
     assert_right(problem, exact, 0.012, steps=8)
 
 
