@@ -7,7 +7,7 @@ strict = ["-O3", "-fno-fast-math", "-fno-unsafe-math-optimizations"]
 kernel = Extension(
     "pykolmo_mpi.engines.backends.simd._kernel",
     ["pykolmo_mpi/engines/backends/simd/kernel.c"],
-    depends=["pykolmo_mpi/engines/backends/simd/steps.h"],
+    depends=["pykolmo_mpi/engines/backends/simd/steps.h", "pykolmo_mpi/engines/backends/simd/lane_steps.h"],
     extra_compile_args=[*strict, "-ffp-contract=fast", "-Wno-psabi"],
     extra_link_args=strict,
     optional=True,

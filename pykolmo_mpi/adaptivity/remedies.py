@@ -12,7 +12,7 @@ from ..model.noise_terms import own_diffusions
 from ..model.problem import Problem
 from ..options.options import Options
 from ..planning.fitting import fit_axes, is_steep, largest_peclet
-from ..planning.methods import choose_engine, scattering_in_plane
+from ..planning.methods import changing_between, choose_engine, scattering_in_plane
 from ..planning.x_grid import sample_grid
 from . import constants
 
@@ -25,13 +25,13 @@ def stabilised(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
     if plan.steps and not asked.nt:
         return replace(plan, steps=plan.steps._replace(nt=constants.STABILISING * plan.steps.nt))
     if not plan.steps and not asked.scheme:
-        return in_steps(problem, plan, asked)
+        return in_steps(plan, asked)
     return None if asked.nx else replace(plan, axes=tuple(replace(axis, cells=2 * axis.cells) for axis in plan.axes))
 
 
-def in_steps(problem: Problem, plan: Plan, asked: Options) -> Plan:
+def in_steps(plan: Plan, asked: Options) -> Plan:
     """The plan with time steps in place of the exponential."""
-    engine, steps = choose_engine(asked, DEFAULT_STEPPING, problem), TimeSteps(1, 4, (1.0, 1.0))
+    engine, steps = choose_engine(asked, DEFAULT_STEPPING, plan.dimensions), TimeSteps(1, 4, (1.0, 1.0))
     stepping = replace(plan, scheme=DEFAULT_STEPPING, engine=engine, steps=steps)
     return stepping.with_steps(constants.STEPS_AFTER_EXPONENTIAL, per_date=4)
 
@@ -39,11 +39,11 @@ def in_steps(problem: Problem, plan: Plan, asked: Options) -> Plan:
 def exact_in_time(problem: Problem, plan: Plan, asked: Options) -> Plan | None:
     """The plan with no time steps, if neither the problem nor the user needs them."""
     named = asked.scheme or asked.grading or asked.time_order or asked.breaks or asked.engine == plan.engine
-    if problem.time_dependent or named or (asked.tol or 1) < constants.ARNOLDI_ERROR / constants.NEGLIGIBLE**2:
+    if named or (asked.tol or 1) < constants.ARNOLDI_ERROR / constants.NEGLIGIBLE**2:
         return None
-    if scattering_in_plane(problem):
+    if scattering_in_plane(problem) or changing_between(problem, sample_grid(plan.axes), (*plan.breaks, *plan.times)):
         return None
-    return replace(plan, scheme=DEFAULT_EXACT, engine=choose_engine(asked, DEFAULT_EXACT, problem), steps=None)
+    return replace(plan, scheme=DEFAULT_EXACT, engine=choose_engine(asked, DEFAULT_EXACT, plan.dimensions), steps=None)
 
 
 def widened(problem: Problem, plan: Plan, asked: Options, k: int, shares: np.ndarray) -> Plan:

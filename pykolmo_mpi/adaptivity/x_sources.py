@@ -43,7 +43,7 @@ class Cells(StepSize):
         if plan.scheme != DEFAULT_DENSE or self._asked.scheme:
             return plan
         # Dense matrices cost the cube of the cells; steps need comparisons of their own, and may have to be many.
-        steps = remedies.in_steps(solution.problem, plan, self._asked)
+        steps = remedies.in_steps(plan, self._asked)
         return steps if constants.STEP_GROWTH[1] * runs.cost(steps).seconds < runs.cost(plan).seconds else plan
 
     def coarser(self, plan: Plan) -> Plan | None:

@@ -91,9 +91,9 @@ class Study:
     def _engine(self) -> str:
         """The engine for the missing levels. Its method must be that of the finished ones."""
         finished, count, scheme = self.folder.engines(), self._problem.dimensions, self.ladder.coarsest["scheme"]
-        name = choose_engine(self._given, scheme, self._problem)
+        name = choose_engine(self._given, scheme, count)
         if finished and self._given.engine not in ENGINES and _mixed([name, finished[0]], count):
-            name = choose_engine(replace(self._given, engine=finished[0]), scheme, self._problem)
+            name = choose_engine(replace(self._given, engine=finished[0]), scheme, count)
         self._refuse_if_mixed([*finished, name])
         return name
 

@@ -1,6 +1,7 @@
 """From a problem and a plan to the linear systems, and the integrators that solve them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def assemble(problem: Problem, grid: Grid, times: Sequence[float] = ()) -> Linea
         constant_rates=not any("t" in rate.variables for rate in rates + diffusions),
         bands=tuple(Band(axis.size, axis.stencil_order // 2, axis.periodic) for axis in grid.axes),
         events=discretise_events(problem, grid, times),
-        hops=gains and (lambda times: gains.hops(times, operator.matrices(times))),
+        hops=(lambda times: gains.hops(times, operator.matrices(times))) if gains else None,
         damped=bool(diffusions),
     )
     exponents = problem.event_weight.exponents  # the killing has the rate's part of a tilt
@@ -59,6 +60,7 @@ def build_solver(problem: Problem, plan: Plan, engine: Engine) -> RichardsonExtr
     integrator, steps, runs = INTEGRATORS[plan.scheme], plan.steps, []
     for x_weight, grid in plan.x_levels:
         system, restrict = assemble(problem, grid, plan.times), Restriction(grid, plan.grid, unknowns=True)
+        system = system if steps else replace(system, breaks=plan.changes(problem))
         if (held := problem.event_weight.held) is not None:
             rate = problem.y[held].rate
             own = rate(problem.point([x.start for x in problem.x], problem.T))

@@ -77,7 +77,7 @@ class FittedChain:
         if power < -_FINITE:
             raise InputError(
                 f"x.{self._axis.name}.reactivity: the density is infinite at {self._axis.name} = "
-                f'{self._walls[side].place:g}, so any reactivity takes all that arrives; set that boundary = "absorbing"'
+                f'{self._walls[side].place:g}, so the wall takes all that arrives; set its boundary = "absorbing"'
             )
         return power <= _FINITE
 

@@ -62,27 +62,29 @@ class Gains:
         rates = layout.rates(np.array([matrix.data for matrix in matrices[: 1 if steady else None]]))
         read = times[: 1 if steady and self.constant else None]
         gains = np.zeros((len(read), len(self._problem.y), rates.shape[1]))
-        drift = np.zeros((*gains.shape[:2], self._grid.size))
+        offsets = np.zeros(gains.shape)
         for (k, i), loading in self._loadings.items():
             values, way = self._field(loading, read), layout.ways[i]
             uneven = self._problem.form.fickian[i] and len(way.across)
             own = way.integrals(values) + way.noise_beside(values, self._field(self._diffusions[i], read, uneven))
             gains[:, k] += own
-            drift[:, k] -= layout.by_source(rates * own)
+            offsets[:, k] -= rates * own
         for (k, i), integrand in self._along.items():
             values, way = self._field(integrand, read), layout.ways[i]
             gains[:, k] += way.integrals(values)
             if not self._problem.noises[k].stratonovich and integrand.variables - {"t"}:
                 own, diffusion = way.at_jumps(values, 1), self._field(self._diffusions[i], read, way.fitted)
                 gains[:, k] += own
-                drift[:, k] -= layout.by_source(rates * own + way.ito(values, diffusion, rates))
-        drift *= self._grid.live
+                offsets[:, k] -= rates * own + way.ito(values, diffusion, rates)
+        offsets *= layout.per_mass
         for n, matrix in enumerate(matrices):
             kept, at = self._kept, min(n, len(read) - 1)
             if not (
-                kept and kept.operator is matrix and _equal(kept.gains, gains[at]) and _equal(kept.drift, drift[at])
+                kept and kept.operator is matrix and _equal(kept.gains, gains[at]) and _equal(kept.offsets, offsets[at])
             ):
-                self._kept = Hops(matrix, layout.targets, layout.sources, rates[n * (not steady)], gains[at], drift[at])
+                self._kept = Hops(
+                    matrix, layout.targets, layout.sources, rates[n * (not steady)], gains[at], offsets[at]
+                )
             assert self._kept
             yield self._kept
 
@@ -122,8 +124,7 @@ class _Layout:
         self.targets, self.sources = (
             np.concatenate([nodes[self._slots], *(own.nodes for own in bounces)]) for nodes in (rows, columns)
         )
-        ratios = grid.weights[self.targets] / grid.weights[self.sources]
-        self._sum = sparse.csr_matrix((ratios, (self.sources, np.arange(len(ratios)))), (grid.size, len(ratios)))
+        self.per_mass = grid.weights[self.targets] / grid.weights[self.sources] * grid.live[self.sources]
         # A bounce has the rate that the hops towards the wall extrapolate to, which keeps the error a series in h^2.
         self._outward = []
         for own in bounces:
@@ -138,10 +139,6 @@ class _Layout:
         """From the values of L, as (time, entry)."""
         bounces = [np.maximum((values[:, slots] * factors).sum(axis=1), 0) for slots, factors in self._outward]
         return np.hstack([values[:, self._slots], *bounces])
-
-    def by_source(self, values: np.ndarray) -> np.ndarray:
-        """Sums, as (time, node), of what is given in the units of L's entries, as (time, hop)."""
-        return (self._sum @ values.T).T
 
 
 def _bounces(problem: Problem, grid: Grid, i: int) -> Iterator[_Bounces]:
@@ -168,7 +165,7 @@ class _Way:
         end, begin, self.fitted = ends[i], begins[i], axis.fitted
         turns = np.rint((end - begin) / axis.size) * axis.periodic
         whole = axis.nodes[end] - axis.nodes[begin] - turns * (axis.high - axis.low)
-        self._near, self.across = whole / 2, np.zeros(0, dtype=int)
+        self._near, self.across = whole / 2, np.flatnonzero([])
         counts = np.cumsum([len(targets) - sum(len(own.nodes) for own in bounces), *(len(b.nodes) for b in bounces)])
         self._walls = [(slice(*counts[n : n + 2]), own) for n, own in enumerate(bounces) if own.axis == i]
         if isinstance(axis, CellAxis):

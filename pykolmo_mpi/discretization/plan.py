@@ -41,14 +41,15 @@ class Plan:
         times: The output times, ending with T.
         scheme, engine: Names in the two registries.
         steps: None if the integrator takes none.
-        breaks: Times on which the steps land, besides the output times.
+        breaks: Times on which the steps land, besides the output times. Without steps, the coefficients change
+            only on those.
         joint: Whether the joint density is kept, or only the marginal in y.
         windows: The grid in y; empty where the caller lists the wavenumbers.
         drop_below: The share of p = 0 below which a wavenumber may be skipped.
         relation: Set if the second y is a function of the first, and so is not solved for.
         confined: An axis and an interval on it, outside which paths are lost. It shows what the ends contribute.
         dates: The number of the problem's dates. Each takes a step at least.
-        grains: For each window, how events make its y grainy; empty without events.
+        grains: For each window, how its y is grainy.
         rules: For `evaluate`, the quadrature in p and the increments of derivatives. They change no linear system.
     """
 
@@ -102,6 +103,10 @@ class Plan:
     def wavenumber_count(self) -> int:
         """How many wavenumbers the windows hold, with p and -p counted as one."""
         return (math.prod(window.count // 2 * 2 + 1 for window in self.windows) + 1) // 2
+
+    def changes(self, problem: Problem) -> tuple[float, ...]:
+        """If it takes no steps, the times at which the coefficients may change. An output time hides a break."""
+        return tuple(sorted({*self.breaks, *self.times[:-1]})) if problem.time_dependent and not self.steps else ()
 
     def grain(self, k: int) -> Grain:
         """That of window `k`."""

@@ -49,8 +49,11 @@ def _hat_rule(axis: Axis, breaks: np.ndarray) -> tuple[np.ndarray, sparse.csr_ma
     nodes = np.unique(np.clip(np.concatenate([np.floor(breaks), np.floor(breaks) + 1]), 0, axis.size - 1))
     edges = np.unique(np.clip(np.concatenate([nodes - 1, nodes, nodes + 1, breaks]), 0, axis.cells))
     index, weights = gauss_rule(edges)
-    hats = np.maximum(1 - np.abs(index - nodes[:, None]), 0) * weights
+    beside = np.floor(index) + [[0], [1]]  # the two nodes whose hats cover each point
+    side, point = np.nonzero(np.isin(beside, nodes))
+    entries = (1 - np.abs(index - beside)[side, point]) * weights[point]
+    hats = sparse.csr_matrix((entries, (np.searchsorted(nodes, beside[side, point]), point)), (len(nodes), len(index)))
     averaged = sparse.eye(axis.size, format="csc")[:, nodes.astype(int)]
     plain = sparse.eye(axis.size) - averaged @ averaged.T
-    matrix = sparse.hstack([plain, averaged @ sparse.csr_matrix(hats / hats.sum(axis=1, keepdims=True))], "csr")
+    matrix = sparse.hstack([plain, averaged @ sparse.diags(1 / (hats @ np.ones(len(index)))) @ hats], "csr")
     return np.append(axis.samples, axis.position(index)), matrix

@@ -38,6 +38,7 @@ class Workload(NamedTuple):
     coefficient_seconds: float  # to evaluate L and c for one step; 0 if they are constant
     events: EventLoad = EventLoad()
     hops: bool = False  # whether each wavenumber has an operator of its own
+    breaks: int = 0  # on which the coefficients change, for an integrator that takes no steps
 
     @property
     def entries(self) -> int:
@@ -104,11 +105,10 @@ class Engine(ABC):
         self.poll: Callable[[], None] = lambda: None
 
     @classmethod
-    def obstacle(cls, method: Method | None, bands: int, hops: bool = False) -> str | None:
+    def obstacle(cls, method: Method | None, bands: int) -> str | None:
         """Why it cannot run here, as a message; None if it can.
 
-        `method` is that of the integrator's steps, or None if it takes none. `bands` counts the system's bands,
-        and `hops` says whether it has any.
+        `method` is that of the integrator's steps, or None if it takes none. `bands` counts the system's bands.
         """
         return None
 

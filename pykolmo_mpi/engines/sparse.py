@@ -88,7 +88,7 @@ class _SparseMarch(March):
         (recent, older), implicit = step.history, step.method == "implicit"
         for k, (p, angle) in enumerate(zip(self._wavenumbers, angles, strict=True)):
             if len(angles) > 1 or not step.same_matrix(self._last):
-                values = step.hops and step.hops.matrix(p).data
+                values = step.hops.matrix(p).data if step.hops else None
                 self._engine.factor(shifted(_weight(step), 1j * angle if implicit else 0.0, values))
             if not implicit:
                 self._now[k] = self._after_phase(step, angle, self._now[k])

@@ -99,7 +99,9 @@ def moved_plan(plan: Plan, before: Problem, after: Problem, asked: Options) -> P
         foci = tuple((walls.get(place, place), width) for place, width in axis.foci)
         axes.append(replace(axis, low=walls.get(axis.low, axis.low), high=walls.get(axis.high, axis.high), foci=foci))
     axes = [as_cells(after, axes, k) if axis.fitted else axis for k, axis in enumerate(axes)]
-    breaks = choose_breaks(after, asked, sample_grid(axes), bump_times(after)) if plan.steps else ()
+    breaks = (
+        choose_breaks(after, asked, sample_grid(axes), bump_times(after)) if plan.steps or after.time_dependent else ()
+    )
     return replace(plan, axes=tuple(axes), times=(after.T,), breaks=breaks)
 
 

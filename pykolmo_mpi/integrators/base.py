@@ -24,7 +24,7 @@ class Integrator(ABC):
 
     A subclass that sets `name` is registered under it, and `--scheme` then accepts that name. One that takes time
     steps subclasses `Stepping`. Any other supplies `solve_zero`, `evolve_real` and `cost`; it is given only
-    systems with constant coefficients, and only `general` engines.
+    systems with constant coefficients, unless it `follows_breaks`, and only `general` engines.
 
     The result for one wavenumber must not depend on which others are solved with it, or before it. That is what
     makes the answer the same on any number of ranks.
@@ -39,6 +39,7 @@ class Integrator(ABC):
         order: The order of accuracy in time.
         method: That of its steps; None if it takes none.
         conditionally_stable: Whether long steps can make it unstable.
+        follows_breaks: Whether, though it takes no steps, the coefficients may change on the system's breaks.
         uses_engine: False if it does its own linear algebra.
         noise: The error that its iterations or its rounding leave in each wavenumber, as a share of p = 0.
         block: How many wavenumbers it is best given at once.
@@ -48,7 +49,7 @@ class Integrator(ABC):
     name: str
     order: float = np.inf
     method: Method | None = None
-    conditionally_stable, uses_engine = False, True
+    conditionally_stable, follows_breaks, uses_engine = False, False, True
     noise = 2e-10
     block, effort = 1, 1.0
     zero: ZeroMode | None = None
@@ -92,13 +93,19 @@ class Integrator(ABC):
 
     def inputs(self) -> Iterator[np.ndarray]:
         """The values of L and c that it reads. A checkpoint identifies its work by them."""
-        yield from (self.system.operator(self.system.t0).data, self.system.rates_at(self.system.t0))
-        yield from (hops.gains, hops.drift) if (hops := self.system.hops_at(self.system.t0)) else ()
+        for t, (operator, hops) in zip(self.read_at, self.system.generators(self.read_at), strict=True):
+            yield from (operator.data, self.system.rates_at(t), *((hops.gains, hops.offsets) if hops else ()))
+
+    @property
+    def read_at(self) -> np.ndarray:
+        """If it takes no steps: the middle of each period between the system's breaks."""
+        edges = np.array([self.system.t0, *self.system.breaks, self.times[-1]])
+        return (edges[1:] + edges[:-1]) / 2
 
     def event_inputs(self) -> Iterator[np.ndarray]:
         """The same for the events, at a wavenumber so small that no gain wraps round."""
         if self.system.events:
-            times = self.time_grid.edges[1:] - self.time_grid.sizes / 2 if self.time_grid else self.times
+            times = self.time_grid.edges[1:] - self.time_grid.sizes / 2 if self.time_grid else self.read_at
             yield from self.system.event_block(1e-9 * np.eye(self.system.wavenumber_size)).inputs(times)
 
     def check_spectrum(self, wavenumbers: np.ndarray, amplitudes: np.ndarray) -> None:  # noqa: B027 - optional

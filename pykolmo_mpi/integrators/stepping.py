@@ -71,7 +71,7 @@ class Stepping(Integrator):
         for step in _merged(self.steps()):
             self.engine.poll()
             yield from (step.operator.data, step.phase.duration * step.phase.rates)
-            yield from (step.hops.gains, step.hops.drift) if step.hops else ()
+            yield from (step.hops.gains, step.hops.offsets) if step.hops else ()
 
     def unstable(self, wavenumber: np.ndarray) -> Unstable:
         return Unstable(

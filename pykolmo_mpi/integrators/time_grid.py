@@ -67,14 +67,18 @@ class TimeGrid:
 
 
 class Stops:
-    """The output times and the dates, for an integrator that goes from each to the next at once.
+    """The output times, the dates and any breaks, for an integrator that goes from each to the next at once.
 
     It yields, for each, the number of its interval's length in `lengths`, that of its date or None, and whether it
     is an output time.
     """
 
-    def __init__(self, t0: float, times: Sequence[float] | np.ndarray, dates: Sequence[float]) -> None:
-        stops, numbers = np.union1d(times, dates), {date: number for number, date in enumerate(dates)}
+    def __init__(
+        self, t0: float, times: Sequence[float] | np.ndarray, dates: Sequence[float], breaks: Sequence[float] = ()
+    ) -> None:
+        stops = np.union1d(times, dates)
+        apart = [time for time in breaks if np.abs(stops - time).min() > 1e-9 * (stops[-1] - t0)]
+        stops, numbers = np.union1d(stops, apart), {date: number for number, date in enumerate(dates)}
         self.intervals = np.diff(stops, prepend=t0)
         rising = np.sort(self.intervals)
         distinct = rising[np.diff(rising, prepend=-np.inf) > 16 * np.spacing(np.abs([t0, stops[-1]]).max())]

@@ -6,7 +6,7 @@ Unlike simulated paths, it sees rare crossings, follows the killing, and takes a
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,12 +76,11 @@ class Chain:
     def intervals(self, removed: np.ndarray | bool = False, fewest: int = FEWEST_STEPS) -> list[Interval]:
         """The whole run, in the `fewest` steps or more. The nodes that are `removed` kill whatever reaches them."""
         weights, live, length = self.grid.weights, self.grid.live, self.problem.T - self.problem.t0
-        found, last, middles = [], None, (self._stops[1:] + self._stops[:-1]) / 2
+        last: tuple[Any, ...] = (None,)
+        found, middles = [], (self._stops[1:] + self._stops[:-1]) / 2
         operators, exponents = list(self._operator.matrices(middles)), np.array(self.problem.event_weight.exponents)
-        noises: Sequence[NoiseInStep | None] = (
-            self._noise.at(middles, operators) if self._noise else [None] * len(middles)
-        )
-        for (begin, end), operator, noise in zip(pairwise(self._stops), operators, noises, strict=True):
+        noises = self._noise.at(middles, operators) if self._noise else []
+        for (begin, end), operator, noise in zip_longest(pairwise(self._stops), operators, noises):
             killing, tilting = self._loss((begin + end) / 2), noise if exponents.any() else None
             least = killing[live].min()
             killing = (killing - least) * live
@@ -93,8 +92,8 @@ class Chain:
             explicit = np.minimum(killing * size, 10 * _KILLED_IN_STEP)
             diagonal = 1 + killing * size - explicit + 1e100 * removed
             noise, changes, growth = tilting.tilted(exponents) if tilting else (noise, killing, killing)
-            same = last and last[0] is operator and last[1] is tilting and math.isclose(last[2], size)
-            if not (last and same and np.allclose(last[3], diagonal)):
+            same = last[0] is operator and last[1] is tilting and math.isclose(last[2], size)
+            if not (same and np.allclose(last[3], diagonal)):
                 matrix = (sparse.diags(diagonal) - size * scaled(operator, weights, 1 / weights)).tocsc()
                 matrix = matrix - size * tilting.generators(changes[None]) if tilting else matrix
                 last, factors = (operator, tilting, size, diagonal), factored(matrix)

@@ -38,7 +38,9 @@ class Cost(NamedTuple):
 
 def estimate_cost(problem: Problem, plan: Plan, wavenumbers: int) -> Cost:
     """The cost of solving so many wavenumbers on every grid of the plan."""
-    steps = max(plan.steps.nt, plan.dates) * (2 ** len(plan.time_weights) - 1) if plan.steps else 0
+    nt = plan.steps.nt if plan.steps else 0
+    between_breaks = len(plan.breaks) * min(nt & -nt, nt // max(8, plan.dates))  # as the time grid shares them out
+    steps = max(nt, plan.dates, between_breaks) * (2 ** len(plan.time_weights) - 1) if plan.steps else 0
     field = 16.0 * len(plan.times) * plan.grid.size * wavenumbers * plan.joint
     seconds, work = _SECONDS_PER_BYTE * field, 0.0
     for _, grid in plan.x_levels:
@@ -48,7 +50,14 @@ def estimate_cost(problem: Problem, plan: Plan, wavenumbers: int) -> Cost:
             seconds += _event_seconds(problem, plan, grid, wavenumbers, steps, events)
         changing = _coefficient_seconds(problem, grid)
         workload = Workload(
-            grid.size, widths, wavenumbers, len(plan.times), changing, events, bool(hopping_axes(problem))
+            grid.size,
+            widths,
+            wavenumbers,
+            len(plan.times),
+            changing,
+            events,
+            bool(hopping_axes(problem)),
+            len(plan.changes(problem)),
         )
         level_seconds, level_bytes = INTEGRATORS[plan.scheme].cost(ENGINES[plan.engine], workload, steps)
         seconds, work = seconds + level_seconds + _ASSEMBLY_SECONDS, work + level_bytes

@@ -73,7 +73,7 @@ class Cumulants:
         return marched + (from_start - totals + (totals - self._zero) / self._blur)[:, None]
 
     def _reach_of_noise(self) -> np.ndarray:
-        """How far down and up it takes a path that stays where it is greatest, with a chance of exp(-rarest) or more."""
+        """How far down and up it takes a path that stays where it is greatest, and is no rarer than `rarest`."""
         speeds, variance = np.zeros(2), 0.0
         for step in self.intervals:
             assert step.noise

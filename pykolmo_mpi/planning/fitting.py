@@ -79,7 +79,7 @@ def as_cells(problem: Problem, axes: Sequence[Axis], k: int, strict: bool = True
 
 
 def needs_fitting(problem: Problem, axes: Sequence[Axis], k: int, at_kinks: bool) -> bool:
-    """Whether axis `k` has a stopping or singular wall, a barrier, a varying diffusivity, or a jump in a noise or drift.
+    """Whether axis `k` has a stopping or singular wall, a barrier, a varying diffusivity, or a jump in the motion.
 
     Central differences are wrong there, or of first order. At any other jump or kink they only lose their high
     orders, which counts if `at_kinks` is set.

@@ -1,13 +1,17 @@
 """The choice of an integrator and an engine from their registries."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 
+import numpy as np
+
+from ..discretization.grid import Grid
 from ..engines import ENGINES
 from ..errors import InputError
 from ..integrators import DEFAULT_DENSE, DEFAULT_EXACT, DEFAULT_STEPPING, INTEGRATORS
 from ..integrators.time_grid import Stops
-from ..model.noise_terms import hopping_axes
+from ..model.coefficient import Coefficient
 from ..model.problem import Problem
 from ..options.options import Options
 from .pilot import Pilot
@@ -15,18 +19,21 @@ from .pilot import Pilot
 STIFF_MIXING = 60  # beyond this, splitting needs so many steps that the exponential is faster
 _DENSE_STATES, _DENSE_NODES, _DENSE_LENGTHS = 64, 400, 8  # the most, for a matrix for each wavenumber; or a few for all
 _DENSE_ENGINE = "scipy"  # the name under which a scheme runs that needs no engine
+_MOST_PERIODS = 64  # between breaks, for each keeps its own matrices
+_IN_PERIOD = np.array([1e-6, 0.013, 0.17, 0.382, 0.59, 0.83, 0.97, 1 - 1e-6])  # shares of one, at which it is read
 _USUAL_CELLS = 80  # of a grid in one x under a tolerance
 
 
 def choose_scheme(problem: Problem, options: Options, pilot: Callable[[], Pilot]) -> str:
     """The scheme asked for, checked; or else one that takes steps only if they are needed, or faster."""
     changing, steps_asked = problem.time_dependent, options.nt or options.grading or options.time_order
-    if (scheme := options.scheme) and not INTEGRATORS[scheme].method and (changing or steps_asked):
-        raise InputError(
-            f"{changing[0].where} depends on t, which the {scheme} scheme cannot follow; use --scheme split or bdf2"
-            if changing
-            else f"the {scheme} scheme takes no time steps; drop --nt, --grading and --time-order, or use split"
-        )
+    if (scheme := options.scheme) and not INTEGRATORS[scheme].method:
+        if changing and not INTEGRATORS[scheme].follows_breaks:
+            raise cannot_follow(changing[0], scheme)
+        if steps_asked:
+            raise InputError(
+                f"the {scheme} scheme takes no time steps; drop --nt, --grading and --time-order, or use split"
+            )
     if scheme and not INTEGRATORS[scheme].method and (dense := scattering_in_plane(problem)):
         raise InputError(
             f"{dense} would make the {scheme} scheme's systems dense in two variables; use --scheme split or bdf2"
@@ -42,7 +49,29 @@ def choose_scheme(problem: Problem, options: Options, pilot: Callable[[], Pilot]
     if not any(problem.form.diffusing) or (not options.marginal_only and _lands_unevenly(problem)):
         return DEFAULT_EXACT
     stiff = options.tol and problem.dimensions == 1 and pilot().mixing >= STIFF_MIXING
-    return DEFAULT_STEPPING if options.tol and not stiff and fast_stepping(options, problem) else DEFAULT_EXACT
+    return (
+        DEFAULT_STEPPING if options.tol and not stiff and fast_stepping(options, problem.dimensions) else DEFAULT_EXACT
+    )
+
+
+def cannot_follow(coefficient: Coefficient, scheme: str) -> InputError:
+    """For a scheme that takes no steps."""
+    return InputError(
+        f"{coefficient.where} depends on t, which the {scheme} scheme cannot follow; use --scheme split or bdf2"
+    )
+
+
+def changing_between(problem: Problem, grid: Grid, breaks: Sequence[float]) -> Coefficient | None:
+    """A coefficient that may change with t elsewhere than on the `breaks`; None if all are steps or pulses in t."""
+    edges, point = np.unique([problem.t0, *breaks, problem.T]), grid.point(None)
+    for coefficient in problem.time_dependent:
+        if coefficient.opaque or len(edges) > _MOST_PERIODS:
+            return coefficient
+        for begin, end in pairwise(edges):
+            values = coefficient.over_times(point, begin + (end - begin) * _IN_PERIOD, check=False)
+            if not np.array_equal(values[1:], values[:-1], equal_nan=True):
+                return coefficient
+    return None
 
 
 def scattering_in_plane(problem: Problem) -> str | None:
@@ -88,7 +117,7 @@ def _petsc_flag(options: Options) -> str:
     return "--petsc-options" if options.petsc_options else "--ranks-per-mode" * ((options.ranks_per_mode or 1) > 1)
 
 
-def choose_engine(options: Options, scheme: str, problem: Problem) -> str:
+def choose_engine(options: Options, scheme: str, x_count: int) -> str:
     """The engine asked for, checked; or else the most preferred one that can run the scheme here."""
     flag = _petsc_flag(options)
     if not INTEGRATORS[scheme].uses_engine:
@@ -100,14 +129,12 @@ def choose_engine(options: Options, scheme: str, problem: Problem) -> str:
     candidates = [ENGINES[name] for name in named if ENGINES[name].distributed or not flag]
     obstacle: str | None = f"{flag} has no effect with --engine {options.engine}; drop one of them"
     for engine in sorted(candidates, key=lambda engine: engine.preference):
-        if not (
-            obstacle := engine.obstacle(INTEGRATORS[scheme].method, problem.dimensions, bool(hopping_axes(problem)))
-        ):
+        if not (obstacle := engine.obstacle(INTEGRATORS[scheme].method, x_count)):
             return engine.name
     raise InputError(obstacle)
 
 
-def fast_stepping(options: Options, problem: Problem) -> str | None:
+def fast_stepping(options: Options, x_count: int) -> str | None:
     """The engine that would take the default steps, if it is one that is made for stepping."""
-    name = choose_engine(options, DEFAULT_STEPPING, problem)
+    name = choose_engine(options, DEFAULT_STEPPING, x_count)
     return None if ENGINES[name].general else name

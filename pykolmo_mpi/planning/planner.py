@@ -18,7 +18,7 @@ from ..parallel.team import Team
 from ..parallel.threads import one_thread
 from . import first_guess
 from .chain_pilot import refine_pilot
-from .methods import choose_engine, choose_scheme, fast_stepping
+from .methods import cannot_follow, changing_between, choose_engine, choose_scheme, fast_stepping
 from .pilot import USUAL_REACH, Pilot, run_pilot
 from .relation import find_relation
 from .time_steps import choose_breaks, choose_steps, output_times
@@ -59,8 +59,10 @@ def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | No
     scheme, axes = choose_scheme(problem, options, pilot), choose_axes(problem, options, pilot)
     grid = sample_grid(axes)
     steps = choose_steps(problem, options, scheme, grid, pilot)
-    breaks = choose_breaks(problem, options, grid, events) if steps else options.breaks or ()
-    engine, dates = choose_engine(options, scheme, problem), len(problem.calendar(times))
+    breaks = choose_breaks(problem, options, grid, events) if steps or problem.time_dependent else options.breaks or ()
+    if not steps and (changing := changing_between(problem, grid, (*breaks, *times))):
+        raise cannot_follow(changing, scheme)
+    engine, dates = choose_engine(options, scheme, problem.dimensions), len(problem.calendar(times))
     plan = Plan(axes, times, scheme, engine, steps, breaks, not options.marginal_only, dates=dates)
     if not windows:
         return plan
@@ -94,7 +96,7 @@ def _trial(problem: Problem, plan: Plan, pilot: Pilot) -> Plan:
         replace(a, cells=int(np.clip(a.cells // 3, *limits)), order=order, richardson=False) for a in plan.axes
     )
     nt = int(np.clip((pilot.mixing + 2 * pilot.travel) * per_mixing, least, _MOST_TRIAL_STEPS))
-    engine = fast_stepping(Options(), problem)
+    engine = fast_stepping(Options(), problem.dimensions)
     # One rank makes the trials, so they cannot use PETSc, which all ranks must start together.
     trial = replace(plan, axes=axes, engine=engine or "scipy")
     if not engine and not problem.time_dependent and not problem.events:

@@ -52,7 +52,7 @@ def choose_steps(
         time_order = time_order or (4 - (dates >= _MANY_DATES) if own == 2 else None)
         nt = steps_for(problem, output_times(problem, options)[0], pilot(), options.tol)
         if options.breaks is None and (share := _STEPS_PER_SPLIT * longest_piece(problem, _least_kink(options))) < 1:
-            nt = max(_FEWEST_SPLIT, 2 ** math.ceil(math.log2(nt * share)))  # the breaks make the steps short already
+            nt = max(_FEWEST_SPLIT, 2 ** math.floor(math.log2(nt * share)))  # the breaks make the steps short already
         nt *= 1 if time_order else _UNEXTRAPOLATED[own > 1]
         nt = max(nt, 2 * dates)  # the run that it is compared with needs a step for each
     nt = options.nt or fitting_dates(nt, dates)

@@ -27,7 +27,7 @@ class Band(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LinearSystem:
-    """dv/dt = M(p, t) v for each wavenumber p, real or complex, with M = L(t) + diag(i p . c(t) - p^2 . s(t)).
+    """dv/dt = M(p, t) v for each real or complex wavenumber p, with M = L + diag(i p . c - p^2 . s).
 
     Any `hops` turn the entries of L with p. Any `events` add their jumps to M, and apply a matrix to v on each of their dates.
 
@@ -44,6 +44,7 @@ class LinearSystem:
         wavenumber_size: The number of components of p.
         t0: The start time.
         constant_operator, constant_rates: Whether L with its hops, and whether the rates, never change.
+        breaks: For an integrator that takes no steps, the only times at which they do change.
         bands: An optional hint that the unknowns form a tensor product in C order, on which L is banded.
         norm_weights: Those of the 2-norm in which errors are measured, if `weights` would not suit.
         has_traps: False promises that no part of the mass keeps to one rate for long, as it does in a well.
@@ -64,6 +65,7 @@ class LinearSystem:
     events: Events | None = None
     hops: Callable[[np.ndarray], Iterator[Hops]] | None = None
     damped: bool = False
+    breaks: tuple[float, ...] = ()
 
     @classmethod
     def constant(cls, operator: Any, rates: Any, initial: Any) -> "LinearSystem":

@@ -1,9 +1,12 @@
-"""The paper's semidiscrete scheme, exact in time:  v(t) = exp((t - t0) M) v(t0),  M = L + i p.c."""
+"""The paper's semidiscrete scheme, exact in time:  v(t) = exp((t - t0) M) v(t0),  M = L + i p.c.
+
+Coefficients that change only on breaks give one such factor for each period between them.
+"""
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,100 +31,128 @@ _USUAL_SOLVES = 40  # for each output time
 Solve = Callable[[np.ndarray], np.ndarray]
 
 
-class Exponential(Integrator):
-    """It works on sqrt(weights) * v, whose 2-norm is that of the function."""
+class _Arnoldi(NamedTuple):
+    """What the iteration needs of one M. See `propagate`."""
 
-    name = "exponential"
+    factor: Callable[[float], Solve]  # takes the shift
+    invariant: np.ndarray | None = None
+    frequencies: np.ndarray | None = None
 
-    def __init__(self, system: LinearSystem, engine: SparseEngine, times: np.ndarray, time_grid: None = None) -> None:
-        super().__init__(system, engine, times)
-        self._scale = np.sqrt(system.weights if system.norm_weights is None else system.norm_weights)
-        self._rates, self._operator = system.rates_at(system.t0), system.operator(system.t0)
-        self._hops = system.hops_at(system.t0)
-        self._diffusion, self._stops = self._operator, Stops(system.t0, times, system.dates)
-        self._origin = system.event_block(np.zeros((1, system.wavenumber_size)))
-        jumps = system.events.jumps(system.t0) if system.events and system.events.jumps else ()
-        self._has_jumps, self._jumps_turn = bool(jumps), any(jump.transition.turns for jump in jumps)
+
+class _Period:
+    """The system from one break to the next, as it is at a time `t` between them. Its unknowns have that `scale`."""
+
+    def __init__(self, system: LinearSystem, t: float, scale: np.ndarray) -> None:
+        self._system, self._t, self._scale = system, t, scale
+        self.rates, ((self._diffusion, self._hops),) = system.rates_at(t), system.generators(np.array([t]))
+        jumps = system.events.jumps(t) if system.events and system.events.jumps else ()
+        self._has_jumps, self._turns = bool(jumps), bool(self._hops) or any(jump.transition.turns for jump in jumps)
+        self.operator = self._diffusion
         if jumps:
-            self._operator = plus_diagonal(self._diffusion + self._origin.generator(0, system.t0).real, 0)
-        self._on_live = self._scaled(self._operator)
-        self._steps = np.ones(len(self._stops.intervals), dtype=int)  # per interval; more only where Arnoldi needs them
+            origin = system.event_block(np.zeros((1, system.wavenumber_size)))
+            self.operator = plus_diagonal(self._diffusion + origin.generator(0, t).real, 0)
+        self.on_live = self._scaled(self.operator)
 
-    @classmethod
-    def cost(cls, engine: Any, workload: Workload, steps: int) -> tuple[float, float]:
-        (solve, factor, memory), size = engine.lu_cost(workload), workload.unknowns
-        filled = size * workload.events.jump_entries * (workload.events.jump_entries > 1)
-        solve, factor, stops = solve + 4e-9 * filled, factor + 5e-7 * filled, workload.outputs + workload.events.dates
-        seconds = factor + _USUAL_SOLVES * stops * (solve + 6e-5 + 3e-8 * size)  # with Arnoldi's own work
-        return (workload.wavenumbers + 1) * seconds, memory + 16 * (vectors_kept(size) + 18) * size
+    def adopt_zero(self, densities: np.ndarray) -> None:
+        """Arnoldi converges best if the phase stands still where the mass is, so its `mean_rates` are taken out."""
+        system, speeds = self._system, self.rates.copy()
+        speeds[: system.wavenumber_size] += self._hops.speeds(system.weights) if self._hops else 0
+        self.mean_rates = system.shared_rates(speeds, system.occupation(densities))
+        self.traps = self._find_traps(densities) if system.has_traps else None
 
-    def solve_zero(self) -> ZeroMode:
-        live, start = self.system.live, self.system.start.astype(complex)
-        density = self._march_conserving(start)
-        masses = density * self.system.weights
-        if (np.abs(masses @ live) < 1e-2 * np.abs(masses @ ~live)).any():
-            # Beside so much absorbed mass, what is left needs a solve of its own.
-            alone = self._march(start * live, partial(self._factor, self._on_live, spin=0.0), self._origin)
-            density = np.where(live, alone.real, density)
-        return ZeroMode(density, self._steps)
+    def at(self, p: np.ndarray, events: EventBlock) -> Shifted:
+        """M, but for its rates."""
+        if not self._turns:
+            return self.on_live
+        matrix = self._hops.matrix(p) if self._hops else self._diffusion
+        return self._scaled(plus_diagonal(matrix + events.generator(0, self._t), 0) if self._has_jumps else matrix)
 
-    def adopt_zero(self, zero: ZeroMode) -> None:
-        self.zero, self._steps, self.effort = zero, zero.hints, float(zero.hints.mean())
-        self._tolerances = TOLERANCE * np.linalg.norm(zero.density * self.system.live * self._scale, axis=1)
-        # Arnoldi converges best if the phase stands still where the mass is.
-        speeds, shares = self._rates.copy(), self.system.occupation(zero.density)
-        speeds[: self.system.wavenumber_size] += self._hops.speeds(self.system.weights) if self._hops else 0
-        self._mean_rates = self.system.shared_rates(speeds, shares)
-        self._traps = self._find_traps(zero.density) if self.system.has_traps else None
-
-    def evolve_real(self, wavenumbers: np.ndarray) -> np.ndarray:
-        elapsed, states = self._output_times(), []
-        for p, start in zip(wavenumbers, self.system.initial(wavenumbers), strict=True):
-            turns = multipliers(p, len(self._rates))
-            spin = 1j * (turns @ (self._rates - self._mean_rates[:, None]))
-            frequencies = None if self._traps is None else spin.imag[self._traps]
-            events, operator = self.system.event_block(p[None]), self._on_live
-            if self._jumps_turn or self._hops:
-                matrix = self._hops.matrix(p) if self._hops else self._diffusion
-                if self._has_jumps:
-                    matrix = plus_diagonal(matrix + events.generator(0, self.system.t0), 0)
-                operator = self._scaled(matrix)
-            factor = partial(self._factor, operator, spin=spin)
-            state = self._march(start * self.system.live, factor, events, self._tolerances, frequencies=frequencies)
-            states.append(state * np.exp(1j * (turns @ self._mean_rates) * elapsed)[:, None])
-        return np.stack(states, axis=1)
+    def _scaled(self, operator: Any) -> Shifted:
+        return Shifted(scaled(operator, self._scale * self._system.live, 1 / self._scale))
 
     def _find_traps(self, densities: np.ndarray) -> np.ndarray:
         """Unknowns at which a mode can last at any wavenumber: peaks of the density, and extremes of a rate.
 
         Each is compared with those that its mass flows to. So a stopping wall, which has none, is a peak.
         """
-        flows, occupation = self._diffusion.tocoo(), self.system.occupation(densities)
+        flows, occupation = self._diffusion.tocoo(), self._system.occupation(densities)
         targets, sources = flows.row[flows.data != 0], flows.col[flows.data != 0]
-        found = np.zeros(self.system.size, dtype=bool)
-        for values in (densities[-1] * self.system.live, *self._rates, *-self._rates):
+        found = np.zeros(self._system.size, dtype=bool)
+        for values in (densities[-1] * self._system.live, *self.rates, *-self.rates):
             found |= np.bincount(sources, values[targets] > values[sources], len(found)) == 0
         traps = np.flatnonzero(found & (occupation > _EMPTY))
-        traps = traps[np.unique(self._rates[:, traps], axis=1, return_index=True)[1]]
+        traps = traps[np.unique(self.rates[:, traps], axis=1, return_index=True)[1]]
         return traps[np.argsort(-occupation[traps])[:_MOST_TRAPS]]
 
-    def _output_times(self) -> np.ndarray:
-        """From the start."""
-        return np.cumsum(self._stops.intervals)[[is_output for _, _, is_output in self._stops]]
 
-    def _scaled(self, operator: Any) -> Shifted:
-        return Shifted(scaled(operator, self._scale * self.system.live, 1 / self._scale))
+class Exponential(Integrator):
+    """It works on sqrt(weights) * v, whose 2-norm is that of the function."""
 
-    def _factor(self, operator: Shifted, shift: float, spin: np.ndarray | float) -> Solve:
+    name, follows_breaks = "exponential", True
+
+    def __init__(self, system: LinearSystem, engine: SparseEngine, times: np.ndarray, time_grid: None = None) -> None:
+        super().__init__(system, engine, times)
+        self._scale = np.sqrt(system.weights if system.norm_weights is None else system.norm_weights)
+        self._stops = Stops(system.t0, times, system.dates, system.breaks)
+        periods = [_Period(system, t, self._scale) for t in self.read_at.tolist()]
+        middles = system.t0 + np.cumsum(self._stops.intervals) - self._stops.intervals / 2
+        self._periods = [periods[n] for n in np.searchsorted(system.breaks, middles)]  # for each interval
+        self._origin = system.event_block(np.zeros((1, system.wavenumber_size)))
+        self._steps = np.ones(len(self._stops.intervals), dtype=int)  # per interval; more only where Arnoldi needs them
+
+    @classmethod
+    def cost(cls, engine: Any, workload: Workload, steps: int) -> tuple[float, float]:
+        (solve, factor, memory), size, periods = engine.lu_cost(workload), workload.unknowns, 1 + workload.breaks
+        filled = size * workload.events.jump_entries * (workload.events.jump_entries > 1)
+        solve, factor = solve + 4e-9 * filled, factor + 5e-7 * filled
+        stops = workload.outputs + workload.events.dates + workload.breaks
+        seconds = periods * factor + _USUAL_SOLVES * stops * (solve + 6e-5 + 3e-8 * size)  # with Arnoldi's own work
+        memory += 16 * (vectors_kept(size) + 18 + workload.breaks * workload.entries) * size
+        return (workload.wavenumbers + 1) * seconds, memory
+
+    def solve_zero(self) -> ZeroMode:
+        live, start = self.system.live, self.system.start.astype(complex)
+        density = self._march(start, self._conserving, self._origin).real
+        masses = density * self.system.weights
+        if (np.abs(masses @ live) < 1e-2 * np.abs(masses @ ~live)).any():
+            # Beside so much absorbed mass, what is left needs a solve of its own.
+            alone = self._march(
+                start * live, lambda own: _Arnoldi(partial(self._factor, own.on_live, 0.0)), self._origin
+            )
+            density = np.where(live, alone.real, density)
+        return ZeroMode(density, self._steps)
+
+    def adopt_zero(self, zero: ZeroMode) -> None:
+        self.zero, self._steps, self.effort = zero, zero.hints, float(zero.hints.mean())
+        self._tolerances = TOLERANCE * np.linalg.norm(zero.density * self.system.live * self._scale, axis=1)
+        for period in set(self._periods):
+            period.adopt_zero(zero.density)
+        means = self._stops.intervals[:, None] * [period.mean_rates for period in self._periods]
+        self._travelled = np.cumsum(means, axis=0)[[is_output for _, _, is_output in self._stops]]
+
+    def evolve_real(self, wavenumbers: np.ndarray) -> np.ndarray:
+        states = []
+        for p, start in zip(wavenumbers, self.system.initial(wavenumbers), strict=True):
+            events = self.system.event_block(p[None])
+            state = self._march(start * self.system.live, partial(self._turning, p, events), events, self._tolerances)
+            states.append(state * np.exp(1j * (self._travelled @ multipliers(p, self.system.rate_rows)))[:, None])
+        return np.stack(states, axis=1)
+
+    def _turning(self, p: np.ndarray, events: EventBlock, period: _Period) -> _Arnoldi:
+        spin = 1j * (multipliers(p, self.system.rate_rows) @ (period.rates - period.mean_rates[:, None]))
+        frequencies = None if period.traps is None else spin.imag[period.traps]
+        return _Arnoldi(partial(self._factor, period.at(p, events), spin), frequencies=frequencies)
+
+    def _factor(self, operator: Shifted, spin: np.ndarray | float, shift: float) -> Solve:
         self.engine.factor(operator(shift, shift * spin))
         return self.engine.solve
 
-    def _march_conserving(self, start: np.ndarray) -> np.ndarray:
+    def _conserving(self, period: _Period) -> _Arnoldi:
         """p = 0, with iterative refinement: round-off would otherwise leak mass like eps/dx^2."""
-        precise, conserving = in_extended_precision(self._operator, self.system.weights)
+        precise, conserving = in_extended_precision(period.operator, self.system.weights)
 
         def factor(shift: float) -> Solve:
-            self.engine.factor(Shifted(self._operator)(shift))
+            self.engine.factor(Shifted(period.operator)(shift))
 
             def solve(vector: np.ndarray) -> np.ndarray:
                 rhs = vector / self._scale
@@ -132,22 +163,22 @@ class Exponential(Integrator):
             return solve
 
         invariant = self._scale if self.system.norm_weights is None else self.system.weights / self._scale
-        return self._march(start, factor, self._origin, invariant=invariant if conserving else None).real
+        return _Arnoldi(factor, invariant if conserving else None)
 
     def _march(
         self,
         start: np.ndarray,
-        factor: Callable[[float], Solve],
+        prepare: Callable[[_Period], _Arnoldi],
         events: EventBlock,
         tolerances: np.ndarray | None = None,
-        invariant: np.ndarray | None = None,
-        frequencies: np.ndarray | None = None,
     ) -> np.ndarray:
         """Through the output times. Without `tolerances` this is p = 0, held to a relative error."""
         state, states, shift = start * self._scale, list[np.ndarray](), np.inf
-        share = math.sqrt(1 + len(self.system.dates))  # the errors between dates add up
+        share = math.sqrt(1 + len(self.system.dates) + len(self.system.breaks))  # the errors between them add up
         for k, (interval, (_, date, is_output)) in enumerate(zip(self._stops.intervals, self._stops, strict=True)):
             steps, done = int(self._steps[k]), 0
+            if not k or self._periods[k] is not self._periods[k - 1]:
+                (factor, invariant, frequencies), shift = prepare(self._periods[k]), np.inf
             while done < steps:
                 step = interval / steps
                 if not _RATIOS[0] <= step / shift <= _RATIOS[1]:

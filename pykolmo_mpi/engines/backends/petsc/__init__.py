@@ -45,7 +45,7 @@ class PetscEngine(SparseEngine):
         self._unverified: sparse.csr_matrix | None = None
 
     @classmethod
-    def obstacle(cls, method: Method | None, bands: int, hops: bool = False) -> str | None:
+    def obstacle(cls, method: Method | None, bands: int) -> str | None:
         try:
             import_petsc4py()
         except ImportError as error:

@@ -6,7 +6,7 @@ With two x variables it takes the split scheme's diffusion step by alternating d
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache
 from itertools import groupby
 from typing import Any
 
@@ -19,7 +19,7 @@ from ....system.linear_system import Band, LinearSystem
 from ....system.step import STAGE_WEIGHT, Method, PhaseIncrement, Step
 from ....system.transition import Action
 from ...base import BLOCK_VALUES, Engine, March, Workload
-from .kernel import LANES, KernelRates, Lanes, Matrix, load_kernel
+from .kernel import LANES, KernelHops, KernelRates, Lanes, Matrix, load_kernel, pointers
 from .lines import Lines
 from .reordered import ReorderedMarch, reordering_for
 
@@ -28,8 +28,11 @@ from .reordered import ReorderedMarch, reordering_for
 _THETA = 1 / 3
 # ADI alone would keep a point start's roughest modes, so the first step is taken as this many damped ones.
 _DAMPING_STEPS = 4
+# The two explicit matrices of each kind of step, as weights on all of L, and on its mixed terms.
+_PREDICTOR_AND_CORRECTOR, _DAMPED = ((1, 0), (1 / 2 - _THETA, _THETA)), ((0.0, 1.0),) * 2
 _NODES_IN_CACHE = 30_000  # a longer line no longer fits there, and its steps take about three times as long
 _HOPPING = (2.5, 8)  # the factor on a step in which each lane has its own matrix: if that is kept, and if it is not
+_STEPS_PER_FILL = 16  # the fewest in a call with hops, for it fills every lane's matrices anew
 _NODE_STEPS_PER_CALL = 4_000_000  # well under a second, so that a run can be stopped
 
 
@@ -46,7 +49,7 @@ class SimdEngine(Engine):
         self._parts: _Parts | None = None
 
     @classmethod
-    def obstacle(cls, method: Method | None, bands: int, hops: bool = False) -> str | None:
+    def obstacle(cls, method: Method | None, bands: int) -> str | None:
         if load_kernel() is None:
             cause = "its kernel was not built; install a C compiler, then install pykolmo_mpi again"
         elif not _kernel_is_sound():
@@ -57,8 +60,6 @@ class SimdEngine(Engine):
             cause = "it takes time steps; use --scheme split"
         elif bands > 2 or (bands == 2 and method != "split"):
             cause = "it runs every stepping scheme for one x variable, and split for two; use --engine petsc"
-        elif bands == 2 and hops:
-            cause = "a y that moves with the steps of x needs one x variable there; use --engine petsc"
         else:
             return None
         return f"--engine simd cannot run this: {cause}"
@@ -72,12 +73,12 @@ class SimdEngine(Engine):
         size, entries, modes = workload.unknowns, workload.entries, workload.wavenumbers
         if len(workload.widths) == 1:
             nanoseconds = (1 + 0.35 * entries) * (3 if size > _NODES_IN_CACHE else 1)
-            nanoseconds *= _HOPPING[bool(workload.coefficient_seconds)] if workload.hops else 1
         else:  # ADI goes line by line, and so stays in the cache
             nanoseconds = 4 + 0.25 * entries
+        nanoseconds *= _HOPPING[bool(workload.coefficient_seconds)] if workload.hops else 1
         passes = 1 + math.ceil(modes / min(256, max(LANES, BLOCK_VALUES // size)))
         seconds = 1e-9 * nanoseconds * size * LANES * (math.ceil(modes / LANES) + 1)
-        memory = size * (16.0 * LANES * (2 + workload.outputs) + 56 * entries)
+        memory = size * (16.0 * LANES * (2 + workload.outputs + 5 * entries * workload.hops) + 56 * entries)
         return seconds + passes * workload.coefficient_seconds, memory
 
     def march(self, system: LinearSystem, wavenumbers: np.ndarray, start: np.ndarray) -> March:
@@ -131,6 +132,7 @@ class _Parts:
         self._kernel, self._work = engine.kernel, engine.work
         self.along_bands = lines.along_bands(operator)
         self._factors: dict[float, list[Matrix]] = {}
+        self._blends: tuple[tuple, list[Matrix]] = (), []
 
     def factors(self, weight: float) -> list[Matrix]:
         """Of I - weight A, for each band's part A. Two are kept: a first step's, and the others'."""
@@ -142,12 +144,13 @@ class _Parts:
             self._work["factorisations"] += 1
         return self._factors[weight]
 
-    @cached_property
-    def predictor_and_corrector(self) -> tuple[Matrix, Matrix]:
-        return self.blend(1, 0), self.blend(1 / 2 - _THETA, _THETA)
-
-    def blend(self, whole: float, mixed: float) -> Matrix:
-        return self.lines.blend(self.operator, self.along_bands, whole, mixed)
+    def blends(self, weights: tuple[tuple[float, float], ...]) -> list[Matrix]:
+        """As `Lines.blend`, for each pair of weights. The last ones are kept."""
+        if weights != self._blends[0]:
+            self._blends = (), []
+            made = {pair: self.lines.blend(self.operator, self.along_bands, *pair) for pair in set(weights)}
+            self._blends = weights, [made[pair] for pair in weights]
+        return self._blends[1]
 
 
 class _LaneMarch(March):
@@ -167,6 +170,7 @@ class _LaneMarch(March):
         self._work: Lanes | None = None
         self._before: Lanes | None = None
         self._last: Step | None = None
+        self._filled: Step | None = None  # the step whose matrices are in the work space
 
     def read(self, states: np.ndarray) -> None:
         self._work = None  # it is twice the size of what is about to be filled
@@ -187,7 +191,8 @@ class _LaneMarch(March):
         while left:
             self._engine.poll()
             damping = self._last is None and self._system.band_count > 1
-            count = 1 if damping else min(left, max(1, _NODE_STEPS_PER_CALL // (self._blocks * self._system.size)))
+            most = max(_NODE_STEPS_PER_CALL // (self._blocks * self._system.size), _STEPS_PER_FILL if step.hops else 1)
+            count = 1 if damping else min(left, most)
             self._take(step if count == step.repeat else replace(step, repeat=count))
             left -= count
 
@@ -226,17 +231,18 @@ class _LaneMarch(March):
             self._scaled_p,
             KernelRates(step.phase.rates, self._turning),
         )
-        if step.method == "implicit" or step.hops:
-            self._by_lane(step, marching)
-        elif self._system.band_count == 1:
-            self._shared(step, marching)
-        else:
+        if self._system.band_count > 1:
             self._alternating(step, marching)
+        elif step.method == "implicit" or step.hops:
+            self._by_lane(step, marching)
+        else:
+            self._shared(step, marching)
         self._engine.work["solves"] += self._count * step.repeat * (2 if step.method == "split" else 1)
         self._last = step
 
     def _workspace(self, size: int) -> Lanes:
-        self._work = self._work or Lanes(size, 2, self._width)
+        if not self._work or len(self._work.values) < size:  # L may gain entries as it changes
+            self._work = Lanes(size, 2, self._width)
         return self._work
 
     def _shared(self, step: Step, marching: tuple) -> None:
@@ -246,34 +252,40 @@ class _LaneMarch(March):
         self._engine.kernel.shared_steps(*marching, factors, blend, self._workspace(2 * self._system.size))
 
     def _by_lane(self, step: Step, marching: tuple) -> None:
-        parts, kernel, split = (
-            self._engine.parts(self._system, step.operator),
-            self._engine.kernel,
-            step.method == "split",
-        )
-        (line,) = parts.along_bands
+        parts, kernel = self._engine.parts(self._system, step.operator), self._engine.kernel
+        (line,), split = parts.along_bands, step.method == "split"
         if step.remember:
             self._before = self._before or Lanes(self._blocks, self._system.size, 2, self._width)
-        factored = self._blocks == 1 and self._work is not None and step.same_matrix(self._last)
-        self._engine.work["factorisations"] += 0 if factored else self._count
-        hops, work = (
-            step.hops and parts.lines.placed(step.hops),
-            self._workspace(len(line.values) + 2 * self._system.size),
-        )
-        matrices = (line, step.size * (STAGE_WEIGHT if split else 1), hops, self._p, work, factored)
+        places = parts.lines.hop_places(step.hops)[0] if step.hops else None
+        matrices = (*self._lane_work(step, [line]), line, places, step.size * (STAGE_WEIGHT if split else 1))
         if step.method == "implicit":
             kernel.implicit_steps(*marching, *matrices, *step.history, self._before)
         else:
             kernel.hopping_steps(*marching, *matrices, 1 / STAGE_WEIGHT - 1 if split else 0)
 
+    def _lane_work(self, step: Step, matrices: list[Matrix], keeps: bool = True) -> tuple:
+        """The kernel's arguments from the hops to the work space, in which it `keeps` those matrices for the next step."""
+        size = (
+            sum(len(own.values) for own in matrices)
+            + 3 * self._system.size
+            + 2 * len(step.hops.rates if step.hops else ())
+        )
+        ready = self._blocks == 1 and self._work is not None and step.same_matrix(self._filled) and keeps
+        self._engine.work["factorisations"] += 0 if ready else self._count
+        self._filled = step if keeps else None
+        return step.hops and KernelHops(step.hops), self._p, ready, self._workspace(size)
+
     def _alternating(self, step: Step, marching: tuple) -> None:
         parts, length = self._engine.parts(self._system, step.operator), self._system.bands[-1].size
-        if self._last is None:
-            damping, size = _DAMPING_STEPS, step.size / _DAMPING_STEPS
-            matrices = [*[parts.blend(0, 1)] * 2, *parts.factors(size)]
+        damping, kernel = _DAMPING_STEPS * (self._last is None), self._engine.kernel
+        size, blends = (step.size / damping, _DAMPED) if damping else (step.size, _PREDICTOR_AND_CORRECTOR)
+        weight, matrices = size * (1 if damping else _THETA), parts.blends(blends)
+        if step.hops:
+            matrices, places = [*matrices, *parts.along_bands], parts.lines.hop_places(step.hops, blends)
+            work = self._lane_work(step, matrices, keeps=not damping)
+            kernel.hopping_adi_steps(
+                *marching, *work, pointers(matrices), pointers(places), weight, length, size, damping
+            )
         else:
-            damping, size = 0, step.size
-            matrices = [*parts.predictor_and_corrector, *parts.factors(size * _THETA)]
-        self._engine.kernel.adi_steps(
-            *marching, *matrices, length, size, damping, self._workspace(2 * self._system.size)
-        )
+            work = (length, size, damping, self._workspace(2 * self._system.size))
+            kernel.adi_steps(*marching, *matrices, *parts.factors(weight), *work)

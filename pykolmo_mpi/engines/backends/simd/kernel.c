@@ -14,8 +14,10 @@
 typedef struct { int64_t size; const int32_t *start, *diagonal, *column; double *value; } matrix;
 /* The angle at node i is the sum of p[k] * rates[k][i] over the first `turning` rows; the decay, over the others. */
 typedef struct { int64_t count, turning; const double *rates; } increment;
-/* As in system/hops.py. `slot` is each hop's place among a line matrix's values. */
-typedef struct { int64_t count; const int64_t *slot; const double *rate, *gain, *drift; } hop_list;
+/* As in system/hops.py. */
+typedef struct { int64_t count; const double *rate, *gain, *offset; } hop_list;
+/* The hops of one matrix: the number of each, the places of its entry and of its diagonal, and the share of it. */
+typedef struct { int64_t count; const int32_t *hop, *entry, *diagonal; const double *share; } hop_places;
 
 /* The far field of a point start decays through the subnormal numbers, which are slow. */
 INLINE uint64_t flush_subnormals(void) {
@@ -54,6 +56,12 @@ INLINE void restore(uint64_t mode) {
 #define rotation JOIN(rotation, LANES)
 #define phase_factor JOIN(phase_factor, LANES)
 #define solve_lanes JOIN(solve_lanes, LANES)
+#define hop_changes JOIN(hop_changes, LANES)
+#define fill_lanes JOIN(fill_lanes, LANES)
+#define lower_lanes JOIN(lower_lanes, LANES)
+#define upper_lanes JOIN(upper_lanes, LANES)
+#define sweep_lanes JOIN(sweep_lanes, LANES)
+#define hopping_adi_steps JOIN(hopping_adi_steps, LANES)
 #define hopping_steps JOIN(hopping_steps, LANES)
 #define lower_row JOIN(lower_row, LANES)
 #define upper_row JOIN(upper_row, LANES)

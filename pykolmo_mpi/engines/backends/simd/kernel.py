@@ -3,24 +3,27 @@
 import ctypes
 import importlib.util
 import math
+from collections.abc import Sequence
 from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
 
 from ....system.hops import Hops
+from ....system.matrices import slots_of
 
 LANES = 8  # of the widest registers. Costs are counted in these, so that every CPU plans alike
 _INT, _REAL, _POINTER = ctypes.c_int64, ctypes.c_double, ctypes.c_void_p
-_MATRIX, _RATES, _HOPS = _INT * 5, _INT * 3, _INT * 5
+_MATRIX, _RATES, _HOPS, _PLACES = _INT * 5, _INT * 3, _INT * 4, _INT * 5
 _MARCHING = [_INT, _INT, _POINTER, _POINTER, _POINTER]  # blocks, repeat, states, wavenumbers, increment
-_BY_LANE = [_POINTER, _REAL, _POINTER, _POINTER, _POINTER, _INT]  # line, weight, hops, wavenumbers, factors, factored
+_BY_LANE = [_POINTER, _POINTER, _INT, *[_POINTER] * 3, _REAL]  # hops, k, ready, work, matrix, places, weight
 _SIGNATURES = {
     "factor": [_POINTER, _REAL],
     "shared_steps": [*_MARCHING, _POINTER, _REAL, _POINTER],
     "graded_steps": [*_MARCHING, _POINTER, _POINTER, _POINTER, _REAL, _POINTER, _POINTER, _POINTER],
     "implicit_steps": [*_MARCHING, *_BY_LANE, _REAL, _REAL, _POINTER],
     "hopping_steps": [*_MARCHING, *_BY_LANE, _REAL],
+    "hopping_adi_steps": [*_MARCHING, *_BY_LANE, _INT, _REAL, _INT],
     "adi_steps": [*_MARCHING, _POINTER, _POINTER, _POINTER, _POINTER, _INT, _REAL, _INT, _POINTER],
 }
 
@@ -73,11 +76,24 @@ class KernelRates:
 
 
 class KernelHops:
-    """Hops, at these `slots` among a line matrix's values."""
+    def __init__(self, hops: Hops) -> None:
+        self.arrays = list(map(np.ascontiguousarray, (hops.rates, hops.gains, hops.offsets)))
+        self._as_parameter_ = _HOPS(len(hops.rates), *map(_address, self.arrays))
 
-    def __init__(self, hops: Hops, slots: np.ndarray) -> None:
-        self.arrays = [slots, *map(np.ascontiguousarray, (hops.rates, hops.gains, hops.drift))]
-        self._as_parameter_ = _HOPS(len(slots), *map(_address, self.arrays))
+
+class HopPlaces:
+    """Where a `matrix` has the hops, and what share of each."""
+
+    def __init__(self, hops: Hops, shares: np.ndarray, matrix: Matrix) -> None:
+        (starts, diagonal, columns), own = matrix.indices, np.flatnonzero(shares)
+        entries = slots_of(starts, columns, hops.targets[own], hops.sources[own])
+        self.arrays = [*(at.astype(np.int32) for at in (own, entries, diagonal[hops.sources[own]])), shares[own]]
+        self._as_parameter_ = _PLACES(len(own), *map(_address, self.arrays))
+
+
+def pointers(structs: Sequence[Matrix] | Sequence[HopPlaces]) -> ctypes.Array:
+    """An array of pointers to them, which is valid for as long as they live."""
+    return (_POINTER * len(structs))(*(ctypes.addressof(struct._as_parameter_) for struct in structs))
 
 
 class Lanes:

@@ -8,7 +8,7 @@ import scipy.sparse as sparse
 from ....system.hops import Hops
 from ....system.linear_system import Band, LinearSystem
 from ....system.matrices import entry_rows, slots_of
-from .kernel import KernelHops, Matrix
+from .kernel import HopPlaces, Matrix
 
 
 class Lines:
@@ -19,8 +19,9 @@ class Lines:
         rows = entry_rows(operator)
         self._diagonal = np.flatnonzero(rows == self._columns).astype(np.int32)
         self._mixed = np.ones(len(rows), dtype=bool)
-        self._bands, self._hop_slots = [], (np.zeros(0),) * 2
-        for k, band in [pair for pair in enumerate(system.bands) if pair[1].reach] or [(0, system.bands[0])]:
+        self._bands, self._hops, self._places = [], np.zeros(0), dict[tuple, list[HopPlaces]]()
+        self._acting = [k for k, band in enumerate(system.bands) if band.reach] or [0]
+        for k, band in ((k, system.bands[k]) for k in self._acting):
             stride = math.prod(later.size for later in system.bands[k + 1 :])
             shift = self._columns // stride % band.size - rows // stride % band.size
             source = np.flatnonzero(self._columns - rows == shift * stride)
@@ -34,12 +35,20 @@ class Lines:
         shared = operator.indices is self._columns or operator.indices.ctypes.data == self._columns.ctypes.data
         return system is self.system and (shared or np.array_equal(operator.indices, self._columns))
 
-    def placed(self, hops: Hops) -> KernelHops:
-        """The hops of a system with one band."""
-        if self._hop_slots[0] is not hops.targets:
-            starts, _, columns = self._bands[0][0].indices
-            self._hop_slots = hops.targets, slots_of(starts, columns, hops.targets, hops.sources)
-        return KernelHops(hops, self._hop_slots[1])
+    def hop_places(self, hops: Hops, blends: tuple[tuple[float, float], ...] = ()) -> list[HopPlaces]:
+        """For a `blend` with each of these weights, and then for each band. The bands share a hop that goes nowhere."""
+        if self._hops is not hops.targets:
+            self._hops, self._places = hops.targets, {}
+        if blends not in self._places:
+            shape = [band.size for band in self.system.bands]
+            moved = np.not_equal(np.unravel_index(hops.targets, shape), np.unravel_index(hops.sources, shape))
+            count, whole = moved.sum(axis=0), Matrix(self._starts, self._diagonal, self._columns, np.zeros(0))
+            own = [np.where(count, moved[k] & (count == 1), 1 / len(self._bands)) for k in self._acting]
+            self._places[blends] = [HopPlaces(hops, of_all + mixed * (count > 1), whole) for of_all, mixed in blends]
+            self._places[blends] += [
+                HopPlaces(hops, *pair) for pair in zip(own, (band[0] for band in self._bands), strict=True)
+            ]
+        return self._places[blends]
 
     def blend(self, operator: sparse.csr_matrix, parts: list[Matrix], whole: float, mixed: float) -> Matrix:
         """A sum of the whole operator, and of its mixed terms: what is left without its `parts` along the bands."""

@@ -34,7 +34,7 @@ class Reordering:
 
     def _moved(self, hops: Hops) -> Hops:
         targets, sources = self._nodes[0](hops.targets), self._nodes[1](hops.sources)
-        return Hops(self._operator(hops.operator), targets, sources, hops.rates, hops.gains, hops.drift[:, self.order])
+        return Hops(self._operator(hops.operator), targets, sources, hops.rates, hops.gains, hops.offsets)
 
     def _reordered(self, operator: sparse.csr_matrix) -> sparse.csr_matrix:
         matrix = operator[self.order][:, self.order]

@@ -161,97 +161,6 @@ KERNEL void graded_steps(int64_t blocks, int64_t count, cvec *v, const vec *p, c
     }
 }
 
-/* `factor`, for I - weight A - iq in every lane. `h` turns the entries of A at the wavenumbers `k`. Without
- * `with_phase` there is no q. */
-INLINE void factor_lanes(const matrix *m, double weight, const increment *t, const vec *p, int with_phase,
-                         const hop_list *h, const vec *k, cvec *a) {
-    const vec zero = {0};
-    const int64_t n = m->size;
-    for (int64_t i = 0; i < n; i++) {
-        const int32_t middle = m->diagonal[i];
-        for (int32_t e = m->start[i]; e < m->start[i + 1]; e++) a[e] = (cvec){zero + ((e == middle) - weight * m->value[e]), zero};
-        if (with_phase) a[middle] = (cvec){a[middle].re + decay(t, p, n, i), -angle(t, p, n, i)};
-        if (h) a[middle].im -= weight * weighted(h->drift, t->turning, k, n, i);
-    }
-    for (int64_t e = 0; h && e < h->count; e++) {
-        cvec change = rotation(weighted(h->gain, t->turning, k, h->count, e));
-        change.re -= 1;
-        a[h->slot[e]] = add(a[h->slot[e]], -weight * h->rate[e], change);
-    }
-    for (int64_t i = 0; i < n; i++) {
-        const int32_t first = m->start[i], middle = m->diagonal[i], last = m->start[i + 1];
-        for (int32_t e = first; e < middle; e++)
-            for (int32_t j = m->column[e], u = m->diagonal[j] + 1, at = e; u < m->start[j + 1]; u++) {
-                while (m->column[at] < m->column[u]) at++;
-                a[at] = less(a[at], a[e], a[u]);
-            }
-        const vec norm = 1 / (a[middle].re * a[middle].re + a[middle].im * a[middle].im);
-        const cvec reciprocal = {a[middle].re * norm, -a[middle].im * norm};
-        for (int32_t e = first; e < last; e++) a[e] = times(a[e], reciprocal);
-        a[middle] = reciprocal;
-    }
-}
-
-/* Solves in place, with the factors `a` that `factor_lanes` has made. */
-INLINE void solve_lanes(const matrix *m, const cvec *a, cvec *v) {
-    cvec z = {0};
-    for (int64_t i = 0; i < m->size; i++) {
-        const int32_t first = m->start[i], middle = m->diagonal[i];
-        cvec y = times(a[middle], v[i]);
-        for (int32_t k = first; k < middle - 1; k++) y = less(y, a[k], v[m->column[k]]);
-        v[i] = z = first < middle ? less(y, a[middle - 1], z) : y;
-    }
-    for (int64_t i = m->size - 2; i >= 0; i--) {
-        const int32_t middle = m->diagonal[i];
-        cvec y = v[i];
-        for (int32_t k = m->start[i + 1] - 1; k > middle + 1; k--) y = less(y, a[k], v[m->column[k]]);
-        v[i] = z = less(y, a[middle + 1], z);
-    }
-}
-
-/* One x variable, a matrix for each lane: (I - weight A - iq) v+ = recent v + older v-. `before` and `h` may be null. */
-KERNEL void implicit_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, const increment *t, const matrix *line,
-                           double weight, const hop_list *h, const vec *k, cvec *a, int64_t factored, double recent,
-                           double older, cvec *before) {
-    const uint64_t mode = flush_subnormals();
-    const matrix m = *line;
-    const int64_t n = m.size;
-    for (int64_t b = 0; b < blocks; b++, v += n, p += t->count, k += t->count) {
-        if (!factored) factor_lanes(&m, weight, t, p, 1, h, k, a);
-        for (int64_t r = 0; r < repeat; r++) {
-            for (int64_t i = 0; before && i < n; i++) {
-                const cvec now = v[i];
-                v[i] = add(scale(recent, now), older, before[b * n + i]);
-                before[b * n + i] = now;
-            }
-            solve_lanes(&m, a, v);
-        }
-    }
-    restore(mode);
-}
-
-/* `shared_steps`, where hops give each lane a matrix of its own. `a` has room for two vectors after the factors. */
-KERNEL void hopping_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, const increment *t, const matrix *line,
-                          double weight, const hop_list *h, const vec *k, cvec *a, int64_t factored, double blend) {
-    const uint64_t mode = flush_subnormals();
-    const matrix m = *line;
-    const int64_t n = m.size;
-    cvec *phase = a + m.start[n], *stage = phase + n;
-    for (int64_t b = 0; b < blocks; b++, v += n, p += t->count, k += t->count) {
-        if (!factored) factor_lanes(&m, weight, t, p, 0, h, k, a);
-        for (int64_t i = 0; i < n; i++) phase[i] = phase_factor(t, p, n, i, blend != 0);
-        for (int64_t r = 0; r < repeat; r++) {
-            for (int64_t i = 0; i < n; i++) stage[i] = v[i] = times(phase[i], v[i]);
-            if (blend) {
-                solve_lanes(&m, a, stage);
-                for (int64_t i = 0; i < n; i++) v[i] = add(v[i], blend, add(stage[i], -1, v[i]));
-            }
-            solve_lanes(&m, a, v);
-        }
-    }
-    restore(mode);
-}
-
 /* The forward half of out = P^-1 (weight A x [+ x]), P being the product of both line matrices.
  * It goes line by line, so that each line is still in the cache for the solves. */
 INLINE void sweep_down(const matrix *a, const matrix *across, const matrix *along, int64_t length, double weight,
@@ -294,6 +203,8 @@ KERNEL void adi_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, con
     }
     restore(mode);
 }
+
+#include "lane_steps.h"
 
 #undef LANES
 #undef KERNEL
