@@ -67,6 +67,7 @@ def as_flags(settings: dict[str, Any]) -> str:
 
     def text(value: Any, separators: str = ",:") -> str:
         if isinstance(value, list):
+            value = [*value[:3], "...", value[-1]] if len(value) > 64 else value  # as the breaks of a long table
             return separators[0].join(text(entry, separators[1:]) for entry in value)
         return str(value).removesuffix(".0")
 

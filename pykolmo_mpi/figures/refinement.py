@@ -47,8 +47,7 @@ class Estimate(NamedTuple):
 def first_plan(runs: FigureRuns, asked: Options, team: Team, increments: tuple[Increment, ...]) -> Plan:
     """The first guess for a group, with room for two coarser runs in x and in t. All ranks call this together."""
     group, problem = runs.quantity.group, runs.problem
-    # A chance is the exponential of its rarity, whose error is that of the tilted law's fourth cumulant or so.
-    finer = replace(asked, tol=runs.quantity.question.aim / (1 + group.aim.rarity * bool(group.tilt)) ** 1.5)
+    asked = finer = runs.for_planning
     dense = choose_scheme(problem, finer, lambda: group.aim.pilot) == DEFAULT_DENSE
     if group.needs_steps(runs.quantity.question.tolerance) and not dense:
         finer = replace(finer, scheme=DEFAULT_STEPPING)

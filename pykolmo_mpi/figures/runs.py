@@ -100,6 +100,8 @@ class Figures(Quantity):
         return np.array([self._size(reading, solution.noise) for reading in solution.readings])
 
     def suits_exponential(self, solution: Any) -> bool:
+        if self.constants and solution.problem.time_dependent:  # a changed constant may make a step in t a slope
+            return False
         gains = np.nan_to_num([reading.gain for reading in solution.readings]) / self.sizes(solution)
         asked = [entry.figure.asked for entry in self.entries]
         error = constants.ARNOLDI_ERROR * gains[asked].max(initial=0)
@@ -134,6 +136,13 @@ class FigureRuns(Runs):
         self._weights: dict = {}
         self.tally = np.zeros(2, dtype=int)  # that of all its spectra
 
+    @property
+    def for_planning(self) -> Options:
+        """What was asked, with the tolerance at which plans aim."""
+        group = self.quantity.group
+        # A chance is the exponential of its rarity, whose error is that of the tilted law's fourth cumulant or so.
+        return replace(self._asked, tol=self.quantity.question.aim / (1 + group.aim.rarity * bool(group.tilt)) ** 1.5)
+
     def cost(self, plan: Plan) -> Cost:
         cost, contours, figures = super().cost(plan), plan.rules.contours, self.quantity
         steps = (
@@ -165,7 +174,7 @@ class FigureRuns(Runs):
         def reader(constant: Constant | None = None, change: float = 0.0) -> Reader:
             problem = constant.problem_at(change) if constant and change else self._plain
             solved = problem if constant and constant.bears_on_density else self._plain
-            own = plan if solved is self._plain else moved_plan(plan, self._plain, solved, self._asked)
+            own = plan if solved is self._plain else moved_plan(plan, self._plain, solved, self.for_planning)
             return Reader(
                 self.quantity.question, self.quantity.group, problem, own, partial(spectrum, solved, own), self._weights
             )

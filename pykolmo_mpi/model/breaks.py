@@ -5,6 +5,8 @@ narrowed down to the last digits, and kept if the coefficient really is rough th
 so its values are searched too.
 """
 
+import bisect
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .coefficient import Coefficient, Point
 from .line import EPSILON, Line, Position
+from .trace import PIECES
 
 _STENCIL = np.arange(-9.5, 10)  # round a place, in steps
 _SCALES = 8.0 ** -np.arange(9)  # of those steps, as shares of the longest that fits
@@ -22,12 +25,14 @@ _NOISE = 1e3 * EPSILON  # what rounding can make of a high difference, relative 
 _WINDOW, _ZOOM = 8, 8  # a rough spot is read again this many steps to each side, with steps this many times shorter
 _MOST_SPOTS = 2000  # rough spots that are followed at once
 _VALUE_PROBES = 3  # the search of a callable's values is slow, so it tries only this many of the probes
+_MANY_CHANGES = 2000  # of piece; and so does a search that meets more than these
 
 
 class Break(NamedTuple):
     place: float
     error: float  # of the place
     jump: bool  # in the value, and not only in a derivative
+    size: float = math.inf  # how far it takes the values off a smooth course, as a share of their spread at all breaks
 
 
 class Breaks(NamedTuple):
@@ -47,13 +52,15 @@ def find_breaks(coefficient: Coefficient, name: str, position: Position, probes:
             line = Line(coefficient, name, position, probe)
             if line.look.lost and number >= _VALUE_PROBES:
                 break
-            seen = b"".join(values.tobytes() for values in line.look.of("switch", "piece").values())
+            seen = b"".join(values.tobytes() for values in line.look.of(*PIECES).values())
             if seen not in changes:
                 changes[seen] = line.changes
             own = _rough_among(line, changes[seen])
             if coefficient.opaque and number < _VALUE_PROBES:
                 own += _rough_spots(line, np.array([each.place for each in own]))
             found += distinct(own)
+            if number + 1 >= _VALUE_PROBES and len(changes[seen]) > _MANY_CHANGES:
+                break
     groups = _groups(found)
     fixed = [_best(group) for group in groups if len(group) >= min(2, len(probes))]
     moving = len(probes) > 1 and any(len(group) == 1 and group[0].jump for group in groups)
@@ -76,37 +83,60 @@ def _groups(breaks: Sequence[Break]) -> list[list[Break]]:
 
 
 def _best(group: list[Break]) -> Break:
+    if len(group) == 1:
+        return group[0]
     best = min(group, key=lambda each: (each.error, len(repr(each.place))))
-    return best._replace(jump=any(each.jump for each in group))
+    return Break(best.place, best.error, any(each.jump for each in group), max(each.size for each in group))
 
 
 def _snapped(found: Break) -> float:
     """The shortest decimal within the error."""
-    shorter = (0.0, *(float(f"{found.place:.{digits}e}") for digits in range(14)), found.place)
-    return next(place for place in shorter if abs(place - found.place) <= found.error)
+    place, error = found.place, found.error
+    digits = bisect.bisect(range(14), False, key=lambda digits: abs(float(f"{place:.{digits}e}") - place) <= error)
+    return 0.0 if abs(place) <= error else float(f"{place:.{digits}e}") if digits < 14 else place
 
 
 def _rough_among(line: Line, places: np.ndarray) -> list[Break]:
-    """Those places across which, on some scale, the fourth differences are far larger than beside them."""
+    """Those places across which, on some scale, the fourth differences are far larger than beside them.
+
+    A grid line of a table counts in any case, for it may be rough only where no probe looks.
+    """
     low, high, same = line.extent
     gaps = np.diff(np.concatenate([[low], places, [high]]))
     longest = np.minimum(np.minimum(gaps[:-1], gaps[1:]) / len(_STENCIL), _LONGEST_STEP * (high - low))
-    steps = np.maximum(longest[:, None] * _SCALES, same / 10)[..., None]
-    values = line.values((places[:, None, None] + steps * _STENCIL).clip(low, high))
+    bends = np.zeros(len(places))
+    for scale in _SCALES:
+        if (left := np.flatnonzero(bends == 0)).size:
+            bends[left] = _bends(line, places[left], np.maximum(longest[left] * scale, same / 10))
+    rough = bends > 0
+    if line.look.of("grid line"):
+        rough |= np.diff(line.labels(places[:, None] + [-same / 2, same / 2], ("grid line",)))[:, 0] != 0
+    # Between two kinks, a curve strays from its chord by an eighth of their distance times the change of slope.
+    strays = np.where(bends > 0, bends * np.maximum(gaps[:-1], gaps[1:]) / 8, np.inf)
+    return _described(line, places[rough], np.full(rough.sum(), same / 2), strays[rough])
+
+
+def _bends(line: Line, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """About the change of slope across each place, as these steps show it; or 0, if it does not stand out."""
+    low, high, _ = line.extent
+    values = line.values((places[:, None] + steps[:, None] * _STENCIL).clip(low, high))
     differences = np.abs(np.diff(values, 4))
-    across, beside = differences[..., 6:10].max(axis=-1), differences[..., [0, 1, 2, 3, -4, -3, -2, -1]].max(axis=-1)
-    slope = np.median(np.abs(np.diff(values)), axis=-1) / steps[..., 0]
-    noise = _NOISE * (np.abs(values).max(axis=-1) + np.abs(places)[:, None] * slope / 10)  # the points are rounded too
-    rough = (across > _STANDS_OUT * beside + noise).any(axis=1)
-    return _described(line, places[rough], np.full(rough.sum(), same / 2))
+    across, beside = differences[:, 6:10].max(axis=1), differences[:, [0, 1, 2, 3, -4, -3, -2, -1]].max(axis=1)
+    slope = np.median(np.abs(np.diff(values)), axis=1) / steps
+    noise = _NOISE * (np.abs(values).max(axis=1) + np.abs(places) * slope / 10)  # the points are rounded too
+    return np.where(across > _STANDS_OUT * beside + noise, 2 * across / steps, 0)
 
 
-def _described(line: Line, places: np.ndarray, errors: np.ndarray) -> list[Break]:
-    """Across a jump, the change does not shrink with the distance."""
+def _described(line: Line, places: np.ndarray, errors: np.ndarray, strays: np.ndarray | float = np.inf) -> list[Break]:
+    """Across a jump, the change does not shrink with the distance. `strays` is the size of each as a kink."""
+    if not len(places):
+        return []
     values = line.values(places[:, None, None] + errors[:, None, None] * np.outer([1, 64], [-1, 1]))
     near, far = np.ptp(values[:, 0], axis=1), np.ptp(values, axis=(1, 2))
     jumps = (near > far / 2) & (near > _NOISE * np.abs(values).max(axis=(1, 2)))
-    return list(map(Break, places.tolist(), errors.tolist(), jumps.tolist()))
+    along = np.nan_to_num(values[:, 0, 0])
+    sizes = np.where(jumps, near, strays) / (np.abs(along - np.median(along)).mean() + 1e-300)
+    return list(map(Break, places.tolist(), errors.tolist(), jumps.tolist(), sizes.tolist()))
 
 
 def _rough_spots(line: Line, known: np.ndarray) -> list[Break]:

@@ -5,6 +5,7 @@ one of its own parts, as exp(-((t - a)/w)^2) does near that of t - a. So those z
 coefficient is looked at round each of them, on every scale.
 """
 
+import bisect
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from .line import Line, Position
 
 PROBE_SHARES = np.array([0.43, 0.71])  # of the other variables' spans
 _MOST_CHANGES = 2000  # of piece, that are looked at; each costs several hundred values
+_CORRECTIONS = 3
 _DISTANCES = 2.0 ** np.arange(-30, -4.4, 0.5)  # shares of the line
 _BESIDE = np.geomspace(3, 12, 48)  # in widths
 _LEAST_AREA = 1e-7  # as a share of the coefficient's whole integral
@@ -30,9 +32,10 @@ class Bump(NamedTuple):
     place: float
     width: float  # to within a factor of 2 or so
 
-    def lies_between(self, places: Sequence[float]) -> bool:
-        """Whether two of these places, at which a coefficient jumps or has a kink, are its own edges."""
-        return sum(abs(place - self.place) < 3 * self.width for place in places) >= 2
+    def lies_between(self, places: Sequence[float] | np.ndarray) -> bool:
+        """Whether two of these places, in order, at which a coefficient jumps or has a kink, are its own edges."""
+        first = bisect.bisect_right(places, self.place - 3 * self.width)
+        return bisect.bisect_left(places, self.place + 3 * self.width) - first >= 2
 
     def overlaps(self, other: "Bump") -> bool:
         return abs(self.place - other.place) <= 3 * max(self.width, other.width) <= 12 * min(self.width, other.width)
@@ -84,10 +87,21 @@ def _bumps(line: Line) -> list[tuple[float, float]]:
 
 
 def _suspects(line: Line) -> np.ndarray:
-    """The zeros of the parts; and, where a function like a floor wraps round, the changes of piece."""
-    if not line.look.of("piece") or len(line.changes) > _MOST_CHANGES or line.look.pointwise:
+    """The zeros of the parts; the peaks of tables; and, where a floor or the like wraps round, the changes of piece."""
+    if not line.look.of("piece", "peak") or line.look.pointwise:
         return line.zeros
-    return np.union1d(line.zeros, np.interp(line.changes, line.position(line.scan), line.scan))
+    searches = [line.changes_of("peak"), line.changes_of("switch", "piece") if line.look.of("piece") else np.zeros(0)]
+    places = np.concatenate([[], *(own for own in searches if len(own) <= _MOST_CHANGES)])
+    return np.union1d(line.zeros, _shares_of(line, places))
+
+
+def _shares_of(line: Line, places: np.ndarray) -> np.ndarray:
+    """On a stretched line, one interpolation could miss a narrow bump; each further one corrects the last."""
+    scanned = line.position(line.scan)
+    shares = aim = np.interp(places, scanned, line.scan)
+    for _ in range(_CORRECTIONS * bool(len(places))):
+        shares = np.clip(shares + aim - np.interp(line.position(shares), scanned, line.scan), 0, 1)
+    return shares
 
 
 def _swing(line: Line, places: np.ndarray, widths: np.ndarray) -> np.ndarray:

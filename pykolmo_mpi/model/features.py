@@ -19,6 +19,8 @@ _PROBE_SHARES = (0.43 + np.arange(PROBES) * 0.618034) % 1 * 0.96 + 0.02 * np.sin
 _SEAM_STEPS = np.array([1e-7, 2e-7, 3e-7])  # shares of the range, at which a coefficient is read inside each end
 _SEAM_VALUE, _SEAM_SLOPE = 1e-9, 1e-5  # differences below these shares of its size, or its slope's, are rounding
 _FEW = 16  # so many jumps, or bumps, in t are few
+_MANY, _VERY_MANY = 64, 2000  # breaks in t
+_SLIGHT_JUMP = 0.01  # the size below which one of very many jumps is no event
 _CLOSE_JUMPS = 1e-3  # as a share of the run: two jumps so close make a short event
 _SAME_TIME = 1e-11  # as a share of the run
 _NEAR_MARK = 0.2  # in a bump's widths: a mark so near another stop is left out
@@ -44,8 +46,8 @@ class Features:
         own = [each.place for c in coefficients if c in self._breaks for each in self._breaks[c].fixed]
         if not own:
             return []
-        places = np.array([each.place for each in distinct([b for all in self._breaks.values() for b in all.fixed])])
-        return np.unique([places[np.abs(places - place).argmin()] for place in own]).tolist()
+        places = self._places
+        return places[np.unique(np.searchsorted((places[:-1] + places[1:]) / 2, own))].tolist()
 
     def jumps(self, coefficient: Coefficient) -> bool:
         """Whether its value jumps anywhere along this axis, at a place that stays put or at one that moves."""
@@ -80,6 +82,10 @@ class Features:
         switching = (c for c in self._coefficients if self._name in c.switches)
         return {c: find_breaks(c, self._name, self._position, self._probes) for c in switching}
 
+    @cached_property
+    def _places(self) -> np.ndarray:
+        return np.array([each.place for each in distinct([b for all in self._breaks.values() for b in all.fixed])])
+
     def _torn(self, coefficient: Coefficient, probe: Point) -> bool:
         """The value and the slope at each end are those of a parabola through three points just inside it."""
         low, high = self._variable.range
@@ -99,15 +105,27 @@ def find_features(problem: Problem, positions: tuple[Position, ...]) -> list[Fea
 
 
 def breaks_in_time(
-    coefficient: Coefficient, probes: Point, begin: float, length: float, first: float, last: float
+    coefficient: Coefficient, probes: Point, begin: float, length: float, first: float, last: float, least: float = 0
 ) -> list[float]:
     """The times of kinks and jumps, as shares of an interval. Shares `first` and `last` at its ends are skipped.
 
-    `probes` has `PROBES` values of each x variable.
+    `probes` has `PROBES` values of each x variable. Of many kinks, those whose size is below `least` are left out.
     """
     points = [{name: values[k] for name, values in probes.items()} for k in range(PROBES)]
     position = Polynomial([begin + first * length, (1 - first - last) * length])
-    return [(each.place - begin) / length for each in find_breaks(coefficient, "t", position, points).fixed]
+    found = find_breaks(coefficient, "t", position, points).fixed
+    return [(each.place - begin) / length for each in _telling(found, least)]
+
+
+def longest_piece(problem: Problem, least: float) -> float:
+    """The longest share of the run between two breaks of at least that size; or 1, unless the breaks are many."""
+    places = [each.place for each in _telling(_breaks_in_run(problem), least)]
+    return np.diff([problem.t0, *places, problem.T]).max() / (problem.T - problem.t0) if len(places) > _MANY else 1
+
+
+def _telling(breaks: list[Break], least: float) -> list[Break]:
+    """A long table of a smooth function has a kink in each row, but too slight a one to be worth a step."""
+    return breaks if len(breaks) <= _MANY else [each for each in breaks if each.jump or not each.size < least]
 
 
 def bumps_in_time(problem: Problem) -> list[Bump]:
@@ -129,20 +147,23 @@ def _bumps_in_time(problem: Problem, coefficient: Coefficient) -> list[Bump]:
 def bump_times(problem: Problem) -> list[float]:
     """Times on which steps must land, so that they cannot pass over a short event: round it, and at its jumps.
 
-    If a problem has many jumps in t, they all count as events.
+    If a problem has many jumps in t, they all count as events, but for the slight ones of a long table.
     """
     bumps, length = bumps_in_time(problem), problem.T - problem.t0
     breaks = _breaks_in_run(problem)
     places, jumps = np.array([each.place for each in breaks]), np.array([each.jump for each in breaks], dtype=bool)
     gaps = np.diff(places, prepend=-np.inf, append=np.inf)
     wanted = jumps & ((jumps.sum() > _FEW) | (np.minimum(gaps[:-1], gaps[1:]) < _CLOSE_JUMPS * length))
+    if jumps.sum() > _VERY_MANY:
+        wanted &= ~np.less([each.size for each in breaks], _SLIGHT_JUMP)
     marks = [marks_round([bump], problem.t0, problem.T) for bump in bumps]
     for own in marks:
-        wanted |= (own[0] < places) & (places < own[-1])
+        within = slice(np.searchsorted(places, own[0], "right"), np.searchsorted(places, own[-1]))
+        wanted[within] |= within.stop - within.start <= _VERY_MANY
     wanted &= distance_to(places, np.array([problem.t0, problem.T])) > _SAME_TIME * length
     found, edges = [problem.t0, *places[wanted].tolist(), problem.T], np.r_[problem.t0, places[jumps], problem.T]
     for bump, own in zip(bumps, marks, strict=True):
-        if len(bumps) > _FEW and np.count_nonzero(np.abs(edges - bump.place) < 3 * bump.width) >= 2:
+        if len(bumps) > _FEW and bump.lies_between(edges):
             continue  # a window, which its two jumps enclose
         for time in own.tolist():
             after = bisect.bisect(found, time, 1, len(found) - 1)

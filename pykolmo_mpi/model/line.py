@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .coefficient import Coefficient, Point
-from .trace import Key, Trace
+from .trace import PIECES, Key, Kind, Trace
 
 Position = Callable[[np.ndarray], np.ndarray]  # from shares of a line to values of its variable
 
@@ -27,7 +27,7 @@ EPSILON = float(np.finfo(float).eps)
 _PRECISION = 2e-15  # of a change of piece, as a share of the line
 _SAME = 1e-13  # places closer than this share of the line are one place, and so are a place and an end
 _CUTS = np.linspace(0, 1, 9)  # of an interval that holds a change of piece
-_MOST_CHANGES = 50_000  # on a line; more could not each have a cell or a step
+_MOST_CHANGES = 50_000  # on a line, besides the rows of tables; more could not each have a cell or a step
 _ITSELF: Key = ("part", "", 0)  # the variable
 _LOWEST: Key = ("part", "", 1)
 _HIGHEST: Key = ("part", "", 2)
@@ -128,18 +128,23 @@ class Line:
 
     @cached_property
     def changes(self) -> np.ndarray:
-        """The values of the variable, in order, at which a piecewise function changes from one piece to another.
+        """The values of the variable, in order, at which a piecewise function changes from one piece to another."""
+        return self.changes_of(*PIECES)
+
+    def changes_of(self, *kinds: Kind) -> np.ndarray:
+        """The values of the variable, in order, at which an inner value of these kinds changes its piece.
 
         Each interval whose ends are on different pieces is cut up, again and again, and so shows any thin piece in it.
         """
-        if not self.look.of("switch", "piece"):
+        if not self.look.of(*kinds):
             return np.zeros(0)
+        most = _MOST_CHANGES + self.look.table_rows
         low, high, same = self.extent
         at = np.unique(self.position(np.append(self.scan, self.zeros)).clip(low + same, high - same))[None]
         while True:
-            labels = self.labels(at)
+            labels = self.labels(at, kinds)
             changed = labels[:, :-1] != labels[:, 1:]
-            left, right = at[:, :-1][changed][:_MOST_CHANGES], at[:, 1:][changed][:_MOST_CHANGES]
+            left, right = at[:, :-1][changed][:most], at[:, 1:][changed][:most]
             if np.all(right - left <= np.maximum(_PRECISION * (high - low), 2 * EPSILON * np.abs(left))):
                 return right[np.diff(right, prepend=-np.inf) > same]
             at = left[:, None] + (right - left)[:, None] * _CUTS
@@ -151,12 +156,12 @@ class Line:
         low, high = self.position(np.array([0.0, 1.0])).tolist()
         return low, high, max(_SAME * (high - low), 8 * EPSILON * max(abs(low), abs(high)))
 
-    def labels(self, at: np.ndarray) -> np.ndarray:
+    def labels(self, at: np.ndarray, kinds: tuple[Kind, ...] = PIECES) -> np.ndarray:
         """A number for each point, which is the same wherever every piecewise function is on the same piece."""
         flat, labels = at.ravel(), np.zeros(at.size, dtype=np.int64)
         for first in range(0, at.size, self.at_once):
             chunk = slice(first, first + self.at_once)
-            for key, value in self.trace(flat[chunk]).of("switch", "piece").items():
+            for key, value in self.trace(flat[chunk]).of(*kinds).items():
                 piece = 1 + (value > 0) if key[0] == "switch" else np.clip(value, -1e15, 1e15)
                 labels[chunk] += np.where(np.isnan(value), 0, piece).astype(np.int64) * (
                     zlib.crc32(repr(key).encode()) | 1

@@ -35,9 +35,10 @@ class Lookup:
     def record(self, trace: Trace, where: str, arguments: Sequence[Any]) -> None:
         """Tell the `trace` between which of its breaks, and of its peaks, each argument lies."""
         for argument, breaks, peaks in zip(arguments, self._breaks, self._peaks, strict=True):
-            trace.add("piece", where, piece := np.searchsorted(breaks, argument, "right"))
+            trace.add("row", where, row := np.searchsorted(breaks, argument, "right"))
+            trace.table_rows += len(breaks)
             if len(arguments) > 1:
-                trace.add("grid line", where, piece)
+                trace.add("grid line", where, row)
             if len(peaks):
                 trace.add("peak", where, np.searchsorted(peaks, argument, "right"))
 

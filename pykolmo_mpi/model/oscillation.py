@@ -7,6 +7,7 @@ import numpy as np
 
 from .bumps import Bump
 from .line import Line
+from .trace import PIECES
 
 _FEWEST_POINTS = 256  # enough for whatever is not periodic
 _MOST_POINTS, _MOST_POINTWISE = 2**19, 2**17  # these resolve 80,000 cycles; and 20,000, at one point in each call
@@ -39,7 +40,7 @@ def _turns(line: Line, count: int, bumps: Callable[[], Sequence[Bump]]) -> int:
     counted = np.abs(changes) > _FLAT * np.abs(values[1:])
     if not _reversals(changes[counted]):
         return 0
-    if line.look.of("switch", "piece"):
+    if line.look.of(*PIECES):
         same_piece = np.diff(line.labels(at)) == 0
         counted &= same_piece | (np.count_nonzero(~same_piece) > _ISOLATED)
     ranked = np.sort(values)

@@ -54,7 +54,8 @@ def is_missing(cell: str) -> bool:
 
 def split_rows(text: str, most_cells: int) -> tuple[list[Row], str]:
     """The rows that are neither empty nor comments, and their separator. Reading stops after `most_cells`."""
-    lines, separator = [], None
+    lines: list[tuple[int, str]] = []
+    separator = None
     for number, line in enumerate(io.StringIO(text.translate(_PLAIN)), start=1):
         if not lines and (declared := _DECLARED.fullmatch(line)):
             separator = declared[1]

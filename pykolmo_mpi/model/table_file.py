@@ -60,7 +60,7 @@ def _read_rows(rows: list[Row], separator: str) -> Gridded:
         if len(row.cells) != width:
             raise _ragged(row, width)
     numbers = numbers_in([head, *body] if head else body, separator)
-    grid = numbers[-len(body) * width :].reshape(len(body), width)
+    grid: np.ndarray = numbers[-len(body) * width :].reshape(len(body), width)
     if width == 1 or len(body) == 1:
         raise body[0].fault("a table needs two rows or more, each with its arguments and then its value")
     if head:
@@ -112,6 +112,8 @@ def _take_head(above: list[Row], body: list[Row], width: int) -> Row | None:
     first = body[0].cells
     if len(body) > 1 and len(first) == width - 1 + is_missing(first[0]):
         head = body.pop(0)
+    elif len(body) > 1 and len(first) > width and not first[0]:
+        raise _ragged(body[1], len(first))
     elif above and len(cells := above[-1].cells) >= width and all(map(_is_meant_as_number, cells[1 - width :])):
         if any(map(is_number, cells[: 1 - width])):
             raise _ragged(above[-1], width)
@@ -129,7 +131,7 @@ def _take_head(above: list[Row], body: list[Row], width: int) -> Row | None:
 
 def _repeats_first_cells(rows: list[Row]) -> bool:
     """A list of two arguments has each first one several times, and a matrix has it once."""
-    return len(rows) - len({row.cells[0] for row in rows}) >= max(1, (len(rows) - 2) // 2)
+    return len(rows) >= 4 and len(rows) - len({row.cells[0] for row in rows}) >= (len(rows) - 2) // 2
 
 
 def _check_titles(above: list[Row], width: int, has_head: bool) -> None:
@@ -137,7 +139,7 @@ def _check_titles(above: list[Row], width: int, has_head: bool) -> None:
     for row in above:
         numbers = [is_number(cell) for cell in row.cells]
         heading = row is above[-1] and not has_head
-        fits = any(numbers) and (len(numbers) == width or sum(numbers) >= width or all(numbers[:2]))
+        fits = any(numbers) and (len(numbers) == width or 2 * sum(numbers) > len(numbers))
         if (heading and fits) or (len(numbers) > 1 and all(numbers[: max(width, 2)])):
             word = next(cell for cell in row.cells if not is_number(cell))
             raise row.fault(

@@ -3,7 +3,8 @@
 from collections import Counter
 from typing import Any, Literal
 
-Kind = Literal["part", "switch", "piece", "phase", "grid line", "peak"]
+Kind = Literal["part", "switch", "piece", "phase", "row", "grid line", "peak"]
+PIECES: tuple[Kind, ...] = ("switch", "piece", "row")  # the kinds that select a piece of a piecewise function
 Key = tuple[Kind, str, int]  # the kind, the formula's key in the problem, and a running number
 
 
@@ -12,8 +13,9 @@ class Trace:
 
     A *part* is a value near whose zeros the result may change quickly, like a difference. A *switch* is a part whose
     sign selects a piece of a piecewise function. A *piece* is a whole number that does so, like a floor. A *phase* is
-    the argument of a periodic function, in periods. A *grid line* is a piece of a table of two arguments, which breaks
-    there for some value of the other one. A *peak* is a whole number that changes where a table may have a bump.
+    the argument of a periodic function, in periods. A *row* is the piece of a table. With two arguments it is a
+    *grid line* too, for the table breaks there at some value of the other one. A *peak* is a whole number that changes
+    where a table may have a bump.
 
     Attributes
     ----------
@@ -23,12 +25,15 @@ class Trace:
         Whether a callable did something that could not be followed, so that `values` is incomplete.
     pointwise : bool
         Whether a callable had to be called once for each point, which is slow.
+    table_rows : int
+        How many breaks the tables that were called have in all.
     """
 
     def __init__(self, recording: bool = True) -> None:
         self.recording = recording  # if false, only the result is wanted
         self.values: dict[Key, Any] = {}
         self.lost = self.pointwise = False
+        self.table_rows = 0
         self._counts: Counter[tuple[Kind, str]] = Counter()
 
     def add(self, kind: Kind, where: str, value: Any) -> None:
