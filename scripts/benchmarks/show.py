@@ -28,4 +28,4 @@ def _table(heading, entries):
 def _toml(value):
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_toml(entry)}" for key, entry in value.items()) + " }"
-    return json.dumps(value).replace("Infinity", "inf")
+    return json.dumps(value, default=list).replace("Infinity", "inf")
