@@ -157,7 +157,7 @@ def _ragged(row: Row, width: int) -> InputError:
 
 def _refuse_numbered_columns(body: list[Row], grid: np.ndarray) -> None:
     """By default pandas heads the columns 0, 1. It writes all of a column's numbers with a decimal mark, or none."""
-    if body[0].cells not in (["0", "1"], ["0", "1", "2"]):
+    if len(body) < 3 or body[0].cells not in (["0", "1"], ["0", "1", "2"]):
         return
     marked = [{not row.cells[k].lstrip("-").isdigit() for row in body[1:]} for k in range(grid.shape[1])]
     directions = [len(set(np.sign(np.diff(points)).tolist()) - {0}) for points in (grid[1:, 0], grid[:, 0])]
