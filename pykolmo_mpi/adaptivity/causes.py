@@ -3,7 +3,9 @@
 import numpy as np
 
 from ..discretization.walls import Wall, singular_walls
+from ..errors import Unstable
 from ..fourier.solution import Solution
+from . import constants
 
 
 def singular_wall_error(solution: Solution, k: int) -> tuple[float, Wall | None]:
@@ -16,6 +18,20 @@ def singular_wall_error(solution: Solution, k: int) -> tuple[float, Wall | None]
     beside = (densities[:, [0, -1]] / (densities.max(axis=1, keepdims=True) + 1e-300)).max(axis=0)
     errors = [(wall.misfit * float(beside[side]), wall) for side, wall in walls.items()]
     return max(errors, key=lambda pair: pair[0], default=(0.0, None))
+
+
+def is_tied(solution: Solution, k: int) -> bool:
+    """Whether y variable `k` moves with x so closely that its transform at each x has not decayed far beyond p_max."""
+    integrator, plan = solution.spectrum.solver.finest, solution.plan
+    if not (integrator.system.hops and solution.problem.y[k].noise):
+        return False
+    far = constants.TIED_PROBE * plan.windows[k].p_max
+    wavenumbers = np.outer([0, far, *plan.grain(k).returns_beyond(far)], np.eye(len(plan.windows))[k])
+    try:
+        masses = np.abs(integrator.evolve(wavenumbers)[-1]) @ (integrator.system.weights * integrator.system.live)
+    except Unstable:
+        return False
+    return solution.spectrum.team.broadcast(bool(masses[1:].max() > masses[0] / 2))
 
 
 def is_noiseless(solution: Solution, k: int) -> bool:

@@ -56,4 +56,5 @@ HOPELESS = 20  # a goal that would cost this many budgets is given up, if the ca
 FIRST_RUNS = 3  # the first guess and its comparisons cost this many times the guess alone
 CUSP = 0.5  # a density that goes like a lower power of the distance from a wall is beyond the reach of more cells
 BESIDE_ATOM = (512, 5000)  # wavenumbers, or values in all: enough to show the rest of a law, and done in a second
+TIED_PROBE = 30  # times p_max; a transform that has not halved by then would cost a thousand times as much
 SLOW_SPECTRUM = 8  # a p_max that must grow by more than this shows a density that is not smooth

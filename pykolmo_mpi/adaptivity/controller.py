@@ -88,6 +88,10 @@ class Controller:
         """Refines until the error in one norm is within the tolerance. Returns False if that is out of reach."""
         tried: list[Source] = []
         stuck: list[Source] = []
+        for own in self.sources:
+            if cause := own.rules_out(self.solution, norm):
+                self.obstacles.append(messages.blocked(own, cause))
+                return False
         while sum(source.error[norm] for source in self.sources) > tolerance:
             worst = max((source.error[norm] for source in self.sources if source in stuck), default=0)
             floor = worthwhile_error(tolerance, worst, len(self.sources), self._last_resort)

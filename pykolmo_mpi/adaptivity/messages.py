@@ -15,6 +15,7 @@ CAUSES = {
     "on an atom": "{name} has an atom or a singular density at or near where the figure jumps; ask a little aside.",
     "pole": "The payoff has a pole, or is too rough to integrate, within the reach of Y.",
     "pinned": "An event puts {name} at one place at an output time, so there is no joint density.",
+    "tied": "The end of x fixes {name}, but for any whole turns, so there is no joint density.",
     "atom": "{name} has an atom, of the paths on which no event changes its course, and so has no density.",
     "lattice": "{name} lives on a lattice of spacing {place:g}, and so has no density.",
     "off the lattice": "Y was taken to live on a lattice, but it does so only nearly, or that lattice moves.",

@@ -68,6 +68,10 @@ class Source(ABC):
         """Learns from its own refinement. Returns whether the change is so large that the others must look again."""
         return bool(self.error[norm] > tolerance / constants.NEGLIGIBLE)
 
+    def rules_out(self, solution: Solution, norm: int) -> Cause | None:
+        """What makes it useless to refine any source for this norm, if there is evidence of that."""
+        return None
+
     def cause(self, solution: Solution, norm: int, growth: float) -> Cause | None:
         """What keeps it from converging, if there is evidence of that. Only then is it given up with budget left."""
         return Cause("rounding") if self.error[norm] < constants.ROUNDING else None

@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..discretization.plan import Plan
+from ..discretization.walls import singular_walls
 from ..fourier.solution import Solution
 from ..integrators import DEFAULT_DENSE, INTEGRATORS
+from ..model.noise_terms import hopping_axes
 from ..options.options import Options
 from ..planning.chain_pilot import escaping_weight, has_weights
 from . import causes, constants, estimators, remedies
@@ -77,10 +79,14 @@ def _nominal_order(solution: Solution, k: int) -> float:
     features = solution.plan.grid.features(problem)[k]
     if features.moving:
         return 1
+    most: float = axis.order
+    if axis.fitted and k in hopping_axes(problem):  # the gains at a face or a wall leave a term in h^3
+        walls = singular_walls(problem, solution.plan.axes, k).values()
+        most = min([most, 3, *(max(wall.error_power, 0.1) for wall in walls if wall.beta < 2)])
     # Where the density is singular at a wall, coarse grids show a higher order than fine ones keep.
     if any(place in (axis.low, axis.high) for place, _ in axis.foci):
-        return 2 if axis.fitted else 1.5
-    return 2 if set(features.kinks(problem.coefficients)) - set(getattr(axis, "faces", ())) else axis.order
+        return min(2 if axis.fitted else 1.5, most)
+    return min(2 if set(features.kinks(problem.coefficients)) - set(getattr(axis, "faces", ())) else most, most)
 
 
 class Steps(StepSize):
@@ -91,7 +97,8 @@ class Steps(StepSize):
     def __init__(self, solution: Solution, asked: Options) -> None:
         plan, problem = solution.plan, solution.problem
         rough = any(axis.richardson for axis in plan.axes) or plan.grid.fitted
-        jumps = any(along.jumps(y.rate) or along.seam for along in plan.grid.features(problem) for y in problem.y)
+        phases = [own for y in problem.y for own in y.coefficients]
+        jumps = any(along.jumps(own) or along.seam for along in plan.grid.features(problem) for own in phases)
         # At a wall or a jump, splitting has errors of broken orders, which extrapolation leaves. The lowest is in a
         # layer at each output time, and only grading shrinks that.
         grading = plan.steps.grading[1] if plan.steps and len(plan.times) == 1 else 1

@@ -9,6 +9,7 @@ from ..errors import Unstable
 from ..fourier.solution import Solution
 from ..results.diagnostics import has_flat_rate, returning_share, wrapped_mass
 from . import constants, estimators
+from .causes import is_tied
 from .estimators import JOINT, MARGINAL, errors
 from .runs import Runs
 from .sources import Cause, Source
@@ -104,6 +105,10 @@ class Truncation(_OfWindow):
         plan, count = solution.plan, solution.plan.windows[self.axis].count
         larger = 2 * math.ceil(count * np.clip(growth, *constants.P_GROWTH) / 2)
         return self._resized(plan, larger, larger / count)
+
+    def rules_out(self, solution: Solution, norm: int) -> Cause | None:
+        tied = norm == JOINT and self.error[norm] > constants.UNKNOWN and is_tied(solution, self.axis)
+        return Cause("tied", solution.plan.windows[self.axis].name) if tied else None
 
     def cause(self, solution: Solution, norm: int, growth: float) -> Cause | None:
         grain, name = solution.plan.grain(self.axis), solution.plan.windows[self.axis].name

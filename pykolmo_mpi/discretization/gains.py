@@ -133,7 +133,7 @@ class _Layout:
             slots = np.asarray(index[targets.ravel(), own.inner.ravel()], dtype=int).reshape(targets.shape)
             factors = grid.weights[targets] / grid.weights[own.inner] * (slots > 0) * own.reflects
             self._outward.append((slots - 1, factors * _EXTRAPOLATION[:, None]))
-        self.ways = {i: _Way(grid, i, self.targets, self.sources, bounces) for i in axes}
+        self.ways = {i: _Way(problem, grid, i, self.targets, self.sources, bounces) for i in axes}
 
     def rates(self, values: np.ndarray) -> np.ndarray:
         """From the values of L, as (time, entry)."""
@@ -159,7 +159,9 @@ def _bounces(problem: Problem, grid: Grid, i: int) -> Iterator[_Bounces]:
 class _Way:
     """How far each hop goes along one axis: `near` within the cell that it leaves, and `far` beyond it."""
 
-    def __init__(self, grid: Grid, i: int, targets: np.ndarray, sources: np.ndarray, bounces: list[_Bounces]) -> None:
+    def __init__(
+        self, problem: Problem, grid: Grid, i: int, targets: np.ndarray, sources: np.ndarray, bounces: list[_Bounces]
+    ) -> None:
         axis, self._targets, self._sources = grid.axes[i], targets, sources
         ends, begins = (np.array(np.unravel_index(nodes, grid.shape)) for nodes in (targets, sources))
         end, begin, self.fitted = ends[i], begins[i], axis.fitted
@@ -177,7 +179,10 @@ class _Way:
             # Times the diffusion: a hop's entry in L if there were no drift.
             self._conductances = self._straight / np.where(self._straight, np.abs(whole) * axis.weights[end], 1)
             self._widths = axis.weights[begin]
-        self._far = whole - self._near
+        self._far = self._corrected = whole - self._near  # the second is the length for which a hop takes Ito's term
+        if isinstance(axis, CellAxis) and problem.form.fickian[i]:  # where D jumps, each side has its own
+            layers = np.searchsorted(grid.features(problem)[i].kinks(problem.form.spreading), axis.nodes)
+            self._corrected = np.where((layers[end] != layers[begin]) | (turns != 0), self._near, self._far)
 
     def integrals(self, field: np.ndarray) -> np.ndarray:
         """Of a field, as (time, node), along each hop."""
@@ -200,7 +205,7 @@ class _Way:
 
     def ito(self, integrand: np.ndarray, diffusion: np.ndarray, rates: np.ndarray) -> np.ndarray:
         """Each hop's part of Ito's correction, a dh/dx, in the units of L's entries."""
-        changes = (integrand[:, self._targets] - integrand[:, self._sources]) * self._far
+        changes = (integrand[:, self._targets] - integrand[:, self._sources]) * self._corrected
         if not self.fitted:
             return rates * changes
         # Where cells of two sizes meet, the drift in the rates would leave an error of first order.

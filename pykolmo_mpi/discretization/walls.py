@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.noise_terms import gains_per_step
 from ..model.problem import Problem
 from .axis import Axis
 
@@ -20,6 +21,7 @@ class Wall(NamedTuple):
     kind: str
     alpha: float
     beta: float
+    gamma: float = math.inf  # the variance rate of what Y gains from the steps of X goes like d^gamma
 
     @property
     def attainable(self) -> bool:
@@ -34,7 +36,8 @@ class Wall(NamedTuple):
     @property
     def error_power(self) -> float:
         """The cell at the wall adds an error, to any integral of the density, like its width to this power."""
-        return 2 - self.beta + (0 if self.attainable and self.kind != "reflecting" else max(self.density_power + 1, 0))
+        own = 2 - self.beta + (0 if self.attainable and self.kind != "reflecting" else max(self.density_power + 1, 0))
+        return min(own, max(self.density_power + 1, 0) + self.gamma)
 
     @property
     def misfit(self) -> float:
@@ -69,7 +72,11 @@ def singular_walls(problem: Problem, axes: Sequence[Axis], k: int) -> dict[int, 
             a, drift = problem.form.diffusion(point)[k][k] + 0 * distances, problem.form.drift(point, steps)[k]
             if a.all():  # the nearer value is extrapolated to the wall, which takes out what is regular
                 alpha, beta = inward * drift * distances / a, math.log2(a[1] / a[0])
-                walls.append(Wall(end, x.boundary[side], round(2 * alpha[0] - alpha[1], 5), round(beta, 5)))
+                gains = a * sum(own.unchecked(point) ** 2 for own in gains_per_step(problem, k))
+                gamma = (
+                    round(math.log2(gains[1] / gains[0]), 5) if np.isfinite(gains).all() and gains.all() else math.inf
+                )
+                walls.append(Wall(end, x.boundary[side], round(2 * alpha[0] - alpha[1], 5), round(beta, 5), gamma))
         if walls := [wall for wall in walls if max(abs(wall.alpha), abs(wall.beta)) > _REGULAR]:
             found[side] = min(walls, key=lambda wall: wall.alpha - wall.beta)
     return found

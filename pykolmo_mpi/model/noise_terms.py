@@ -73,6 +73,13 @@ def stated_for(coefficient: Coefficient) -> Sequence[Coefficient]:
     return coefficient.stated if isinstance(coefficient, _Derived) else [coefficient]
 
 
+def gains_per_step(problem: Problem, i: int) -> list[Coefficient]:
+    """The loadings and the integrands of all y variables along x variable `i`."""
+    noises = problem.noises.values()
+    loadings = (Loading(problem, noise, i) for noise in noises if i in noise.loaded_axes(problem.form))
+    return [*loadings, *(noise.along[i] for noise in noises if i in noise.along)]
+
+
 def hopping_axes(problem: Problem) -> set[int]:
     """The x variables with whose steps some y moves."""
     return {i for noise in problem.noises.values() for i in (*noise.loaded_axes(problem.form), *noise.along)}

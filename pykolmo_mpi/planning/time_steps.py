@@ -79,7 +79,10 @@ def _singular_ends(problem: Problem, grid: Grid) -> list[bool]:
 
 
 def _is_kinked(problem: Problem, grid: Grid) -> bool:
-    return any(along.kinks([y.rate for y in problem.y]) or along.seam for along in grid.features(problem))
+    return any(
+        along.kinks([own for y in problem.y for own in y.coefficients]) or along.seam
+        for along in grid.features(problem)
+    )
 
 
 def _has_layers(problem: Problem, grid: Grid, pilot: Callable[[], Pilot]) -> bool:

@@ -9,7 +9,7 @@ from ..discretization.grid import Grid
 from ..discretization.state_axis import StateAxis
 from ..errors import InputError, unknown
 from ..model.forms import OperatorForm
-from ..model.noise_terms import Loading
+from ..model.noise_terms import gains_per_step
 from ..model.problem import Problem
 from ..model.variables import Diffusive
 from ..options.options import Options
@@ -80,16 +80,10 @@ def _choose_axis(problem: Problem, options: Options, pilot: Callable[[], Pilot],
         raise InputError(f"--richardson 0 cannot serve {x.name}: wide stencils do not fit a reflecting end")
     if order > 2 and richardson is None:  # wide stencils lose their order at a wall that the mass reaches
         walled = not x.periodic and any(map(math.isfinite, x.range))
-        richardson = "reflecting" in x.boundary or _gains_vary(problem, k) or (walled and pilot().walls_reached[k])
+        varying = any(x.name in own.variables for own in gains_per_step(problem, k))  # these can make them unstable
+        richardson = "reflecting" in x.boundary or varying or (walled and pilot().walls_reached[k])
     foci = tuple((place, size) for name, place, size in options.focus or () if name == x.name)
     return Axis(x.name, low, high, cells, x.boundary, center, width, order, bool(order > 2 and richardson), foci)
-
-
-def _gains_vary(problem: Problem, k: int) -> bool:
-    """Whether what Y gains for a step along axis `k` may change along it. Wide stencils can then be unstable."""
-    loadings = (Loading(problem, noise, k) for noise in problem.noises.values() if k in noise.loaded_axes(problem.form))
-    integrands = [*loadings, *(noise.along[k] for noise in problem.noises.values() if k in noise.along)]
-    return any(problem.x[k].name in own.variables for own in integrands)
 
 
 def _checked_span(x: Diffusive, span: tuple[float, float]) -> tuple[float, float]:

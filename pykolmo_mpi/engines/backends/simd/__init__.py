@@ -264,7 +264,7 @@ class _LaneMarch(March):
             kernel.hopping_steps(*marching, *matrices, 1 / STAGE_WEIGHT - 1 if split else 0)
 
     def _lane_work(self, step: Step, matrices: list[Matrix], keeps: bool = True) -> tuple:
-        """The kernel's arguments from the hops to the work space, in which it `keeps` those matrices for the next step."""
+        """The kernel's arguments from the hops to the work space, which `keeps` the matrices for the next step."""
         size = (
             sum(len(own.values) for own in matrices)
             + 3 * self._system.size

@@ -87,7 +87,7 @@ class HopPlaces:
     def __init__(self, hops: Hops, shares: np.ndarray, matrix: Matrix) -> None:
         (starts, diagonal, columns), own = matrix.indices, np.flatnonzero(shares)
         entries = slots_of(starts, columns, hops.targets[own], hops.sources[own])
-        self.arrays = [*(at.astype(np.int32) for at in (own, entries, diagonal[hops.sources[own]])), shares[own]]
+        self.arrays = [*(at.astype(np.int32) for at in (own, entries, diagonal[hops.sources[own]])), 1.0 * shares[own]]
         self._as_parameter_ = _PLACES(len(own), *map(_address, self.arrays))
 
 
