@@ -78,8 +78,10 @@ class Truncation(_OfWindow):
             marginal = max(marginal, self._beyond(solution))
         along_axis = np.abs(solution.characteristic[:, solution.lattice.on_axis(self.axis)])
         found = errors(joint, marginal, min(estimators.truncation_error_in_cdf(along_axis), marginal))
-        self._returned, step = returning_share(solution, self.axis)
-        if not self._returned:
+        returned, step = returning_share(solution, self.axis, joint=False)
+        in_joint = returning_share(solution, self.axis, joint=True)[0] if solution.plan.joint else returned
+        self._returned = errors(in_joint, returned, returned)
+        if not self._returned.any():
             return found
         # It is a ripple on the density, with the period of a step.
         steps = step / solution.plan.windows[self.axis].width
@@ -99,7 +101,7 @@ class Truncation(_OfWindow):
 
     def growth(self, norm: int, shrink: float) -> float:
         growth = estimators.truncation_growth(self._envelopes[norm != JOINT], shrink)
-        return max(growth, constants.P_GROWTH[1] * (4 * self._returned > self.error[norm]))
+        return max(growth, constants.P_GROWTH[1] * (4 * self._returned[norm] > self.error[norm]))
 
     def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
         plan, count = solution.plan, solution.plan.windows[self.axis].count

@@ -24,6 +24,7 @@ _FEWEST_STEPS, _MOST_STEPS = 8, 4096  # twice the fewest where coefficients vary
 _STEPS_PER_MIXING, _STEPS_PER_TRAVEL, _STEPS_TO_OUTPUT = 0.5, 10, 4
 _STEPS_PER_CYCLE = 8  # the run that it is compared with then has four, the fewest that follow a sine
 _ADI_STEPS = 0.35  # times log(1/tol)/(1 - rho), for a step damps the modes along a correlation's ridge by 1 - rho
+_TIED = 2e-8  # of the variance; the chain shows no smaller share than half of this
 _SPARE_DECAY, _SPARE_P = 10, 1.03  # on the tolerance for the spectrum's tail; on the pilot's sampling error
 
 
@@ -79,6 +80,8 @@ def steps_for(problem: Problem, first_output: float, pilot: Pilot, tolerance: fl
 
 def p_max_for(pilot: Pilot, tolerance: float, joint: bool, k: int, count: int) -> float:
     """Where the spectrum of a Gaussian with the pilot's covariance has decayed along y variable `k` of `count`."""
+    # If the end of x leaves nothing of Y open, there is no joint density, and the marginal is all that can be had.
+    joint &= bool(pilot.y_residual_covariance[-1, k, k] > _TIED * pilot.y_covariance[-1, k, k])
     covariances = (pilot.y_residual_covariance if joint else pilot.y_covariance)[:, :count, :count]
     scales = np.sqrt(np.maximum(np.einsum("tkk->tk", covariances), 1e-8 * np.diag(pilot.y_covariance[-1])[:count]))
     correlations = covariances / scales[:, :, None] / scales[:, None, :]

@@ -48,15 +48,15 @@ def wrapped_mass(solution: Solution, axis: int) -> float:
     return float(max(shares)) / (2 * math.sin(math.pi * PROBE_OFFSET))
 
 
-def returning_share(solution: Solution, axis: int) -> tuple[float, float]:
+def returning_share(solution: Solution, axis: int, joint: bool) -> tuple[float, float]:
     """The size to which a grainy y's transform returns beyond p_max, as a share of p = 0; and the step in y that makes
-    it do so. All ranks call this together.
+    it do so. It is that of the `joint` density, or of the marginal. All ranks call this together.
     """
     grain, window = solution.plan.grain(axis), solution.plan.windows[axis]
     if grain.spacing:
         return 1.0, grain.spacing
     direction, spectrum = np.eye(len(solution.plan.windows))[axis], solution.spectrum
-    read = spectrum.amplitudes if solution.plan.joint else spectrum.characteristic
+    read = spectrum.amplitudes if joint else spectrum.characteristic
 
     def shares(p: np.ndarray) -> np.ndarray:
         try:
@@ -80,7 +80,7 @@ def _grains(solution: Solution) -> Iterator[str]:
     for k, window in enumerate(solution.plan.windows):
         if spacing := solution.plan.grain(k).spacing:
             yield f"{window.name} lives on a lattice of spacing {spacing:g}, and so has no density; use evaluate"
-        elif (share := returning_share(solution, k)[0]) > LIMIT:
+        elif (share := returning_share(solution, k, solution.plan.joint)[0]) > LIMIT:
             yield (
                 f"{window.name} moves in steps, so its transform returns to {share:.1e} beyond --p-max "
                 f"{window.p_max:g}, and the density has ripples that it misses; raise --p-max and --np in proportion"

@@ -29,7 +29,8 @@ class Band(NamedTuple):
 class LinearSystem:
     """dv/dt = M(p, t) v for each real or complex wavenumber p, with M = L + diag(i p . c - p^2 . s).
 
-    Any `hops` turn the entries of L with p. Any `events` add their jumps to M, and apply a matrix to v on each of their dates.
+    Any `hops` turn the entries of L with p. Any `events` add their jumps to M, and apply a matrix to v on each of
+    their dates.
 
     Attributes:
         operators: Yields L at each of an array of times, as a real CSR matrix with sorted columns and its whole
