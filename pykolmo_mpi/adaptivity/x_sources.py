@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..discretization.gains import order_of_gains
 from ..discretization.plan import Plan
-from ..discretization.walls import singular_walls
 from ..fourier.solution import Solution
 from ..integrators import DEFAULT_DENSE, INTEGRATORS
-from ..model.noise_terms import hopping_axes
 from ..options.options import Options
 from ..planning.chain_pilot import escaping_weight, has_weights
 from . import causes, constants, estimators, remedies
@@ -79,10 +78,7 @@ def _nominal_order(solution: Solution, k: int) -> float:
     features = solution.plan.grid.features(problem)[k]
     if features.moving:
         return 1
-    most: float = axis.order
-    if axis.fitted and k in hopping_axes(problem):  # the gains at a face or a wall leave a term in h^3
-        walls = singular_walls(problem, solution.plan.axes, k).values()
-        most = min([most, 3, *(max(wall.error_power, 0.1) for wall in walls if wall.beta < 2)])
+    most = min(axis.order, order_of_gains(problem, solution.plan.grid, k))
     # Where the density is singular at a wall, coarse grids show a higher order than fine ones keep.
     if any(place in (axis.low, axis.high) for place, _ in axis.foci):
         return min(2 if axis.fitted else 1.5, most)

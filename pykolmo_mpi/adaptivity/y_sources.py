@@ -92,11 +92,16 @@ class Truncation(_OfWindow):
         """From one wavenumber far past p_max. In the marginal, a slow tail can cancel a fast one, and hide so."""
         window, count = solution.plan.windows[self.axis], len(solution.plan.windows)
         probe = np.eye(count)[[self.axis]] * constants.FAR_PROBE * window.p_max
+        spectrum, finest = solution.spectrum, solution.spectrum.solver.finest
         try:
-            solution.spectrum.solve(probe)
+            if finest.system.hops:  # they put Y on a grid's own lattice, and the coarser grids' transforms return first
+                totals = finest.evolve(probe) @ (finest.system.weights * finest.system.live)
+            else:
+                spectrum.solve(probe)
+                totals = spectrum.characteristic(probe)
         except Unstable:  # these steps cannot reach so far, and show nothing of it
             return 0.0
-        sizes = np.abs(solution.spectrum.characteristic(probe)[:, 0]) / np.abs(solution.characteristic).sum(axis=1)
+        sizes = np.abs(totals[:, 0]) / np.abs(solution.characteristic).sum(axis=1)
         return constants.SAFETY * float(sizes.max()) * (constants.FAR_PROBE - 1) * window.count / 2
 
     def growth(self, norm: int, shrink: float) -> float:

@@ -6,6 +6,7 @@ the right first and second derivatives. A constant H is exact at any wavenumber.
 Ito's correction; and all of the correlated part's mean, with the push of a wall, which B does not feel.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import reduce
 from itertools import islice
@@ -15,7 +16,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..model.coefficient import Coefficient
-from ..model.noise_terms import Diffusion, Loading
+from ..model.noise_terms import Diffusion, Loading, StatedDrift, hopping_axes
 from ..model.problem import Problem
 from ..system.hops import Hops
 from ..system.matrices import entry_rows, with_values
@@ -24,6 +25,7 @@ from .grid import Grid
 from .walls import singular_walls
 
 _VALUES_AT_ONCE = 2**15  # of the hops, which then stay in the cache
+_LOWEST_ORDER = 0.1  # at a singular wall, which keeps an estimate of the error finite
 _EXTRAPOLATION = np.array([3, -3, 1])  # from three nodes in a row to the one before them
 
 
@@ -38,6 +40,7 @@ class Gains:
         self._along = {(k, i): h for k, noise in problem.noises.items() for i, h in noise.along.items()}
         self._axes = sorted({i for _, i in (*self._loadings, *self._along)})
         self._diffusions = {i: Diffusion(form, i) for i in self._axes}
+        self._drifts = {i: StatedDrift(form, i) for i in self._axes}
         self.constant = not any("t" in c.variables for c in (*self._loadings.values(), *self._along.values()))
         self._layout: _Layout | None = None
         self._kept: Hops | None = None
@@ -75,15 +78,21 @@ class Gains:
             if not self._problem.noises[k].stratonovich and integrand.variables - {"t"}:
                 own, diffusion = way.at_jumps(values, 1), self._field(self._diffusions[i], read, way.fitted)
                 gains[:, k] += own
-                offsets[:, k] -= rates * own + way.ito(values, diffusion, rates)
+                drift = self._field(self._drifts[i], read, len(way.across))
+                offsets[:, k] -= rates * own + way.ito(values, diffusion, drift, rates)
         offsets *= layout.per_mass
+        for hops, wall in layout.walls:  # of the paths that a reactive wall turns back, only some survive
+            if reactivity := wall.reflects and self._problem.form.reactivity.get((wall.axis, wall.side)):
+                rates = rates + 0 * gains[:, 0]
+                taken = self._field(reactivity, read)[:, wall.nodes] / abs(2 * wall.length)
+                rates[:, hops] *= (rates[:, hops] / (rates[:, hops] + taken + 1e-300)) ** 2
         for n, matrix in enumerate(matrices):
             kept, at = self._kept, min(n, len(read) - 1)
             if not (
                 kept and kept.operator is matrix and _equal(kept.gains, gains[at]) and _equal(kept.offsets, offsets[at])
             ):
                 self._kept = Hops(
-                    matrix, layout.targets, layout.sources, rates[n * (not steady)], gains[at], offsets[at]
+                    matrix, layout.targets, layout.sources, rates[at * (len(rates) > 1)], gains[at], offsets[at]
                 )
             assert self._kept
             yield self._kept
@@ -106,6 +115,7 @@ class _Bounces(NamedTuple):
     """The hops of a fitted axis's end cells towards a wall, beyond which the grid has no cell."""
 
     axis: int
+    side: int
     nodes: np.ndarray
     inner: np.ndarray  # (3, bounce): the nodes of the next cells inwards
     to_wall: sparse.csr_matrix  # extrapolates a field to the wall
@@ -133,12 +143,44 @@ class _Layout:
             slots = np.asarray(index[targets.ravel(), own.inner.ravel()], dtype=int).reshape(targets.shape)
             factors = grid.weights[targets] / grid.weights[own.inner] * (slots > 0) * own.reflects
             self._outward.append((slots - 1, factors * _EXTRAPOLATION[:, None]))
-        self.ways = {i: _Way(problem, grid, i, self.targets, self.sources, bounces) for i in axes}
+        ends_of = np.cumsum([len(self._slots), *(len(own.nodes) for own in bounces)])
+        self.walls = [(slice(*ends_of[n : n + 2]), own) for n, own in enumerate(bounces)]
+        self.ways = {i: _Way(problem, grid, i, self) for i in axes}
 
     def rates(self, values: np.ndarray) -> np.ndarray:
         """From the values of L, as (time, entry)."""
         bounces = [np.maximum((values[:, slots] * factors).sum(axis=1), 0) for slots, factors in self._outward]
         return np.hstack([values[:, self._slots], *bounces])
+
+
+def order_of_gains(problem: Problem, grid: Grid, i: int) -> float:
+    """The highest order in the cells of axis `i` that the gains allow. Only on a fitted axis is there one."""
+    axis, hopping, form = grid.axes[i], hopping_axes(problem), problem.form
+    walls = singular_walls(problem, grid.axes, i) if axis.fitted and hopping else {}
+    regular = [kind for side, kind in enumerate(axis.boundary) if side not in walls or not walls[side].beta]
+    if axis.fitted and "reflecting" in regular and i in form.correlated and hopping & form.correlated:
+        return 1  # a bounce does not follow the oblique push of such a wall
+    if not (axis.fitted and i in hopping):
+        return math.inf
+    features = grid.features(problem)[i]
+    ito = [noise.along[i] for noise in problem.noises.values() if i in noise.along and not noise.stratonovich]
+    rough = features.kinks(ito) + [axis.high] * (features.seam and any(axis.name in h.variables for h in ito))
+    if form.fickian[i] and set(rough) & set(_interfaces(problem, grid, i)):
+        return 1  # the integrand may jump where the paths are pushed
+    return min([3, *(max(wall.error_power, _LOWEST_ORDER) for wall in walls.values() if wall.beta < 2)])
+
+
+def _interfaces(problem: Problem, grid: Grid, i: int) -> list[float]:
+    """The places along axis `i` at which its diffusivity may jump. The upper end stands for a periodic seam."""
+    features, axis = grid.features(problem)[i], grid.axes[i]
+    own = [c for c in problem.form.spreading if c.where == f"x.{axis.name}.diffusivity"]
+    places = features.kinks(own) if any(map(features.jumps, own)) else []
+    ends = {
+        **grid.point((problem.t0 + problem.T) / 2),
+        axis.name: grid.along(i, axis.stretch(np.array([1e-12, 1 - 1e-12]))),
+    }
+    torn = axis.periodic and any(not np.allclose(values := c(ends), np.flip(values, i), 1e-6, 0) for c in own)
+    return places + [axis.high] * torn
 
 
 def _bounces(problem: Problem, grid: Grid, i: int) -> Iterator[_Bounces]:
@@ -153,23 +195,20 @@ def _bounces(problem: Problem, grid: Grid, i: int) -> Iterator[_Bounces]:
         factors = [axis.interpolation(place, 3) if j == i else sparse.eye(n) for j, n in enumerate(grid.shape)]
         reflects = axis.boundary[side] == "reflecting" and side not in singular
         length = -inward * float(axis.spacing(place)[0])
-        yield _Bounces(i, nodes[0], nodes[1:], reduce(sparse.kron, factors).tocsr(), length, reflects)
+        yield _Bounces(i, side, nodes[0], nodes[1:], reduce(sparse.kron, factors).tocsr(), length, reflects)
 
 
 class _Way:
     """How far each hop goes along one axis: `near` within the cell that it leaves, and `far` beyond it."""
 
-    def __init__(
-        self, problem: Problem, grid: Grid, i: int, targets: np.ndarray, sources: np.ndarray, bounces: list[_Bounces]
-    ) -> None:
-        axis, self._targets, self._sources = grid.axes[i], targets, sources
-        ends, begins = (np.array(np.unravel_index(nodes, grid.shape)) for nodes in (targets, sources))
+    def __init__(self, problem: Problem, grid: Grid, i: int, layout: _Layout) -> None:
+        axis, self._targets, self._sources = grid.axes[i], layout.targets, layout.sources
+        ends, begins = (np.array(np.unravel_index(nodes, grid.shape)) for nodes in (self._targets, self._sources))
         end, begin, self.fitted = ends[i], begins[i], axis.fitted
         turns = np.rint((end - begin) / axis.size) * axis.periodic
         whole = axis.nodes[end] - axis.nodes[begin] - turns * (axis.high - axis.low)
         self._near, self.across = whole / 2, np.flatnonzero([])
-        counts = np.cumsum([len(targets) - sum(len(own.nodes) for own in bounces), *(len(b.nodes) for b in bounces)])
-        self._walls = [(slice(*counts[n : n + 2]), own) for n, own in enumerate(bounces) if own.axis == i]
+        self._walls = [(hops, own) for hops, own in layout.walls if own.axis == i]
         if isinstance(axis, CellAxis):
             faces = [axis.with_walls(axis.half_edges[first::2][: axis.cells], axis.low, axis.high) for first in (0, 2)]
             self._near = (np.where(whole < 0, faces[0][begin], faces[1][begin]) - axis.nodes[begin]) * (whole != 0)
@@ -181,8 +220,9 @@ class _Way:
             self._widths = axis.weights[begin]
         self._far = self._corrected = whole - self._near  # the second is the length for which a hop takes Ito's term
         if isinstance(axis, CellAxis) and problem.form.fickian[i]:  # where D jumps, each side has its own
-            layers = np.searchsorted(grid.features(problem)[i].kinks(problem.form.spreading), axis.nodes)
-            self._corrected = np.where((layers[end] != layers[begin]) | (turns != 0), self._near, self._far)
+            places = _interfaces(problem, grid, i)
+            layers, seam = np.searchsorted(places, axis.nodes), axis.high in places
+            self._corrected = np.where(np.where(turns, seam, layers[end] != layers[begin]), self._near, self._far)
 
     def integrals(self, field: np.ndarray) -> np.ndarray:
         """Of a field, as (time, node), along each hop."""
@@ -203,13 +243,16 @@ class _Way:
             found[:, hops] = (wall.to_wall @ loading.T).T * wall.length
         return found
 
-    def ito(self, integrand: np.ndarray, diffusion: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    def ito(self, integrand: np.ndarray, diffusion: np.ndarray, drift: np.ndarray, rates: np.ndarray) -> np.ndarray:
         """Each hop's part of Ito's correction, a dh/dx, in the units of L's entries."""
         changes = (integrand[:, self._targets] - integrand[:, self._sources]) * self._corrected
         if not self.fitted:
             return rates * changes
         # Where cells of two sizes meet, the drift in the rates would leave an error of first order.
         found = np.where(self._straight, diffusion[:, self._sources] * self._conductances, rates) * changes
+        leaving = self._sources[self.across]  # the density on a face differs so from that in the cell
+        peclet = drift[:, leaving] * self._near[self.across] / (diffusion[:, leaving] + 1e-300)
+        found[:, self.across] *= 1 + np.tanh(peclet)
         for hops, wall in self._walls:
             change = (wall.to_wall @ integrand.T).T - integrand[:, wall.nodes]
             found[:, hops] = diffusion[:, wall.nodes] * change * np.sign(wall.length) / self._widths[hops]

@@ -31,6 +31,17 @@ class Diffusion(_Derived):
         return self._form.diffusion(point)[self._i][self._i]
 
 
+class StatedDrift(_Derived):
+    """That of x variable `i` in the flux form, without the slope of any diffusivity."""
+
+    def __init__(self, form: Form, i: int) -> None:
+        super().__init__(form.coefficients)
+        self._form, self._i = form, i
+
+    def unchecked(self, point: Point, trace: Trace | None = None) -> np.ndarray:
+        return -self._form.advection(point)[self._i]
+
+
 class _OfParts(_Derived):
     def __init__(self, problem: Problem, noise: Noise) -> None:
         self._form, self._noise = problem.form, noise

@@ -98,7 +98,9 @@ class Chain:
                 matrix = matrix - size * tilting.generators(changes[None]) if tilting else matrix
                 last, factors = (operator, tilting, size, diagonal), factored(matrix)
             if tilting:  # it is averaged along the paths of a step, for beside a wall it is a spike
-                growth = np.where(live, factors.solve(size * growth * live, "T"), -np.inf)
+                growth = np.where(
+                    live & (diagonal < 1e99), along_paths(factors.solve, size * growth, 1.0 * live), -np.inf
+                )
                 explicit, least = explicit + np.minimum(growth.max() - growth, _DEEPEST), least - growth.max() / size
             times = np.arange(begin + size / 2, end, size)
             survival, events = np.exp(-explicit) * live, self._events.in_steps(begin, end, len(times))
@@ -128,10 +130,10 @@ class Chain:
 
         return _march(self.start, intervals, advance)
 
-    def log_mass(self, intervals: list[Interval]) -> float:
-        """The logarithm of the mass at T."""
-        *_, (_, scale) = self.forward(intervals)
-        return scale - sum(step.shared_loss * len(step.times) for step in intervals)
+    def log_masses(self, intervals: list[Interval]) -> np.ndarray:
+        """The logarithm of the mass at each output time."""
+        losses = np.cumsum([step.shared_loss * len(step.times) for step in intervals])
+        return ([scale for _, scale in self.forward(intervals)] - losses)[[step.is_output for step in intervals]]
 
     def backward(self, intervals: list[Interval], final: np.ndarray | float = 1.0) -> list[np.ndarray]:
         """Before each interval: the weight that a path from each node will have at T, up to a factor.
@@ -176,6 +178,11 @@ class Chain:
                     sums, mean = added(sums, [(-offset) ** power for power in range(highest + 1)]), mean + offset
             if step.is_output:
                 yield mean, sums * live[:, None] / (sums[0, :, 0] @ live + 1e-300)
+
+
+def along_paths(solve: Callable[..., np.ndarray], values: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """From each node, the mean of the `values` where a step ends, over the paths that survive it."""
+    return solve(values * live, "T") / (solve(live, "T") + 1e-300)
 
 
 def factored(matrix: sparse.csc_matrix) -> Any:

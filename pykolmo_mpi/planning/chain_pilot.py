@@ -104,9 +104,7 @@ def escaping_weight(problem: Problem, axes: Sequence[Axis], times: Sequence[floa
 
     def log_masses(removed: np.ndarray) -> np.ndarray:
         intervals = chain.intervals(chain.grid.field(chain.grid.along(k, removed)))
-        return np.array(
-            [scale for step, (_, scale) in zip(intervals, chain.forward(intervals), strict=True) if step.is_output]
-        )
+        return chain.log_masses(intervals)
 
     whole, outside = log_masses(np.zeros(len(nodes))), (nodes < axes[k].low, nodes > axes[k].high)
     return np.array([np.abs(np.expm1(log_masses(side) - whole)).max() if side.any() else 0 for side in outside])

@@ -14,7 +14,7 @@ import scipy.sparse as sparse
 from ..discretization.axis import Axis
 from ..discretization.sampler import Sampler
 from ..model.problem import Problem
-from .chain import Chain, Interval, factored
+from .chain import Chain, Interval, along_paths, factored
 from .chain_pilot import as_chain
 
 # Over Y's deviation. A tail near a hard limit of Y needs the large ones, and a heavy tail needs smaller ones still.
@@ -123,7 +123,7 @@ def _tilted_step(step: Interval, exponents: np.ndarray, live: np.ndarray) -> tup
     def solve(masses: np.ndarray, way: str = "N") -> np.ndarray:
         return factors.solve(masses.T.ravel(), way).reshape(growth.shape).T
 
-    return solve, solve(step.size * (growth * live).T, "T")
+    return solve, along_paths(solve, step.size * growth.T, np.outer(live, np.ones(len(growth))))
 
 
 def _start_law(problem: Problem, name: str, start: float) -> tuple[np.ndarray, np.ndarray]:

@@ -29,4 +29,4 @@ def tilt_for(
     if problem.dimensions not in CELLS:
         return tilt, pilot
     chain = Chain(unscaled, as_chain(unscaled, pilot_axes(unscaled, pilot)), times)
-    return tilt._replace(log_scale=float(chain.log_mass(chain.intervals()))), pilot
+    return tilt._replace(log_scale=float(chain.log_masses(chain.intervals())[-1])), pilot
