@@ -8,6 +8,8 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
+from scipy.optimize import brentq
+from scipy.stats import norm
 from support import PYKOLMO, ROOT, blocks, launch, python
 
 import pykolmo_mpi as pk
@@ -64,6 +66,19 @@ def test_events_page():
     Path("regimes.toml").write_text(blocks("docs/events.md", "toml")[0])
     printed = shell(*blocks("docs/events.md", "sh"))
     assert float(re.search(r"E\[k==1\] +(\S+)", printed)[1]) == pytest.approx((1 - math.exp(-2)) / 2, rel=1e-4)
+
+
+def test_noise_page():
+    """At the right volatility, the gain is the call's last value less its first."""
+    Path("hedge.toml").write_text(blocks("docs/noise.md", "toml")[0])
+    found = pk.evaluate(pk.load("hedge.toml", **{"x.S.drift": 0, "x.S.volatility": "0.2*S"}), cdf=3, tol=1e-3)
+    stock = brentq(lambda s: call(s, 0.1) - call(100, 1) - 3, 50, 150)
+    assert found.cdf == pytest.approx([norm.cdf(math.log(stock / 100), -0.018, 0.2 * 0.9**0.5)], rel=1e-3)
+
+
+def call(stock, time):
+    high = math.log(stock / 100) / (0.2 * time**0.5) + 0.1 * time**0.5
+    return stock * norm.cdf(high) - 100 * norm.cdf(high - 0.2 * time**0.5)
 
 
 def test_plots_page():

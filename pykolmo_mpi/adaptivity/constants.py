@@ -14,6 +14,7 @@ LOSS_PER_EDGE = 100  # the most that the share of mass lost at an end exceeds th
 ROUGH_SPLITTING = 3  # the nominal order of splitting at a wall or a jump; its terms go like 2.5, and so 2 is trusted
 ARNOLDI_ERROR = 2e-10  # what the exponential leaves; it is much the same on every grid, so no difference shows it
 ROUNDING = 1e-11  # an error below this is that of the arithmetic, and of the iterations
+LEAST_PEAK = 0.01  # of that on a stopping wall: a density beside it that is lower still is nearly gone
 GAP_SHARE = 0.01  # of the window, on each side of a point, over which the density is averaged to smooth out ringing
 
 # The estimators of `evaluate`

@@ -1,5 +1,6 @@
 """Quantities of interest: what is wanted of a solution, and how two solutions differ in it."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +12,7 @@ from ..discretization.restriction import Restriction
 from ..fourier.solution import Solution
 from ..options.options import flag
 from ..storage.evidence import Comparison, Evidence, StepEvidence, XDensity
-from .constants import UNKNOWN
+from .constants import LEAST_PEAK, UNKNOWN
 from .estimators import MASS, NORMS, Difference, discretisation_error, errors, relative_size
 
 
@@ -124,8 +125,15 @@ def _x_density(solution: Solution) -> XDensity:
 def _joint_difference(fine: Solution, coarse: Solution) -> float:
     team, restrict = fine.spectrum.team, Restriction(fine.plan.grid, coarse.plan.grid)
     ours = fine.spectrum.blocks(fine.lattice, restrict if fine.plan.axes != coarse.plan.axes else None)
-    largest = np.zeros((2, len(fine.plan.times)))  # of the difference, and of the density
+    grid, largest = coarse.plan.grid, np.zeros((2, 2, len(fine.plan.times)))  # difference or density; anywhere or free
+    free = grid.field(math.prod(np.ix_(*(1 - axis.stopping for axis in grid.axes)))) > 0
     with team.together():
-        for (time, _, one), (_, _, other) in zip(ours, coarse.spectrum.blocks(fine.lattice), strict=True):
-            largest[:, time] = np.maximum(largest[:, time], [np.abs(a).max(initial=0) for a in (one - other, one)])
-    return relative_size(*np.max(team.allgather(largest), axis=0))
+        for (time, nodes, one), (_, _, other) in zip(ours, coarse.spectrum.blocks(fine.lattice), strict=True):
+            sizes = [np.abs(a).max(axis=tuple(range(1, a.ndim))) for a in (one - other, one)]
+            found = [[own.max(initial=0), own[free[nodes]].max(initial=0)] for own in sizes]
+            largest[..., time] = np.maximum(largest[..., time], found)
+    (difference, free_difference), (peak, free_peak) = np.max(team.allgather(largest), axis=0)
+    # The mass on a stopping wall may dwarf the density of the paths that go on, which is held to a peak of its own.
+    return max(
+        relative_size(difference, peak), relative_size(free_difference, np.maximum(free_peak, LEAST_PEAK * peak))
+    )

@@ -62,9 +62,9 @@ def build_solver(problem: Problem, plan: Plan, engine: Engine) -> RichardsonExtr
         system, restrict = assemble(problem, grid, plan.times), Restriction(grid, plan.grid, unknowns=True)
         system = system if steps else replace(system, breaks=plan.changes(problem))
         if (held := problem.event_weight.held) is not None:
-            rate = problem.y[held].rate
-            own = rate(problem.point([x.start for x in problem.x], problem.T))
-            system = system.confined(grid.field(rate(grid.point(problem.T)) == own))
+            start, y = problem.point([x.start for x in problem.x], problem.T), problem.y[held]
+            for own in filter(None, [y.rate, y.noise and y.noise.volatility]):
+                system = system.confined(grid.field(own(grid.point(problem.T)) == own(start)))
         if plan.confined:
             k, low, high = plan.confined
             system = system.confined(

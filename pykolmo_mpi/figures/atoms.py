@@ -1,6 +1,6 @@
-"""The atom of a Y that starts from a point, and the figures that it settles when it lies on a limit of Y.
+"""The atom of a Y that starts from a point, and the figures that it settles by itself.
 
-Y has an atom if its rate is constant round the start: those are the paths that never leave that plateau. Their
+Y has an atom if its rate is constant round the start, with no noise: those are the paths that never leave that plateau. Their
 chance is the mass of a problem with absorbing walls, which needs no inversion.
 """
 
@@ -27,7 +27,7 @@ _BESIDE = np.geomspace(1e-13, 1 - 1e-13, 400)  # shares of the way to the other 
 class Plateau(NamedTuple):
     """The `ends` between which x variable `k` must stay, for y number `variable` to end at `place`.
 
-    That is its limit on that `side`. For an atom that events leave, `k` is None, and there are no ends.
+    That is its limit on that `side`, or lies between its limits if the side is 0. For an atom that events leave, `k` is None, and there are no ends.
     """
 
     variable: int
@@ -56,30 +56,33 @@ class Plateau(NamedTuple):
         payoff = Payoff(figure, problem, question) if figure.kind == "expect" else None
         if not payoff or payoff.x_names or payoff.y_numbers != [self.variable]:
             return None
-        name, span = problem.y[self.variable].name, np.clip(self.other_limit - self.place, -_FAR, _FAR)
-        low, high = sorted(self.place + span * _BESIDE[[0, -1]])
-        changes = y_marks(payoff, name, [dict(payoff.fixed)], low, high)
-        at = np.concatenate([[self.place], self.place + span * _BESIDE, changes])
+        name = problem.y[self.variable].name
+        spans = [np.clip(self.other_limit - self.place, -_FAR, _FAR)] if self.side else [-_FAR, _FAR]
+        beside = self.place + np.outer(spans, _BESIDE)
+        changes = np.concatenate([y_marks(payoff, name, [dict(payoff.fixed)], min(own), max(own)) for own in beside])
+        at = np.concatenate([[self.place], *beside, changes])
         values = np.broadcast_to(payoff({name: at}), at.shape)
         return None if len(changes) or np.ptp(values[1:]) or values[0] == values[1] else (values[0], values[1])
 
     def bears_on(self, figure: Figure, problem: Problem, question: Question) -> bool:
         return (
-            figure.kind == "quantile"
+            (figure.kind == "quantile" and self.side != 0)
             or (figure.kind == "shortfall" and figure.side == self.side)
             or bool(self.weights(figure, problem, question))
         )
 
 
 def find_plateau(problem: Problem, pilot: Pilot, variable: int, limits: tuple[float, float]) -> Plateau | None:
-    """None unless the rate depends on one x alone, and is constant round the start, at its least or its greatest."""
+    """None unless Y depends on one x alone, and round the start has a constant rate and no noise."""
     y, names = problem.y[variable], [x.name for x in problem.x]
-    if problem.initial or y.noise or len(y.rate.variables) != 1 or "t" in y.rate.variables:
+    noises = list(filter(None, [y.noise.volatility, *y.noise.along.values()])) if y.noise else []
+    used = frozenset().union(*(own.variables for own in (y.rate, *noises)))
+    if problem.initial or len(used) != 1 or "t" in used:
         return None
-    k, axes = names.index(min(y.rate.variables)), pilot_axes(problem, pilot)
+    k, axes = names.index(min(used)), pilot_axes(problem, pilot)
     if problem.x[k].states or problem.moving(names[k]) or problem.adding_to(y.name):
         return None
-    x, kinks = problem.x[k], np.array(Grid(axes).features(problem)[k].kinks([y.rate]))
+    x, kinks = problem.x[k], np.array(Grid(axes).features(problem)[k].kinks([y.rate, *noises]))
     ends = (
         float(kinks[kinks <= x.start].max(initial=x.range[0])),
         float(kinks[kinks >= x.start].min(initial=x.range[1])),
@@ -88,9 +91,11 @@ def find_plateau(problem: Problem, pilot: Pilot, variable: int, limits: tuple[fl
     rates = y.rate({x.name: low + (high - low) * _INSIDE})
     place = float(y.start + rates[0] * (problem.T - problem.t0))
     sides = [side for side, limit in zip((-1, 1), limits, strict=True) if abs(place - limit) <= SAME * abs(place)]
-    if low == high or np.ptp(rates) or len(sides) != 1 or (x.periodic and set(ends) & set(x.range)):
+    noisy = any(own({x.name: low + (high - low) * _INSIDE}).any() for own in noises)
+    if low == high or np.ptp(rates) or noisy or len(sides) > 1 or (x.periodic and set(ends) & set(x.range)):
         return None
-    return Plateau(variable, k, ends, float(f"{place:.14g}"), sides[0], limits[sides[0] < 0])
+    side = sides[0] if sides else 0
+    return Plateau(variable, k, ends, float(f"{place:.14g}"), side, limits[side < 0])
 
 
 def plateau_of_events(variable: int, grain: Grain, limits: tuple[float, float]) -> Plateau | None:

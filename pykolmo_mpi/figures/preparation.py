@@ -54,7 +54,8 @@ def atom_at_limit(problem: Problem, pilot: Pilot, question: Question, figures: S
     """That of the y which the figures speak of, if it has one."""
     k = figures[0].variable
     grain, inverted = grain_of(problem, pilot, k), any(figure.kind not in MOMENTS for figure in figures)
-    if question.given or not inverted or not (problem.y[k].rate.switches or grain.atom is not None):
+    switches = any(own.switches for own in problem.y[k].coefficients)
+    if question.given or not inverted or not (switches or grain.atom is not None):
         return None
     limits = y_limits(problem, pilot, k)
     return find_plateau(problem, pilot, k, limits) or plateau_of_events(k, grain, limits)

@@ -63,10 +63,14 @@ def find_grain(problem: Problem, spans: Sequence[tuple[float, float]], k: int) -
     y = problem.y[k]
     if problem.initial and y.name in problem.initial.variables:
         return Grain()
-    if y.noise:  # it leaves no lattice and no atom, but may be too weak to blur the steps
-        grain = _of_events(problem, spans, k) if problem.events else Grain()
-        return Grain((*grain.quanta, *gains_per_period(problem, y.noise, spans)), events=grain.events)
-    return _of_events(problem, spans, k) if problem.events else Grain()
+    grain = _of_events(problem, spans, k) if problem.events else Grain()
+    if not y.noise:
+        return grain
+    # Noise leaves no lattice, but may be too weak to blur the steps. An atom stays if it begins in a state with none.
+    starts, volatility = {x.name: x.start for x in problem.x if x.states}, y.noise.volatility
+    calm = volatility and not (y.noise.along or problem.initial) and volatility.variables <= starts.keys()
+    atom = grain.atom if volatility and calm and volatility(starts) == 0 else None
+    return Grain((*grain.quanta, *gains_per_period(problem, y, spans)), atom=atom, events=grain.events)
 
 
 def _of_events(problem: Problem, spans: Sequence[tuple[float, float]], k: int) -> Grain:

@@ -19,7 +19,7 @@ def advice_on_memory(rate: Coefficient, name: str, start: float, scope: Scope) -
     if not (len(slopes) and slopes[0] and np.allclose(slopes, slopes[0], rtol=1e-7, atol=0)):
         return ""
     decay = f"{np.median(slopes):.10g}"
-    fading = f"exp({'-' * (slopes[0] > 0)}{decay.lstrip('-')}*(T - %s))"
+    fading = f"exp({'-' if slopes[0] > 0 else ''}{decay.lstrip('-')}*(T - %s))"
     source = _without(rate, name, scope, point, at_zero)
     return (
         f". But this is the linear memory d{name} = (c - {decay}*{name}) dt, whose value at T you get with "

@@ -91,17 +91,17 @@ class Chain:
             size = (end - begin) / max(steps, 1)
             explicit = np.minimum(killing * size, 10 * _KILLED_IN_STEP)
             diagonal = 1 + killing * size - explicit + 1e100 * removed
-            noise, changes, growth = tilting.tilted(exponents) if tilting else (noise, killing, killing)
             same = last[0] is operator and last[1] is tilting and math.isclose(last[2], size)
             if not (same and np.allclose(last[3], diagonal)):
                 matrix = (sparse.diags(diagonal) - size * scaled(operator, weights, 1 / weights)).tocsc()
-                matrix = matrix - size * tilting.generators(changes[None]) if tilting else matrix
                 last, factors = (operator, tilting, size, diagonal), factored(matrix)
-            if tilting:  # it is averaged along the paths of a step, for beside a wall it is a spike
-                growth = np.where(
-                    live & (diagonal < 1e99), along_paths(factors.solve, size * growth, 1.0 * live), -np.inf
-                )
+                if tilting:
+                    growth = size * tilting.growth(exponents[None], factors.solve, live)[:, 0]
+                    matrix, factors, shift = _below_pole(matrix - size * tilting.weighted(exponents[None]))
+                    growth = np.where(live, growth + shift, -np.inf)
+            if tilting:
                 explicit, least = explicit + np.minimum(growth.max() - growth, _DEEPEST), least - growth.max() / size
+                noise = tilting.tilted(exponents)
             times = np.arange(begin + size / 2, end, size)
             survival, events = np.exp(-explicit) * live, self._events.in_steps(begin, end, len(times))
             is_output = end in self._outputs
@@ -180,9 +180,13 @@ class Chain:
                 yield mean, sums * live[:, None] / (sums[0, :, 0] @ live + 1e-300)
 
 
-def along_paths(solve: Callable[..., np.ndarray], values: np.ndarray, live: np.ndarray) -> np.ndarray:
-    """From each node, the mean of the `values` where a step ends, over the paths that survive it."""
-    return solve(values * live, "T") / (solve(live, "T") + 1e-300)
+def _below_pole(matrix: sparse.csc_matrix) -> tuple[sparse.csc_matrix, Any, float]:
+    """The matrix of a step plus the least shift that keeps its masses positive; its factors; and that shift."""
+    for shift in (0, *2.0 ** np.arange(-1, 60)):
+        factors = factored(shifted := matrix + shift * sparse.eye(matrix.shape[0], format="csc"))
+        if (factors.solve(np.ones(matrix.shape[0]), "T") > 0).all():
+            break
+    return shifted, factors, shift
 
 
 def factored(matrix: sparse.csc_matrix) -> Any:

@@ -1,6 +1,7 @@
 """The noise of Y in the pilot's Markov chain: its part in the moments, and in a tilt."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..model.noise_terms import hopping_axes, own_diffusions
 from ..model.problem import Problem
 from ..system.hops import Hops
 
-_LARGEST_EXPONENT = 30  # of a hop's weight. A tilt that needs more is far beyond any that is used
+LARGEST_EXPONENT = 30  # of a hop's weight. A tilt that needs more is far beyond any that is used
 
 
 class NoiseInStep(NamedTuple):
@@ -31,24 +32,28 @@ class NoiseInStep(NamedTuple):
     drift: np.ndarray
     diffusions: np.ndarray
 
-    def tilted(self, exponents: np.ndarray) -> tuple["NoiseInStep", np.ndarray, np.ndarray]:
-        """Under the weight exp(exponents . Y): the noise; the change in each hop's rate; and each node's growth."""
-        changes, growth = (own[0] for own in self.changes(exponents[None]))
+    def tilted(self, exponents: np.ndarray) -> "NoiseInStep":
+        """Under the weight exp(exponents . Y)."""
         drift = self.drift + 2 * exponents[:, None] * self.diffusions
-        return self._replace(chances=self.chances + changes, drift=drift), changes, growth
+        return self._replace(chances=self.chances + self._changes(exponents[None])[0], drift=drift)
 
-    def changes(self, exponents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The last two of those for each row of `exponents`, as (row, hop) and (row, node)."""
-        most = np.where(self.chances < 0, 1, _LARGEST_EXPONENT)  # a mixed derivative's hops must not take over
-        changes = self.chances * np.expm1(np.clip(exponents @ self.gains, -most, most))
-        return changes, self._sums(self.sources, changes) + exponents @ self.drift + exponents**2 @ self.diffusions
+    def weighted(self, exponents: np.ndarray) -> sparse.csc_matrix:
+        """What that weight adds to the chain's generator through the hops. Each row of `exponents` has a block."""
+        size, count = self.drift.shape[1], len(exponents)
+        places = [(size * np.arange(count)[:, None] + own).ravel() for own in (self.targets, self.sources)]
+        return sparse.csc_matrix((self._changes(exponents).ravel(), places), (size * count,) * 2)
 
-    def generators(self, changes: np.ndarray) -> sparse.csc_matrix:
-        """What such `changes` add to the chain's generator, which still conserves mass. Each row has a block."""
-        size, count = self.drift.shape[1], len(changes)
-        targets, sources = ((size * np.arange(count)[:, None] + own).ravel() for own in (self.targets, self.sources))
-        entries = np.append(changes, -changes), (np.append(targets, sources), np.tile(sources, 2))
-        return sparse.csc_matrix(entries, (size * count,) * 2)
+    def growth(self, exponents: np.ndarray, solve: Callable[..., np.ndarray], live: np.ndarray) -> np.ndarray:
+        """The rest of that weight, as a rate by (node, row). `solve` takes a step of the chain without it.
+
+        The drift is averaged over the paths of a step, for beside a wall it is a spike.
+        """
+        drift = solve(self.drift.T * live[:, None], "T") / (solve(1.0 * live, "T")[:, None] + 1e-300)
+        return drift @ exponents.T + self.diffusions.T @ exponents.T**2
+
+    def _changes(self, exponents: np.ndarray) -> np.ndarray:
+        most = np.where(self.chances < 0, 1, LARGEST_EXPONENT)  # a mixed derivative's hops must not take over
+        return self.chances * np.expm1(np.clip(exponents @ self.gains, -LARGEST_EXPONENT, most))
 
     def spreading(self, highest: int) -> "Spreading":
         """For moments up to the `highest`."""

@@ -5,7 +5,7 @@ It shows how rare each value of Y is, by Chernoff's bound: P(Y beyond y) <= exp(
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,14 @@ import scipy.sparse as sparse
 from ..discretization.axis import Axis
 from ..discretization.sampler import Sampler
 from ..model.problem import Problem
-from .chain import Chain, Interval, along_paths, factored
+from .chain import Chain, Interval, factored
+from .chain_noise import LARGEST_EXPONENT
 from .chain_pilot import as_chain
 
 # Over Y's deviation. A tail near a hard limit of Y needs the large ones, and a heavy tail needs smaller ones still.
 _LADDER = np.array([1, 2, 4, 8, 16, 64, 256, 1024, 4096, 16384])
 _BLURRED = 3  # times the variance; a heavy tail can explain less
+_OVERFLOWING = 1e250
 _LEAST_DEVIATION = 1e-6  # as a share of how far Y moves, so that a Y which is not random still has a scale
 
 
@@ -56,21 +58,27 @@ class Cumulants:
         self.tilts = np.concatenate([[0], ladder, -ladder])
         marched = self._march(self.tilts)
         # Where x mixes within a step, the chain holds each rate for too long, and so spreads Y too widely.
-        totals, least = np.logaddexp.reduce(marched, axis=1), ladder.min()
+        totals, least = np.logaddexp.reduce(np.nan_to_num(marched, neginf=-np.inf), axis=1), ladder.min()
         seen = (totals[np.abs(self.tilts) == least].sum() - 2 * totals[0]) / least**2
         self._zero, self._blur = totals[0], seen / variance if seen > _BLURRED * variance else 1
-        self.log_masses = self._normalised(self.tilts, marched)
+        # But the part of a wall's push that varies within a step is lost, and is made up for as a normal variable.
+        self._missing = variance - seen if y.noise and seen < variance else 0.0
+        tilts, self.tilts, self.log_masses = self.tilts, np.zeros(0), np.zeros((0, marched.shape[1]))
+        self._keep(tilts, marched)
 
     def add(self, tilts: np.ndarray) -> None:
-        """Makes further values of a known."""
+        """Makes further values of a known, if the steps can follow them."""
         if len(tilts := np.setdiff1d(tilts, self.tilts)):
-            self.tilts = np.append(self.tilts, tilts)
-            self.log_masses = np.vstack([self.log_masses, self._normalised(tilts, self._march(tilts))])
+            self._keep(tilts, self._march(tilts))
 
-    def _normalised(self, tilts: np.ndarray, marched: np.ndarray) -> np.ndarray:
+    def _keep(self, tilts: np.ndarray, marched: np.ndarray) -> None:
+        followed = ~np.isnan(marched).any(axis=1)
+        tilts, marched = tilts[followed], marched[followed]
         totals = np.logaddexp.reduce(marched, axis=1)
         from_start = np.logaddexp.reduce(np.log(self._shares) + np.outer(tilts, self._starts), axis=1)
-        return marched + (from_start - totals + (totals - self._zero) / self._blur)[:, None]
+        whole = from_start + (totals - self._zero) / self._blur + self._missing * tilts**2 / 2
+        self.tilts = np.append(self.tilts, tilts)
+        self.log_masses = np.vstack([self.log_masses, marched + (whole - totals)[:, None]])
 
     def _reach_of_noise(self) -> np.ndarray:
         """How far down and up it takes a path that stays where it is greatest, and is no rarer than `rarest`."""
@@ -82,24 +90,13 @@ class Cumulants:
             variance += length * step.noise.variances[self._k, live].max()
         return speeds + np.array([-2, 2]) * math.sqrt(2 * self.rarest * variance)
 
-    def _tilted(self, tilts: np.ndarray) -> Iterator[tuple[Any, np.ndarray | float]]:
-        """For each interval: the solve of a step, and the logarithm of the noise's weight, on (node, tilt).
-
-        Each tilt favours the hops that gain, and so has a chain of its own.
-        """
-        exponents, last = np.outer(tilts, np.eye(len(self.chain.problem.y))[self._k]), None
-        for step in self.intervals:
-            if not (step.noise and self.chain.problem.y[self._k].noise):
-                yield step.factors.solve, 0.0
-                continue
-            if not (last and last.noise is step.noise and last.matrix is step.matrix):
-                last, found = step, _tilted_step(step, exponents, self.chain.grid.live)
-            yield found
-
     def _march(self, tilts: np.ndarray) -> np.ndarray:
-        """Each step multiplies by the tilt's weight, in logarithms, for it may span any number of decades."""
+        """Each step multiplies by the tilt's weight, in logarithms, for it may span any number of decades.
+
+        The row of a tilt is NaN if the steps are too long for it.
+        """
         masses, scales = np.outer(self.chain.start, np.ones(len(tilts))), -tilts * self._travel
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             for step, moves, (solve, growth) in zip(self.intervals, self._moves, self._tilted(tilts), strict=True):
                 for move, events in zip(moves, step.events, strict=True):
                     logs = np.log(np.maximum(masses, 0) * step.survival[:, None]) + np.outer(move, tilts) + growth
@@ -110,20 +107,43 @@ class Cumulants:
                         scales = scales + scale
             return (np.log(np.maximum(masses, 0) * self.chain.grid.live[:, None]) + scales).T
 
+    def _tilted(self, tilts: np.ndarray) -> Iterator[tuple[Any, np.ndarray | float]]:
+        """For each interval: the solve of a step, and the logarithm of the noise's other weight, on (node, tilt)."""
+        exponents, last = np.outer(tilts, np.eye(len(self.chain.problem.y))[self._k]), None
+        followed = np.ones(len(tilts), dtype=bool)
+        for step in self.intervals:
+            if not (step.noise and self.chain.problem.y[self._k].noise):
+                yield step.factors.solve, 0.0
+                continue
+            if not (last and last.noise is step.noise and last.matrix is step.matrix):
+                last, solve = step, _with_hops(step, exponents, followed)
+                growth = step.size * step.noise.growth(exponents, step.factors.solve, self.chain.grid.live)
+            yield solve, growth
 
-def _tilted_step(step: Interval, exponents: np.ndarray, live: np.ndarray) -> tuple[Any, np.ndarray]:
+
+def _with_hops(step: Interval, exponents: np.ndarray, followed: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """A step in which each tilt weights the hops, and so has a matrix of its own.
+
+    A tilt is no longer `followed` once its growth passes the pole of backward Euler, and its masses are then NaN.
+    """
     assert step.noise
-    changes, growth = step.noise.changes(exponents)
-    if not changes.size:
-        return step.factors.solve, step.size * growth.T
-    factors = factored(
-        sparse.kron(sparse.eye(len(changes)), step.matrix, "csc") - step.size * step.noise.generators(changes)
-    )
+    if not step.noise.gains.size:
+        return step.factors.solve
+    followed &= np.abs(exponents) @ np.abs(step.noise.gains).max(axis=1) < LARGEST_EXPONENT
+    own = np.flatnonzero(followed)
+    if not len(own):
+        return lambda masses: np.nan * masses
+    blocks = sparse.kron(sparse.eye(len(own)), step.matrix, "csc") - step.size * step.noise.weighted(exponents[own])
+    factors = factored(blocks)
+    futures = factors.solve(np.ones(blocks.shape[0]), "T").reshape(len(own), -1)
+    followed[own] = ((futures > 0) & (futures < _OVERFLOWING)).all(axis=1)
 
-    def solve(masses: np.ndarray, way: str = "N") -> np.ndarray:
-        return factors.solve(masses.T.ravel(), way).reshape(growth.shape).T
+    def solve(masses: np.ndarray) -> np.ndarray:
+        moved = np.full(masses.shape, np.nan)
+        moved[:, own] = factors.solve(np.nan_to_num(masses[:, own].T).ravel()).reshape(len(own), -1).T
+        return np.where(followed, moved, np.nan)
 
-    return solve, along_paths(solve, step.size * growth.T, np.outer(live, np.ones(len(growth))))
+    return solve
 
 
 def _start_law(problem: Problem, name: str, start: float) -> tuple[np.ndarray, np.ndarray]:

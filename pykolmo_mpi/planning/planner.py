@@ -81,7 +81,7 @@ def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | No
             return min(first_guess.p_max_for(pilot(), options.tol, plan.joint, k, len(solved.y)), limit)
         trial = _trial(problem, plan, pilot())
         with closing(ENGINES[trial.engine]()) as engine:
-            return decay_point(build_solver(solved, trial, engine).finest, pilot(), k, limit)
+            return decay_point(build_solver(solved, trial, engine).finest, pilot(), k, limit, plan.joint)
 
     bounded = cache(lambda: within_bounds(pilot(), solved, grid, times))
     return replace(plan, windows=choose_windows(solved, options, bounded, p_max))

@@ -78,11 +78,19 @@ def _center(pilot: Pilot, k: int, p_max: float, count: int) -> float:
     return float(spacing * round(center / spacing))
 
 
-def decay_point(integrator: Integrator, pilot: Pilot, k: int, limit: float) -> float:
-    """The wavenumber at which the transform has decayed at every node and every output time."""
+def decay_point(integrator: Integrator, pilot: Pilot, k: int, limit: float, joint: bool) -> float:
+    """The wavenumber at which the transform has decayed at every node and every output time.
+
+    With hops it may never do so, and for the marginal alone it is then the sum over the nodes that counts.
+    """
     live, count, zero = integrator.system.live, integrator.system.wavenumber_size, integrator.solve_zero()
     integrator.adopt_zero(zero)
-    peaks = np.abs(zero.density[:, live]).max(axis=1) + 1e-300
+    summed = integrator.system.weights[live][:, None] if integrator.system.hops and not joint else None
+
+    def largest(states: np.ndarray) -> np.ndarray:
+        return np.abs(states[..., live] if summed is None else states[..., live] @ summed).max(axis=(1, 2))
+
+    peaks = largest(zero.density[:, None]) + 1e-300
     directions = np.eye(count)[[k]]
     if count > 1:  # correlation turns the spectrum into a ridge that runs off the axes
         ridges = np.linalg.pinv(pilot.y_residual_covariance, hermitian=True)[:, k]
@@ -90,7 +98,7 @@ def decay_point(integrator: Integrator, pilot: Pilot, k: int, limit: float) -> f
     p = min(_FIRST_TRIAL / math.sqrt(pilot.y_covariance[:, k, k].max() + 1e-300), limit)
     last, last_size = 0.0, 1.0
     while True:
-        size = max((np.abs(integrator.evolve(p * directions)[..., live]).max(axis=(1, 2)) / peaks).max(), 1e-300)
+        size = max((largest(integrator.evolve(p * directions)) / peaks).max(), 1e-300)
         if size <= _DECAYED:
             share = math.log(_DECAYED / last_size) / math.log(size / last_size)
             return math.sqrt(last**2 + share * (p**2 - last**2))

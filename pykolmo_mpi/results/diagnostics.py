@@ -30,6 +30,7 @@ def check(solution: Solution, estimated: bool) -> tuple[dict[str, Any], list[str
     diagnostics["mass"] = float(solution.characteristic[-1, 0].real)
     masses = np.maximum(np.abs(solution.characteristic[:, 0].real), 1e-300)
     found = [*_aliasing(solution, masses, diagnostics), *_decay(solution, diagnostics), *_steps(solution, diagnostics)]
+    found += _comb(solution, masses)
     negative = diagnostics["negative_mass"] = float((solution.negative_mass() / masses).max())
     if negative > LIMIT:
         flag = "--p-max and --np together" if diagnostics["last_mode"] > LIMIT else "--nx"
@@ -88,13 +89,15 @@ def _grains(solution: Solution) -> Iterator[str]:
 
 
 def has_flat_rate(solution: Solution, axis: int) -> bool:
-    """Whether the rate of y variable `axis` is constant in x, at all times, on a region where the paths spend time."""
+    """Whether the rate of y variable `axis` is constant in x, with no noise, on a region where paths spend time."""
     problem, grid = solution.problem, solution.plan.grid
-    if problem.y[axis].noise or problem.adding_to(problem.y[axis].name):  # its `Grain` speaks of that
+    if problem.adding_to(problem.y[axis].name):  # its `Grain` speaks of it
         return False
     times = problem.t0 + (problem.T - problem.t0) * (np.arange(_TIMES) + 0.5) / _TIMES
     rates = np.broadcast_to(problem.y[axis].rate.over_times(grid.point(None), times), (_TIMES, *grid.shape))
-    flat = np.ones(grid.shape, dtype=bool)
+    flat, noise = np.ones(grid.shape, dtype=bool), problem.y[axis].noise
+    for own in filter(None, [noise.volatility, *noise.along.values()] if noise else []):
+        flat &= ~np.broadcast_to(own.over_times(grid.point(None), times), rates.shape).any(axis=0)
     for k in np.add(
         grid.diffusing, 1
     ).tolist():  # equal to both neighbours, for a symmetric rate is equal to one at its extreme
@@ -137,6 +140,21 @@ def _decay(solution: Solution, diagnostics: dict[str, Any]) -> Iterator[str]:
                 f"the last wavenumber kept for {window.name} is still {size:.1e} of the first, so the density "
                 f"rings; raise --p-max (now {window.p_max:g}) and --np (now {window.count}) in proportion. If "
                 f"it will not fall, {cause}"
+            )
+
+
+def _comb(solution: Solution, masses: np.ndarray) -> Iterator[str]:
+    """A y that moves with x keeps to the lattice of the grid's own gains, whose transform returns at 2 pi over one."""
+    system = solution.spectrum.solver.system
+    if not (hops := system.hops_at((solution.problem.t0 + solution.problem.T) / 2)):
+        return
+    flows = np.abs(hops.chances(system.weights)) * system.occupation(solution.spectrum.x_density)[hops.sources]
+    for k, window in enumerate(solution.plan.windows):
+        beyond = np.abs(solution.lattice.wavenumbers[:, k]) * (np.abs(hops.gains[k]) @ flows) > math.pi * flows.sum()
+        if (size := (np.abs(solution.characteristic[:, beyond]).T / masses).max(initial=0)) > LIMIT:
+            yield (
+                f"--p-max {window.p_max:g} resolves what {window.name} gains from one node of x to the next, which "
+                f"leaves false ripples of {size:.1e} in its density; raise --nx, or lower --p-max"
             )
 
 
