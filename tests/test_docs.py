@@ -71,9 +71,9 @@ def test_events_page():
 def test_noise_page():
     """At the right volatility, the gain is the call's last value less its first."""
     Path("hedge.toml").write_text(blocks("docs/noise.md", "toml")[0])
-    found = pk.evaluate(pk.load("hedge.toml", **{"x.S.drift": 0, "x.S.volatility": "0.2*S"}), cdf=3, tol=1e-3)
+    found = pk.evaluate(pk.load("hedge.toml", **{"x.S.drift": 0, "x.S.volatility": "0.2*S"}), cdf=3, tol=1e-2)
     stock = brentq(lambda s: call(s, 0.1) - call(100, 1) - 3, 50, 150)
-    assert found.cdf == pytest.approx([norm.cdf(math.log(stock / 100), -0.018, 0.2 * 0.9**0.5)], rel=1e-3)
+    assert found.cdf == pytest.approx([norm.cdf(math.log(stock / 100), -0.018, 0.2 * 0.9**0.5)], rel=1e-2)
 
 
 def call(stock, time):

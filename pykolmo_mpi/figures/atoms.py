@@ -1,7 +1,7 @@
 """The atom of a Y that starts from a point, and the figures that it settles by itself.
 
-Y has an atom if its rate is constant round the start, with no noise: those are the paths that never leave that plateau. Their
-chance is the mass of a problem with absorbing walls, which needs no inversion.
+Y has an atom if its rate is constant round the start, with no noise: those are the paths that never leave that
+plateau. Their chance is the mass of a problem with absorbing walls, which needs no inversion.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,7 +27,8 @@ _BESIDE = np.geomspace(1e-13, 1 - 1e-13, 400)  # shares of the way to the other 
 class Plateau(NamedTuple):
     """The `ends` between which x variable `k` must stay, for y number `variable` to end at `place`.
 
-    That is its limit on that `side`, or lies between its limits if the side is 0. For an atom that events leave, `k` is None, and there are no ends.
+    That is its limit on that `side`, or lies between its limits if the side is 0. For an atom that events leave, `k`
+    is None, and there are no ends.
     """
 
     variable: int
@@ -88,7 +89,7 @@ def find_plateau(problem: Problem, pilot: Pilot, variable: int, limits: tuple[fl
         float(kinks[kinks >= x.start].min(initial=x.range[1])),
     )
     low, high = np.clip(ends, axes[k].low, axes[k].high)
-    rates = y.rate({x.name: low + (high - low) * _INSIDE})
+    rates = y.rate({x.name: low + (high - low) * _INSIDE}) + 0 * _INSIDE
     place = float(y.start + rates[0] * (problem.T - problem.t0))
     sides = [side for side, limit in zip((-1, 1), limits, strict=True) if abs(place - limit) <= SAME * abs(place)]
     noisy = any(own({x.name: low + (high - low) * _INSIDE}).any() for own in noises)

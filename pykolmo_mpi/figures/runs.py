@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,10 +55,10 @@ class Answer(Solution):
 
     readings: list[Reading]
 
-    @property
+    @cached_property
     def noise(self) -> float:
         """The error that the arithmetic leaves in each wavenumber, as a share of p = 0."""
-        return self.plan.noise
+        return max(self.plan.noise, float(f"{self.spectrum.solver.finest.hopping_noise():.0e}"))  # alike on all ranks
 
 
 class Figures(Quantity):

@@ -108,6 +108,14 @@ class Integrator(ABC):
             times = self.time_grid.edges[1:] - self.time_grid.sizes / 2 if self.time_grid else self.read_at
             yield from self.system.event_block(1e-9 * np.eye(self.system.wavenumber_size)).inputs(times)
 
+    def hopping_noise(self) -> float:
+        """As `noise`, from any hops: each that a path takes is rounded otherwise at each wavenumber."""
+        system, length = self.system, self.times[-1] - self.system.t0
+        if not (self.zero and (hops := system.hops_at(system.t0 + length / 2))):
+            return 0.0
+        rate = np.abs(hops.chances(system.weights)) @ system.occupation(self.zero.density)[hops.sources]
+        return float(np.finfo(float).eps * rate * length)
+
     def check_spectrum(self, wavenumbers: np.ndarray, amplitudes: np.ndarray) -> None:  # noqa: B027 - optional
         """Raises if the peaks of v, as (time, wavenumber) from small p to large, show that the run has failed."""
 

@@ -27,6 +27,7 @@ CELLS = {1: 512, 2: 48, 3: 14}  # by the number of x variables; with more, even 
 _INTERVALS, _PER_CYCLE, _MOST_INTERVALS = 16, 8, 1024  # over each of which L is frozen
 FEWEST_STEPS, _MOST_STEPS = 128, 2048  # with the fewest, backward Euler widens the tails by a few percent
 _MOST_DATES = 8
+_OVERFLOWING = 1e250
 _DEEPEST = 600  # the logarithm of the most by which one node's growth in a step falls short of another's
 _KILLED_IN_STEP = 0.25  # the typical share. A node that would lose ten times that is treated implicitly
 
@@ -94,10 +95,10 @@ class Chain:
             same = last[0] is operator and last[1] is tilting and math.isclose(last[2], size)
             if not (same and np.allclose(last[3], diagonal)):
                 matrix = (sparse.diags(diagonal) - size * scaled(operator, weights, 1 / weights)).tocsc()
-                last, factors = (operator, tilting, size, diagonal), factored(matrix)
+                last, factors = (operator, tilting, size, diagonal), _factored(matrix)
                 if tilting:
                     growth = size * tilting.growth(exponents[None], factors.solve, live)[:, 0]
-                    matrix, factors, shift = _below_pole(matrix - size * tilting.weighted(exponents[None]))
+                    matrix, factors, shift = _shifted_below_pole(matrix - size * tilting.weighted(exponents[None]))
                     growth = np.where(live, growth + shift, -np.inf)
             if tilting:
                 explicit, least = explicit + np.minimum(growth.max() - growth, _DEEPEST), least - growth.max() / size
@@ -163,11 +164,11 @@ class Chain:
                 sums[0] = solve(sums[0])
                 # Backward Euler blurs Y by the square of a step's movement. That which all nodes share is taken out
                 # by centring; and that which lasts through the step, as in a well, is subtracted.
-                speeds = rate + spreading.speeds if spreading else rate
-                speed = speeds @ (sums[0, :, 0] * live) / (sums[0, :, 0] @ live + 1e-300)
-                moved, mean = step.size * (rate.T - speed), mean + step.size * speed
-                in_all = step.size * (speeds.T - speed)
-                lasting = np.minimum(np.abs(solve(in_all * sums[0])) / (np.abs(sums[0]) + 1e-300), np.abs(in_all))
+                shares = sums[0, :, 0] * live / (sums[0, :, 0] @ live + 1e-300)
+                moved = step.size * (rate.T - rate @ shares)
+                lasting = np.minimum(np.abs(solve(moved * sums[0])) / (np.abs(sums[0]) + 1e-300), np.abs(moved))
+                hopped = step.size * (spreading.speeds @ shares) if spreading else 0
+                moved, mean = moved - hopped, mean + step.size * (rate @ shares) + hopped
                 for power in range(1, highest + 1):
                     blur = lasting**2 * sums[0] if power == 2 else 0
                     noise = step.size * spreading.into(power, sums) if spreading else 0
@@ -180,16 +181,26 @@ class Chain:
                 yield mean, sums * live[:, None] / (sums[0, :, 0] @ live + 1e-300)
 
 
-def _below_pole(matrix: sparse.csc_matrix) -> tuple[sparse.csc_matrix, Any, float]:
+def below_pole(matrix: sparse.csc_matrix) -> tuple[Any, np.ndarray]:
+    """The factors of a step under a tilt, or None if they overflow; and from which nodes the masses stay positive."""
+    try:
+        factors = _factored(matrix)
+    except RuntimeError:
+        return None, np.zeros(matrix.shape[0], dtype=bool)
+    futures = factors.solve(np.ones(matrix.shape[0]), "T")
+    return factors, (futures > 0) & (futures < _OVERFLOWING)
+
+
+def _shifted_below_pole(matrix: sparse.csc_matrix) -> tuple[sparse.csc_matrix, Any, float]:
     """The matrix of a step plus the least shift that keeps its masses positive; its factors; and that shift."""
-    for shift in (0, *2.0 ** np.arange(-1, 60)):
-        factors = factored(shifted := matrix + shift * sparse.eye(matrix.shape[0], format="csc"))
-        if (factors.solve(np.ones(matrix.shape[0]), "T") > 0).all():
+    for shift in (0, *2.0 ** np.arange(-1, 100)):
+        factors, sound = below_pole(shifted := matrix + shift * sparse.eye(matrix.shape[0], format="csc"))
+        if sound.all():
             break
     return shifted, factors, shift
 
 
-def factored(matrix: sparse.csc_matrix) -> Any:
+def _factored(matrix: sparse.csc_matrix) -> Any:
     """With no pivoting, under which a chain's masses stay positive."""
     from scipy.sparse.linalg import splu
 

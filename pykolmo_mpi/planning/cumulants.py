@@ -14,14 +14,13 @@ import scipy.sparse as sparse
 from ..discretization.axis import Axis
 from ..discretization.sampler import Sampler
 from ..model.problem import Problem
-from .chain import Chain, Interval, factored
+from .chain import Chain, Interval, below_pole
 from .chain_noise import LARGEST_EXPONENT
 from .chain_pilot import as_chain
 
 # Over Y's deviation. A tail near a hard limit of Y needs the large ones, and a heavy tail needs smaller ones still.
 _LADDER = np.array([1, 2, 4, 8, 16, 64, 256, 1024, 4096, 16384])
 _BLURRED = 3  # times the variance; a heavy tail can explain less
-_OVERFLOWING = 1e250
 _LEAST_DEVIATION = 1e-6  # as a share of how far Y moves, so that a Y which is not random still has a scale
 
 
@@ -85,7 +84,8 @@ class Cumulants:
         speeds, variance = np.zeros(2), 0.0
         for step in self.intervals:
             assert step.noise
-            own, live, length = step.noise.speeds[self._k], self.chain.grid.live, step.size * len(step.times)
+            live, length = self.chain.grid.live, step.size * len(step.times)
+            own = step.factors.solve(step.noise.speeds[self._k] * live, "T")  # over a step, for a wall's is a spike
             speeds += length * np.array([own[live].min(), own[live].max()])
             variance += length * step.noise.variances[self._k, live].max()
         return speeds + np.array([-2, 2]) * math.sqrt(2 * self.rarest * variance)
@@ -130,13 +130,15 @@ def _with_hops(step: Interval, exponents: np.ndarray, followed: np.ndarray) -> C
     if not step.noise.gains.size:
         return step.factors.solve
     followed &= np.abs(exponents) @ np.abs(step.noise.gains).max(axis=1) < LARGEST_EXPONENT
-    own = np.flatnonzero(followed)
-    if not len(own):
+    while len(own := np.flatnonzero(followed)):
+        blocks = sparse.kron(sparse.eye(len(own)), step.matrix, "csc") - step.size * step.noise.weighted(exponents[own])
+        factors, sound = below_pole(blocks)
+        if factors:
+            followed[own] = sound.reshape(len(own), -1).all(axis=1)
+            break
+        followed[own[np.abs(exponents[own]).sum(axis=1).argmax()]] = False
+    else:
         return lambda masses: np.nan * masses
-    blocks = sparse.kron(sparse.eye(len(own)), step.matrix, "csc") - step.size * step.noise.weighted(exponents[own])
-    factors = factored(blocks)
-    futures = factors.solve(np.ones(blocks.shape[0]), "T").reshape(len(own), -1)
-    followed[own] = ((futures > 0) & (futures < _OVERFLOWING)).all(axis=1)
 
     def solve(masses: np.ndarray) -> np.ndarray:
         moved = np.full(masses.shape, np.nan)

@@ -26,6 +26,7 @@ CASES = {
     "a volatility of 100%": (2, STOCK + '"x"', "x/T", ["--expect=exp(-0.1)*max(y-100,0)"], [31.48997651]),
     "an active particle": (1, RING, "cos(x)", ["--expect=y^2+z^2"], [0.7357588823]),
 }
+HESTON_CALLS = {90: 16.503015, 100: 11.337419, 110: 7.412154}  # by strike
 
 
 def command(*words):
@@ -44,3 +45,10 @@ def run():
             abs(value / true - 1) for value, true in zip(found["cdf"] + found["expectations"], right, strict=True)
         )
         report(f"{name}: {seconds / unit:.1f} times that, with a relative error of {error:.0e}")
+    calls = [f"--expect=exp(-r*T)*max(exp(X)-{strike},0)" for strike in HESTON_CALLS]
+    weights = ["--set=y.X.rate=(1-t/T)*(r-v/2)", "--set=y.X.volatility=(1-t/T)*sqrt(v)"]
+    seconds, found = command("evaluate", "heston-calls", *weights, *calls)
+    error = max(abs(value / true - 1) for value, true in zip(found["expectations"], HESTON_CALLS.values(), strict=True))
+    report(
+        f"geometric Asian calls under Heston, to 1e-6: {seconds / unit:.1f} times that, with an error of {error:.0e}"
+    )

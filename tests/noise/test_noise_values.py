@@ -139,7 +139,7 @@ def test_atoms_where_there_is_no_noise():
 def test_the_planner_follows_a_y_that_the_range_of_x_bounds():
     """A tilt then drives the paths to an end within one step."""
     x = {"volatility": 1, "range": [0, 1], "boundary": "reflecting", "start": 0.5}
-    found = pk.evaluate(driven(x, {"along": {"x": 1}}, T=30), expect="Y^4")
+    found = pk.evaluate(driven(x, {"along": {"x": 1}}, T=30), expect="Y^4", tol=1e-4)
     assert within_bars(found, "expectations", [1 / 80]) and within_bars(found, "std", 12**-0.5)
 
 
