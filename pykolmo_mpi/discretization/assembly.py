@@ -63,7 +63,7 @@ def build_solver(problem: Problem, plan: Plan, engine: Engine) -> RichardsonExtr
         system = system if steps else replace(system, breaks=plan.changes(problem))
         if (held := problem.event_weight.held) is not None:
             start, y = problem.point([x.start for x in problem.x], problem.T), problem.y[held]
-            for own in filter(None, [y.rate, y.noise and y.noise.volatility]):
+            for own in [y.rate, *(y.noise.sizes if y.noise else ())]:
                 system = system.confined(grid.field(own(grid.point(problem.T)) == own(start)))
         if plan.confined:
             k, low, high = plan.confined

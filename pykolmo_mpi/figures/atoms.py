@@ -76,7 +76,7 @@ class Plateau(NamedTuple):
 def find_plateau(problem: Problem, pilot: Pilot, variable: int, limits: tuple[float, float]) -> Plateau | None:
     """None unless Y depends on one x alone, and round the start has a constant rate and no noise."""
     y, names = problem.y[variable], [x.name for x in problem.x]
-    noises = list(filter(None, [y.noise.volatility, *y.noise.along.values()])) if y.noise else []
+    noises = y.noise.sizes if y.noise else []
     used = frozenset().union(*(own.variables for own in (y.rate, *noises)))
     if problem.initial or len(used) != 1 or "t" in used:
         return None

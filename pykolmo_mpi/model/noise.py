@@ -35,7 +35,12 @@ class Noise:
 
     @property
     def coefficients(self) -> list[Coefficient]:
-        return [*filter(None, [self.volatility]), *self.correlation.values(), *self.along.values()]
+        return [*self.sizes, *self.correlation.values()]
+
+    @property
+    def sizes(self) -> list[Coefficient]:
+        """Where they are all 0, there is no noise."""
+        return [*filter(None, [self.volatility]), *self.along.values()]
 
     def loaded_axes(self, form: Form) -> list[int]:
         """The x variables on whose noises B has a regression."""

@@ -96,7 +96,7 @@ def has_flat_rate(solution: Solution, axis: int) -> bool:
     times = problem.t0 + (problem.T - problem.t0) * (np.arange(_TIMES) + 0.5) / _TIMES
     rates = np.broadcast_to(problem.y[axis].rate.over_times(grid.point(None), times), (_TIMES, *grid.shape))
     flat, noise = np.ones(grid.shape, dtype=bool), problem.y[axis].noise
-    for own in filter(None, [noise.volatility, *noise.along.values()] if noise else []):
+    for own in noise.sizes if noise else ():
         flat &= ~np.broadcast_to(own.over_times(grid.point(None), times), rates.shape).any(axis=0)
     for k in np.add(
         grid.diffusing, 1

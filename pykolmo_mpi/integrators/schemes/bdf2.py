@@ -47,7 +47,8 @@ class Bdf2(Stepping):
 
     def _centred(self) -> Iterator[tuple[PhaseIncrement, np.ndarray]]:
         """Each step's phase less its mean, and the sum of the means. The formula would damp a phase that all share."""
-        source, travelled = None, np.zeros(self.system.rate_rows)
+        source = None
+        travelled: np.ndarray = np.zeros(self.system.rate_rows)
         for phase in self.whole_steps():
             if phase.rates is not source:
                 source = phase.rates
