@@ -8,9 +8,7 @@ Ito's correction; and all of the correlated part's mean, with the push of a wall
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import reduce
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
@@ -19,14 +17,12 @@ from ..model.coefficient import Coefficient
 from ..model.noise_terms import Diffusion, Loading, StatedDrift, hopping_axes
 from ..model.problem import Problem
 from ..system.hops import Hops
-from ..system.matrices import entry_rows, with_values
-from .cell_axis import CellAxis
 from .grid import Grid
+from .hop_layout import HopLayout, interfaces
 from .walls import singular_walls
 
 _VALUES_AT_ONCE = 2**15  # of the hops, which then stay in the cache
 _LOWEST_ORDER = 0.1  # at a singular wall, which keeps an estimate of the error finite
-_EXTRAPOLATION = np.array([3, -3, 1])  # from three nodes in a row to the one before them
 
 
 class Gains:
@@ -42,7 +38,7 @@ class Gains:
         self._diffusions = {i: Diffusion(form, i) for i in self._axes}
         self._drifts = {i: StatedDrift(form, i) for i in self._axes}
         self.constant = not any("t" in c.variables for c in (*self._loadings.values(), *self._along.values()))
-        self._layout: _Layout | None = None
+        self._layout: HopLayout | None = None
         self._kept: Hops | None = None
 
     def hops(self, times: np.ndarray, operators: Iterable[sparse.csr_matrix]) -> Iterator[Hops]:
@@ -60,7 +56,7 @@ class Gains:
 
     def _evaluate(self, times: np.ndarray, matrices: list[sparse.csr_matrix]) -> Iterator[Hops]:
         if not (self._layout and _same_pattern(self._layout.pattern, matrices[0])):
-            self._layout = _Layout(self._problem, self._grid, self._axes, matrices[0])
+            self._layout = HopLayout(self._problem, self._grid, self._axes, matrices[0])
         layout, steady = self._layout, all(matrix is matrices[0] for matrix in matrices)
         rates = layout.rates(np.array([matrix.data for matrix in matrices[: 1 if steady else None]]))
         read = times[: 1 if steady and self.constant else None]
@@ -111,48 +107,6 @@ def _equal(a: np.ndarray, b: np.ndarray) -> bool:
     return a.flat[a.size // 2] == b.flat[a.size // 2] and np.array_equal(a, b)
 
 
-class _Bounces(NamedTuple):
-    """The hops of a fitted axis's end cells towards a wall, beyond which the grid has no cell."""
-
-    axis: int
-    side: int
-    nodes: np.ndarray
-    inner: np.ndarray  # (3, bounce): the nodes of the next cells inwards
-    to_wall: sparse.csr_matrix  # extrapolates a field to the wall
-    length: float  # from the cell's centre to that of its mirror image, with its sign
-    reflects: bool  # whether the noise of X goes on there, as it does not at a singular wall
-
-
-class _Layout:
-    """The hops of one `pattern` of L that move along any of the `axes`; and then the bounces."""
-
-    def __init__(self, problem: Problem, grid: Grid, axes: list[int], pattern: sparse.csr_matrix) -> None:
-        self.pattern, rows, columns = pattern, entry_rows(pattern), pattern.indices
-        ends, begins = (np.array(np.unravel_index(nodes, grid.shape)) for nodes in (rows, columns))
-        self._slots = np.flatnonzero((ends != begins)[axes].any(axis=0))
-        bounces = [own for i in axes for own in _bounces(problem, grid, i)]
-        self.targets, self.sources = (
-            np.concatenate([nodes[self._slots], *(own.nodes for own in bounces)]) for nodes in (rows, columns)
-        )
-        self.per_mass = grid.weights[self.targets] / grid.weights[self.sources] * grid.live[self.sources]
-        # A bounce has the rate that the hops towards the wall extrapolate to, which keeps the error a series in h^2.
-        self._outward = []
-        for own in bounces:
-            targets = np.vstack([own.nodes, own.inner[:-1]])
-            index = with_values(pattern, np.arange(1.0, pattern.nnz + 1))
-            slots = np.asarray(index[targets.ravel(), own.inner.ravel()], dtype=int).reshape(targets.shape)
-            factors = grid.weights[targets] / grid.weights[own.inner] * (slots > 0) * own.reflects
-            self._outward.append((slots - 1, factors * _EXTRAPOLATION[:, None]))
-        ends_of = np.cumsum([len(self._slots), *(len(own.nodes) for own in bounces)])
-        self.walls = [(slice(*ends_of[n : n + 2]), own) for n, own in enumerate(bounces)]
-        self.ways = {i: _Way(problem, grid, i, self) for i in axes}
-
-    def rates(self, values: np.ndarray) -> np.ndarray:
-        """From the values of L, as (time, entry)."""
-        bounces = [np.maximum((values[:, slots] * factors).sum(axis=1), 0) for slots, factors in self._outward]
-        return np.hstack([values[:, self._slots], *bounces])
-
-
 def order_of_gains(problem: Problem, grid: Grid, i: int) -> float:
     """The highest order in the cells of axis `i` that the gains allow. Only on a fitted axis is there one."""
     axis, hopping, form = grid.axes[i], hopping_axes(problem), problem.form
@@ -165,95 +119,6 @@ def order_of_gains(problem: Problem, grid: Grid, i: int) -> float:
     features = grid.features(problem)[i]
     ito = [noise.along[i] for noise in problem.noises.values() if i in noise.along and not noise.stratonovich]
     rough = features.kinks(ito) + [axis.high] * (features.seam and any(axis.name in h.variables for h in ito))
-    if form.fickian[i] and set(rough) & set(_interfaces(problem, grid, i)):
+    if form.fickian[i] and set(rough) & set(interfaces(problem, grid, i)):
         return 1  # the integrand may jump where the paths are pushed
     return min([3, *(max(wall.error_power, _LOWEST_ORDER) for wall in walls.values() if wall.beta < 2)])
-
-
-def _interfaces(problem: Problem, grid: Grid, i: int) -> list[float]:
-    """The places along axis `i` at which its diffusivity may jump. The upper end stands for a periodic seam."""
-    features, axis = grid.features(problem)[i], grid.axes[i]
-    own = [c for c in problem.form.spreading if c.where == f"x.{axis.name}.diffusivity"]
-    places = features.kinks(own) if any(map(features.jumps, own)) else []
-    ends = {
-        **grid.point((problem.t0 + problem.T) / 2),
-        axis.name: grid.along(i, axis.stretch(np.array([1e-12, 1 - 1e-12]))),
-    }
-    torn = axis.periodic and any(not np.allclose(values := c(ends), np.flip(values, i), 1e-6, 0) for c in own)
-    return places + [axis.high] * torn
-
-
-def _bounces(problem: Problem, grid: Grid, i: int) -> Iterator[_Bounces]:
-    axis = grid.axes[i]
-    if not isinstance(axis, CellAxis) or axis.periodic or axis.cells <= len(_EXTRAPOLATION):
-        return
-    singular, numbers = singular_walls(problem, grid.axes, i), np.arange(grid.size).reshape(grid.shape)
-    for side, inward in enumerate((1, -1)):
-        place = np.array([1.0 * side * axis.cells])
-        cells = axis.wall_nodes[0] + side * (axis.cells - 1) + inward * np.arange(len(_EXTRAPOLATION) + 1)
-        nodes = np.array([numbers.take(cell, i).ravel() for cell in cells])
-        factors = [axis.interpolation(place, 3) if j == i else sparse.eye(n) for j, n in enumerate(grid.shape)]
-        reflects = axis.boundary[side] == "reflecting" and side not in singular
-        length = -inward * float(axis.spacing(place)[0])
-        yield _Bounces(i, side, nodes[0], nodes[1:], reduce(sparse.kron, factors).tocsr(), length, reflects)
-
-
-class _Way:
-    """How far each hop goes along one axis: `near` within the cell that it leaves, and `far` beyond it."""
-
-    def __init__(self, problem: Problem, grid: Grid, i: int, layout: _Layout) -> None:
-        axis, self._targets, self._sources = grid.axes[i], layout.targets, layout.sources
-        ends, begins = (np.array(np.unravel_index(nodes, grid.shape)) for nodes in (self._targets, self._sources))
-        end, begin, self.fitted = ends[i], begins[i], axis.fitted
-        turns = np.rint((end - begin) / axis.size) * axis.periodic
-        whole = axis.nodes[end] - axis.nodes[begin] - turns * (axis.high - axis.low)
-        self._near, self.across = whole / 2, np.flatnonzero([])
-        self._walls = [(hops, own) for hops, own in layout.walls if own.axis == i]
-        if isinstance(axis, CellAxis):
-            faces = [axis.with_walls(axis.half_edges[first::2][: axis.cells], axis.low, axis.high) for first in (0, 2)]
-            self._near = (np.where(whole < 0, faces[0][begin], faces[1][begin]) - axis.nodes[begin]) * (whole != 0)
-            self._straight = (whole != 0) & ((ends != begins).sum(axis=0) == 1)
-            pieces = np.searchsorted(axis.faces, axis.nodes)
-            self.across = np.flatnonzero(self._straight & ((pieces[end] != pieces[begin]) | (turns != 0)))
-            # Times the diffusion: a hop's entry in L if there were no drift.
-            self._conductances = self._straight / np.where(self._straight, np.abs(whole) * axis.weights[end], 1)
-            self._widths = axis.weights[begin]
-        self._far = self._corrected = whole - self._near  # the second is the length for which a hop takes Ito's term
-        if isinstance(axis, CellAxis) and problem.form.fickian[i]:  # where D jumps, each side has its own
-            places = _interfaces(problem, grid, i)
-            layers, seam = np.searchsorted(places, axis.nodes), axis.high in places
-            self._corrected = np.where(np.where(turns, seam, layers[end] != layers[begin]), self._near, self._far)
-
-    def integrals(self, field: np.ndarray) -> np.ndarray:
-        """Of a field, as (time, node), along each hop."""
-        return field[:, self._sources] * self._near + field[:, self._targets] * self._far
-
-    def at_jumps(self, field: np.ndarray, ratios: np.ndarray | float) -> np.ndarray:
-        """What gives the hops across a face the variance of the local time there. The `ratios` are those of dx/ds."""
-        hops, found = self.across, np.zeros((len(field), len(self._near)))
-        jumps = field[:, self._sources[hops]] * ratios - field[:, self._targets[hops]] / ratios
-        found[:, hops] = jumps * np.sign(self._near[hops]) * np.sqrt(self._near[hops] * self._far[hops])
-        return found
-
-    def noise_beside(self, loading: np.ndarray, diffusivity: np.ndarray) -> np.ndarray:
-        """What the correlated noise gains at faces, and in a bounce."""
-        here, there = (diffusivity[:, nodes[self.across]] + 1e-300 for nodes in (self._sources, self._targets))
-        found = self.at_jumps(loading, np.sqrt(here / there))
-        for hops, wall in self._walls:
-            found[:, hops] = (wall.to_wall @ loading.T).T * wall.length
-        return found
-
-    def ito(self, integrand: np.ndarray, diffusion: np.ndarray, drift: np.ndarray, rates: np.ndarray) -> np.ndarray:
-        """Each hop's part of Ito's correction, a dh/dx, in the units of L's entries."""
-        changes = (integrand[:, self._targets] - integrand[:, self._sources]) * self._corrected
-        if not self.fitted:
-            return rates * changes
-        # Where cells of two sizes meet, the drift in the rates would leave an error of first order.
-        found = np.where(self._straight, diffusion[:, self._sources] * self._conductances, rates) * changes
-        leaving = self._sources[self.across]  # the density on a face differs so from that in the cell
-        peclet = drift[:, leaving] * self._near[self.across] / (diffusion[:, leaving] + 1e-300)
-        found[:, self.across] *= 1 + np.tanh(peclet)
-        for hops, wall in self._walls:
-            change = (wall.to_wall @ integrand.T).T - integrand[:, wall.nodes]
-            found[:, hops] = diffusion[:, wall.nodes] * change * np.sign(wall.length) / self._widths[hops]
-        return found
