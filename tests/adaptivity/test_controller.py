@@ -12,7 +12,7 @@ from pykolmo_mpi.adaptivity.runs import Runs
 
 
 @needs_simd
-@pytest.mark.parametrize("seed", [1, 3, 4, 9, 20, 27, 31, 48, 67, 75, 10304])
+@pytest.mark.parametrize("seed", [1, 3, 4, 9, 20, 27, 31, 48, 67, 75, 10304, 2000006, 2000017, 2000085, 2000095])
 def test_the_estimate_and_the_bars_are_honest_on_hard_problems(seed):
     assert str(check(seed)).endswith(": ok")
 

@@ -46,9 +46,14 @@ class Solution(NamedTuple):
         return np.array([((row.T * column) @ waves).real for row, column in zip(rows, first.T, strict=True)])
 
 
-def _window_order(line):
-    """The window needs dense exponentials, which the many elements of a long table would make slow."""
-    return int(np.clip(200 // len(line.edges), 3, 6))
+def _window(line, time):
+    """It needs dense exponentials, which the many elements of a long table would make slow.
+
+    Those of a strong tilt along z lose their digits, and may end the window early. So low orders try twice.
+    """
+    order = int(np.clip(200 // len(line.edges), 3, 6))
+    ends = [Elements(line, own).window(time) for own in {order, order - (order < 6 and line.along != "0")}]
+    return np.min(ends), np.max(ends)
 
 
 class Product:
@@ -59,7 +64,7 @@ class Product:
 
     def __init__(self, lines, time, cutoff=1e-10, marginal_only=False):
         self.lines, self.time, self.cutoff, self.marginal_only = lines, time, cutoff, marginal_only
-        ends = np.array([Elements(line, _window_order(line)).window(time) for line in lines])
+        ends = np.array([_window(line, time) for line in lines])
         self.centres, self.widths = ends.mean(axis=1), 1.04 * (ends[:, 1] - ends[:, 0])
         self.window = self.centres.sum() + np.array([-0.5, 0.5]) * self.widths.sum()
         self.order = 13 if cutoff < 2e-9 else 11
