@@ -41,7 +41,8 @@ def test_the_build_undoes_fast_math(flags):
 
 
 @pytest.mark.parametrize(
-    "problem, scheme", [("kolmogorov", "bdf2"), ("kolmogorov", "split"), ("kolmogorov-2d", "split")]
+    "problem, scheme",
+    [("kolmogorov", "bdf2"), ("kolmogorov", "split"), ("kolmogorov-2d", "split"), ("levy-area", "split")],
 )
 def test_every_width_that_this_cpu_has_gives_the_same_density(problem, scheme, monkeypatch):
     def density(width):

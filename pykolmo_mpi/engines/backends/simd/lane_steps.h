@@ -38,26 +38,31 @@ INLINE void factor_lanes(const matrix *m, cvec *a) {
     }
 }
 
-/* The two triangular solves, in place, for the rows from `first` up to `end`. */
-INLINE void lower_lanes(const matrix *m, const cvec *a, cvec *v, int64_t first, int64_t end) {
+/* The two triangular solves, in place, for the rows from `first` up to `end`. Where they run `along` a line, the
+ * neighbour just found is passed in a register. */
+INLINE void lower_lanes(const matrix *m, const cvec *a, cvec *v, int64_t first, int64_t end, int along) {
+    cvec z = {0};
     for (int64_t i = first; i < end; i++) {
-        cvec y = times(a[m->diagonal[i]], v[i]);
-        for (int32_t e = m->start[i]; e < m->diagonal[i]; e++) y = less(y, a[e], v[m->column[e]]);
-        v[i] = y;
+        const int32_t begin = m->start[i], middle = m->diagonal[i];
+        cvec y = times(a[middle], v[i]);
+        for (int32_t e = begin; e < middle - along; e++) y = less(y, a[e], v[m->column[e]]);
+        v[i] = z = along && begin < middle ? less(y, a[middle - 1], z) : y;
     }
 }
 
-INLINE void upper_lanes(const matrix *m, const cvec *a, cvec *v, int64_t first, int64_t end) {
+INLINE void upper_lanes(const matrix *m, const cvec *a, cvec *v, int64_t first, int64_t end, int along) {
+    cvec z = {0};
     for (int64_t i = end - 1; i >= first; i--) {
+        const int32_t middle = m->diagonal[i], last = m->start[i + 1] - 1;
         cvec y = v[i];
-        for (int32_t e = m->start[i + 1] - 1; e > m->diagonal[i]; e--) y = less(y, a[e], v[m->column[e]]);
-        v[i] = y;
+        for (int32_t e = last; e > middle + along; e--) y = less(y, a[e], v[m->column[e]]);
+        v[i] = z = along && last > middle ? less(y, a[middle + 1], z) : y;
     }
 }
 
 INLINE void solve_lanes(const matrix *m, const cvec *a, cvec *v, int64_t first, int64_t end) {
-    lower_lanes(m, a, v, first, end);
-    upper_lanes(m, a, v, first, end);
+    lower_lanes(m, a, v, first, end, 1);
+    upper_lanes(m, a, v, first, end, 1);
 }
 
 /* One x variable: (I - weight A - iq) v+ = recent v + older v-. `before`, and the hops, may be null. */
@@ -124,9 +129,9 @@ INLINE void sweep_lanes(const matrix *const *m, cvec *const *a, int which, int64
             out[i] = scale(-1, sum);
         }
         solve_lanes(&along, a[3], out, first, first + length);
-        lower_lanes(&across, a[2], out, first, first + length);
+        lower_lanes(&across, a[2], out, first, first + length, 0);
     }
-    upper_lanes(&across, a[2], out, 0, whole.size);
+    upper_lanes(&across, a[2], out, 0, whole.size, 0);
 }
 
 /* `adi_steps`, with hops. The two lines are not yet factored, and P has them with that `weight`. */
