@@ -48,7 +48,9 @@ def estimate_cost(problem: Problem, plan: Plan, wavenumbers: int) -> Cost:
         if problem.events:
             events = _event_load(problem, plan, grid)
             seconds += _event_seconds(problem, plan, grid, wavenumbers, steps, events)
-        changing = _coefficient_seconds(problem, grid)
+        changing, hops = _coefficient_seconds(problem, grid), bool(hopping_axes(problem))
+        if hops and plan.steps and plan.steps.grading != (1, 1):  # then too, each step makes its matrices anew
+            changing = changing or _HOP_SECONDS[0]
         workload = Workload(
             grid.size,
             widths,
@@ -56,7 +58,7 @@ def estimate_cost(problem: Problem, plan: Plan, wavenumbers: int) -> Cost:
             len(plan.times),
             changing,
             events,
-            bool(hopping_axes(problem)),
+            hops,
             len(plan.changes(problem)),
         )
         level_seconds, level_bytes = INTEGRATORS[plan.scheme].cost(ENGINES[plan.engine], workload, steps)

@@ -22,7 +22,7 @@ from .march import DAMPING_STEPS, LaneMarch, Parts
 from .reordered import ReorderedMarch, reordering_for
 
 _NODES_IN_CACHE = 30_000  # a longer line no longer fits there, and its steps take about three times as long
-_HOPPING = (2.5, 8)  # the factor on a step in which each lane has its own matrix: if that is kept, and if it is not
+_HOPPING = (3, 10)  # the factor on a step in which each lane has its own matrix: if that is kept, and if it is not
 
 
 class SimdEngine(Engine):
