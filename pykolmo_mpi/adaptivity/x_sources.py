@@ -82,7 +82,8 @@ def _nominal_order(solution: Solution, k: int) -> float:
     # Where the density is singular at a wall, coarse grids show a higher order than fine ones keep.
     if any(place in (axis.low, axis.high) for place, _ in axis.foci):
         return min(2 if axis.fitted else 1.5, most)
-    return min(2 if set(features.kinks(problem.coefficients)) - set(getattr(axis, "faces", ())) else most, most)
+    kinks_within_cells = set(features.kinks(problem.coefficients)) - set(getattr(axis, "faces", ()))
+    return min(2, most) if kinks_within_cells else most
 
 
 class Steps(StepSize):

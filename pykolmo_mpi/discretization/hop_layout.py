@@ -61,7 +61,7 @@ class HopLayout:
 def interfaces(problem: Problem, grid: Grid, i: int) -> list[float]:
     """The places along axis `i` at which its diffusivity may jump. The upper end stands for a periodic seam."""
     features, axis = grid.features(problem)[i], grid.axes[i]
-    own = [c for c in problem.form.spreading if c.where == f"x.{axis.name}.diffusivity"]
+    own = [problem.form.diffusivity[i]] if i in problem.form.diffusivity else []
     places = features.kinks(own) if any(map(features.jumps, own)) else []
     ends = {
         **grid.point((problem.t0 + problem.T) / 2),

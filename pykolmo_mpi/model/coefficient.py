@@ -89,6 +89,14 @@ class Coefficient:
             values[name] = formula.evaluate(values, trace)
         return np.asarray(self._formula.evaluate(values, trace), dtype=float)
 
+    def not_negative(self, point: Point, advice: str = "") -> np.ndarray:
+        """Evaluate at `point`. Raises InputError, which ends in `advice`, where a value is negative."""
+        values = self(point)
+        if (negative := values < 0).any():
+            place = locate(negative, {name: at for name, at in point.items() if name in self.variables})
+            raise InputError(f"{self.where} = {self.text} is negative{place}{advice}")
+        return values
+
     def __call__(self, point: Point) -> np.ndarray:
         """Evaluate at `point`. The values broadcast against it, but lack the axes of variables that are not used.
 

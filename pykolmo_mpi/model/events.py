@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError, brief, unknown
 from . import tables
-from .coefficient import Coefficient, Point, Scope, locate
+from .coefficient import Coefficient, Point, Scope
 from .size import Size
 from .variables import Diffusive, check_names, listed_states
 
@@ -48,11 +48,7 @@ class Event:
     def rate(self, point: Point) -> np.ndarray:
         """The intensity. Raises InputError where it is negative."""
         assert self.intensity is not None
-        values = self.intensity(point)
-        if (negative := values < 0).any():
-            place = locate(negative, {name: at for name, at in point.items() if name in self.intensity.variables})
-            raise InputError(f"{self.intensity.where} = {self.intensity.text} is negative{place}; no rate can be")
-        return values
+        return self.intensity.not_negative(point, "; no rate can be")
 
     def with_size(self, point: Point, sizes: Any) -> Point:
         """The point at which its effects are read."""

@@ -40,6 +40,8 @@ class Form(ABC):
         The stated rate at which mass is removed.
     reactivity : dict
         By the number of the x variable and the side, for each reflecting wall that takes some of the mass.
+    diffusivity : dict
+        By the number of the x variable, for each one that states it in place of a volatility.
     fickian : list of bool
         True for each variable that obeys Fick's law with a diffusivity that varies along it.
     correlated : set of int
@@ -58,6 +60,7 @@ class Form(ABC):
         self.names, self.killing = list(x), killing
         self.diffusing = ["states" not in entries for entries in x.values()]
         self.reactivity: dict[tuple[int, int], Coefficient] = {}
+        self.diffusivity: dict[int, Coefficient] = {}
         self.fickian = [False] * len(x)
 
     def add_reactivity(self, i: int, by_side: Mapping[int, Coefficient]) -> None:
@@ -67,7 +70,7 @@ class Form(ABC):
 
     def reactivity_at(self, i: int, side: int, point: Point) -> np.ndarray:
         """That of a wall which has one."""
-        return _not_negative(self.reactivity[i, side], point)
+        return self.reactivity[i, side].not_negative(point)
 
     def noises(self, point: Point) -> tuple[list[np.ndarray], Matrix]:
         """Return the volatility of each x, and the correlations of their Brownian motions."""
@@ -121,12 +124,9 @@ class FluxForm(Form):
     def __init__(self, x: Mapping[str, Any], correlation: Any, killing: Coefficient, scope: Scope) -> None:
         super().__init__(x, killing)
         self._drift = [scope.coefficient(x[name].get("drift", 0), f"x.{name}.drift") for name in x]
-        self._by_diffusivity = ["diffusivity" in entries for entries in x.values()]
         self._volatility = [_read_spread(name, x[name], scope) for name in x]  # or the diffusivity
-        self.fickian = [
-            stated and name in own.variables
-            for name, own, stated in zip(x, self._volatility, self._by_diffusivity, strict=True)
-        ]
+        self.diffusivity = {i: self._volatility[i] for i, name in enumerate(x) if "diffusivity" in x[name]}
+        self.fickian = [i in self.diffusivity and name in self.diffusivity[i].variables for i, name in enumerate(x)]
         size, correlation = sum(self.diffusing), tables.list_from_text(correlation)
         self._correlated = correlation is not None
         if correlation is None:
@@ -140,7 +140,7 @@ class FluxForm(Form):
         self.spreading = [*self._volatility, *sum(self._correlation, [])]
         self.coefficients = [*self._drift, *self.spreading, killing]
         for i in self.correlated:
-            if self._by_diffusivity[i] and (own := self._volatility[i]).variables - {"t"}:
+            if i in self.diffusivity and (own := self.diffusivity[i]).variables - {"t"}:
                 raise InputError(
                     f"{own.where} varies in space, and Fick's law then leaves open what a correlation means; "
                     "state a drift and a volatility instead"
@@ -152,8 +152,8 @@ class FluxForm(Form):
 
     def noises(self, point: Point) -> tuple[list[np.ndarray], Matrix]:
         volatility = [
-            np.sqrt(2 * _not_negative(entry, point)) if stated else entry(point)
-            for entry, stated in zip(self._volatility, self._by_diffusivity, strict=True)
+            np.sqrt(2 * entry.not_negative(point)) if i in self.diffusivity else entry(point)
+            for i, entry in enumerate(self._volatility)
         ]
         for entry, values in zip(self._volatility, volatility, strict=True):
             if (huge := np.abs(values) > _LARGEST_VOLATILITY).any():
@@ -195,7 +195,7 @@ class FluxForm(Form):
     def describe(self) -> list[str]:
         lines = [
             f"the flux along {name} is ({drift.text}) u - ({spread.text}) du/d{name}"
-            if self._by_diffusivity[i]
+            if i in self.diffusivity
             else f"d{name} = ({drift.text}) dt + ({spread.text}) dW_{name}"
             for i, (name, drift, spread) in enumerate(zip(self.names, self._drift, self._volatility, strict=True))
             if self.diffusing[i]
@@ -282,14 +282,6 @@ def _read_spread(name: str, entries: Mapping[str, Any], scope: Scope) -> Coeffic
     return scope.coefficient(
         0 if "states" in entries else tables.required(entries, key, f"[x.{name}]"), f"x.{name}.{key}"
     )
-
-
-def _not_negative(coefficient: Coefficient, point: Point) -> np.ndarray:
-    values = coefficient(point)
-    if (negative := values < 0).any():
-        place = locate(negative, {name: at for name, at in point.items() if name in coefficient.variables})
-        raise InputError(f"{coefficient.where} = {coefficient.text} is negative{place}")
-    return values
 
 
 def _check_semidefinite(matrix: Matrix, point: Point, where: str, advice: str) -> None:

@@ -29,8 +29,7 @@ class Layers(NamedTuple):
 
 def find_layers(problem: Problem, visit: Callable[[], np.ndarray]) -> list[Layers]:
     """Those of each variable that has any. `visit` gives places that paths reach, as (variable, path)."""
-    stated = {c.where: c for c in problem.form.coefficients}
-    fickian = [(i, x, stated[f"x.{x.name}.diffusivity"]) for i, x in enumerate(problem.x) if problem.form.fickian[i]]
+    fickian = [(i, x, problem.form.diffusivity[i]) for i, x in enumerate(problem.x) if problem.form.fickian[i]]
     suspects = [(i, x, own) for i, x, own in fickian if x.periodic or x.name in own.switches]
     if not suspects:
         return []

@@ -68,15 +68,15 @@ class NoiseInStep(NamedTuple):
     @property
     def speeds(self) -> np.ndarray:
         """The mean rate of Y, as (y, node)."""
-        return self.drift + self._sums(self.sources, self.chances * self.gains)
+        return self.drift + self._by_source(self.chances * self.gains)
 
     @property
     def variances(self) -> np.ndarray:
         """The variance rate of Y, likewise."""
-        return 2 * self.diffusions + np.abs(self._sums(self.sources, self.chances * self.gains**2))
+        return 2 * self.diffusions + np.abs(self._by_source(self.chances * self.gains**2))
 
-    def _sums(self, nodes: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return np.array([np.bincount(nodes, row, self.drift.shape[1]) for row in rows])
+    def _by_source(self, rows: np.ndarray) -> np.ndarray:
+        return np.array([np.bincount(self.sources, row, self.drift.shape[1]) for row in rows])
 
 
 class Spreading(NamedTuple):
