@@ -50,6 +50,7 @@ class Plan:
         confined: An axis and an interval on it, outside which paths are lost. It shows what the ends contribute.
         dates: The number of the problem's dates. Each takes a step at least.
         grains: For each window, how its y is grainy.
+        accuracy: The error that an iteration may leave in each wavenumber, as a share of p = 0; 0 for its least.
         rules: For `evaluate`, the quadrature in p and the increments of derivatives. They change no linear system.
     """
 
@@ -67,6 +68,7 @@ class Plan:
     rules: Any = None
     dates: int = 0
     grains: tuple[Grain, ...] = ()
+    accuracy: float = 0.0
 
     @cached_property
     def grid(self) -> Grid:
@@ -97,7 +99,7 @@ class Plan:
     @property
     def noise(self) -> float:
         """The error that the arithmetic leaves in each wavenumber, as a share of p = 0."""
-        return INTEGRATORS[self.scheme].noise
+        return INTEGRATORS[self.scheme].noise_at(self.accuracy)
 
     @property
     def wavenumber_count(self) -> int:

@@ -39,6 +39,7 @@ class Workload(NamedTuple):
     events: EventLoad = EventLoad()
     hops: bool = False  # whether each wavenumber has an operator of its own
     breaks: int = 0  # on which the coefficients change, for an integrator that takes no steps
+    accuracy: float = 0.0  # that an iteration must reach; 0 for its best
 
     @property
     def entries(self) -> int:

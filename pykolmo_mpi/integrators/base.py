@@ -42,6 +42,7 @@ class Integrator(ABC):
         follows_breaks: Whether, though it takes no steps, the coefficients may change on the system's breaks.
         uses_engine: False if it does its own linear algebra.
         noise: The error that its iterations or its rounding leave in each wavenumber, as a share of p = 0.
+        accuracy: The error that its iterations may leave, if that is more than `noise`. It is set before any solve.
         block: How many wavenumbers it is best given at once.
         effort: The factor by which a wavenumber will exceed its `cost`, once the zero mode has shown that.
     """
@@ -50,7 +51,7 @@ class Integrator(ABC):
     order: float = np.inf
     method: Method | None = None
     conditionally_stable, follows_breaks, uses_engine = False, False, True
-    noise = 2e-10
+    noise, accuracy = 2e-10, 0.0
     block, effort = 1, 1.0
     zero: ZeroMode | None = None
 
@@ -66,6 +67,11 @@ class Integrator(ABC):
     @abstractmethod
     def cost(cls, engine: type[Engine], workload: Workload, steps: int) -> tuple[float, float]:
         """The seconds that a run of so many `steps` takes on one core, and its bytes of work space."""
+
+    @classmethod
+    def noise_at(cls, accuracy: float) -> float:
+        """Its `noise` under that `accuracy`. An integrator that makes use of the accuracy overrides this."""
+        return cls.noise
 
     @abstractmethod
     def solve_zero(self) -> ZeroMode:

@@ -60,6 +60,7 @@ def estimate_cost(problem: Problem, plan: Plan, wavenumbers: int) -> Cost:
             events,
             hops,
             len(plan.changes(problem)),
+            plan.accuracy,
         )
         level_seconds, level_bytes = INTEGRATORS[plan.scheme].cost(ENGINES[plan.engine], workload, steps)
         seconds, work = seconds + level_seconds + _ASSEMBLY_SECONDS, work + level_bytes

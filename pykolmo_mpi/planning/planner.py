@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from ..discretization.assembly import build_solver
+from ..discretization.levels import build_solver
 from ..discretization.plan import Plan, TimeSteps
 from ..engines import ENGINES
 from ..integrators import DEFAULT_EXACT, DEFAULT_STEPPING

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ..adaptivity.controller import Controller
 from ..adaptivity.quantities import Quantity
 from ..adaptivity.runs import Runs
-from ..discretization.assembly import build_solver
+from ..discretization.levels import build_solver
 from ..discretization.plan import Plan
 from ..engines import ENGINES
 from ..engines.base import Engine

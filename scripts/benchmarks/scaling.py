@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 import pykolmo_mpi as pk
-from pykolmo_mpi.discretization.assembly import build_solver
+from pykolmo_mpi.discretization.levels import build_solver
 from pykolmo_mpi.discretization.window import Window
 from pykolmo_mpi.engines import ENGINES
 from pykolmo_mpi.fourier.lattice import Lattice
