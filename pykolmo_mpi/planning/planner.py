@@ -17,6 +17,7 @@ from ..options.options import Y_SETTINGS, Options
 from ..parallel.team import Team
 from ..parallel.threads import one_thread
 from . import first_guess
+from .accuracy import iteration_accuracy
 from .chain_pilot import refine_pilot
 from .methods import cannot_follow, changing_between, choose_engine, choose_scheme, fast_stepping
 from .pilot import USUAL_REACH, Pilot, run_pilot
@@ -64,6 +65,7 @@ def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | No
         raise cannot_follow(changing, scheme)
     engine, dates = choose_engine(options, scheme, problem.dimensions), len(problem.calendar(times))
     plan = Plan(axes, times, scheme, engine, steps, breaks, not options.marginal_only, dates=dates)
+    plan = plan if options.tol else replace(plan, accuracy=iteration_accuracy(axes))
     if not windows:
         return plan
     plan = replace(plan, relation=find_relation(problem, grid, times), drop_below=options.drop_below)

@@ -1,0 +1,20 @@
+"""How far the iterations of a run must go, if no tolerance says."""
+
+import math
+from collections.abc import Sequence
+
+from ..discretization.axis import Axis
+
+_LEAST_NODES = 2**15  # below this a wavenumber takes a second at most, and may as well have all its digits
+# A density that spans a few widths of its grid has an error of at least 10 / cells^order. This is a hundredth of that.
+_ERROR_SHARE = 0.1
+_LOOSEST, _TIGHTEST = 1e-6, 1e-10
+
+
+def iteration_accuracy(axes: Sequence[Axis]) -> float:
+    """The `accuracy` of a plan: far below the error of its grid if that is large, and otherwise 0, for the best."""
+    diffusing = [axis for axis in axes if not axis.discrete]
+    if len(diffusing) < 2 or math.prod(axis.size for axis in diffusing) < _LEAST_NODES:
+        return 0.0
+    accuracy = min(min(_ERROR_SHARE / axis.refined(2).cells ** axis.order for axis in diffusing), _LOOSEST)
+    return accuracy if accuracy > _TIGHTEST else 0.0
