@@ -1,3 +1,7 @@
+import itertools
+from dataclasses import replace
+from functools import reduce
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,6 +9,9 @@ from hypothesis import strategies as st
 from support import STEPPING, gaussian_error, needs_simd, one_variable, orders
 
 import pykolmo_mpi as pk
+from pykolmo_mpi.engines.backends.simd import SimdEngine, march
+from pykolmo_mpi.system.linear_system import Band, LinearSystem
+from pykolmo_mpi.system.step import PhaseIncrement, Step
 
 pytestmark = needs_simd
 ENDS = st.sampled_from(["absorbing", "reflecting", "periodic"])
@@ -75,3 +82,54 @@ def test_auto_takes_simd_only_where_it_applies():
     assert pk.solve("kolmogorov-2d", scheme="bdf2", **tiny).summary["engine"] != "simd"
     with pytest.raises(pk.InputError, match="split for two"):
         pk.solve("kolmogorov-2d", scheme="bdf2", engine="simd", **tiny)
+
+
+def random_system(shape, reaches, product):
+    """Its mixed terms are a `product` of two differences, or else have no structure."""
+    random = np.random.default_rng(1)
+    near = [abs(np.subtract.outer(range(n), range(n))) <= reach for n, reach in zip(shape, reaches, strict=True)]
+    matrix = reduce(np.kron, [mask * random.normal(size=mask.shape) for mask in near])
+    matrix *= random.uniform(1, 2, len(matrix) if product else matrix.shape)
+    rates = np.maximum(np.linspace(-3, 3, len(matrix)), 0)
+    system = LinearSystem.constant(matrix, rates, random.normal(size=len(matrix)))
+    bands = tuple(Band(n, reach, False) for n, reach in zip(shape, reaches, strict=True))
+    return replace(system, bands=bands, weights=random.uniform(1, 2, len(matrix)))
+
+
+def marched(system, wavenumbers):
+    """Through graded steps and then equal ones."""
+    operator, rates, wavenumbers = system.operator(0), system.rates_at(0), np.c_[wavenumbers]
+    steps = [Step("split", operator, size, PhaseIncrement(rates, 9 * size)) for size in (1e-3, 3e-3, 3e-3, 1e-3, 2e-3)]
+    steps[-1].repeat = 3
+    lanes = SimdEngine().march(system, wavenumbers, system.initial(wavenumbers))
+    lanes.advance_through(steps)
+    states = np.empty((len(wavenumbers), system.size), dtype=complex)
+    lanes.read_turned(states, PhaseIncrement(rates, 0.1), wavenumbers)
+    return states
+
+
+GRIDS = [((71,), (reach,)) for reach in (1, 2, 3)] + [
+    (shape, reaches) for shape in [(9, 11), (8, 4)] for reaches in itertools.product((1, 2, 3), repeat=2)
+]
+
+
+@pytest.mark.parametrize("product", [True, False])
+def test_fixed_bands_agree_with_compressed_rows(product, monkeypatch):
+    systems, wavenumbers = [random_system(*grid, product) for grid in GRIDS], np.arange(5.0)
+    on_bands = [marched(system, wavenumbers) for system in systems]
+    monkeypatch.setattr(march, "is_banded", lambda system: False)
+    for system, found in zip(systems, on_bands, strict=True):
+        assert abs(found - marched(system, wavenumbers)).max() < 1e-13
+
+
+def test_mixed_terms_that_are_a_product_leave_nothing_over():
+    products, others = (random_system((9, 11), (3, 3), product) for product in (True, False))
+    assert SimdEngine().bands(products, products.operator(0)).rest_count == 0
+    assert SimdEngine().bands(others, others.operator(0)).rest_count > others.size
+
+
+def test_a_wavenumber_does_not_depend_on_its_neighbours():
+    wavenumbers = np.linspace(0, 40, 11)
+    for system in (random_system(*grid, True) for grid in GRIDS):
+        together = marched(system, wavenumbers)
+        assert all(np.array_equal(marched(system, wavenumbers[[k]])[0], together[k]) for k in (0, 5, 10))

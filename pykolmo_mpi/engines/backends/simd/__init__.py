@@ -16,6 +16,7 @@ from ....parallel.team import Team
 from ....system.linear_system import Band, LinearSystem
 from ....system.step import STAGE_WEIGHT, Method, PhaseIncrement, Step
 from ...base import BLOCK_VALUES, Engine, March, Workload
+from .bands import Bands
 from .kernel import LANES, load_kernel
 from .lines import Lines
 from .march import DAMPING_STEPS, LaneMarch, Parts
@@ -36,6 +37,7 @@ class SimdEngine(Engine):
         self.kernel, self.lanes = kernel, kernel.width
         self.description = f"C kernel, {self.lanes} wavenumbers side by side"
         self._parts: Parts | None = None
+        self._bands: Bands | None = None
 
     @classmethod
     def obstacle(cls, method: Method | None, bands: int) -> str | None:
@@ -84,9 +86,15 @@ class SimdEngine(Engine):
             self._parts = Parts(self, reusable or Lines(system, operator), operator)
         return self._parts
 
+    def bands(self, system: LinearSystem, operator: sparse.csr_matrix) -> Bands:
+        if self._bands is None or operator is not self._bands.operator or system is not self._bands.system:
+            self._bands = None  # so that two are never held
+            self._bands = Bands(self.kernel, system, operator)
+        return self._bands
+
     def close(self) -> None:
         reordering_for.cache_clear()
-        self._parts = None
+        self._parts = self._bands = None
 
 
 @cache

@@ -1,4 +1,4 @@
-/* The routines of steps.h, for each width of vector register. SimdEngine calls those that `widest` names.
+/* The routines that lanes.h gathers, for each width of vector register. SimdEngine calls those that `widest` names.
  *
  * One library serves every x86 node. A vector must fit a register: a wider one goes through memory, which
  * makes a step ten times as slow. */
@@ -9,6 +9,12 @@
 
 #define EXPORT __attribute__((visibility("default")))
 #define INLINE static inline __attribute__((always_inline))
+#define KERNEL EXPORT TARGET
+#define ROUTINE static __attribute__((noinline)) TARGET
+#define UNROLLED _Pragma("GCC unroll 16")
+#define THREE_AT_ONCE _Pragma("GCC unroll 3") /* so that the last three values need not change registers */
+#define PHASES_AT_ONCE 4
+#define TILE 64 /* nodes, which stay in the nearest cache */
 #define SHIFTER 6755399441055744.0 /* adding it rounds to a whole number, which the low bits then hold */
 
 typedef struct { int64_t size; const int32_t *start, *diagonal, *column; double *value; } matrix;
@@ -18,6 +24,11 @@ typedef struct { int64_t count, turning; const double *rates; } increment;
 typedef struct { int64_t count; const double *rate, *gain, *offset; } hop_list;
 /* The hops of one matrix: the number of each, the places of its entry and of its diagonal, and the share of it. */
 typedef struct { int64_t count; const int32_t *hop, *entry, *diagonal; const double *share; } hop_places;
+
+/* The coefficients of the cosine at even places, and of the sine at odd ones. */
+static const double TAYLOR[] = {
+    1, 1, -1 / 2., -1 / 6., 1 / 24., 1 / 120., -1 / 720., -1 / 5040., 1 / 40320., 1 / 362880., -1 / 3628800., -1 / 39916800.,
+    1 / 479001600., 1 / 6227020800., -1 / 87178291200., -1 / 1307674368000., 1 / 20922789888000.};
 
 /* The far field of a point start decays through the subnormal numbers, which are slow. */
 INLINE uint64_t flush_subnormals(void) {
@@ -40,7 +51,9 @@ INLINE void restore(uint64_t mode) {
 #endif
 }
 
-/* Every name in steps.h ends in its width, as adi_steps_4 does. */
+#include "bands.h"
+
+/* Every name in those files ends in its width, as adi_steps_4 does. */
 #define PASTE(name, lanes) name##_##lanes
 #define JOIN(name, lanes) PASTE(name, lanes)
 #define vec JOIN(vec, LANES)
@@ -48,13 +61,17 @@ INLINE void restore(uint64_t mode) {
 #define times JOIN(times, LANES)
 #define scale JOIN(scale, LANES)
 #define add JOIN(add, LANES)
+#define sub JOIN(sub, LANES)
 #define less JOIN(less, LANES)
 #define angle JOIN(angle, LANES)
 #define weighted JOIN(weighted, LANES)
 #define decay JOIN(decay, LANES)
 #define fading JOIN(fading, LANES)
 #define rotation JOIN(rotation, LANES)
-#define phase_factor JOIN(phase_factor, LANES)
+#define rotations JOIN(rotations, LANES)
+#define phase_factors JOIN(phase_factors, LANES)
+#define load_states JOIN(load_states, LANES)
+#define read_states JOIN(read_states, LANES)
 #define solve_lanes JOIN(solve_lanes, LANES)
 #define hop_changes JOIN(hop_changes, LANES)
 #define fill_lanes JOIN(fill_lanes, LANES)
@@ -74,19 +91,30 @@ INLINE void restore(uint64_t mode) {
 #define graded_steps JOIN(graded_steps, LANES)
 #define implicit_steps JOIN(implicit_steps, LANES)
 #define adi_steps JOIN(adi_steps, LANES)
+#define recur JOIN(recur, LANES)
+#define line_forward JOIN(line_forward, LANES)
+#define line_backward JOIN(line_backward, LANES)
+#define band_steps JOIN(band_steps, LANES)
+#define lines_around JOIN(lines_around, LANES)
+#define across_products JOIN(across_products, LANES)
+#define along_forward JOIN(along_forward, LANES)
+#define along_backward JOIN(along_backward, LANES)
+#define across_backward JOIN(across_backward, LANES)
+#define band_sweep JOIN(band_sweep, LANES)
+#define band_adi_steps JOIN(band_adi_steps, LANES)
 
 #define LANES 2
-#define KERNEL EXPORT
-#include "steps.h"
+#define TARGET
+#include "lanes.h"
 
 #if defined(__x86_64__)
 #define LANES 4
-#define KERNEL EXPORT __attribute__((target("avx,fma")))
-#include "steps.h"
+#define TARGET __attribute__((target("avx,fma")))
+#include "lanes.h"
 
 #define LANES 8
-#define KERNEL EXPORT __attribute__((target("avx512f,fma")))
-#include "steps.h"
+#define TARGET __attribute__((target("avx512f,fma")))
+#include "lanes.h"
 
 EXPORT int widest(void) { return __builtin_cpu_supports("avx512f") ? 8 : __builtin_cpu_supports("fma") ? 4 : 2; }
 #else

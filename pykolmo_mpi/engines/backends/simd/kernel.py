@@ -17,7 +17,12 @@ _INT, _REAL, _POINTER = ctypes.c_int64, ctypes.c_double, ctypes.c_void_p
 _MATRIX, _RATES, _HOPS, _PLACES = _INT * 5, _INT * 3, _INT * 4, _INT * 5
 _MARCHING = [_INT, _INT, _POINTER, _POINTER, _POINTER]  # blocks, repeat, states, wavenumbers, increment
 _BY_LANE = [_POINTER, _POINTER, _INT, *[_POINTER] * 3, _REAL]  # hops, k, ready, work, matrix, places, weight
+_ON_BANDS = [*_MARCHING, _POINTER, _INT, _POINTER, _POINTER, _REAL]  # bands, count, sizes, durations, weight
 _SIGNATURES = {
+    "load_states": [_INT, _INT, _POINTER, _POINTER],
+    "read_states": [_INT, _INT, _POINTER, _POINTER, _POINTER, _REAL, _POINTER],
+    "band_steps": [*_ON_BANDS, _POINTER],
+    "band_adi_steps": [*_ON_BANDS, _INT, _POINTER],
     "factor": [_POINTER, _REAL],
     "shared_steps": [*_MARCHING, _POINTER, _REAL, _POINTER],
     "graded_steps": [*_MARCHING, _POINTER, _POINTER, _POINTER, _REAL, _POINTER, _POINTER, _POINTER],
@@ -44,7 +49,8 @@ def load_kernel(width: int | None = None) -> SimpleNamespace | None:
     routines = {name: getattr(library, f"{name}_{width}") for name in _SIGNATURES}
     for name, routine in routines.items():
         routine.argtypes, routine.restype = _SIGNATURES[name], None
-    return SimpleNamespace(width=width, **routines)
+    library.take_apart.argtypes, library.take_apart.restype = [_POINTER] * 6, None
+    return SimpleNamespace(width=width, take_apart=library.take_apart, **routines)
 
 
 class Matrix:
@@ -54,17 +60,17 @@ class Matrix:
         self.indices = [np.ascontiguousarray(array, dtype=np.int32) for array in (starts, diagonal, columns)]
         self.values = np.ascontiguousarray(values, dtype=float)
         self._pattern = len(starts) - 1, *(array.ctypes.data for array in self.indices)
-        self._as_parameter_ = _MATRIX(*self._pattern, _address(self.values))
+        self._as_parameter_ = _MATRIX(*self._pattern, address(self.values))
 
     def with_values(self, values: np.ndarray) -> "Matrix":
         """Shares the pattern, at a fraction of the cost of a new one."""
         twin = object.__new__(Matrix)
-        vars(twin).update(vars(self), values=values, _as_parameter_=_MATRIX(*self._pattern, _address(values)))
+        vars(twin).update(vars(self), values=values, _as_parameter_=_MATRIX(*self._pattern, address(values)))
         return twin
 
 
-def _address(array: np.ndarray) -> int:
-    return array.__array_interface__["data"][0]
+def address(array: np.ndarray) -> int:
+    return array.ctypes.data
 
 
 class KernelRates:
@@ -72,13 +78,13 @@ class KernelRates:
 
     def __init__(self, rates: np.ndarray, turning: int) -> None:
         self.values = np.ascontiguousarray(rates, dtype=float)
-        self._as_parameter_ = _RATES(len(rates), turning, _address(self.values))
+        self._as_parameter_ = _RATES(len(rates), turning, address(self.values))
 
 
 class KernelHops:
     def __init__(self, hops: Hops) -> None:
         self.arrays = list(map(np.ascontiguousarray, (hops.rates, hops.gains, hops.offsets)))
-        self._as_parameter_ = _HOPS(len(hops.rates), *map(_address, self.arrays))
+        self._as_parameter_ = _HOPS(len(hops.rates), *map(address, self.arrays))
 
 
 class HopPlaces:
@@ -88,7 +94,7 @@ class HopPlaces:
         (starts, diagonal, columns), own = matrix.indices, np.flatnonzero(shares)
         entries = slots_of(starts, columns, hops.targets[own], hops.sources[own])
         self.arrays = [*(at.astype(np.int32) for at in (own, entries, diagonal[hops.sources[own]])), 1.0 * shares[own]]
-        self._as_parameter_ = _PLACES(len(own), *map(_address, self.arrays))
+        self._as_parameter_ = _PLACES(len(own), *map(address, self.arrays))
 
 
 def pointers(structs: Sequence[Matrix] | Sequence[HopPlaces]) -> ctypes.Array:
@@ -97,11 +103,11 @@ def pointers(structs: Sequence[Matrix] | Sequence[HopPlaces]) -> ctypes.Array:
 
 
 class Lanes:
-    """Zeros of a shape whose last axis is the lanes, aligned to cache lines."""
+    """An array yet to be filled, whose last axis is the lanes, aligned to cache lines."""
 
     def __init__(self, *shape: int) -> None:
         count = math.prod(shape)
-        padded = np.full(count + LANES, 0.0)  # unlike np.zeros, this asks for huge pages in every NumPy
-        offset = -padded.ctypes.data % 64 // 8
+        padded = np.empty(count + LANES)
+        offset = -(start := address(padded)) % 64 // 8
         self.values = padded[offset : offset + count].reshape(shape)
-        self._as_parameter_ = _POINTER(self.values.ctypes.data)
+        self._as_parameter_ = _POINTER(start + 8 * offset)

@@ -106,7 +106,7 @@ KERNEL void hopping_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p,
             fill_lanes(&m, 1, -weight, at, changes, a);
             factor_lanes(&m, a);
         }
-        for (int64_t i = 0; i < n; i++) phase[i] = phase_factor(t, p, n, i, blend != 0);
+        phase_factors(t, p, 1, n, 0, n, blend != 0, phase);
         for (int64_t r = 0; r < repeat; r++) {
             for (int64_t i = 0; i < n; i++) stage[i] = v[i] = times(phase[i], v[i]);
             if (blend) {
@@ -148,7 +148,7 @@ KERNEL void hopping_adi_steps(int64_t blocks, int64_t repeat, cvec *v, const vec
             fill_lanes(m[j], j > 1 || damping, j > 1 ? -weight : dt, at[j], a[4], a[j]);
             if (j > 1) factor_lanes(m[j], a[j]);
         }
-        for (int64_t i = 0; i < n; i++) phase[i] = phase_factor(t, p, n, i, 1);
+        phase_factors(t, p, 1, n, 0, n, 1, phase);
         for (int64_t r = 0; r < repeat; r++) {
             for (int64_t i = 0; i < n; i++) v[i] = times(phase[i], v[i]);
             for (int64_t s = 0; s < damping; s++) {

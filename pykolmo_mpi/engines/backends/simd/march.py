@@ -1,5 +1,6 @@
 """A block of wavenumbers in the kernel's lanes, and the routine that takes each kind of step."""
 
+import ctypes
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -9,10 +10,11 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ....system.linear_system import LinearSystem
-from ....system.step import STAGE_WEIGHT, Step
+from ....system.step import STAGE_WEIGHT, PhaseIncrement, Step
 from ....system.transition import Action
 from ...base import March
-from .kernel import KernelHops, KernelRates, Lanes, Matrix, pointers
+from .bands import is_banded
+from .kernel import KernelHops, KernelRates, Lanes, Matrix, address, pointers
 from .lines import Lines
 
 if TYPE_CHECKING:
@@ -65,13 +67,14 @@ class LaneMarch(March):
         self._blocks = -(-len(start) // width)
         self._states = Lanes(self._blocks, system.size, 2, width)
         self._turning, powers = wavenumbers.shape[1], np.hstack([wavenumbers, wavenumbers**2])[:, : system.rate_rows]
-        self._p, self._scaled_p = (Lanes(self._blocks, system.rate_rows, width) for _ in range(2))
-        for block in range(self._blocks):
-            rows = slice(block * width, (block + 1) * width)
-            used = len(start[rows])
-            self._states.values[block, :, 0, :used] = start[rows].real.T
-            self._states.values[block, :, 1, :used] = start[rows].imag.T
-            self._p.values[block, :, :used] = powers[rows].T
+        self._p, padded = (
+            Lanes(self._blocks, system.rate_rows, width),
+            np.zeros((self._blocks * width, system.rate_rows)),
+        )
+        padded[: len(start)] = powers
+        self._p.values[:] = padded.reshape(self._blocks, width, -1).transpose(0, 2, 1)
+        self._load(self._states, start)
+        self._banded = is_banded(system)
         self._work: Lanes | None = None
         self._before: Lanes | None = None
         self._last: Step | None = None
@@ -79,16 +82,27 @@ class LaneMarch(March):
 
     def read(self, states: np.ndarray) -> None:
         self._work = None  # it is twice the size of what is about to be filled
-        for block, (real, imag) in enumerate(self._states.values.transpose(0, 2, 3, 1)):
-            rows = states[block * self._width : (block + 1) * self._width]
-            rows.real, rows.imag = real[: len(rows)], imag[: len(rows)]
+        self._read(self._states, states)
+
+    def read_turned(self, states: np.ndarray, phase: PhaseIncrement, wavenumbers: np.ndarray) -> None:
+        self._work = None
+        self._read(self._states, states, phase if phase.duration else None)
+
+    def _read(self, lanes: Lanes, states: np.ndarray, phase: PhaseIncrement | None = None) -> None:
+        rows = np.require(states, complex, ["C", "W"])
+        turn = (KernelRates(phase.rates, self._turning), phase.duration) if phase else (None, 0)
+        self._engine.kernel.read_states(self._count, self._system.size, lanes, self._p, *turn, address(rows))
+        if rows is not states:
+            states[:] = rows
+
+    def _load(self, lanes: Lanes, states: np.ndarray) -> None:
+        rows = np.ascontiguousarray(states, complex)
+        self._engine.kernel.load_states(self._count, self._system.size, lanes, address(rows))
 
     def transform(self, action: Action, roughens: bool = False) -> None:
         for lanes in filter(None, (self._states, self._before)):
-            states = np.ascontiguousarray(lanes.values.transpose(0, 3, 1, 2)).view(complex)
-            rows = states.reshape(-1, self._system.size)
-            rows[: self._count] = action(rows[: self._count])
-            lanes.values[:] = states.view(float).transpose(0, 2, 3, 1)
+            self._read(lanes, rows := np.empty((self._count, self._system.size), dtype=complex))
+            self._load(lanes, action(rows))
         self._last = None if roughens else self._last
 
     def advance(self, step: Step) -> None:
@@ -103,7 +117,7 @@ class LaneMarch(March):
 
     def advance_through(self, steps: Sequence[Step]) -> None:
         """Split steps that differ only in length take one call. On a small grid a call costs as much as a step."""
-        if self._system.band_count > 1 or steps[0].method != "split" or self._system.hops:
+        if steps[0].method != "split" or self._system.hops or (self._system.band_count > 1 and not self._banded):
             super().advance_through(steps)
             return
         most = max(1, _NODE_STEPS_PER_CALL // (self._blocks * self._system.size))
@@ -114,13 +128,33 @@ class LaneMarch(March):
                 continue
             for first in range(0, len(alike), most):
                 self._engine.poll()
-                self._graded(alike[first : first + most])
+                (self._on_bands if self._banded else self._graded)(alike[first : first + most])
+
+    def _on_bands(self, steps: list[Step]) -> None:
+        """One step that repeats, or several that do not."""
+        engine, system, step = self._engine, self._system, steps[0]
+        bands, each = engine.bands(system, step.operator), ctypes.c_double * len(steps)
+        lengths = each(*[own.size for own in steps]), each(*[own.phase.duration for own in steps])
+        rates, before = KernelRates(step.phase.rates, self._turning), bands.factorisations
+        marching = (self._blocks, step.repeat, self._states, self._p, rates, ctypes.byref(bands), len(steps), *lengths)
+        if bands.across_reach:
+            work = self._workspace(bands.work_size(keeps_phases=step.repeat > 1))
+            engine.kernel.band_adi_steps(*marching, _THETA, DAMPING_STEPS * (self._last is None), work)
+        else:
+            engine.kernel.band_steps(*marching, STAGE_WEIGHT, self._workspace(2 * system.size))
+        engine.work["factorisations"] += bands.factorisations - before
+        engine.work["solves"] += 2 * self._count * step.repeat * len(steps)
+        self._last = steps[-1]
 
     def _graded(self, steps: list[Step]) -> None:
         (line,) = self._engine.parts(self._system, steps[0].operator).along_bands
         weights, durations = np.array([(step.size * STAGE_WEIGHT, step.phase.duration) for step in steps]).T.copy()
         marching = (self._blocks, len(steps), self._states, self._p, KernelRates(steps[0].phase.rates, self._turning))
-        work = line.with_values(line.values.copy()), self._scaled_p, self._workspace(2 * self._system.size)
+        work = (
+            line.with_values(line.values.copy()),
+            Lanes(*self._p.values.shape),
+            self._workspace(2 * self._system.size),
+        )
         self._engine.kernel.graded_steps(
             *marching, line, weights.ctypes.data, durations.ctypes.data, 1 / STAGE_WEIGHT - 1, *work
         )
@@ -128,14 +162,12 @@ class LaneMarch(March):
         self._last = steps[-1]
 
     def _take(self, step: Step) -> None:
-        np.multiply(self._p.values, step.phase.duration, out=self._scaled_p.values)
-        marching = (
-            self._blocks,
-            step.repeat,
-            self._states,
-            self._scaled_p,
-            KernelRates(step.phase.rates, self._turning),
-        )
+        if self._banded and step.method == "split" and not step.hops:
+            self._on_bands([step])
+            return
+        scaled_p = self._p.values * step.phase.duration
+        rates = KernelRates(step.phase.rates, self._turning)
+        marching = (self._blocks, step.repeat, self._states, address(scaled_p), rates)
         if self._system.band_count > 1:
             self._alternating(step, marching)
         elif step.method == "implicit" or step.hops:
@@ -159,8 +191,9 @@ class LaneMarch(March):
     def _by_lane(self, step: Step, marching: tuple) -> None:
         parts, kernel = self._engine.parts(self._system, step.operator), self._engine.kernel
         (line,), split = parts.along_bands, step.method == "split"
-        if step.remember:
-            self._before = self._before or Lanes(self._blocks, self._system.size, 2, self._width)
+        if step.remember and not self._before:
+            self._before = Lanes(self._blocks, self._system.size, 2, self._width)
+            self._before.values[:] = 0
         places = parts.lines.hop_places(step.hops)[0] if step.hops else None
         matrices = (*self._lane_work(step, [line]), line, places, step.size * (STAGE_WEIGHT if split else 1))
         if step.method == "implicit":
@@ -192,5 +225,5 @@ class LaneMarch(March):
                 *marching, *work, pointers(matrices), pointers(places), weight, length, size, damping
             )
         else:
-            work = (length, size, damping, self._workspace(2 * self._system.size))
+            work = (length, size, damping, self._workspace(3 * self._system.size))
             kernel.adi_steps(*marching, *matrices, *parts.factors(weight), *work)

@@ -1,73 +1,7 @@
-/* Time steps for LANES wavenumbers side by side, one in each vector lane. kernel.c includes this for each width.
+/* The steps with one real matrix for all lanes, whatever its pattern.
  *
  * Matrices are in compressed rows, with sorted columns and with room for their LU factors. A line
- * matrix couples nodes along one axis only. Lanes never mix, so a wavenumber's result does not
- * depend on its neighbours in the block. */
-
-typedef double vec __attribute__((vector_size(8 * LANES), aligned(8)));
-typedef struct { vec re, im; } cvec;
-
-INLINE cvec times(cvec a, cvec b) { return (cvec){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
-INLINE cvec scale(double a, cvec b) { return (cvec){a * b.re, a * b.im}; }
-INLINE cvec add(cvec a, double b, cvec c) { return (cvec){a.re + b * c.re, a.im + b * c.im}; }
-INLINE cvec less(cvec a, cvec b, cvec c) {
-    return (cvec){a.re + b.im * c.im - b.re * c.re, a.im - b.im * c.re - b.re * c.im};
-}
-
-/* The sum of p[k] * rows[k][i] over one or more rows of that size. */
-INLINE vec weighted(const double *rows, int64_t count, const vec *p, int64_t size, int64_t i) {
-    vec q = p[0] * rows[i];
-    for (int64_t k = 1; k < count; k++) q += p[k] * rows[k * size + i];
-    return q;
-}
-
-INLINE vec angle(const increment *t, const vec *p, int64_t size, int64_t i) {
-    return weighted(t->rates, t->turning, p, size, i);
-}
-
-INLINE vec decay(const increment *t, const vec *p, int64_t size, int64_t i) {
-    const int64_t first = t->turning;
-    return first < t->count ? weighted(t->rates + first * size, t->count - first, p + first, size, i) : (vec){0};
-}
-
-/* exp(-r), as a power of 2 times Taylor's series. Beyond 700 it stays at 1e-304. */
-INLINE vec fading(vec r) {
-    typedef uint64_t bits __attribute__((vector_size(8 * LANES), aligned(8)));
-    const vec most = (vec){0} + 700;
-    const bits beyond = (bits)(r > most);
-    r = (vec)(((bits)r & ~beyond) | ((bits)most & beyond));
-    const vec shifted = SHIFTER - r * 1.4426950408889634, power = shifted - SHIFTER;
-    const vec rest = -r - power * 0.693147180369123816490 - power * 1.90821492927058770002e-10;
-    vec sum = 1 + rest * (1.0 / 13);
-#pragma GCC unroll 12
-    for (int n = 12; n > 0; n--) sum = 1 + rest * (1.0 / n) * sum;
-    return sum * (vec)(((bits)shifted + 1023) << 52);
-}
-
-/* exp(iq): reduced to [-pi, pi], by Taylor's series at a quarter of that, then squared twice. */
-INLINE cvec rotation(vec q) {
-    vec turns = q * 0.15915494309189535 + SHIFTER - SHIFTER;
-    vec r = 0.25 * (q - turns * 6.2831853069365025 - turns * 2.430840202602477e-10), rr = r * r;
-    vec c = 1 - rr * (1.0 / 240), s = 1 - rr * (1.0 / 272);
-#pragma GCC unroll 8
-    for (int n = 14; n > 0; n -= 2) {
-        c = 1 - rr * (1.0 / (n * (n - 1))) * c;
-        s = 1 - rr * (1.0 / (n * (n + 1))) * s;
-    }
-    cvec z = {c, s * r};
-    z = times(z, z);
-    return times(z, z);
-}
-
-/* What multiplies v at node i: the exponential, if it is to be `exact`, and else its first two terms. */
-INLINE cvec phase_factor(const increment *t, const vec *p, int64_t size, int64_t i, int exact) {
-    const vec q = angle(t, p, size, i);
-    if (!exact) return (cvec){1 - decay(t, p, size, i), q};
-    const cvec z = rotation(q);
-    if (t->turning == t->count) return z;
-    const vec left = fading(decay(t, p, size, i));
-    return (cvec){left * z.re, left * z.im};
-}
+ * matrix couples nodes along one axis only. */
 
 /* Crout's LU of I - weight A, in place. Each row is divided by its pivot, whose reciprocal takes the diagonal. */
 KERNEL void factor(matrix *m, double weight) {
@@ -90,15 +24,15 @@ KERNEL void factor(matrix *m, double weight) {
 INLINE cvec lower_row(const matrix *m, const cvec *x, int64_t i, cvec b, const cvec *neighbour) {
     const int32_t first = m->start[i], middle = m->diagonal[i], end = neighbour ? middle - 1 : middle;
     b = scale(m->value[middle], b);
-    for (int32_t k = first; k < end; k++) b = add(b, -m->value[k], x[m->column[k]]);
-    return neighbour && first < middle ? add(b, -m->value[end], *neighbour) : b;
+    for (int32_t k = first; k < end; k++) b = sub(b, m->value[k], x[m->column[k]]);
+    return neighbour && first < middle ? sub(b, m->value[end], *neighbour) : b;
 }
 
 INLINE cvec upper_row(const matrix *m, const cvec *x, int64_t i, const cvec *neighbour) {
     const int32_t middle = m->diagonal[i], last = m->start[i + 1] - 1, end = neighbour ? middle + 1 : middle;
     cvec b = x[i];
-    for (int32_t k = last; k > end; k--) b = add(b, -m->value[k], x[m->column[k]]);
-    return neighbour && last > middle ? add(b, -m->value[end], *neighbour) : b;
+    for (int32_t k = last; k > end; k--) b = sub(b, m->value[k], x[m->column[k]]);
+    return neighbour && last > middle ? sub(b, m->value[end], *neighbour) : b;
 }
 
 INLINE void upper_line(const matrix *m, cvec *x, int64_t first, int64_t end) {
@@ -125,14 +59,7 @@ KERNEL void shared_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, 
     const int64_t n = m.size;
     cvec *phase = work, *stage = work + n;
     for (int64_t b = 0; b < blocks; b++, v += n, p += t->count) {
-        for (int64_t i = 0, last = 0; i < n; i++) {
-            /* On a plateau of the rate, as in an occupation time, the cell averages differ by rounding alone. */
-            if (i && t->count == 1 && __builtin_fabs(t->rates[i] - t->rates[last]) <= 1e-15 * __builtin_fabs(t->rates[i])) {
-                phase[i] = phase[last];
-                continue;
-            }
-            phase[i] = phase_factor(t, p, n, last = i, blend != 0);
-        }
+        phase_factors(t, p, 1, n, 0, n, blend != 0, phase);
         for (int64_t r = 0; r < repeat; r++) {
             cvec z = {0};
             if (blend) {
@@ -184,9 +111,10 @@ KERNEL void adi_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, con
     const uint64_t mode = flush_subnormals();
     const matrix a = *predictor, c = *corrector, across = *first_lu, along = *second_lu;
     const int64_t n = a.size;
-    cvec *d = work, *e = work + n;
+    cvec *d = work, *e = d + n, *phase = e + n;
     for (int64_t b = 0; b < blocks; b++, v += n, p += t->count) {
-        for (int64_t i = 0; i < n; i++) v[i] = times(phase_factor(t, p, n, i, 1), v[i]);
+        phase_factors(t, p, 1, n, 0, n, 1, phase);
+        for (int64_t i = 0; i < n; i++) v[i] = times(phase[i], v[i]);
         for (int64_t r = 0; r < damping; r++) {
             sweep_down(&a, &across, &along, length, dt, v, 1, d);
             for (int64_t i = n - 1; i >= 0; i--) v[i] = d[i] = upper_row(&across, d, i, 0);
@@ -197,14 +125,9 @@ KERNEL void adi_steps(int64_t blocks, int64_t repeat, cvec *v, const vec *p, con
             sweep_down(&c, &across, &along, length, dt, d, 0, e);
             for (int64_t i = n - 1; i >= 0; i--) {
                 const cvec next = add(add(v[i], 1, d[i]), 1, e[i] = upper_row(&across, e, i, 0));
-                v[i] = r < repeat ? times(phase_factor(t, p, n, i, 1), next) : next;
+                v[i] = r < repeat ? times(phase[i], next) : next;
             }
         }
     }
     restore(mode);
 }
-
-#include "lane_steps.h"
-
-#undef LANES
-#undef KERNEL
