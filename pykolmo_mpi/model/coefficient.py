@@ -43,7 +43,11 @@ class Coefficient:
         The values of the constants that it uses.
     opaque : bool
         Whether it involves a Python callable, whose formula can only be traced.
+    number : float or None
+        Its value, if that is finite and can never change.
     """
+
+    number: float | None = None
 
     def __init__(self, formula: Formula, where: str, scope: "Scope") -> None:
         self.where, self.text = where, formula.text
@@ -55,6 +59,8 @@ class Coefficient:
         self.switches = scope.variables_in(frozenset().union(*(part.switches for part in formulas)))
         self.shaping = scope.variables_in(frozenset().union(*(part.shaping for part in formulas)))
         self.variables = scope.variables_in(formula.names)
+        if not (self.variables or self.opaque or formula.tables) and math.isfinite(value := self.unchecked({})):
+            self.number = float(value)
 
     @property
     def is_zero(self) -> bool:
@@ -84,6 +90,8 @@ class Coefficient:
 
         With a trace, each variable is a number or a flat array, and t may be an array even for a callable.
         """
+        if self.number is not None and trace is None:
+            return np.array(self.number)
         values = {**self.constants, **point}
         for name, formula in self._steps.items():
             values[name] = formula.evaluate(values, trace)
@@ -103,7 +111,7 @@ class Coefficient:
         Raises InputError, naming the first such place, if a value is not finite.
         """
         value = self.unchecked(point)
-        if not np.isfinite(value).all():
+        if self.number is None and not np.isfinite(value).all():
             used = {name: point[name] for name in point if name in self.variables}
             place = locate(~np.isfinite(value), used)
             advice = "; check the formula and the variables' ranges" if used else ""

@@ -76,6 +76,8 @@ class Expression:
 
     def evaluate(self, values: Mapping[str, Any], trace: Trace | None = None) -> Any:
         """Evaluate with `values` for the names. A `trace` collects the inner values."""
+        if len(self._program) == 1:
+            return values[step] if isinstance(step := self._program[0], str) else step
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for step in self._program:

@@ -98,6 +98,10 @@ class Form(ABC):
         """
 
     @abstractmethod
+    def varies_along(self, i: int) -> tuple[bool, bool]:
+        """Return whether the drift of variable `i`, and whether its diffusion, may depend on that variable."""
+
+    @abstractmethod
     def linear_drift(self, i: int) -> bool:
         """Return whether the formulas show that the drift of variable `i` is linear in that variable."""
 
@@ -139,6 +143,7 @@ class FluxForm(Form):
         self.correlated = _off_diagonal(self._correlation) if self._correlated else set()
         self.spreading = [*self._volatility, *sum(self._correlation, [])]
         self.coefficients = [*self._drift, *self.spreading, killing]
+        self._unchecked = self._correlated  # plain numbers are checked only once
         for i in self.correlated:
             if i in self.diffusivity and (own := self.diffusivity[i]).variables - {"t"}:
                 raise InputError(
@@ -156,18 +161,24 @@ class FluxForm(Form):
             for i, entry in enumerate(self._volatility)
         ]
         for entry, values in zip(self._volatility, volatility, strict=True):
-            if (huge := np.abs(values) > _LARGEST_VOLATILITY).any():
-                place = locate(huge, point if huge.ndim else {})
+            largest = abs(float(values)) if entry.number is not None else np.abs(values).max(initial=0)
+            if largest > _LARGEST_VOLATILITY:
+                place = locate(np.abs(values) > _LARGEST_VOLATILITY, point if values.ndim else {})
                 raise InputError(f"{entry.where} = {entry.text} is too large to compute with{place}")
         rho = [[entry(point) for entry in row] for row in self._correlation]
-        if self._correlated:
+        if self._unchecked:
             if any(np.any(row[i] != 1) for i, row in enumerate(rho)):
                 raise InputError("correlation must have 1 on its diagonal")
             _check_semidefinite(rho, point, "correlation", "each correlation must lie in [-1, 1], and they")
+            self._unchecked = not _all_numbers(self._correlation)
         return volatility, rho
 
     def drift(self, point: Point, steps: Sequence[Any] = ()) -> list[np.ndarray]:
         return [self._with_slope(i, entry(point), point, steps) for i, entry in enumerate(self._drift)]
+
+    def varies_along(self, i: int) -> tuple[bool, bool]:
+        name = self.names[i]
+        return name in self._drift[i].variables or self.fickian[i], name in self._volatility[i].variables
 
     def linear_drift(self, i: int) -> bool:
         name = self.names[i]
@@ -218,10 +229,13 @@ class OperatorForm(Form):
         self.d = scope.coefficient(entries.get("d", 0), "operator.d")
         self.correlated, self.spreading = _off_diagonal(self.a), sum(self.a, [])
         self.coefficients = [*self.spreading, *self.b, self.d, killing]
+        self._unchecked = True  # plain numbers are checked only once
 
     def diffusion(self, point: Point) -> Matrix:
         a = [[entry(point) for entry in row] for row in self.a]
-        _check_semidefinite(a, point, "operator.a", "its diagonal cannot be negative, and the other entries")
+        if self._unchecked:
+            _check_semidefinite(a, point, "operator.a", "its diagonal cannot be negative, and the other entries")
+            self._unchecked = not _all_numbers(self.a)
         return a
 
     def drift(self, point: Point, steps: Sequence[Any]) -> list[np.ndarray]:
@@ -229,6 +243,10 @@ class OperatorForm(Form):
             2 * sum(self._derivative(entry, point, steps, j) for j, entry in enumerate(row)) - b(point)
             for row, b in zip(self.a, self.b, strict=True)
         ]
+
+    def varies_along(self, i: int) -> tuple[bool, bool]:
+        name = self.names[i]
+        return any(name in entry.variables for entry in (self.b[i], *self.a[i])), name in self.a[i][i].variables
 
     def linear_drift(self, i: int) -> bool:
         return all(entry.degree(self.names[i]) <= 1 for entry in (self.b[i], *self.a[i]))
@@ -269,6 +287,10 @@ class OperatorForm(Form):
         ]
         terms += [(b, f"u_{name}") for b, name in zip(self.b, self.names, strict=True)] + [(self.d, "u")]
         return ["L u = " + " + ".join(f"({entry.text}) {term}" for entry, term in terms if not entry.is_zero)]
+
+
+def _all_numbers(matrix: list[list[Coefficient]]) -> bool:
+    return all(entry.number is not None for row in matrix for entry in row)
 
 
 def _off_diagonal(matrix: list[list[Coefficient]]) -> set[int]:

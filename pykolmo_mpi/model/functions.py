@@ -30,6 +30,14 @@ def _comparison(test: Callable[[Any, Any], Any]) -> Function:
     return Function(lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b)), 2)
 
 
+def _power(base: Any, exponent: Any) -> Any:
+    """NumPy's power takes some twenty times as long as a product."""
+    if not (isinstance(exponent, float) and exponent in (2, 3, 4)):
+        return np.power(base, exponent)
+    square = np.multiply(base, 1.0 * base)
+    return square if exponent == 2 else square * (base if exponent == 3 else square)
+
+
 def _where(condition: Any, yes: Any, no: Any) -> Any:
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, yes, no))
 
@@ -43,7 +51,7 @@ OTHER_SPELLINGS = {
 
 NEGATE = Function(np.negative, 1)
 
-_BINARY = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power, "**": np.power}
+_BINARY: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": _power, "**": _power}
 ARITHMETIC = {symbol: Function(operation, 2) for symbol, operation in _BINARY.items()}
 
 _TESTS = {"<": lt, "<=": le, ">": gt, ">=": ge, "==": eq, "!=": ne}

@@ -15,6 +15,7 @@ from .support import Support
 from .taming import Step, mean_exp, tame
 from .variables import Diffusive
 
+_ZERO: Any = np.float64(0)
 _MOST_JUMPS = 200  # of one path in one step of the pilot
 _INFINITE = 1e100  # a path that gets this far has exploded, in any units
 
@@ -63,7 +64,9 @@ def clear_of_walls(x: np.ndarray, variable: Diffusive, step: Any) -> np.ndarray:
     """Move x far enough inside its range that nested central differences over `step` stay inside too."""
     if variable.states:
         return x
-    return np.minimum(np.maximum(x, variable.range[0] + 3 * step), variable.range[1] - 3 * step)
+    low, high = variable.range
+    x = np.maximum(x, low + 3 * step) if math.isfinite(low) else x
+    return np.minimum(x, high - 3 * step) if math.isfinite(high) else x
 
 
 class Paths:
@@ -100,7 +103,10 @@ class Paths:
         self.touched = np.zeros(self.x.shape, dtype=bool)  # whether each path has met a wall
         self._spread = np.zeros(len(problem.x))
         self._curved = [not problem.form.linear_drift(i) for i in range(len(problem.x))]
-        self._ends = np.array([(-np.inf, np.inf) if x.states else x.range for x in problem.x])
+        self._varies = list(map(problem.form.varies_along, range(len(problem.x))))
+        self._walled = [not x.states and any(map(math.isfinite, x.range)) for x in problem.x]
+        read = frozenset().union(*(own.variables for own in problem.form.coefficients))
+        self._differenced = [walled or x.name in read for x, walled in zip(problem.x, self._walled, strict=True)]
 
     def step(self, t: float, dt: float) -> None:
         """Advance every path from time `t` to `t + dt`, and update `stiffness`, `mixing` and `touched`.
@@ -119,32 +125,41 @@ class Paths:
             if variable.states:
                 after[i] = before[i]
                 continue
-            shifted = {**point, variable.name: point[variable.name] + offsets[i]}
-            pull = (problem.form.drift(shifted, offsets)[i] - drift[i]) / offsets[i] * dt
-            slope = (problem.form.diffusion(shifted)[i][i] - diffusion[i][i]) / offsets[i]
-            shock = np.sqrt(2 * diffusion[i][i] * dt * mean_exp(2 * np.minimum(pull, 0))) * noise[i]
-            after[i] = before[i] + drift[i] * dt * mean_exp(pull) + shock + slope * dt * (noise[i] ** 2 - 1) / 2
-            a, x = diffusion[i][i], point[variable.name]
-            step = Step(variable, x, dt, drift[i], pull, a, slope, offsets[i], noise[i], self.noise_scale)
-            stay = stay * tame(step, after[i], partial(self._drift_at, i, point, offsets) if self._curved[i] else None)
-            bend = slope**2 * dt / np.maximum(diffusion[i][i], 1e-300)
-            crossing = 4 * np.abs(shock) / (variable.range[1] - variable.range[0])
-            self.stiffness = max(self.stiffness, _typical(np.abs(pull) + np.minimum(bend, 3) * 4 + crossing**2))
-            self.mixing[i] += min(_typical(np.abs(pull) + crossing**2), 5)  # a jump in the drift looks infinitely stiff
-            self._spread[i] = max(self._spread[i], _typical(np.abs(after[i] - before[i])))
+            a, x, (pulled, sloped) = diffusion[i][i], point[variable.name], self._varies[i]
+            shifted = {**point, variable.name: x + offsets[i]} if pulled or sloped else point
+            pull = (problem.form.drift(shifted, offsets)[i] - drift[i]) / offsets[i] * dt if pulled else _ZERO
+            slope = (problem.form.diffusion(shifted)[i][i] - a) / offsets[i] if sloped else _ZERO
+            shock = np.sqrt(2 * a * dt * mean_exp(2 * np.minimum(pull, 0))) * noise[i]
+            after[i] = before[i] + drift[i] * dt * mean_exp(pull) + shock
+            if sloped:
+                after[i] += slope * dt * (noise[i] ** 2 - 1) / 2
+            if sloped or self._curved[i]:
+                step = Step(variable, x, dt, drift[i], pull, a, slope, offsets[i], noise[i], self.noise_scale)
+                drift_at = partial(self._drift_at, i, point, offsets) if self._curved[i] else None
+                stay = stay * tame(step, after[i], drift_at)
+            change = np.abs(pull)
+            if variable.bounded:
+                change = change + (4 * shock / (variable.range[1] - variable.range[0])) ** 2
+            mixing = stiffness = _typical(change)
+            if sloped:
+                stiffness += 4 * _typical(np.minimum(slope**2 * dt / np.maximum(a, 1e-300), 3))
+            self.stiffness = max(self.stiffness, stiffness)
+            self.mixing[i] += min(mixing, 5)  # a jump in the drift looks infinitely stiff
+            if self._differenced[i]:
+                self._spread[i] = max(self._spread[i], _typical(np.abs(after[i] - before[i])))
         if not np.abs(after).max() < _INFINITE:
             raise FloatingPointError("the paths explode")
-        self.touched |= (after <= self._ends[:, :1]) | (after >= self._ends[:, 1:])
-        pairs = zip(after, problem.x, strict=True)
-        self.x = np.array([x if v.states else folded(x, *v.range, v.periodic) for x, v in pairs])
+        self.x = after.copy()
+        for i, variable in enumerate(problem.x):
+            if self._walled[i]:
+                self.touched[i] |= _bring_inside(self.x[i], variable)
+        last = self._inside(self.x, offsets, middle)
         if problem.noises:
             steps = np.where([[v.periodic] for v in problem.x], after, self.x) - before
             shocks = [np.sqrt(2 * row[i] * dt) * noise[i] for i, row in enumerate(diffusion)]
-            self._add_noise(point, self._inside(self.x, offsets, middle), steps, shocks, dt)
-        for x in (before, self.x):
-            point = self._inside(x, offsets, middle)
-            for k, integral in enumerate(problem.y):
-                self.y[k] += dt / 2 * stay * integral.rate(point)
+            self._add_noise(point, last, steps, shocks, dt)
+        for k, integral in enumerate(problem.y):
+            self.y[k] += dt / 2 * stay * (integral.rate(point) + integral.rate(last))
         if problem.random_events:
             self._jump(middle, dt)
 
@@ -196,13 +211,17 @@ class Paths:
         """The drift of variable `i` on these `paths`, if it alone were moved to `x`. It need not be finite."""
         variable, steps = self.problem.x[i], [offset[paths] for offset in offsets]
         moved = {name: values if name == "t" else values[paths] for name, values in point.items()}
-        inside = folded(x, *variable.range, variable.periodic)
-        return self.problem.form.trial_drift(i, {**moved, variable.name: inside}, steps)
+        if self._walled[i]:
+            _bring_inside(x := x.copy(), variable)
+        return self.problem.form.trial_drift(i, {**moved, variable.name: x}, steps)
 
     def _offsets(self) -> list[np.ndarray]:
         """Small lengths for differencing the coefficients, whatever the units."""
         offsets = []
-        for x, spread, variable in zip(self.x, self._spread, self.problem.x, strict=True):
+        for x, spread, variable, needed in zip(self.x, self._spread, self.problem.x, self._differenced, strict=True):
+            if not needed:
+                offsets.append(np.zeros(len(x)))
+                continue
             length = variable.range[1] - variable.range[0]
             scale = spread or np.abs(x).max() or (length if variable.bounded else 1e-6)
             offsets.append(np.minimum(1e-3 * scale + 1e-7 * np.abs(x), 1e-4 * length))
@@ -215,11 +234,24 @@ class Paths:
     def _noise(self, diffusion: Matrix) -> np.ndarray:
         """Standard normals with the correlations of `diffusion`, in antithetic pairs."""
         half = self.random.standard_normal((len(self.x), len(self.noise_scale) // 2))
+        independent = np.concatenate([half, -half], axis=1)
+        if not self.problem.form.correlated:
+            return independent
         size = [np.sqrt(np.maximum(row[i], 1e-300)) for i, row in enumerate(diffusion)]
         indices = range(len(size))
         correlation = [[1 if i == j else diffusion[i][j] / size[i] / size[j] for j in indices] for i in indices]
-        return correlated(correlation, np.concatenate([half, -half], axis=1))
+        return correlated(correlation, independent)
+
+
+def _bring_inside(x: np.ndarray, variable: Diffusive) -> np.ndarray:
+    """Folds x in place, and returns which of its values had met a wall."""
+    met = (x <= variable.range[0]) | (x >= variable.range[1])
+    if len(outside := x[met]):
+        x[met] = folded(outside, *variable.range, variable.periodic)
+    return met
 
 
 def _typical(values: np.ndarray) -> float:
+    if not values.ndim:
+        return min(float(values), 1e300)
     return float(np.minimum(values, 1e300 / values.size).sum() / values.size)

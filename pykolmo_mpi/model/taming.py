@@ -5,7 +5,7 @@ Each repair touches only the paths that need it, so that a mild model is stepped
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ Drift = Callable[[np.ndarray, np.ndarray | slice], np.ndarray]  # at new values 
 
 
 class Step(NamedTuple):
-    """What one x variable's step is made from. Each array has a value for each path."""
+    """What one x variable's step is made from. Each array has a value for each path, or one for all."""
 
     variable: Diffusive
     x: np.ndarray  # where the coefficients were read
@@ -36,9 +36,11 @@ class Step(NamedTuple):
     scale: np.ndarray
 
 
-def mean_exp(z: np.ndarray) -> np.ndarray:
+def mean_exp(z: np.ndarray) -> Any:
     """(exp(z) - 1)/z; growth within one step is capped, as the linearisation cannot be trusted that far."""
-    z = np.minimum(np.where(z == 0, 1e-300, z), 1)
+    if not z.ndim and not z:
+        return np.float64(1)
+    z = np.minimum(z, 1) + 1e-300
     return np.expm1(z) / z
 
 

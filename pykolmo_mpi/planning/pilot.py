@@ -67,10 +67,10 @@ def run_pilot(problem: Problem, times: np.ndarray, reach: float, events: Sequenc
 
 def _simulate(problem: Problem, times: np.ndarray, events: Sequence[float], steps: int, reach: float) -> Pilot:
     amplification = reach / _RARE_SCORE
-    loud = np.arange(2 * _PATHS) % 2 == 1
-    paths = Paths(problem, np.where(loud, amplification, 1.0), np.random.default_rng(1934))
+    usual, loud = slice(0, None, 2), slice(1, None, 2)
+    paths = Paths(problem, np.tile([1.0, amplification], _PATHS), np.random.default_rng(1934))
     lowest, highest = paths.x.copy(), paths.x.copy()
-    xs, ys, route = [], [], [paths.x[:, ~loud].mean(axis=1)]
+    xs, ys, route = [], [], [paths.x[:, usual].sum(axis=1) / _PATHS]
     due = deque(problem.calendar(tuple(times.tolist())).items())
     pinned = problem.pinned(times.tolist())
     dates = [date for date, _ in due] if len(due) <= steps else []  # many are lumped at the ends of the steps
@@ -78,7 +78,7 @@ def _simulate(problem: Problem, times: np.ndarray, events: Sequence[float], step
         count = max(
             8 if end in times and end not in dates else 2, math.ceil(steps * (end - begin) / (problem.T - problem.t0))
         )
-        for t, after in pairwise(np.linspace(begin, end, count + 1)):
+        for t, after in pairwise(np.linspace(begin, end, count + 1).tolist()):
             paths.step(t, (end - begin) / count)
             while due and due[0][0] <= after:
                 lowest, highest = np.minimum(lowest, paths.x), np.maximum(highest, paths.x)
@@ -86,7 +86,7 @@ def _simulate(problem: Problem, times: np.ndarray, events: Sequence[float], step
                 for event in happening:
                     paths.happen(event, date)
             lowest, highest = np.minimum(lowest, paths.x), np.maximum(highest, paths.x)
-            route.append(paths.x[:, ~loud].mean(axis=1))
+            route.append(paths.x[:, usual].sum(axis=1) / _PATHS)
         if end in times:
             xs.append(before if end in pinned else paths.x.copy())  # a point would say nothing of the cells
             ys.append(paths.y.copy())
@@ -97,26 +97,29 @@ def _simulate(problem: Problem, times: np.ndarray, events: Sequence[float], step
                 f"{variable.name} ends at {ends[0]:g} on every path, so it has no density. "
                 "Give it a volatility that is not 0 at its start, or make it a parameter, as a function of t"
             )
-    mean, deviation = y[..., ~loud].mean(axis=-1), y[..., ~loud].std(axis=-1)
+    mean, deviation = y[..., usual].mean(axis=-1), y[..., usual].std(axis=-1)
     # Amplified noise speeds up mixing between walls, and so narrows Y. There the central limit theorem takes over.
-    y_low = np.minimum(np.sort(y)[..., _RARE], mean - reach * deviation).min(axis=0)
-    y_high = np.maximum(np.sort(y)[..., -1 - _RARE], mean + reach * deviation).max(axis=0)
-    diffusing, spread = np.array(problem.form.diffusing), x[-1][:, ~loud].std(axis=1)
-    quantiles = np.moveaxis(np.quantile(x[..., ~loud], LEVELS, axis=-1), 0, -1)
-    quantiles[:, ~diffusing] = np.moveaxis(np.quantile(x[:, ~diffusing][..., ~loud], LEVELS, -1, method="lower"), 0, -1)
+    ranked = np.sort(y)
+    y_low = np.minimum(ranked[..., _RARE], mean - reach * deviation).min(axis=0)
+    y_high = np.maximum(ranked[..., -1 - _RARE], mean + reach * deviation).max(axis=0)
+    diffusing, spread = np.array(problem.form.diffusing), x[-1][:, usual].std(axis=1)
+    quantiles = np.moveaxis(np.quantile(x[..., usual], LEVELS, axis=-1), 0, -1)
+    if not diffusing.all():
+        states = np.quantile(x[:, ~diffusing][..., usual], LEVELS, -1, method="lower")
+        quantiles[:, ~diffusing] = np.moveaxis(states, 0, -1)
     if problem.events:  # a variable may end where an event has put it, but it was spread before
-        spread = np.maximum(spread, (highest - lowest)[:, ~loud].mean(axis=1) / 4)
+        spread = np.maximum(spread, (highest - lowest)[:, usual].mean(axis=1) / 4)
     return Pilot(
         mixing=float(paths.mixing.max()),
         travel=float((np.ptp(route, axis=0) * diffusing / (spread + 1e-300)).max()),
-        correlation=_strongest_correlation(x[-1][:, ~loud] * diffusing[:, None]),
+        correlation=_strongest_correlation(x[-1][:, usual] * diffusing[:, None]),
         x_reach=np.stack([np.sort(lowest)[:, _RARE], np.sort(highest)[:, -1 - _RARE]], axis=1),
         walls_reached=paths.touched[:, loud].mean(axis=1) > math.erfc(_WALL_SCORE / amplification / math.sqrt(2)),
         x_quantiles=_with_waypoints(quantiles, np.array(route) * diffusing),
         y_reach=np.stack([y_low, y_high], axis=1),
         y_mean=mean,
-        y_covariance=np.array([np.atleast_2d(np.cov(values[:, ~loud])) for values in y]),
-        y_residual_covariance=np.array([_residual(a[:, ~loud], b[:, ~loud]) for a, b in zip(x, y, strict=True)]),
+        y_covariance=np.array([np.atleast_2d(np.cov(values[:, usual])) for values in y]),
+        y_residual_covariance=np.array([_residual(a[:, usual], b[:, usual]) for a, b in zip(x, y, strict=True)]),
         stiffness=paths.stiffness,
     )
 

@@ -16,6 +16,7 @@ from pykolmo_mpi.model.expression import Expression
         ("lambda*σ", 6), ("1e-2 + .5 + 2.", 2.51), ("(σ > 2) + (σ <= 2) + (σ == 3)", 2), ("1 < σ < 2", 0),
         ("1 < σ <= 3", 1), ("max(1, σ, 2) - min(0, 1)", 3), ("where(σ > 5, log(-1), 7)", 7), ("cos(pi)", -1),
         ("normcdf(0) + erf(0) + normpdf(0)*sqrt(2*pi)", 1.5), ("9**9**9**9", math.inf), ("sign(-2)*abs(-3)", -3),
+        ("(-σ)^3", -27), ("(-σ)^4", 81), ("σ^lambda", 9),
     ],
 )  # fmt: skip
 def test_values(text, value):
