@@ -3,6 +3,7 @@
 import pkgutil
 import sys
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from importlib import import_module
 from typing import TypeVar
 
@@ -22,16 +23,17 @@ class Registry(Mapping[str, T]):
         self.classes: dict[str, T] = {}
 
     def __getitem__(self, name: str) -> T:
-        for module in self._modules() if name not in self.classes else ():
+        for module in self._modules if name not in self.classes else ():
             import_module(f"{self._package}.{module}")
         return self.classes[name]
 
     def __iter__(self) -> Iterator[str]:
-        unread = (module for module in self._modules() if f"{self._package}.{module}" not in sys.modules)
+        unread = (module for module in self._modules if f"{self._package}.{module}" not in sys.modules)
         return iter(sorted({*self.classes, *(module.replace("_", "-") for module in unread)}))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
+    @cached_property
     def _modules(self) -> list[str]:
         return [module.name for module in pkgutil.iter_modules(import_module(self._package).__path__)]

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
-from numpy.lib.stride_tricks import sliding_window_view
 
+from ..common.compressed import compressed_rows
 from ..model.bumps import Bump
 from ..system.matrices import scaled
 from . import stencils
 from .stretch import Stretch
 
 INTERPOLATION_POINTS = 8
+_GAUSS = np.polynomial.legendre.leggauss(INTERPOLATION_POINTS // 2 + 1)
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class Axis:
     @cached_property
     def nodes(self) -> np.ndarray:
         nodes = self.position(np.arange(self.cells + 1))
-        nodes[[0, -1]] = self.low, self.high
+        nodes[0], nodes[-1] = self.low, self.high
         return nodes[: self.size]
 
     @cached_property
@@ -98,14 +99,16 @@ class Axis:
 
     def _ends_of(self, wanted: str) -> np.ndarray:
         mask = np.zeros(self.size, dtype=bool)
-        mask[[0, -1]] = [kind == wanted for kind in self.boundary]
+        mask[0], mask[-1] = (kind == wanted for kind in self.boundary)
         return mask
 
     @cached_property
     def samples(self) -> np.ndarray:
         """Where coefficients are read: the nodes, but off an absorbing end, where one may be singular."""
-        inside = self.position(np.clip(np.arange(self.size), 0.5, self.cells - 0.5))
-        return np.where(self.absorbing, inside, self.nodes)
+        samples, inside = self.nodes.copy(), self.position((0.5, self.cells - 0.5))
+        for end in (0, -1):
+            samples[end] = inside[end] if self.absorbing[end] else samples[end]
+        return samples
 
     @cached_property
     def metric(self) -> tuple[np.ndarray, np.ndarray]:
@@ -114,8 +117,8 @@ class Axis:
             return self.spacing(np.arange(self.size)), np.zeros(self.size)
         first, second = stencils.CENTRAL[self.stencil_order]
         reach = self.stencil_order // 2
-        around = sliding_window_view(self.position(np.arange(-reach, self.size + reach)), 2 * reach + 1)
-        around = around - around[:, [reach]]
+        beyond = self.position(np.arange(-reach, self.size + reach))
+        around = beyond[np.arange(self.size)[:, None] + np.arange(2 * reach + 1)] - beyond[reach:-reach, None]
         return around @ first, around @ second
 
     @cached_property
@@ -128,7 +131,7 @@ class Axis:
         """The weights that integrate a result. An extrapolated one deserves better than the trapezium rule."""
         if not self.richardson:
             return self.weights
-        points, weights = np.polynomial.legendre.leggauss(INTERPOLATION_POINTS // 2 + 1)
+        points, weights = _GAUSS
         index = (np.arange(self.cells)[:, None] + (points + 1) / 2).ravel()
         lengths = np.tile(weights / 2, self.cells) * self.spacing(index)
         return self.interpolation(index, INTERPOLATION_POINTS).T @ lengths
@@ -158,22 +161,33 @@ class Axis:
 
     def interpolation(self, index: np.ndarray, points: int) -> sparse.csr_matrix:
         """The matrix that takes values at the nodes to values at `index`, by local polynomials in s."""
+        return lagrange_matrix(*self.interpolants(index, points), self.size)
+
+    def interpolants(self, index: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The nodes of those polynomials, as `lagrange_matrix` takes them."""
         points = min(points, self.size)
         first = np.floor(index).astype(int) - (points - 1) // 2
         if not self.periodic:
-            first = np.clip(first, 0, self.size - points)
-        return lagrange_matrix(index - first, first, np.full(len(index), points), self.size)
+            first = np.minimum(np.maximum(first, 0), self.size - points)
+        return index - first, first, np.full(len(index), points)
 
 
 def lagrange_matrix(at: np.ndarray, first: np.ndarray, counts: np.ndarray, size: int) -> sparse.csr_matrix:
     """Row r interpolates from `counts[r]` evenly spaced nodes, starting with `first[r]`, to `at[r]` steps beyond it."""
-    offsets = np.arange(counts.max(initial=1))
-    used, distances = offsets < counts[:, None], at[:, None] - offsets
-    factors = np.where(used, distances, 1).T.copy()
-    before, after = np.ones(factors.shape), np.ones(factors.shape)
-    for k in offsets[1:]:
-        before[k], after[-1 - k] = before[k - 1] * factors[k - 1], after[-k] * factors[-k]
-    gaps = offsets[:, None] - offsets
-    weights = (before * after).T / np.cumprod(gaps + (gaps == 0), axis=1).T[counts - 1]
-    columns = (first[:, None] + offsets) % size
-    return sparse.csr_matrix((weights[used], columns[used], np.append(0, np.cumsum(counts))), shape=(len(at), size))
+    return compressed_rows(*lagrange_entries(at, first, counts, size), size)
+
+
+def lagrange_entries(
+    at: np.ndarray, first: np.ndarray, counts: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """That matrix's values, its columns, and which of them are used, each as (row, entry)."""
+    offsets = np.arange(counts.max(initial=1))[:, None]
+    used = offsets < counts
+    factors = np.where(used, at - offsets, 1)
+    before, after = np.ones((2, *factors.shape))
+    for k in range(1, len(offsets)):
+        np.multiply(before[k - 1], factors[k - 1], out=before[k])
+        np.multiply(after[-k], factors[-k], out=after[-1 - k])
+    gaps = offsets - offsets.T
+    weights = before * after / (gaps + (gaps == 0)).cumprod(axis=1)[:, counts - 1]
+    return weights.T, ((first + offsets) % size).T, used.T

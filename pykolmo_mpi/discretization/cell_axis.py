@@ -9,7 +9,7 @@ import scipy.sparse as sparse
 
 from ..common.panels import gauss_rule
 from ..model.bumps import Bump
-from .axis import INTERPOLATION_POINTS, Axis, lagrange_matrix
+from .axis import INTERPOLATION_POINTS, Axis
 from .stencils import Kind
 
 _FEWEST_IN_PIECE = 3  # cells, for a piece's own polynomial to have any curvature
@@ -161,12 +161,12 @@ class CellAxis(Axis):
     def basis(self, index: np.ndarray, of_unknowns: bool) -> sparse.csr_matrix:
         return self.interpolation(index, 1 if of_unknowns or self.order == 2 else INTERPOLATION_POINTS)
 
-    def interpolation(self, index: np.ndarray, points: int) -> sparse.csr_matrix:
+    def interpolants(self, index: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         piece = self._piece(index)
         low, high = self.bounds[piece], self.bounds[piece + 1]
         counts = np.minimum(points, high - low)
         first = np.clip(np.floor(index + (1 - counts) / 2).astype(int), low, high - counts)
-        return lagrange_matrix(index - 0.5 - first, first + self.wall_nodes[0], counts, self.size)
+        return index - 0.5 - first, first + self.wall_nodes[0], counts
 
     def difference(self, kind: Kind) -> sparse.csr_matrix:
         """d/dx, with nothing passing the walls; what a reflecting "wall" adds to it; or a jump to the next node."""

@@ -1,9 +1,9 @@
 """The tensor grid of the x variables. A field on it is a flat array in C order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import scipy.sparse as sparse
 from ..model.features import Features, find_features
 from ..model.problem import Problem
 from .axis import Axis
+from .stretch import Stretch
 
 
 class Grid:
@@ -25,12 +26,12 @@ class Grid:
     @cached_property
     def weights(self) -> np.ndarray:
         """The quadrature weights, whose sum with u the operator conserves."""
-        return self.field(math.prod(np.ix_(*(axis.weights for axis in self.axes))))
+        return self._product(axis.weights for axis in self.axes)
 
     @property
     def norm_weights(self) -> np.ndarray:
         """Those of the 2-norm in which an iteration measures its error."""
-        return self.field(math.prod(np.ix_(*(axis.norm_weights for axis in self.axes))))
+        return self._product(axis.norm_weights for axis in self.axes)
 
     @property
     def fitted(self) -> bool:
@@ -45,21 +46,28 @@ class Grid:
     @cached_property
     def live(self) -> np.ndarray:
         """False on absorbing ends, where u = 0."""
-        return self.field(math.prod(np.ix_(*(1 - axis.absorbing for axis in self.axes)))) > 0
+        return self._product(~axis.absorbing for axis in self.axes)
+
+    def _product(self, factors: Iterable[np.ndarray]) -> np.ndarray:
+        """The field with a factor for each axis."""
+        return reduce(np.multiply.outer, factors).flatten()
 
     def masses_along(self, axis: int, densities: np.ndarray) -> np.ndarray:
         """From densities as (time, node), the mass at each node of one axis, as (time, node of that axis)."""
-        masses = np.moveaxis((densities * self.weights).reshape(-1, *self.shape), axis + 1, 1)
-        return masses.reshape(len(masses), self.shape[axis], -1).sum(axis=2)
+        before, after = math.prod(self.shape[:axis]), math.prod(self.shape[axis + 1 :])
+        return (densities * self.weights).reshape(-1, before, self.shape[axis], after).sum(axis=(1, 3))
 
     def point(self, t: Any) -> dict[str, Any]:
         """Where coefficients are read."""
-        samples = np.ix_(*(axis.samples for axis in self.axes))
-        return {**{axis.name: values for axis, values in zip(self.axes, samples, strict=True)}, "t": t}
+        return {**{axis.name: self.along(k, axis.samples) for k, axis in enumerate(self.axes)}, "t": t}
 
     def features(self, problem: Problem) -> list[Features]:
         """The problem's kinks and bumps along each axis, within the grid's ranges."""
-        return find_features(problem, tuple(replace(axis.stretch, foci=()) for axis in self.axes))
+        return find_features(problem, self._unfocused)
+
+    @cached_property
+    def _unfocused(self) -> tuple[Stretch, ...]:
+        return tuple(replace(axis.stretch, foci=()) for axis in self.axes)
 
     @property
     def difference_steps(self) -> list[np.ndarray]:
@@ -77,6 +85,6 @@ class Grid:
 
 def apply_along(matrix: sparse.spmatrix, values: np.ndarray, axis: int) -> np.ndarray:
     """The product of a matrix with one axis of an array."""
-    front = np.moveaxis(values, axis, 0)
+    front = values.swapaxes(axis, 0)
     product = matrix @ front.reshape(len(front), -1)
-    return np.moveaxis(product.reshape(-1, *front.shape[1:]), 0, axis)
+    return product.reshape(-1, *front.shape[1:]).swapaxes(0, axis)

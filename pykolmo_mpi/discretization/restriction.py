@@ -6,34 +6,39 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sparse
 
-from .axis import INTERPOLATION_POINTS, Axis
+from ..common.compressed import compressed_rows
+from .axis import INTERPOLATION_POINTS, Axis, lagrange_entries
 from .cell_axis import CellAxis
 from .grid import Grid, apply_along
 
 
 def restriction_matrix(fine: Axis, coarse: Axis) -> sparse.csr_matrix:
     """Takes a result's values to the coarse nodes by interpolation, which is injection where the nodes are shared."""
-    matrix = fine.interpolation(coarse.places * fine.cells / coarse.cells, INTERPOLATION_POINTS)
-    matrix.eliminate_zeros()
-    return sparse.diags(1.0 * ~(coarse.absorbing | coarse.stopping)) @ matrix + _walls(fine, coarse)
+    interpolants = fine.interpolants(coarse.places * fine.cells / coarse.cells, INTERPOLATION_POINTS)
+    values, columns, used = lagrange_entries(*interpolants, fine.size)
+    return _with_walls(values, columns, used, fine, coarse)
 
 
-def _walls(fine: Axis, coarse: Axis) -> sparse.csr_matrix:
-    """A wall's node holds a mass, divided by its own weight."""
-    factors = (coarse.absorbing | coarse.stopping)[[0, -1]] * fine.weights[[0, -1]] / coarse.weights[[0, -1]]
-    matrix = sparse.csr_matrix((factors, ([0, coarse.size - 1], [0, fine.size - 1])), (coarse.size, fine.size))
-    matrix.eliminate_zeros()
-    return matrix
+def _with_walls(
+    values: np.ndarray, columns: np.ndarray, used: np.ndarray, fine: Axis, coarse: Axis
+) -> sparse.csr_matrix:
+    """From entries as (row, entry). A wall's node gets its own row: it holds a mass, divided by its weight."""
+    for end in (0, -1):
+        if coarse.absorbing[end] or coarse.stopping[end]:
+            used[end] = np.arange(used.shape[1]) == 0
+            values[end, 0], columns[end, 0] = fine.weights[end] / coarse.weights[end], end % fine.size
+    return compressed_rows(values, columns, used & (values != 0), fine.size)
 
 
 def _from_averages(fine: CellAxis, coarse: CellAxis) -> Callable[[np.ndarray, int], np.ndarray]:
     """Sums the fine cells' masses, and finds the values at the centres whose interpolant has those masses."""
     from scipy.sparse.linalg import splu
 
-    cells, below = np.arange(fine.cells), coarse.wall_nodes[0]
-    rows, columns = cells // (fine.cells // coarse.cells) + below, cells + below
-    sums = sparse.csr_matrix((fine.weights[columns] / coarse.weights[rows], (rows, columns)), (coarse.size, fine.size))
-    sums, factors = sums + _walls(fine, coarse), splu(coarse.averaging.tocsc().astype(complex), "NATURAL")
+    ratio, below = fine.cells // coarse.cells, coarse.wall_nodes[0]
+    columns = ((np.arange(coarse.size)[:, None] - below) * ratio + np.arange(ratio) + below) % fine.size
+    shares = fine.weights[columns] / coarse.weights[:, None]
+    sums = _with_walls(shares, columns, np.ones(columns.shape, dtype=bool), fine, coarse)
+    factors = splu(coarse.averaging.tocsc().astype(complex), "NATURAL")
 
     def restrict(values: np.ndarray, axis: int) -> np.ndarray:
         front = np.moveaxis(apply_along(sums, values, axis), axis, -1)

@@ -30,7 +30,7 @@ def check(solution: Solution, estimated: bool) -> tuple[dict[str, Any], list[str
     diagnostics["mass"] = float(solution.characteristic[-1, 0].real)
     masses = np.maximum(np.abs(solution.characteristic[:, 0].real), 1e-300)
     found = [*_aliasing(solution, masses, diagnostics), *_decay(solution, diagnostics), *_steps(solution, diagnostics)]
-    found += _comb(solution, masses)
+    found += () if estimated else _comb(solution, masses)
     negative = diagnostics["negative_mass"] = float((solution.negative_mass() / masses).max())
     if negative > LIMIT:
         flag = "--p-max and --np together" if diagnostics["last_mode"] > LIMIT else "--nx"

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -318,12 +319,12 @@ class Result:
         if self.summary["error_estimate"] is None:
             return None
         amplification = 1 / self._relative_density(index, given) if given else None
-        bars = ErrorBars(self._record, index, amplification)
+        bars = partial(ErrorBars, self._record, index, amplification)
         if statistic == "expect":
-            return bars.of_expectation(*self._payoff(argument, where.get("time"), given))
+            return bars().of_expectation(*self._payoff(argument, where.get("time"), given))
         if isinstance(law := self._law(**where), XLaw):
             return XErrorBars(self._record, index, amplification, law, given).of_statistic(statistic, argument)
-        return bars.of_law(law, *self._source(**where), statistic, argument)
+        return bars().of_law(law, *self._source(**where), statistic, argument)
 
     def to_xarray(self) -> Any:
         """Return an `xarray.Dataset` with `coords`, `marginal` and, if the result has it, `density`.
