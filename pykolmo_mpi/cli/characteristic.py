@@ -10,6 +10,7 @@ from ..parallel.launch import open_team
 from . import arguments as shared
 from .console import answer, answer_json, tell, warn
 from .solve import exit_status, report
+from .startup import heavy_imports
 
 
 def add_arguments(parser: shared.Parser) -> None:
@@ -26,7 +27,8 @@ def add_arguments(parser: shared.Parser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..run.characteristic import characteristic
+    with heavy_imports():
+        from ..run.characteristic import characteristic
 
     with open_team() as team:
         problem = shared.read_problem(arguments, team)

@@ -8,6 +8,7 @@ from ..options.options import Options
 from ..parallel.launch import open_team
 from . import arguments as shared
 from .console import answer, answer_json, as_flags, tell, warn
+from .startup import heavy_imports
 
 _MOST_LEVELS = 24
 
@@ -29,12 +30,13 @@ def add_arguments(parser: shared.Parser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     deadline = shared.begin_resumable(arguments)
-    from ..convergence.destination import Destination
-    from ..convergence.ladder import read_refine
-    from ..convergence.statistics import read_statistics
-    from ..convergence.study import Study
-    from ..convergence.tables import as_text
-    from ..results.result import Result
+    with heavy_imports():
+        from ..convergence.destination import Destination
+        from ..convergence.ladder import read_refine
+        from ..convergence.statistics import read_statistics
+        from ..convergence.study import Study
+        from ..convergence.tables import as_text
+        from ..results.result import Result
 
     refine, levels, alone = read_refine(arguments.refine or ["nx"]), read_levels(arguments), arguments.level is not None
     default = "-".join([Path(arguments.problem).stem, *refine, "study"]).replace("p_max", "p-max")

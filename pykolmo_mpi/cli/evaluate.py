@@ -9,6 +9,7 @@ from ..parallel.launch import open_team
 from ..results.requests import MOMENTS, REQUESTS, label
 from . import arguments as shared
 from .console import answer_json, answer_table, as_flags, tell, warn, with_bar
+from .startup import heavy_imports
 
 
 def add_arguments(parser: shared.Parser) -> None:
@@ -36,8 +37,9 @@ def add_arguments(parser: shared.Parser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     deadline = shared.begin_resumable(arguments)
-    from ..figures.outcome import ORDERS, entry_label
-    from ..run.evaluate import evaluate
+    with heavy_imports():
+        from ..figures.outcome import ORDERS, entry_label
+        from ..run.evaluate import evaluate
 
     with open_team() as team:
         problem = shared.read_problem(arguments, team)

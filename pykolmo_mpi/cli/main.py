@@ -4,15 +4,26 @@ import os
 import sys
 import time
 from collections.abc import Sequence
+from importlib import import_module
 
 from .. import __version__
 from ..errors import exit_status, message
 from ..parallel.launch import default_to_one_thread, launch
-from . import characteristic, converge, doctor, evaluate, examples, job, plot, simulate, solve, stats
 from .arguments import Parser
 from .console import speaks
 
-_COMMANDS = (evaluate, solve, stats, plot, converge, simulate, characteristic, job, examples, doctor)
+_COMMANDS = (
+    "evaluate",
+    "solve",
+    "stats",
+    "plot",
+    "converge",
+    "simulate",
+    "characteristic",
+    "job",
+    "examples",
+    "doctor",
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,8 +32,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         words = list(sys.argv[1:] if argv is None else argv)
         if words[:1] == ["job"]:
-            words[1:] = job.gather_command(words[1:])
-        arguments = _parser().parse_command(words)
+            from .job import gather_command
+
+            words[1:] = gather_command(words[1:])
+        arguments = _parser([name for name in _COMMANDS if [name] == words[:1]] or _COMMANDS).parse_command(words)
         return int(arguments.run(arguments))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -44,7 +57,7 @@ def _let_rank_zero_speak() -> None:
         time.sleep(2)
 
 
-def _parser() -> Parser:
+def _parser(names: Sequence[str]) -> Parser:
     parser = Parser(
         prog="pykolmo",
         description="The joint density of a diffusion and its time integrals: u_t + c(x,t) u_y = L u.",
@@ -52,8 +65,9 @@ def _parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"pykolmo {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True, parser_class=Parser)
-    for module in _COMMANDS:
-        name, task = module.__name__.rpartition(".")[2], str(module.__doc__).splitlines()[0]
+    for name in names:
+        module = import_module(f".{name}", __package__)
+        task = str(module.__doc__).splitlines()[0]
         command = commands.add_parser(name, help=task[0].lower() + task[1:-1], description=task)
         module.add_arguments(command)
         command.set_defaults(run=module.run)

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from ..storage.output import Output
 from .arguments import Parser, named_number, number, protect_inputs
 from .console import tell, warn
 from .simulate import SAMPLING, add_sampling, read_sampling
+from .startup import heavy_imports
 
 if TYPE_CHECKING:
     from ..parallel.team import Team
@@ -43,6 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
     for name in SAMPLING:
         if getattr(arguments, name) is not None and not arguments.simulate:
             raise InputError(f"--{name} needs --simulate")
+    with heavy_imports():
+        import_module("..storage.layout", __package__)  # which brings NumPy and SciPy
     with open_team() as team:
         output = team.on_root(lambda: _output(arguments))
         if os.path.isdir(arguments.source) or arguments.source.lower().endswith(".json"):

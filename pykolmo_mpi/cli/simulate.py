@@ -8,6 +8,7 @@ from ..options.options import Options
 from ..parallel.launch import open_team
 from . import arguments as shared
 from .console import answer, answer_json, tell, warn
+from .startup import heavy_imports
 
 SAMPLING = {
     "paths": (100_000, "how many paths"),
@@ -45,11 +46,12 @@ def _whole(text: str) -> int:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..montecarlo.comparison import compare, solver_figures
-    from ..montecarlo.figures import as_table
-    from ..montecarlo.request import Request
-    from ..montecarlo.run import simulate
-    from ..storage.output import Output
+    with heavy_imports():
+        from ..montecarlo.comparison import compare, solver_figures
+        from ..montecarlo.figures import as_table
+        from ..montecarlo.request import Request
+        from ..montecarlo.run import simulate
+        from ..storage.output import Output
 
     path, against = arguments.output, arguments.against
     shared.protect_inputs(path, arguments.problem, against)

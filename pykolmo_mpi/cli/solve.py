@@ -7,6 +7,7 @@ from typing import Any
 from ..parallel.launch import open_team
 from . import arguments as shared
 from .console import answer_json, as_flags, evaluate_command, tell, warn
+from .startup import heavy_imports
 
 _CHECKS = {
     "mass": "mass {:.10g}",
@@ -28,8 +29,9 @@ def add_arguments(parser: shared.Parser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     deadline = shared.begin_resumable(arguments)
-    from ..solver import solve
-    from .dry_run import dry_run
+    with heavy_imports():
+        from ..solver import solve
+        from .dry_run import dry_run
 
     output = f"{Path(arguments.problem).stem}.h5" if arguments.output is None else arguments.output
     settings = shared.read_settings(arguments)

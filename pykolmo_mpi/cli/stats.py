@@ -7,6 +7,7 @@ from typing import Any
 from ..results.requests import MOMENTS, REQUESTS, label, plain_payoff
 from .arguments import Parser, add_condition, add_statistics, read_condition
 from .console import answer_json, answer_table, evaluate_command, warn, with_bar
+from .startup import heavy_imports
 
 _NEGATIVE_VARIANCE = "the density rings so much that its variance comes out negative; solve with --tol"
 
@@ -19,7 +20,8 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..results.result import open_result
+    with heavy_imports():
+        from ..results.result import open_result
 
     when, result = read_condition(arguments), open_result(arguments.result)
     where = {**when, "variable": arguments.variable}

@@ -13,7 +13,7 @@ T = TypeVar("T")
 class Registry(Mapping[str, T]):
     """The classes that have registered themselves, by name.
 
-    Looking a name up imports every module of `package`, so a class in a new module there needs no other edit.
+    Looking a name up imports its module in `package`, or else all of them, so a new class there needs no other edit.
     Listing the names imports none of them, which keeps NumPy out of `--help`: it takes each module's own name,
     with hyphens for underscores, to be that of its class until the module is imported.
     """
@@ -23,8 +23,9 @@ class Registry(Mapping[str, T]):
         self.classes: dict[str, T] = {}
 
     def __getitem__(self, name: str) -> T:
-        for module in self._modules if name not in self.classes else ():
-            import_module(f"{self._package}.{module}")
+        for modules in ([module for module in self._modules if module.replace("_", "-") == name], self._modules):
+            for module in modules if name not in self.classes else ():
+                import_module(f"{self._package}.{module}")
         return self.classes[name]
 
     def __iter__(self) -> Iterator[str]:

@@ -12,8 +12,7 @@ import numpy as np
 from ..errors import InputError, brief, unknown
 from . import tables
 from .functions import CONSTANTS, FUNCTIONS, NAME, SYNONYMS
-from .lookup import INTERPOLATIONS, Lookup
-from .table_file import MAX_VALUES, read_table_file
+from .lookup import INTERPOLATIONS, MAX_VALUES, Lookup
 
 TABLE_KEYS = ("file", "at", "values", "interpolation")
 
@@ -79,6 +78,8 @@ class DataTable:
         return f"{self.name} is a {self._interpolation} table of {spans}, with values from {low:g} to {high:g}"
 
     def _from_file(self, given: Mapping[str, Any]) -> tuple[list[np.ndarray], np.ndarray]:
+        from .table_file import read_table_file  # its patterns are slow to compile, and few problems need them
+
         if given.keys() & {"at", "values"}:
             raise InputError(f"{self.where} takes either file, or at and values; keep one or the other")
         if not isinstance(path := given["file"], str | os.PathLike) or not str(path).isprintable() or not path:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .trace import Trace
 
+MAX_VALUES = 250_000
 INTERPOLATIONS = ("linear", "step", "cubic")
 _ROUNDING = 4 * float(np.finfo(float).eps)
 _FEW_PEAKS, _MOST_PEAKS = 64, 2000  # a few are all looked at; of more, only those that stand out from the noise

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, brief, explaining_os_error
+from .lookup import MAX_VALUES
 from .table_cells import Row, is_missing, is_mistyped, is_number, numbers_in, split_rows, why_no_number
 from .text import decode
 
-MAX_VALUES, MAX_BYTES = 250_000, 50_000_000
+MAX_BYTES = 50_000_000
 _MOST_CELLS = 4 * MAX_VALUES + 10_000  # two arguments and a row's number beside each value; and a title
 _TOO_MANY = f"it has more than the {MAX_VALUES:,} values that a table may have"
 _BINARY = {

@@ -7,9 +7,24 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import PYKOLMO, SMALL, errors_in, launch, needs_petsc, pykolmo, pykolmo_json
+from support import PYKOLMO, SMALL, errors_in, launch, needs_petsc, needs_simd, pykolmo, pykolmo_json, python
 
 import pykolmo_mpi as pk
+
+
+@needs_simd
+def test_a_plain_solve_loads_only_what_it_uses_and_leaves_python_sound():
+    done = python(
+        """
+import gc, sys
+from pykolmo_mpi.cli.main import main
+assert main(["solve", "kolmogorov", "--tol=1e-2", "--quiet"]) == 0
+print({"mpi4py", "petsc4py", "matplotlib", "scipy.linalg", "pykolmo_mpi.cli.plot"} & sys.modules.keys(), gc.isenabled())
+import scipy.sparse
+print(scipy.sparse.csgraph.connected_components(scipy.sparse.eye(3))[0])
+"""
+    )
+    assert done.stdout == "set() True\n3\n", done.stderr
 
 
 def test_the_asian_option_on_two_ranks():
