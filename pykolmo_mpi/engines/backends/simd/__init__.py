@@ -3,7 +3,6 @@
 With two x variables it takes the split scheme's diffusion step by alternating directions (ADI).
 """
 
-import math
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -15,15 +14,13 @@ from ....errors import InputError
 from ....parallel.team import Team
 from ....system.linear_system import Band, LinearSystem
 from ....system.step import STAGE_WEIGHT, Method, PhaseIncrement, Step
-from ...base import BLOCK_VALUES, Engine, March, Workload
+from ...base import Engine, March, Workload
 from .bands import Bands
-from .kernel import LANES, load_kernel
+from .cost import step_cost
+from .kernel import load_kernel
 from .lines import Lines
 from .march import DAMPING_STEPS, LaneMarch, Parts
 from .reordered import ReorderedMarch, reordering_for
-
-_NODES_IN_CACHE = 30_000  # a longer line no longer fits there, and its steps take about three times as long
-_HOPPING = (3, 10)  # the factor on a step in which each lane has its own matrix: if that is kept, and if it is not
 
 
 class SimdEngine(Engine):
@@ -61,16 +58,7 @@ class SimdEngine(Engine):
 
     @classmethod
     def step_cost(cls, workload: Workload, method: Method) -> tuple[float, float]:
-        size, entries, modes = workload.unknowns, workload.entries, workload.wavenumbers
-        if len(workload.widths) == 1:
-            nanoseconds = (1 + 0.35 * entries) * (3 if size > _NODES_IN_CACHE else 1)
-        else:  # ADI goes line by line, and so stays in the cache
-            nanoseconds = 4 + 0.25 * entries
-        nanoseconds *= _HOPPING[bool(workload.coefficient_seconds)] if workload.hops else 1
-        passes = 1 + math.ceil(modes / min(256, max(LANES, BLOCK_VALUES // size)))
-        seconds = 1e-9 * nanoseconds * size * LANES * (math.ceil(modes / LANES) + 1)
-        memory = size * (16.0 * LANES * (2 + workload.outputs + 5 * entries * workload.hops) + 56 * entries)
-        return seconds + passes * workload.coefficient_seconds, memory
+        return step_cost(workload, method)
 
     def march(self, system: LinearSystem, wavenumbers: np.ndarray, start: np.ndarray) -> March:
         if not system.bands:
