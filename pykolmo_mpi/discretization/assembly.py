@@ -1,6 +1,7 @@
 """From a problem and a grid to the linear system."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -43,6 +44,7 @@ def assemble(problem: Problem, grid: Grid, times: Sequence[float] = ()) -> Linea
         events=discretise_events(problem, grid, times),
         hops=(lambda times: gains.hops(times, operator.matrices(times))) if gains else None,
         damped=bool(diffusions),
+        slabs=cache(lambda rows: Operator(problem, grid, rows=rows).matrices),
     )
     exponents = problem.event_weight.exponents  # the killing has the rate's part of a tilt
     return system.tilted(np.array(exponents), with_c=False) if any(exponents) and problem.noises else system

@@ -26,10 +26,13 @@ _FITTED_POINTS = 10  # at which the fitted scheme reads a coefficient, for each 
 
 
 class Operator:
-    """L(t) for a problem on a grid. Without `killing`, it only moves mass, and loses it at walls."""
+    """L(t) for a problem on a grid. Without `killing`, it only moves mass, and loses it at walls.
 
-    def __init__(self, problem: Problem, grid: Grid, killing: bool = True) -> None:
-        self.form, self.grid = problem.form, grid
+    With `rows`, its matrices are the slab of those rows.
+    """
+
+    def __init__(self, problem: Problem, grid: Grid, killing: bool = True, rows: range | None = None) -> None:
+        self.form, self.grid, self._rows = problem.form, grid, rows
         self.constant = not any("t" in entry.variables for entry in self.form.coefficients)
         averaged = self.form.killing.switches or (grid.fitted and self.form.killing.variables - {"t"})
         self._killing = Sampler(problem, grid, [self.form.killing]) if averaged and killing else None
@@ -40,6 +43,7 @@ class Operator:
         self._varying = {k for k in self._chains if any("t" in entry.variables for entry in moving_along(self.form, k))}
         self._pattern: Pattern | None = None
         self._kept: sparse.csr_matrix | None = None
+        self._kept_terms: list[Term] = []
 
     def matrix(self, t: float) -> sparse.csr_matrix:
         """L(t), with its whole diagonal stored. The same object comes back while L does not change."""
@@ -51,7 +55,7 @@ class Operator:
         """`matrix` at each time. On a small grid the overhead is all, so formulas are read at many times at once."""
         count = _VALUES_AT_ONCE // (self.grid.size * (_FITTED_POINTS if self._varying else 1))
         by_formulas = isinstance(self.form, FluxForm) and not any(entry.opaque for entry in self.form.coefficients)
-        if self.constant or count < 2 or not by_formulas:
+        if self.constant or count < 2 or not by_formulas or self._rows is not None:
             yield from map(self.matrix, times.tolist())
             return
         for first in range(0, len(times), count):
@@ -74,9 +78,15 @@ class Operator:
             at_wall = grid.along(k, (axis.places == side * axis.cells) / axis.weights)
             terms.append(Term((), -at_wall * form.reactivity_at(k, side, grid.point(t)), True))
         terms = [term for term in terms if term.coefficient.any()]
+        if self._rows is not None:  # ranks must agree on whether L has changed, which their own rows cannot tell
+            if self._kept is None or not _equal_terms(terms, self._kept_terms):
+                self._kept, self._kept_terms = None, [] if self.constant else terms
+            else:
+                yield self._kept
+                return
         differences = [term.differences for term in terms]
         if self._pattern is None or self._pattern.differences != differences:
-            self._pattern = Pattern(grid, differences)
+            self._pattern = Pattern(grid, differences, self._rows)
         matrices = [self._pattern.fill(terms)] if self.constant else self._pattern.refill(terms, len(times))
         self._pattern = None if self.constant else self._pattern
         for matrix in matrices:
@@ -90,6 +100,13 @@ def _equal(a: sparse.csr_matrix, b: sparse.csr_matrix) -> bool:
     if a.data[::7][:999].tobytes() != b.data[::7][:999].tobytes():
         return False
     return np.array_equal(a.data, b.data) and np.array_equal(a.indices, b.indices)
+
+
+def _equal_terms(a: list[Term], b: list[Term]) -> bool:
+    return len(a) == len(b) and all(
+        ours.differences == theirs.differences and np.array_equal(ours.coefficient, theirs.coefficient)
+        for ours, theirs in zip(a, b, strict=True)
+    )
 
 
 def moving_along(form: Form, k: int) -> list[Coefficient]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 
-from ..system.matrices import entry_rows, with_values
+from ..system.matrices import entry_rows, slab_of, with_values
 from .axis import Axis
 from .grid import Grid
 from .stencils import Kind
@@ -28,23 +28,31 @@ class Pattern:
     """Where each term's entries fall in the matrix; worked out once, and refilled as t changes.
 
     Every term lies within the Kronecker product of the axes' own patterns, so places follow by arithmetic.
+    With `rows`, it covers only the planes of the first axis that hold them, and gives the slab of those rows.
     """
 
-    def __init__(self, grid: Grid, differences: list[Differences]) -> None:
+    def __init__(self, grid: Grid, differences: list[Differences], rows: range | None = None) -> None:
         self.grid, self.differences = grid, differences
         self._map: sparse.csr_matrix | None = None
-        self._neighbours = [_neighbours(axis) for axis in grid.axes]
+        rows, plane = range(grid.size) if rows is None else rows, grid.size // grid.shape[0]
+        self._planes = slice(rows.start // plane, -(-rows.stop // plane))
+        self._first = self._planes.start * plane
+        self._wanted = range(rows.start - self._first, rows.stop - self._first)
+        neighbours = [_neighbours(axis) for axis in grid.axes]
+        self._neighbours = self._own(neighbours)
         self._bands = [
-            [_band(axis, dict(entry).get(k), self._neighbours[k]) for k, axis in enumerate(grid.axes)]
+            self._own([_band(axis, dict(entry).get(k), neighbours[k]) for k, axis in enumerate(grid.axes)])
             for entry in differences
         ]
-        self._stored = self._outer([near == np.arange(len(near))[:, None] for near in self._neighbours], np.logical_and)
+        diagonals = self._own([near == np.arange(len(near))[:, None] for near in neighbours])
+        self._stored = self._outer(diagonals, np.logical_and)
         for bands in self._bands:
             self._stored |= self._outer([band != 0 for band in bands], np.logical_and)
         strides = [math.prod(grid.shape[k + 1 :]) for k in range(len(grid.axes))]
         offsets = [(near * stride).astype(np.int32) for near, stride in zip(self._neighbours, strides, strict=True)]
         self._columns = self._outer(offsets, np.add)[self._stored]
-        self._row_starts = np.append(0, np.cumsum(self._stored.reshape(grid.size, -1).sum(axis=1))).astype(np.int32)
+        lengths = self._stored.reshape(-1, math.prod(near.shape[1] for near in neighbours)).sum(axis=1)
+        self._row_starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
 
     def fill(self, terms: list[Term]) -> sparse.csr_matrix:
         count, data = len(self.grid.axes), np.zeros(self._stored.shape)
@@ -57,9 +65,10 @@ class Pattern:
                 ]
                 values = values[tuple(index)]
             else:
+                values = values[self._planes] if len(values) > 1 else values
                 values = values.reshape(*values.shape, *[1] * count)
             data += math.prod((self._spread(band, k) for k, band in enumerate(bands)), start=values)
-        return self._matrix(data[self._stored])
+        return slab_of(self._matrix(data[self._stored]), self._wanted)
 
     def refill(self, terms: list[Term], count: int) -> Iterator[sparse.csr_matrix]:
         """For an operator that changes: as `fill`, by a map that takes memory to keep but is quick to apply.
@@ -67,7 +76,7 @@ class Pattern:
         The coefficients may have a first axis of `count` times, and there is a matrix for each.
         """
         if self._map is None:
-            rows = np.repeat(np.arange(self.grid.size), np.diff(self._row_starts))
+            rows = self._first + np.repeat(np.arange(len(self._row_starts) - 1), np.diff(self._row_starts))
             blocks = []
             for term, bands in zip(terms, self._bands, strict=True):
                 values = self._outer(bands, np.multiply)[self._stored]
@@ -78,10 +87,13 @@ class Pattern:
         fields = [np.broadcast_to(term.coefficient, (count, *self.grid.shape)).reshape(count, -1) for term in terms]
         rows = np.ascontiguousarray((self._map @ np.concatenate(fields, axis=1).T).T)
         first = self._matrix(rows[0])
-        return (with_values(first, values) for values in rows)
+        return (slab_of(with_values(first, values), self._wanted) for values in rows)
 
     def _matrix(self, data: np.ndarray) -> sparse.csr_matrix:
-        return sparse.csr_matrix((data, self._columns, self._row_starts), shape=(self.grid.size,) * 2)
+        return sparse.csr_matrix((data, self._columns, self._row_starts), (len(self._row_starts) - 1, self.grid.size))
+
+    def _own(self, tables: list[np.ndarray]) -> list[np.ndarray]:
+        return [tables[0][self._planes], *tables[1:]]
 
     def _spread(self, table: np.ndarray, k: int) -> np.ndarray:
         """One axis's (node, neighbour) table, shaped to broadcast over (nodes..., neighbours...)."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..parallel.partition import slabs
 from ..parallel.team import Team
 from ..system.linear_system import LinearSystem
 from ..system.step import Method, Step
@@ -87,6 +88,8 @@ class Engine(ABC):
         distributed: Whether it takes `group` and `options`.
         lanes: A block costs as much as the next multiple of this many wavenumbers.
         description: The library and its build, for the summary.
+        group: The ranks that share each system. Each holds some `rows` of its matrices and vectors.
+        tolerance: The relative residual that a solve may leave, if it iterates; 0 for its least.
         work: Counts the "factorisations" and the "solves" so far.
         poll: To be called every second or so. It raises when the run must stop.
     """
@@ -103,6 +106,7 @@ class Engine(ABC):
 
     def __init__(self, team: Team | None = None, group: Team | None = None, options: str = "") -> None:
         self.work = Counter[str]()
+        self.group, self.tolerance = group if group and self.distributed else Team(), 0.0
         self.poll: Callable[[], None] = lambda: None
 
     @classmethod
@@ -122,6 +126,26 @@ class Engine(ABC):
     @abstractmethod
     def step_cost(cls, workload: Workload, method: Method) -> tuple[float, float]:
         """The seconds that one step of all the wavenumbers takes, and the bytes of work space."""
+
+    def rows(self, size: int) -> range:
+        """This rank's share of so many unknowns."""
+        return slabs(size, self.group.size)[self.group.rank]
+
+    def whole(self, parts: np.ndarray, size: int) -> np.ndarray:
+        """Joins the group's shares of vectors of that size, which lie along the last axis."""
+        if self.group.size == 1:
+            return parts
+        sizes, joined = (
+            [len(rows) for rows in slabs(size, self.group.size)],
+            np.empty((*parts.shape[:-1], size), parts.dtype),
+        )
+        for index in np.ndindex(parts.shape[:-1]):
+            self.group.concatenate(np.ascontiguousarray(parts[index]), sizes, joined[index])
+        return joined
+
+    def stack_limit(self, system: LinearSystem) -> int:
+        """How many wavenumbers it is best given at once, if each has a matrix of its own."""
+        return 1
 
     @abstractmethod
     def march(self, system: LinearSystem, wavenumbers: np.ndarray, start: np.ndarray) -> March:

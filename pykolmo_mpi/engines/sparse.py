@@ -1,4 +1,4 @@
-"""Engines that solve with one general sparse matrix at a time, and the march that they share."""
+"""Engines that solve with general sparse matrices."""
 
 import math
 from abc import abstractmethod
@@ -7,108 +7,83 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..system.linear_system import LinearSystem
-from ..system.matrices import Shifted
-from ..system.step import STAGE_WEIGHT, Method, Step
-from ..system.transition import Action
+from ..system.matrices import with_values
+from ..system.step import Method, Step
 from .base import BLOCK_VALUES, Engine, March, Workload
+from .costs import Shape, SolverCost, lu_cost
+from .sparse_march import USUAL_BLOCK, USUAL_STEPS, SparseMarch
+from .use import Use, digits_for
+
+_STACK_NODES, _STACK_ENTRIES, _LARGEST_STACK = 2**13, 2**16, 64  # so much work hides Python's, and stays in the cache
 
 
 class SparseEngine(Engine):
-    """A subclass supplies `_factor` and `solve`, and can then run every integrator."""
+    """A subclass supplies `_factor` and `solve`, and can then run every integrator.
+
+    One that `stacks` also supplies `_factor_each` and `solve_each`. In a group, a matrix is the slab of this rank's
+    rows, and a vector is its share.
+
+    Attributes:
+        stacks: Whether it can hold several matrices at once.
+        inexact: Whether a larger `tolerance` makes a solve with the current matrices cheaper.
+        current: The step whose matrix is factored, if that serves every wavenumber.
+        use: What is known of the current matrices.
+    """
 
     general = True
-    current: Step | None = None  # the step whose matrix is factored, if that serves every wavenumber
+    stacks = inexact = False
+    current: Step | None = None
+    use = Use()
 
-    @staticmethod
-    def lu_cost(workload: Workload) -> tuple[float, float, float]:
-        """The seconds of a solve and of a factorisation, and the bytes of the factors, under nested dissection."""
-        size, count = workload.unknowns, len(workload.widths)
-        separator = size ** (1 - 1 / count) * (max(workload.widths) // 2)
-        fill = size * workload.entries if count == 1 else separator**2 * (4 * math.log2(size) if count == 2 else 12)
-        return 3e-5 + 4e-9 * fill, 1e-4 + 2e-8 * fill + 4e-8 * separator**3, 20 * fill + 80.0 * size * workload.entries
+    @classmethod
+    def solver_cost(cls, shape: Shape, share: float, solves: float, digits: float) -> SolverCost:
+        """For I - size M, if the size is that `share` of the run, and so many `solves` each gain so many `digits`."""
+        return lu_cost(shape)
 
     @classmethod
     def step_cost(cls, workload: Workload, method: Method) -> tuple[float, float]:
-        (solve, factor, memory), modes, changing = (
-            cls.lu_cost(workload),
-            workload.wavenumbers,
-            workload.coefficient_seconds,
+        modes, changing = workload.wavenumbers, workload.coefficient_seconds
+        shared, stages = method != "implicit" and not workload.hops, 1 + (method == "split")
+        solves = stages * USUAL_STEPS ** (not changing) * USUAL_BLOCK**shared
+        digits = digits_for(workload.accuracy / USUAL_STEPS)
+        solve, factor, memory = cls.solver_cost(
+            Shape(workload.unknowns, workload.widths), 1 / USUAL_STEPS, solves, digits
         )
-        factors = (modes if method == "implicit" or workload.hops else 1) * bool(changing)
-        seconds = modes * solve * (2 if method == "split" else 1) + factors * factor + 2 * changing
+        seconds = modes * solve * stages + (1 if shared else modes) * bool(changing) * factor + 2 * changing
         return seconds, memory + 16 * 6 * min(BLOCK_VALUES, workload.unknowns * modes)
 
-    def factor(self, matrix: sparse.csr_matrix) -> None:
+    def stack_limit(self, system: LinearSystem) -> int:
+        entries = system.size * math.prod(2 * band.reach + 1 for band in system.bands)
+        count = min(_STACK_NODES // system.size, _STACK_ENTRIES // entries, _LARGEST_STACK)
+        return max(count, 1) if self.stacks else 1
+
+    def factor(self, matrix: sparse.csr_matrix, use: Use | None = None) -> None:
         """Makes `matrix`, which is complex, the current one."""
         self.work["factorisations"] += 1
-        self.current = None
+        self.current, self.use = None, use or Use()
         self._factor(matrix)
+
+    def factor_each(self, pattern: sparse.csr_matrix, values: np.ndarray, use: Use) -> None:
+        """Makes a stack of matrices current. Each is a row of complex `values`, stored as `pattern` stores its own."""
+        self.work["factorisations"] += len(values)
+        self.current, self.use = None, use
+        self._factor_each(pattern, values)
 
     @abstractmethod
     def _factor(self, matrix: sparse.csr_matrix) -> None:
         """Prepares `solve` for a complex matrix. Successive matrices most often share their pattern."""
 
+    def _factor_each(self, pattern: sparse.csr_matrix, values: np.ndarray) -> None:
+        (own,) = values
+        self._factor(with_values(pattern, own))
+
     @abstractmethod
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         """A new complex array of solutions, for one complex vector or for each row of several."""
 
+    def solve_each(self, rhs: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """A new array in C order: each row solved with the matrix of that number in the stack. The numbers rise."""
+        return self.solve(rhs[0])[None]
+
     def march(self, system: LinearSystem, wavenumbers: np.ndarray, start: np.ndarray) -> March:
-        return _SparseMarch(self, wavenumbers, start)
-
-
-class _SparseMarch(March):
-    def __init__(self, engine: SparseEngine, wavenumbers: np.ndarray, start: np.ndarray) -> None:
-        self._engine, self._wavenumbers = engine, wavenumbers
-        self._now, self._before = start.astype(complex), np.zeros(start.shape, dtype=complex)
-        self._shifted: Shifted | None = None
-        self._last: Step | None = None
-
-    def read(self, states: np.ndarray) -> None:
-        states[:] = self._now
-
-    def transform(self, action: Action, roughens: bool = False) -> None:
-        self._now = action(self._now)
-        if self._last and self._last.remember:
-            self._before = action(self._before)
-
-    def advance(self, step: Step) -> None:
-        if self._shifted is None or self._shifted.operator is not step.operator:
-            self._shifted = Shifted(step.operator)
-        angles = step.phase.angles(self._wavenumbers)
-        if step.method == "implicit" or step.hops:
-            self._each_with_its_own_matrix(step, self._shifted, angles)
-        else:
-            if not step.same_matrix(self._engine.current):
-                self._engine.factor(self._shifted(_weight(step)))
-                self._engine.current = step
-            self._now = self._after_phase(step, angles, self._now)
-        self._last = step
-
-    def _each_with_its_own_matrix(self, step: Step, shifted: Shifted, angles: np.ndarray) -> None:
-        (recent, older), implicit = step.history, step.method == "implicit"
-        for k, (p, angle) in enumerate(zip(self._wavenumbers, angles, strict=True)):
-            if len(angles) > 1 or not step.same_matrix(self._last):
-                values = step.hops.matrix(p).data if step.hops else None
-                self._engine.factor(shifted(_weight(step), 1j * angle if implicit else 0.0, values))
-            if not implicit:
-                self._now[k] = self._after_phase(step, angle, self._now[k])
-                continue
-            now, before = self._now[k].copy(), self._before[k]
-            for _ in range(step.repeat):
-                now, before = self._engine.solve(recent * now + older * before if older else now), now
-            self._now[k], self._before[k] = now, before
-
-    def _after_phase(self, step: Step, angles: np.ndarray, states: np.ndarray) -> np.ndarray:
-        """Steps that turn the phase first, and then solve with the matrix that is factored."""
-        solve, split = self._engine.solve, step.method == "split"
-        phase = np.exp(1j * angles) if split else 1 + 1j * angles
-        for _ in range(step.repeat):
-            turned = phase * states
-            states = solve(turned)
-            if split:
-                states = solve(turned + (1 / STAGE_WEIGHT - 1) * (states - turned))
-        return states
-
-
-def _weight(step: Step) -> float:
-    return step.size * (STAGE_WEIGHT if step.method == "split" else 1)
+        return SparseMarch(self, system, wavenumbers, start)

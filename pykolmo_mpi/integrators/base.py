@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sparse
 
 from ..engines.base import Engine, Workload
-from ..system.linear_system import LinearSystem
+from ..system.linear_system import Generator, LinearSystem
 from ..system.step import Method
 from . import INTEGRATORS
 
@@ -97,10 +98,23 @@ class Integrator(ABC):
             self.adopt_zero(self.solve_zero())
         return self.evolve_real(wavenumbers)
 
+    def generators(self, times: np.ndarray) -> Iterator[Generator]:
+        """L and its hops at each time. In a group, L may be only the slab of this rank's rows."""
+        return self.system.generators(times, self.engine.rows(self.system.size))
+
     def inputs(self) -> Iterator[np.ndarray]:
-        """The values of L and c that it reads. A checkpoint identifies its work by them."""
-        for t, (operator, hops) in zip(self.read_at, self.system.generators(self.read_at), strict=True):
-            yield from (operator.data, self.system.rates_at(t), *((hops.gains, hops.offsets) if hops else ()))
+        """The values of L and c that it reads. A checkpoint identifies its work by their bytes, end to end."""
+        for t, (operator, hops) in zip(self.read_at, self.generators(self.read_at), strict=True):
+            yield from self.entries(operator)
+            yield from (self.system.rates_at(t), *((hops.gains, hops.offsets) if hops else ()))
+
+    def entries(self, operator: sparse.csr_matrix) -> Iterator[np.ndarray]:
+        """The values of all of L, in parts, from what `generators` gave. The ranks of a group call this together."""
+        group = self.engine.group
+        if operator.shape[0] == self.system.size:
+            yield operator.data
+        else:
+            yield from (group.broadcast(operator.data, rank) for rank in range(group.size))
 
     @property
     def read_at(self) -> np.ndarray:
@@ -128,4 +142,5 @@ class Integrator(ABC):
     def _along(self, imaginary: np.ndarray) -> "Integrator":
         if (key := imaginary.tobytes()) not in self._shifted:
             self._shifted[key] = type(self)(self.system.shifted(imaginary), self.engine, self.times, self.time_grid)
+            self._shifted[key].accuracy = self.accuracy
         return self._shifted[key]

@@ -4,6 +4,8 @@ import numpy as np
 
 _LARGEST_ROUNDED = 128  # beyond this size, the entries far from the diagonal may be subnormal numbers, which are slow
 _PLAIN_SQUARINGS = 6
+_TAYLOR_NORM, _TAYLOR = 0.75, 1 / np.cumprod(np.arange(1.0, 17)).reshape(4, 4)  # 16 terms are exact within that norm
+_SQUARINGS_SPARED = 3  # a square costs more than these 2^3 products with a few columns
 
 
 def squarings_for(matrices: np.ndarray) -> np.ndarray:
@@ -22,6 +24,37 @@ def expm1(matrix: np.ndarray, squarings: int | None = None) -> np.ndarray:
     for _ in range(squarings):
         result = _flushed(result)
         result = result @ result + 2 * result
+    return result
+
+
+def expm1_times(matrices: np.ndarray, norms: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """(exp(A) - I) columns, for each of a stack with these 1-norms. No result depends on the rest of the stack."""
+    counts = np.maximum(np.frexp(norms / _TAYLOR_NORM)[1], _SQUARINGS_SPARED)
+    result, twice = _taylor(matrices * np.ldexp(1.0, -counts)[:, None, None]), 2 * np.eye(len(columns), dtype=complex)
+    fewest = int(counts.min())
+    for left in range(counts.max(), fewest, -1):
+        begun = result[counts >= left]
+        result[counts >= left] = begun @ (begun + twice)
+    for _ in range(fewest - _SQUARINGS_SPARED):
+        result = result @ (result + twice)
+    moved = result @ columns
+    for _ in range(2**_SQUARINGS_SPARED - 1):
+        moved += result @ (moved + columns)
+    return moved
+
+
+def _taylor(matrices: np.ndarray) -> np.ndarray:
+    """exp(A) - I by Paterson and Stockmeyer's rule. Its six products take less time than one small solve."""
+    count, size, _ = matrices.shape
+    powers = np.empty((count, 4, size, size), dtype=complex)
+    powers[:, 0] = matrices
+    for n in range(1, 4):
+        np.matmul(powers[:, n - 1], matrices, out=powers[:, n])
+    parts = (_TAYLOR @ powers.view(float).reshape(count, 4, -1)).view(complex).reshape(powers.shape)
+    result = parts[:, 3]
+    for n in (2, 1, 0):
+        result = powers[:, 3] @ result
+        result += parts[:, n]
     return result
 
 

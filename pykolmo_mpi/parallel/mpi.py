@@ -37,8 +37,8 @@ class MpiTeam(Team):
     def allgather(self, value: T) -> list[T]:
         return self.comm.allgather(value)
 
-    def broadcast(self, value: T) -> T:
-        return self.comm.bcast(value)
+    def broadcast(self, value: T, source: int = 0) -> T:
+        return self.comm.bcast(value, source)
 
     def exchange(self, outgoing: Sequence[np.ndarray], shapes: Sequence[tuple[int, ...]]) -> list[np.ndarray]:
         sent = np.concatenate([part.ravel() for part in outgoing])
@@ -56,10 +56,15 @@ class MpiTeam(Team):
         for source in range(1, self.size):
             yield self.comm.recv(source=source)
 
-    def concatenate(self, part: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
-        whole = np.empty(sum(sizes), dtype=part.dtype)
+    def concatenate(self, part: np.ndarray, sizes: Sequence[int], whole: np.ndarray) -> None:
         self.comm.Allgatherv(part, [whole, list(sizes)])
-        return whole
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        total = np.empty(values.shape, dtype=values.dtype)
+        # MPI does not promise that Allreduce rounds alike on all ranks, and they branch on the result.
+        self.comm.Reduce(np.ascontiguousarray(values), total, MPI.LOR if values.dtype == bool else MPI.SUM)
+        self.comm.Bcast(total)
+        return total
 
     def split(self, size: int) -> Team:
         if size == 1:

@@ -29,8 +29,8 @@ class Team:
         """Return every rank's `value`, in the order of the ranks. Values travel by pickling."""
         return [value]
 
-    def broadcast(self, value: T) -> T:
-        """Return rank 0's `value` on every rank."""
+    def broadcast(self, value: T, source: int = 0) -> T:
+        """Return the `value` of rank `source` on every rank."""
         return value
 
     def exchange(self, outgoing: Sequence[np.ndarray], shapes: Sequence[tuple[int, ...]]) -> list[np.ndarray]:
@@ -60,9 +60,13 @@ class Team:
         """Divide the team into groups of `size` neighbours, and return this rank's. The last takes any left over."""
         return Team()
 
-    def concatenate(self, part: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
-        """Return every rank's one-dimensional `part`, end to end. `sizes` lists their lengths."""
-        return part
+    def concatenate(self, part: np.ndarray, sizes: Sequence[int], whole: np.ndarray) -> None:
+        """Fill `whole` with every rank's one-dimensional `part`, end to end. `sizes` lists their lengths."""
+        whole[:] = part
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        """Return the sum of every rank's `values`, which is the same on all of them to the last bit."""
+        return values
 
     def on_root(self, task: Callable[[], T]) -> T:
         """Runs `task` on rank 0 alone. All ranks get its value, or its error."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from operator import is_
 from typing import Any, NamedTuple
 
@@ -11,10 +11,11 @@ import scipy.sparse as sparse
 
 from .events import EventBlock, Events, block_limit
 from .hops import Hops
-from .matrices import entry_rows, plus_diagonal, scaled, with_values
+from .matrices import diagonal_slots, plus_diagonal, scaled, with_values
 
 _VALUES_AT_ONCE = 2**15  # of the rates, which then stay in the cache
 Generator = tuple[sparse.csr_matrix, Hops | None]  # L, and any hops that turn its entries
+Operators = Callable[[np.ndarray], Iterator[sparse.csr_matrix]]
 
 
 class Band(NamedTuple):
@@ -49,9 +50,11 @@ class LinearSystem:
         bands: An optional hint that the unknowns form a tensor product in C order, on which L is banded.
         norm_weights: Those of the 2-norm in which errors are measured, if `weights` would not suit.
         has_traps: False promises that no part of the mass keeps to one rate for long, as it does in a well.
+        slabs: Optionally, gives what `operators` would be for those rows of L alone, without building the others.
+            All slabs change at the same times.
     """
 
-    operators: Callable[[np.ndarray], Iterator[sparse.csr_matrix]]
+    operators: Operators
     rates: Callable[[np.ndarray], np.ndarray]
     initial: Callable[[np.ndarray], np.ndarray]
     weights: np.ndarray
@@ -67,6 +70,7 @@ class LinearSystem:
     hops: Callable[[np.ndarray], Iterator[Hops]] | None = None
     damped: bool = False
     breaks: tuple[float, ...] = ()
+    slabs: Callable[[range], Operators] | None = None
 
     @classmethod
     def constant(cls, operator: Any, rates: Any, initial: Any) -> "LinearSystem":
@@ -99,6 +103,11 @@ class LinearSystem:
         """v(t0) at p = 0."""
         return self.initial(np.zeros((1, self.wavenumber_size)))[0].real.copy()
 
+    @cached_property
+    def scale(self) -> np.ndarray:
+        """The factors on v that make its 2-norm that of the function."""
+        return np.sqrt(self.weights if self.norm_weights is None else self.norm_weights)
+
     @property
     def band_count(self) -> int:
         """The number of its bands along which L couples the unknowns, or 1 if it does along none."""
@@ -120,11 +129,12 @@ class LinearSystem:
         """L(t)."""
         return next(self.operators(np.array([t])))
 
-    def generators(self, times: np.ndarray) -> Iterator[Generator]:
-        """L and its hops at each time."""
+    def generators(self, times: np.ndarray, rows: range | None = None) -> Iterator[Generator]:
+        """L and its hops at each time. Where it can, it builds only the slab of these `rows`."""
         if self.hops:
             return ((hops.operator, hops) for hops in self.hops(times))
-        return ((operator, None) for operator in self.operators(times))
+        operators = self.slabs(rows) if self.slabs and rows is not None and len(rows) < self.size else self.operators
+        return ((operator, None) for operator in operators(times))
 
     def hops_at(self, t: float) -> Hops | None:
         return next(self.hops(np.array([t]))) if self.hops else None
@@ -158,12 +168,11 @@ class LinearSystem:
             for first in range(0, len(times), chunk := 1 + _VALUES_AT_ONCE // self.size):
                 yield from powers @ self.rates(times[first : first + chunk]) * self.live
 
-        def tilt(operator: sparse.csr_matrix, hops: Hops | None, diagonal: np.ndarray) -> Generator:
+        def tilt(operator: sparse.csr_matrix, hops: Hops | None, diagonal: np.ndarray, first: int) -> Generator:
             hops = hops and hops.tilted(exponents)
             operator = hops.operator if hops else operator
-            operator = with_values(
-                operator, operator.data + (operator.indices == entry_rows(operator)) * diagonal[operator.indices]
-            )
+            operator = with_values(operator, operator.data.copy())
+            operator.data[diagonal_slots(operator, first)] += diagonal[first : first + operator.shape[0]]
             return operator, hops and replace(hops, operator=operator)
 
         kept = powers @ self.rates_at(self.t0) * self.live if self.constant_rates else np.zeros(self.size)
@@ -174,26 +183,35 @@ class LinearSystem:
         """The system in which the mass that reaches an unknown not `inside` is lost."""
         live = self.live & inside
 
-        def cut(operator: sparse.csr_matrix, hops: Hops | None, live: np.ndarray) -> Generator:
+        def cut(operator: sparse.csr_matrix, hops: Hops | None, live: np.ndarray, first: int) -> Generator:
             hops = hops and hops.confined(live)
             return hops.operator if hops else scaled(operator, columns=1.0 * live), hops
 
         return replace(self._mapped(cut, lambda times: [live] * len(times)), live=live)
 
     def _mapped(self, change: Callable[..., Generator], inputs: Callable[[np.ndarray], Iterable]) -> "LinearSystem":
-        """With a `change` to L and its hops, which takes one more of the `inputs`. The same three are changed once."""
-        kept: list[Any] = [(None,) * 3, None]
+        """With a `change` to L or its slab, and its hops. That also takes one of the `inputs`, and the first row."""
 
-        def generators(times: np.ndarray) -> Iterator[Any]:
-            for generator, more in zip(self.generators(times), inputs(times), strict=True):
-                if not all(map(is_, given := (*generator, more), kept[0])):
-                    kept[:] = given, change(*given)
-                yield kept[1]
+        @cache
+        def changed(rows: range) -> Callable[[np.ndarray], Iterator[Any]]:
+            kept: list[Any] = [(None,) * 3, None]  # the same three are changed once
+
+            def generators(times: np.ndarray) -> Iterator[Any]:
+                for generator, more in zip(self.generators(times, rows), inputs(times), strict=True):
+                    if not all(map(is_, given := (*generator, more), kept[0])):
+                        kept[:] = given, change(*given, rows.start)
+                    yield kept[1]
+
+            return generators
+
+        def operators(rows: range) -> Operators:
+            return lambda times: (operator for operator, _ in changed(rows)(times))
 
         return replace(
             self,
-            operators=lambda times: (operator for operator, _ in generators(times)),
-            hops=self.hops and (lambda times: (hops for _, hops in generators(times))),
+            operators=operators(range(self.size)),
+            slabs=operators if self.slabs and not self.hops else None,
+            hops=self.hops and (lambda times: (hops for _, hops in changed(range(self.size))(times))),
         )
 
     def occupation(self, densities: np.ndarray) -> np.ndarray:

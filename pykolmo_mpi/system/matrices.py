@@ -1,7 +1,12 @@
-"""Sparse matrices that share one pattern."""
+"""Sparse matrices that share one pattern.
+
+A slab is some consecutive rows of a square matrix, with all its columns. `first` is the number of its first row.
+"""
 
 import numpy as np
 import scipy.sparse as sparse
+
+from ..parallel.team import Team
 
 
 def scaled(
@@ -28,6 +33,20 @@ def entry_rows(matrix: sparse.csr_matrix) -> np.ndarray:
     return np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
 
 
+def diagonal_slots(matrix: sparse.csr_matrix, first: int = 0) -> np.ndarray:
+    """Where a matrix or a slab stores its diagonal."""
+    return np.flatnonzero(matrix.indices == entry_rows(matrix) + first)
+
+
+def slab_of(matrix: sparse.csr_matrix, rows: range) -> sparse.csr_matrix:
+    """Those rows of the matrix, unless it has no others."""
+    if matrix.shape[0] == len(rows):
+        return matrix
+    starts = matrix.indptr[rows.start : rows.stop + 1]
+    own = slice(starts[0], starts[-1])
+    return sparse.csr_matrix((matrix.data[own], matrix.indices[own], starts - starts[0]), (len(rows), matrix.shape[1]))
+
+
 def slots_of(starts: np.ndarray, columns: np.ndarray, rows: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Where compressed rows with sorted `columns` store the entries in these `rows` and `wanted` columns."""
     size = len(starts) - 1
@@ -43,25 +62,33 @@ def plus_diagonal(matrix: sparse.csr_matrix, values: np.ndarray | float) -> spar
     return sparse.csr_matrix((np.append(entries.data, values + 0.0 * diagonal), places), matrix.shape)
 
 
-def in_extended_precision(matrix: sparse.csr_matrix, weights: np.ndarray) -> tuple[sparse.csr_matrix, bool]:
-    """L in long doubles, and whether it conserves mass. A column that did so but for rounding now does exactly."""
-    precise = with_values(matrix, matrix.data.astype(np.longdouble))
-    leak = precise.T @ weights
-    rounding = np.abs(leak) <= 16 * np.finfo(float).eps * (abs(matrix).T @ weights)
-    precise.setdiag(precise.diagonal() - rounding * leak / weights)
+def in_extended_precision(
+    matrix: sparse.csr_matrix, weights: np.ndarray, rows: range, group: Team
+) -> tuple[sparse.csr_matrix, bool]:
+    """L in long doubles, and whether it conserves mass. A column that did so but for rounding now does exactly.
+
+    Each rank of the group gives and gets the slab of its `rows`.
+    """
+    precise, own = with_values(matrix, matrix.data.astype(np.longdouble)), slice(rows.start, rows.stop)
+    leak = group.sum(precise.T @ weights[own])
+    rounding = np.abs(leak) <= 16 * np.finfo(float).eps * group.sum(abs(matrix).T @ weights[own])
+    precise.data[diagonal_slots(matrix, rows.start)] -= (rounding * leak / weights)[own]
     return precise, bool(rounding.all())
 
 
 class Shifted:
-    """Builds I - size L - diag(extra), with the pattern of L. Other `entries` may stand for those of L."""
+    """Builds I - size L - diag(extra), with the pattern of L or of its slab."""
 
-    def __init__(self, operator: sparse.csr_matrix) -> None:
-        self.operator = operator
-        self._diagonal = np.flatnonzero(operator.indices == entry_rows(operator))
+    def __init__(self, operator: sparse.csr_matrix, first: int = 0) -> None:
+        self.operator, self._diagonal = operator, diagonal_slots(operator, first)
 
-    def __call__(
-        self, size: float, extra: np.ndarray | float = 0.0, entries: np.ndarray | None = None
-    ) -> sparse.csr_matrix:
-        values = np.multiply(-size, self.operator.data if entries is None else entries, dtype=complex)
-        values[self._diagonal] += 1 - extra
-        return with_values(self.operator, values)
+    def __call__(self, size: float) -> sparse.csr_matrix:
+        return with_values(self.operator, self.stack(np.array([size]))[0])
+
+    def stack(
+        self, sizes: np.ndarray, extra: np.ndarray | float = 0.0, entries: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The stored values for each of the `sizes`, as (size, entry). Other `entries` may stand for those of L."""
+        values = np.multiply(-sizes[:, None], self.operator.data if entries is None else entries, dtype=complex)
+        values[:, self._diagonal] += 1 - extra
+        return values

@@ -81,6 +81,6 @@ def test_the_systems_petsc_is_used_only_beside_the_systems_libraries(own, engine
 @pytest.mark.parametrize(("limit", "solver"), [("LARGEST_FOR_OWN_LU", "mumps"), ("LARGEST_FACTORED", "bcgs")])
 def test_large_grids_get_another_solver(monkeypatch, capfd, limit, solver):
     default = pk.solve("kolmogorov-2d", **TINY)
-    monkeypatch.setattr(f"pykolmo_mpi.engines.backends.petsc.{limit}", 5)
+    monkeypatch.setattr(f"pykolmo_mpi.engines.backends.petsc.solver.{limit}", 5)
     assert abs(pk.solve("kolmogorov-2d", petsc_options="-ksp_view", **TINY).density - default.density).max() < 1e-9
     assert solver in capfd.readouterr().out

@@ -37,7 +37,10 @@ def test_64_bit_indices(ranks):
 def test_no_parallel_petsc_object_is_left_to_the_garbage_collector():
     program = """
 import gc, pykolmo_mpi as pk
+from pykolmo_mpi.engines.backends.petsc.solver import Solver
 gc.disable()
+made, make = [], Solver.__init__  # kept, or the last reference would take their objects out of sight
+Solver.__init__ = lambda solver, *arguments: made.append(solver) or make(solver, *arguments)
 pk.solve("kolmogorov-2d", nx=12, np=4, p_max=2, ranks_per_mode=2)
 from petsc4py import PETSc
 assert {found.handle for found in gc.get_objects() if type(found) in (PETSc.Mat, PETSc.KSP, PETSc.Vec)} == {0}

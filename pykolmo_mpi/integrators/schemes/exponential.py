@@ -10,199 +10,257 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engines.base import Workload
+from ...engines.base import BLOCK_VALUES, Workload
+from ...engines.costs import Shape
 from ...engines.sparse import SparseEngine
+from ...engines.use import Use
 from ...errors import Unstable
 from ...system.events import EventBlock
 from ...system.linear_system import LinearSystem
-from ...system.matrices import Shifted, in_extended_precision, plus_diagonal, scaled
-from ...system.step import multipliers
+from ...system.matrices import Shifted, in_extended_precision
+from ...system.step import PhaseIncrement, multipliers
 from ..base import Integrator, ZeroMode
-from ..krylov import propagate, vectors_kept
+from ..krylov import Resolvent, Solve, norms, propagate, vectors_kept
+from ..period import Period
 from ..time_grid import Stops
 
-TOLERANCE = 1e-10  # of each wavenumber's 2-norm, as a fraction of that of p = 0
-_SHIFT = 0.04  # as a fraction of the step
+TOLERANCE = 1e-10  # the least, of each wavenumber's 2-norm as a fraction of that of p = 0
+_SHIFT = 0.04  # as a fraction of the step, at that tolerance. The best is larger for fewer digits
 _RATIOS = (2, 100)  # step/shift may range over these before the matrix is factored again
 _MAX_STEPS = 1024
-_EMPTY, _MOST_TRAPS = 1e-9, 64  # a trap with a smaller share of the mass holds no mode that matters
-_USUAL_SOLVES = 40  # for each output time
-
-Solve = Callable[[np.ndarray], np.ndarray]
+_REFINED_RESIDUAL = 1e-7  # of each of the two solves of a refinement
 
 
-class _Arnoldi(NamedTuple):
-    """What the iteration needs of one M. See `propagate`."""
+class _Generators(NamedTuple):
+    """The M of some wavenumbers in one period. See `Resolvent`."""
 
-    factor: Callable[[float], Solve]  # takes the shift
+    factor: Callable[[np.ndarray, np.ndarray], Solve]  # takes the numbers of some of them, and their shifts
     invariant: np.ndarray | None = None
-    frequencies: np.ndarray | None = None
+    frequencies: np.ndarray | None = None  # in radians per unit of time
 
 
-class _Period:
-    """The system from one break to the next, as it is at a time `t` between them. Its unknowns have that `scale`."""
+def _digits(accuracy: float) -> float:
+    return -math.log10(min(max(accuracy, TOLERANCE), 0.01))
 
-    def __init__(self, system: LinearSystem, t: float, scale: np.ndarray) -> None:
-        self._system, self._t, self._scale = system, t, scale
-        self.rates, ((self._diffusion, self._hops),) = system.rates_at(t), system.generators(np.array([t]))
-        jumps = system.events.jumps(t) if system.events and system.events.jumps else ()
-        self._has_jumps, self._turns = bool(jumps), bool(self._hops) or any(jump.transition.turns for jump in jumps)
-        self.operator = self._diffusion
-        if jumps:
-            origin = system.event_block(np.zeros((1, system.wavenumber_size)))
-            self.operator = plus_diagonal(self._diffusion + origin.generator(0, t).real, 0)
-        self.on_live = self._scaled(self.operator)
 
-    def adopt_zero(self, densities: np.ndarray) -> None:
-        """Arnoldi converges best if the phase stands still where the mass is, so its `mean_rates` are taken out."""
-        system, speeds = self._system, self.rates.copy()
-        speeds[: system.wavenumber_size] += self._hops.speeds(system.weights) if self._hops else 0
-        self.mean_rates = system.shared_rates(speeds, system.occupation(densities))
-        self.traps = self._find_traps(densities) if system.has_traps else None
-
-    def at(self, p: np.ndarray, events: EventBlock) -> Shifted:
-        """M, but for its rates."""
-        if not self._turns:
-            return self.on_live
-        matrix = self._hops.matrix(p) if self._hops else self._diffusion
-        return self._scaled(plus_diagonal(matrix + events.generator(0, self._t), 0) if self._has_jumps else matrix)
-
-    def _scaled(self, operator: Any) -> Shifted:
-        return Shifted(scaled(operator, self._scale * self._system.live, 1 / self._scale))
-
-    def _find_traps(self, densities: np.ndarray) -> np.ndarray:
-        """Unknowns at which a mode can last at any wavenumber: peaks of the density, and extremes of a rate.
-
-        Each is compared with those that its mass flows to. So a stopping wall, which has none, is a peak.
-        """
-        flows, occupation = self._diffusion.tocoo(), self._system.occupation(densities)
-        targets, sources = flows.row[flows.data != 0], flows.col[flows.data != 0]
-        found = np.zeros(self._system.size, dtype=bool)
-        for values in (densities[-1] * self._system.live, *self.rates, *-self.rates):
-            found |= np.bincount(sources, values[targets] > values[sources], len(found)) == 0
-        traps = np.flatnonzero(found & (occupation > _EMPTY))
-        traps = traps[np.unique(self.rates[:, traps], axis=1, return_index=True)[1]]
-        return traps[np.argsort(-occupation[traps])[:_MOST_TRAPS]]
+def _usual_solves(accuracy: float) -> float:
+    """For each output time."""
+    return 8 + 3.4 * _digits(accuracy)
 
 
 class Exponential(Integrator):
-    """It works on sqrt(weights) * v, whose 2-norm is that of the function."""
+    """It works on `system.scale` * v, whose 2-norm is that of the function. In a group it holds its rank's share."""
 
     name, follows_breaks = "exponential", True
 
     def __init__(self, system: LinearSystem, engine: SparseEngine, times: np.ndarray, time_grid: None = None) -> None:
         super().__init__(system, engine, times)
-        self._scale = np.sqrt(system.weights if system.norm_weights is None else system.norm_weights)
+        self._rows = engine.rows(system.size)
+        self._own = slice(self._rows.start, self._rows.stop)
         self._stops = Stops(system.t0, times, system.dates, system.breaks)
-        periods = [_Period(system, t, self._scale) for t in self.read_at.tolist()]
+        periods = [Period(system, t, engine) for t in self.read_at.tolist()]
         middles = system.t0 + np.cumsum(self._stops.intervals) - self._stops.intervals / 2
         self._periods = [periods[n] for n in np.searchsorted(system.breaks, middles)]  # for each interval
         self._origin = system.event_block(np.zeros((1, system.wavenumber_size)))
-        self._steps = np.ones(len(self._stops.intervals), dtype=int)  # per interval; more only where Arnoldi needs them
+        if all(period.shares_pattern for period in periods):
+            held = min(BLOCK_VALUES // max(period.operator.nnz for period in periods), system.block_limit(BLOCK_VALUES))
+            self.block = max(int(min(engine.stack_limit(system), held)), 1) if engine.stacks else 1
+
+    @classmethod
+    def noise_at(cls, accuracy: float) -> float:
+        return max(cls.noise, 2 * accuracy)
 
     @classmethod
     def cost(cls, engine: Any, workload: Workload, steps: int) -> tuple[float, float]:
-        (solve, factor, memory), size, periods = engine.lu_cost(workload), workload.unknowns, 1 + workload.breaks
+        size, periods, accuracy = workload.unknowns, 1 + workload.breaks, workload.accuracy
+        stops, solves = workload.outputs + workload.events.dates + workload.breaks, _usual_solves(accuracy)
+        solve, factor, memory = engine.solver_cost(
+            Shape(size, workload.widths), _SHIFT / stops, solves * stops / periods, _digits(accuracy) / 2
+        )
         filled = size * workload.events.jump_entries * (workload.events.jump_entries > 1)
         solve, factor = solve + 4e-9 * filled, factor + 5e-7 * filled
-        stops = workload.outputs + workload.events.dates + workload.breaks
-        seconds = periods * factor + _USUAL_SOLVES * stops * (solve + 6e-5 + 3e-8 * size)  # with Arnoldi's own work
+        seconds = periods * factor + solves * stops * (solve + 6e-5 + 3e-8 * size)  # with Arnoldi's own work
         memory += 16 * (vectors_kept(size) + 18 + workload.breaks * workload.entries) * size
         return (workload.wavenumbers + 1) * seconds, memory
 
     def solve_zero(self) -> ZeroMode:
-        live, start = self.system.live, self.system.start.astype(complex)
-        density = self._march(start, self._conserving, self._origin).real
-        masses = density * self.system.weights
+        system, steps = self.system, np.ones((1, len(self._stops.intervals)), dtype=int)
+        live, start, scale = system.live, system.start[None, self._own] + 0j, system.scale
+        if self._zero_is_plain:
+            # On a node, the lost mass would outweigh the rest in the norm, and leave that with too few digits.
+            scale = np.where(live, scale, scale / (10 * math.sqrt(max(band.size for band in system.bands))))
+        prepare = partial(self._plain, scale) if self._zero_is_plain else self._conserving
+        density = self._march(start, scale, prepare, self._origin, steps)[:, 0].real.copy()
+        masses = density * system.weights
         if (np.abs(masses @ live) < 1e-2 * np.abs(masses @ ~live)).any():
             # Beside so much absorbed mass, what is left needs a solve of its own.
-            alone = self._march(
-                start * live, lambda own: _Arnoldi(partial(self._factor, own.on_live, 0.0)), self._origin
-            )
-            density = np.where(live, alone.real, density)
-        return ZeroMode(density, self._steps)
+            alone = self._march(start * live[self._own], system.scale, self._on_live, self._origin, steps)
+            density = np.where(live, alone[:, 0].real, density)
+        return ZeroMode(density, steps[0])
 
     def adopt_zero(self, zero: ZeroMode) -> None:
+        """Its hints are the steps that p = 0 needed in each interval, which the others will need too."""
         self.zero, self._steps, self.effort = zero, zero.hints, float(zero.hints.mean())
-        self._tolerances = TOLERANCE * np.linalg.norm(zero.density * self.system.live * self._scale, axis=1)
-        for period in set(self._periods):
+        self._sizes = np.linalg.norm(zero.density * self.system.live * self.system.scale, axis=1)
+        for period in dict.fromkeys(self._periods):
             period.adopt_zero(zero.density)
         means = self._stops.intervals[:, None] * [period.mean_rates for period in self._periods]
         self._travelled = np.cumsum(means, axis=0)[[is_output for _, _, is_output in self._stops]]
 
     def evolve_real(self, wavenumbers: np.ndarray) -> np.ndarray:
-        states = []
-        for p, start in zip(wavenumbers, self.system.initial(wavenumbers), strict=True):
-            events = self.system.event_block(p[None])
-            state = self._march(start * self.system.live, partial(self._turning, p, events), events, self._tolerances)
-            states.append(state * np.exp(1j * (self._travelled @ multipliers(p, self.system.rate_rows)))[:, None])
-        return np.stack(states, axis=1)
+        if len(wavenumbers) > self.block:
+            blocks = np.array_split(wavenumbers, -(-len(wavenumbers) // self.block))
+            return np.concatenate([self.evolve_real(block) for block in blocks], axis=1)
+        system, steps = self.system, np.tile(self._steps, (len(wavenumbers), 1))
+        start, events = (
+            system.initial(wavenumbers)[:, self._own] * system.live[self._own],
+            system.event_block(wavenumbers),
+        )
+        prepare = partial(self._turning, wavenumbers, events)
+        states = self._march(start, system.scale, prepare, events, steps, max(self.accuracy, TOLERANCE) * self._sizes)
+        angles = np.einsum("ty,ky->tk", self._travelled, multipliers(wavenumbers, system.rate_rows))
+        states *= np.exp(1j * angles)[:, :, None]
+        return states
 
-    def _turning(self, p: np.ndarray, events: EventBlock, period: _Period) -> _Arnoldi:
-        spin = 1j * (multipliers(p, self.system.rate_rows) @ (period.rates - period.mean_rates[:, None]))
-        frequencies = None if period.traps is None else spin.imag[period.traps]
-        return _Arnoldi(partial(self._factor, period.at(p, events), spin), frequencies=frequencies)
+    @property
+    def _zero_is_plain(self) -> bool:
+        """Whether p = 0 is solved like any other. Only a line has cells so small that round-off would leak mass."""
+        return self.accuracy > TOLERANCE and self.system.band_count > 1
 
-    def _factor(self, operator: Shifted, spin: np.ndarray | float, shift: float) -> Solve:
-        self.engine.factor(operator(shift, shift * spin))
-        return self.engine.solve
+    def _turning(self, wavenumbers: np.ndarray, events: EventBlock, period: Period) -> _Generators:
+        def spins(nodes: slice | np.ndarray) -> np.ndarray:
+            return 1j * PhaseIncrement(period.rates[:, nodes] - period.mean_rates[:, None], 1.0).angles(wavenumbers)
 
-    def _conserving(self, period: _Period) -> _Arnoldi:
+        operator, entries = period.at(wavenumbers, events)
+
+        def factor(rows: np.ndarray, shifts: np.ndarray) -> Solve:
+            own = None if entries is None else entries[rows]
+            return self._factor(operator, shifts, shifts[:, None] * spins(self._own)[rows], own)
+
+        return _Generators(factor, frequencies=None if period.traps is None else spins(period.traps).imag)
+
+    def _plain(self, scale: np.ndarray, period: Period) -> _Generators:
+        return _Generators(lambda _, shifts: self._factor(period.scaled(scale), shifts))
+
+    def _on_live(self, period: Period) -> _Generators:
+        return _Generators(lambda _, shifts: self._factor(period.on_live, shifts))
+
+    def _conserving(self, period: Period) -> _Generators:
         """p = 0, with iterative refinement: round-off would otherwise leak mass like eps/dx^2."""
-        precise, conserving = in_extended_precision(period.operator, self.system.weights)
+        system, engine, scale = self.system, self.engine, self.system.scale[self._own]
+        precise, conserving = in_extended_precision(period.operator, system.weights, self._rows, engine.group)
 
-        def factor(shift: float) -> Solve:
-            self.engine.factor(Shifted(period.operator)(shift))
+        def factor(_: np.ndarray, shifts: np.ndarray) -> Solve:
+            roughly = self._factor(period.scaled(system.scale), shifts, refined=True)
 
-            def solve(vector: np.ndarray) -> np.ndarray:
-                rhs = vector / self._scale
-                solution = self.engine.solve(rhs)
-                residual = shift * (precise @ solution.real) - solution.real + rhs.real
-                return (solution + self.engine.solve(residual.astype(complex))) * self._scale
+            def solve(vectors: np.ndarray, members: np.ndarray, _: float) -> np.ndarray:
+                first = roughly(vectors, members, _REFINED_RESIDUAL)[0].real / scale
+                change = shifts[0] * (precise @ engine.whole(first, system.size))
+                residual = ((change - first + vectors.real / scale) * scale).astype(complex)
+                return first * scale + roughly(residual, members, _REFINED_RESIDUAL)
 
             return solve
 
-        invariant = self._scale if self.system.norm_weights is None else self.system.weights / self._scale
-        return _Arnoldi(factor, invariant if conserving else None)
+        return _Generators(factor, system.weights[self._own] / scale if conserving else None)
+
+    def _factor(
+        self,
+        operator: Shifted,
+        shifts: np.ndarray,
+        spins: np.ndarray | float = 0.0,
+        entries: np.ndarray | None = None,
+        refined: bool = False,
+    ) -> Solve:
+        engine, solves = self.engine, _usual_solves(self.accuracy) * len(self._periods) / len(set(self._periods))
+        # The solves begin with all the digits, and end with few.
+        digits = -math.log10(_REFINED_RESIDUAL) if refined else _digits(self.accuracy) / 2
+        use = Use(self.system, True, solves * (1 + refined), digits)
+        engine.factor_each(operator.operator, operator.stack(shifts, spins, entries), use)
+
+        def solve(vectors: np.ndarray, members: np.ndarray, residual: float) -> np.ndarray:
+            engine.tolerance = residual
+            return engine.solve_each(vectors, members)
+
+        return solve
 
     def _march(
         self,
         start: np.ndarray,
-        prepare: Callable[[_Period], _Arnoldi],
+        scale: np.ndarray,
+        prepare: Callable[[Period], _Generators],
         events: EventBlock,
+        steps: np.ndarray,
         tolerances: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Through the output times. Without `tolerances` this is p = 0, held to a relative error."""
-        state, states, shift = start * self._scale, list[np.ndarray](), np.inf
-        share = math.sqrt(1 + len(self.system.dates) + len(self.system.breaks))  # the errors between them add up
+        """Through the output times, to whole states as (time, wavenumber, unknown).
+
+        `steps` is (wavenumber, interval), and is raised where Arnoldi needs more. Without `tolerances` this is p = 0,
+        held to a relative error.
+        """
+        system, scale, states = self.system, scale[self._own], list[np.ndarray]()
+        start *= scale
+        state, accuracy = start, max(self.accuracy, TOLERANCE)
+        rtol = 0 if tolerances is not None else accuracy if self._zero_is_plain else accuracy / 10
+        share = math.sqrt(1 + len(system.dates) + len(system.breaks))  # the errors between them add up
         for k, (interval, (_, date, is_output)) in enumerate(zip(self._stops.intervals, self._stops, strict=True)):
-            steps, done = int(self._steps[k]), 0
             if not k or self._periods[k] is not self._periods[k - 1]:
-                (factor, invariant, frequencies), shift = prepare(self._periods[k]), np.inf
-            while done < steps:
-                step = interval / steps
-                if not _RATIOS[0] <= step / shift <= _RATIOS[1]:
-                    shift = _SHIFT * step
-                    solve = factor(shift)
-                atol, rtol = (
-                    (0, TOLERANCE / 10) if tolerances is None else (tolerances[len(states) :].min() / steps / share, 0)
-                )
-                turning = None if frequencies is None else shift * frequencies
-                moved = propagate(solve, state, step / shift, atol, rtol, invariant, turning)
-                # Round-off is relative to a step's start, so p = 0 may not lose too much in one.
-                if moved is not None and not (rtol and np.linalg.norm(moved) < 1e-5 * np.linalg.norm(state)):
-                    state, done = moved, done + 1
-                elif steps < _MAX_STEPS:
-                    steps, done, shift = 2 * steps, 2 * done, np.inf
-                else:
-                    raise Unstable(
-                        "the matrix exponential did not converge. Drift may swamp diffusion on this grid, or "
-                        "the solution may grow without bound; raise --nx, or lower --p-max"
-                    )
+                shift = _SHIFT * math.sqrt(_digits(0) / _digits(accuracy))
+                crossing = _Crossing(self.engine, prepare(self._periods[k]), len(state), system.size, shift)
+            atol = 0 if tolerances is None else tolerances[len(states) :].min() / share
+            crossing.cross(state, interval, steps[:, k], atol, rtol)
             if date is not None:
-                state = events.on_date(date, (state / self._scale)[None])[0] * self._scale
-                state *= 1 if tolerances is None else self.system.live
-            states += [state / self._scale] * is_output
-            if tolerances is None:  # what p = 0 needed, the others will need too
-                self._steps[k] = steps
-        return np.array(states)
+                state = events.on_date(date, self.engine.whole(state / scale, system.size))[:, self._own] * scale
+                state *= 1 if tolerances is None else system.live[self._own]
+            states += [state / scale] if is_output else []
+        return self.engine.whole(np.array(states), system.size)
+
+
+class _Crossing:
+    """Takes some wavenumbers across the intervals of one period. Each has its own steps, and its own shift."""
+
+    def __init__(self, engine: SparseEngine, generators: _Generators, count: int, nodes: int, shift: float) -> None:
+        self._engine, self._generators, self._nodes, self._share = engine, generators, nodes, shift
+        self._shifts, self._factored = np.full(count, np.inf), np.arange(count)
+
+    def cross(self, states: np.ndarray, interval: float, steps: np.ndarray, atol: float, rtol: float) -> None:
+        """Advances the `states` in place, and doubles their `steps` where Arnoldi does not converge."""
+        done, group = np.zeros(len(states), dtype=int), self._engine.group
+        while len(rows := np.flatnonzero(done < steps)):
+            resolvent, starts = (
+                self._resolvent(rows, interval / steps[rows]),
+                states[rows] if len(states) > 1 else states,
+            )
+            moved, found = propagate(
+                resolvent, starts, interval / steps[rows] / self._shifts[rows], atol / steps[rows], rtol
+            )
+            if rtol:  # round-off is relative to a step's start, so p = 0 may not lose too much in one
+                found &= ~(norms(moved, group) < 1e-5 * norms(starts, group))
+            states[rows[found]] = moved[found]
+            done[rows[found]] += 1
+            if (steps[failed := rows[~found]] >= _MAX_STEPS).any():
+                raise Unstable(
+                    "the matrix exponential did not converge. Drift may swamp diffusion on this grid, or "
+                    "the solution may grow without bound; raise --nx, or lower --p-max"
+                )
+            steps[failed], done[failed], self._shifts[failed] = 2 * steps[failed], 2 * done[failed], np.inf
+
+    def _resolvent(self, rows: np.ndarray, lengths: np.ndarray) -> Resolvent:
+        """For steps of these lengths. The matrices are factored again only if one of them is unfit, or missing."""
+        (factor, invariant, frequencies), ratios = self._generators, lengths / self._shifts[rows]
+        unfit = (ratios < _RATIOS[0]) | (ratios > _RATIOS[1])
+        self._shifts[rows[unfit]] = self._share * lengths[unfit]
+        if (
+            unfit.any()
+            or 2 * len(rows) <= len(self._factored)
+            or not set(rows.tolist()) <= set(self._factored.tolist())
+        ):
+            self._factored, self._solve = rows, factor(rows, self._shifts[rows])
+        places, solve = np.searchsorted(self._factored, rows), self._solve
+        return Resolvent(
+            lambda vectors, members, residual: solve(vectors, places[members], residual),
+            self._nodes,
+            self._engine.group,
+            self._engine.inexact,
+            invariant,
+            None if frequencies is None else self._shifts[rows, None] * frequencies[rows],
+        )

@@ -3,6 +3,8 @@
 import ctypes
 import re
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from ....errors import InputError
@@ -40,6 +42,31 @@ class PetscOptions:
         self._database = petsc.Options(PREFIX)
         for name, value in self.given.items():
             self._database.setValue(name, value)
+
+    @property
+    def method(self) -> str | None:
+        """Which kind of solver they ask for, if any: "multigrid", or "general" for all that needs no grid."""
+        if self.given.get("pc_type") == "mg" or any(
+            name.startswith(("mg_", "pc_mg_")) for name in self.given if "pc_type" not in self.given
+        ):
+            return "multigrid"
+        return (
+            "general"
+            if any(name.startswith(("pc_", "sub_", "mat_")) or name == "ksp_type" for name in self.given)
+            else None
+        )
+
+    @contextmanager
+    def defaults(self, values: dict[str, str]) -> Iterator[None]:
+        """For the block, adds settings that petsc4py has no call for, unless the user has given them."""
+        added = values.keys() - self.given.keys()
+        for name in added:
+            self._database.setValue(name, values[name])
+        try:
+            yield
+        finally:
+            for name in added:
+                self._database.delValue(name)
 
     def unused(self) -> list[str]:
         return [f"-{name}" for name in self.given if not self._used(name)]
