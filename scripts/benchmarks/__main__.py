@@ -13,6 +13,7 @@ BENCHMARKS = (
     "ranks",
     "growth",
     "startup",
+    "commands",
     "figures",
     "tolerance",
     "kills",

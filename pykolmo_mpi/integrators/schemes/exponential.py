@@ -198,8 +198,7 @@ class Exponential(Integrator):
         held to a relative error.
         """
         system, scale, states = self.system, scale[self._own], list[np.ndarray]()
-        start *= scale
-        state, accuracy = start, max(self.accuracy, TOLERANCE)
+        state, accuracy = start * scale, max(self.accuracy, TOLERANCE)
         rtol = 0 if tolerances is not None else accuracy if self._zero_is_plain else accuracy / 10
         share = math.sqrt(1 + len(system.dates) + len(system.breaks))  # the errors between them add up
         for k, (interval, (_, date, is_output)) in enumerate(zip(self._stops.intervals, self._stops, strict=True)):
