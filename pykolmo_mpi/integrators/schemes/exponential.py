@@ -179,7 +179,8 @@ class Exponential(Integrator):
 
         def solve(vectors: np.ndarray, members: np.ndarray, residual: float) -> np.ndarray:
             engine.tolerance = residual
-            return engine.solve_each(vectors, members)
+            solutions, engine.tolerance = engine.solve_each(vectors, members), 0.0
+            return solutions
 
         return solve
 
