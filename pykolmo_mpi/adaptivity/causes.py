@@ -27,11 +27,12 @@ def is_tied(solution: Solution, k: int) -> bool:
         return False
     far = constants.TIED_PROBE * plan.windows[k].p_max
     wavenumbers = np.outer([0, far, *plan.grain(k).returns_beyond(far)], np.eye(len(plan.windows))[k])
+    weights = integrator.system.weights * integrator.system.live
     try:
-        masses = np.abs(integrator.evolve(wavenumbers)[-1]) @ (integrator.system.weights * integrator.system.live)
+        masses = solution.spectrum.on_finest(wavenumbers, lambda states: np.abs(states[-1]) @ weights)
     except Unstable:
         return False
-    return solution.spectrum.team.broadcast(bool(masses[1:].max() > masses[0] / 2))
+    return bool(masses[1:].max() > masses[0] / 2)
 
 
 def is_noiseless(solution: Solution, k: int) -> bool:

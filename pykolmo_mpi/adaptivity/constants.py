@@ -34,8 +34,10 @@ MANY_TERMS = 1000  # a series that is still slow after these meets an atom, to a
 
 # The refinements
 AIM = 0.25  # the share of the tolerance that one source aims for, as there are about four
+SHARED_OUT = 0.6  # of the tolerance that is left, for a refinement may fall short of its aim
 CELL_GROWTH, CELL_RATIO = (1.3, 2), 1.5  # nearer grids differ by too little to measure; farther ones waste time
 P_GROWTH = (1.1, 2.5)  # the decay is extrapolated, and is not trusted farther than this
+SPARE_TERMS = 3  # the factor by which p_max aims lower where its terms are interpolated, and so cost little
 RANGE_GROWTH, RANGE_COST = 0.12, 1.3  # the share of cells added at an end, about a deviation; and the cost of that
 STEP_GROWTH = (2, 16)  # the factor on the steps that the exponential's cost is set against; beyond it, a mere guess
 RECENTRED, MOST_TURNS = 0.5, 4  # a new centre must shrink the error to this; and it may lie so many widths away
@@ -45,6 +47,11 @@ GROWTH_TIMES, MOST_FOR_GROWTH = 7, 2048  # at which a tilt's growth is read; and
 CELLS_OF_GROWTH, MOST_FOR_CELLS = 2, 8  # a cell over sqrt(a/growth), which gives nonsense at 5; the most factor on nx
 FEWEST_WAVENUMBERS = 32  # to which a first guess is cut, if it is over the budget
 FEWEST_STEPS = (2, 8)  # of a coarser run; with stops on the way, fewer would leave a short interval as it was
+DENSE_SAMPLES = 0.2  # where this share of the last wavenumbers had to be solved, so will that of any further ones
+DRAFT_STEPS = (
+    16  # with so many even steps, in two variables, the coarsest level serves as the draft; else the middle one
+)
+DRAFTED_COMPARISONS = 0.4  # of a run's cost; the middle level of three takes 2/7 of their steps
 
 # The controller
 NEGLIGIBLE = 0.1  # an error this far below another is not worth work of its own
@@ -54,7 +61,7 @@ CUTOFFS_FIRST = 30  # a cutoff within this factor of the worst error is mended f
 UNSETTLING, ROUGH_ORDER = 0.05, 2.5  # mending a larger error, or one of lower order, outdates the other differences
 FALLBACK_SHARE, USABLE_CDF = 0.1, 4e-3  # of the budget, to save what can be saved; and a cdf good enough to plot
 HOPELESS = 20  # a goal that would cost this many budgets is given up, if the cause is known
-FIRST_RUNS = 3  # the first guess and its comparisons cost this many times the guess alone
+FIRST_COMPARISONS = 2  # those of the first guess cost this many times those that follow a refinement
 CUSP = 0.5  # a density that goes like a lower power of the distance from a wall is beyond the reach of more cells
 BESIDE_ATOM = (512, 5000)  # wavenumbers, or values in all: enough to show the rest of a law, and done in a second
 TIED_PROBE = 30  # times p_max; a transform that has not halved by then would cost a thousand times as much

@@ -1,6 +1,8 @@
 """The loop: estimate each source of error, shrink the one that matters most, and stop when done or out of budget."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,8 @@ from . import constants, messages, remedies
 from .estimators import CDF, JOINT, MARGINAL, NORMS
 from .runs import Runs
 from .sources import Source
-from .x_sources import Cells, Range, Steps
-from .y_sources import Aliasing, Truncation
+from .x_sources import Cells, Iterations, Range, Steps
+from .y_sources import Aliasing, Interpolation, Truncation
 
 KINDS = ("x_grid", "x_range", "time", "window", "p_max")
 
@@ -45,9 +47,12 @@ class Controller:
         self._find_sources, self._last_resort = find_sources or make_sources, False
         self._limit = self._seconds = asked.budget or constants.DEFAULT_SECONDS
         self._gigabytes = asked.memory_budget or constants.DEFAULT_GIGABYTES
-        while self._exceeded(plan, constants.FIRST_RUNS) and (cheaper := remedies.cheaper(plan, asked)) != plan:
+        while (
+            self._exceeded(plan, 1 + constants.FIRST_COMPARISONS * runs.comparison_share(plan))
+            and (cheaper := remedies.cheaper(plan, asked)) != plan
+        ):
             plan = cheaper
-        self.solution = self._solve(plan)
+        self.solution = self._whole = self._solve(plan)  # the first may be a draft, while the cells are refined
         self.sources = self._find_sources(self.solution, asked)
         self._measure()
 
@@ -92,14 +97,23 @@ class Controller:
             if cause := own.rules_out(self.solution, norm):
                 self.obstacles.append(messages.blocked(own, cause))
                 return False
-        while sum(source.error[norm] for source in self.sources) > tolerance:
+        while True:
+            met = sum(source.error[norm] for source in self.sources) <= tolerance
             worst = max((source.error[norm] for source in self.sources if source in stuck), default=0)
             floor = worthwhile_error(tolerance, worst, len(self.sources), self._last_resort)
             waiting = [source for source in self.sources if source not in stuck and source.error[norm] > floor]
-            if not (source := most_urgent(sorted(waiting, key=tried.count), norm, self._last_resort)):
-                return False
+            source = None if met else most_urgent(sorted(waiting, key=tried.count), norm, self._last_resort)
+            if self.solution is not self._whole and not (source and source.in_drafts):
+                # Other cells that must be refined too go first, for a whole run would then be repeated.
+                source = most_urgent(also_due(waiting, norm, tolerance), norm, self._last_resort)
+                if not source:
+                    stuck += [] if self._complete() else [own for own in self.sources if own.in_drafts]
+                    continue
+            if not source:
+                return met
             tried.append(source)
-            affordable = not self._exceeded(self.solution.plan, 1)
+            plan = self._in_full(self.solution.plan)
+            affordable = not self._exceeded(plan, self._runs.comparison_share(plan) + (plan != self.solution.plan))
             confirmed = affordable and source.confirm(self.solution, self._runs, norm, tolerance)
             if confirmed or self._refine(source, norm, tolerance):
                 self._measure()
@@ -108,28 +122,61 @@ class Controller:
         return True
 
     def _refine(self, source: Source, norm: int, tolerance: float) -> bool:
-        before, growth = self.solution, source.growth(norm, max(source.error[norm] / (constants.AIM * tolerance), 1))
+        aim = aim_for([own.error[norm] for own in self.sources], tolerance)
+        growth, now = source.growth(norm, max(source.error[norm] / aim, 1)), self.solution
         # If the budget will not bear the refinement that is wanted, it may bear the least one.
         for part in (growth, 1):
-            plan = source.refined(before, self._runs, norm, part)
+            plan = self._in_full(source.refined(now, self._runs, norm, part))
             if not (obstacle := self._obstacle(source, plan, norm, growth)):
                 break
         else:
             self.obstacles.append(str(obstacle))
             return False
+        if source.in_drafts and (draft := self._runs.draft_of(plan)) != plan:
+            with suppress(Unstable):  # the whole run then takes the remedies
+                before = self._runs.draft(now)
+                self.solution = self._runs.solve(draft, like=before)
+                self._compare(source, before, norm, tolerance)
+                return True
+        comparable = now is self._whole
+        if not self._adopt(plan, source, now if source.adds_wavenumbers else None):
+            return False
+        if comparable and source in self.sources:
+            self._compare(source, now, norm, tolerance)
+        source.stale |= not comparable
+        return True
+
+    def _compare(self, source: Source, before: Solution, norm: int, tolerance: float) -> None:
+        if source.compare(self.solution, before, self._runs, norm, tolerance):
+            for other in self.sources:
+                other.stale |= other is not source
+
+    def _in_full(self, plan: Plan) -> Plan:
+        """A plan with the time steps of the last whole run, if it was made from a draft."""
+        return plan if self.solution is self._whole else replace(plan, steps=self._whole.plan.steps)
+
+    def _complete(self) -> bool:
+        """Solves the draft's grid in full. If that fails, the last whole run stands, and its errors are found anew."""
+        cells = next(source for source in self.sources if source.in_drafts)
+        if not (done := self._adopt(self._in_full(self.solution.plan), cells)):
+            self.solution = self._whole
+            self.sources = self._find_sources(self.solution, self._asked)
+        self._measure()
+        return done
+
+    def _adopt(self, plan: Plan, source: Source, base: Solution | None = None) -> bool:
+        """Makes the plan's solution, or that of a stable one near it, the best. Returns False if there is none."""
         try:
-            self.solution = self._runs.solve(plan, before if source.adds_wavenumbers else None)
+            solution = self._runs.solve(plan, base)
         except Unstable:
             try:
-                self.solution = self._solve(plan, failures=1)
+                solution = self._solve(plan, failures=1)
             except Unstable as error:  # the last run still stands
                 self.obstacles.append(messages.blocked_by_instability(source, error))
                 return False
-        if self.solution.plan is not plan or _method(plan) != _method(before.plan):
-            self.sources = self._find_sources(self.solution, self._asked)
-        elif source.compare(self.solution, before, self._runs, norm, tolerance):
-            for other in self.sources:
-                other.stale |= other is not source
+        if solution.plan is not plan or _method(plan) != _method(self._whole.plan):
+            self.sources = self._find_sources(solution, self._asked)
+        self.solution = self._whole = solution
         return True
 
     def _solve(self, plan: Plan, failures: int = 0) -> Solution:
@@ -150,12 +197,13 @@ class Controller:
     def _obstacle(self, source: Source, plan: Plan, norm: int, growth: float) -> str | None:
         if source.held_by:
             return messages.held(source)
-        cause, now = source.cause(self.solution, norm, growth), self._runs.cost(self.solution.plan).seconds
+        cause, now = source.cause(self.solution, norm, growth), self._runs.cost(self._whole.plan).seconds
         whole_way = 0 if self._last_resort else min(growth, 1e100) ** source.cost_power * now
         if cause and (cause.key in messages.INCURABLE or whole_way > constants.HOPELESS * self._seconds):
             return messages.blocked(source, cause)
-        # Comparisons with coarser runs follow a refinement, and cost about as much again.
-        if limit := self._exceeded(plan, 2, now * source.adds_wavenumbers):
+        if limit := self._exceeded(
+            plan, self._runs.new_share(plan) + self._runs.comparison_share(plan), now * source.adds_wavenumbers
+        ):
             return messages.blocked(source, cause, limit, self._gigabytes if limit == "memory" else self._seconds)
         return None
 
@@ -168,9 +216,10 @@ class Controller:
 
     def _measure(self) -> None:
         team = self.solution.spectrum.team
+        sources = [source for source in self.sources if source.in_drafts or self.solution is self._whole]
         with team.together():
-            measured = [source.measure(self.solution, self._runs) for source in self.sources]
-        for source, error in zip(self.sources, team.broadcast(measured), strict=True):
+            measured = [source.measure(self.solution, self._runs) for source in sources]
+        for source, error in zip(sources, team.broadcast(measured), strict=True):
             source.error = error
 
 
@@ -178,7 +227,8 @@ def make_sources(solution: Solution, asked: Options) -> list[Source]:
     """Every source of error in a plan: the step sizes first, and then the cutoffs."""
     plan, axes = solution.plan, solution.plan.grid.diffusing
     steps: list[Source] = [Steps(solution, asked)] if plan.steps else []
-    in_y = [kind(k, asked) for k in range(len(plan.windows)) for kind in (Aliasing, Truncation)]
+    in_y: list[Source] = [kind(k, asked) for k in range(len(plan.windows)) for kind in (Aliasing, Truncation)]
+    in_y += [Interpolation(0, asked)] * bool(plan.interpolate) + [Iterations(0, asked)] * bool(plan.accuracy)
     return [*(Cells(solution, k, asked) for k in axes), *steps, *(Range(k, asked) for k in axes), *in_y]
 
 
@@ -187,12 +237,26 @@ def _method(plan: Plan) -> tuple[Any, ...]:
     return plan.scheme, *((axis.fitted, axis.boundary) for axis in plan.axes)
 
 
+def aim_for(errors: list[float], tolerance: float) -> float:
+    """The error at which a refinement aims. The large sources share most of what the small ones leave."""
+    small = [error for error in errors if error <= constants.AIM * tolerance]
+    left = constants.SHARED_OUT * (tolerance - sum(small))
+    return max(constants.AIM * tolerance, left / max(len(errors) - len(small), 1))
+
+
 def worthwhile_error(tolerance: float, stuck: float, count: int, last_resort: bool) -> float:
     """The size below which none of `count` sources is refined, when the largest that cannot be is `stuck`."""
     if stuck < tolerance:
         return (tolerance - stuck) / count
     # Beside an error that cannot shrink, there is no gain in making the others far smaller.
     return max(tolerance / count, constants.NEGLIGIBLE * stuck * (not last_resort))
+
+
+def also_due(sources: list[Source], norm: int, tolerance: float) -> list[Source]:
+    """The cells that are sure to need refinement. None while a cutoff is so far off that their errors may change."""
+    if any(source.error[norm] > max(constants.COARSE, tolerance) and not source.is_step for source in sources):
+        return []
+    return [source for source in sources if source.in_drafts and source.error[norm] > constants.SHARED_OUT * tolerance]
 
 
 def most_urgent(sources: list[Source], norm: int, last_resort: bool) -> Source | None:

@@ -9,10 +9,11 @@ import numpy as np
 
 from ..discretization.plan import Plan
 from ..discretization.restriction import Restriction
+from ..fourier.interpolation import Samples
 from ..fourier.solution import Solution
 from ..options.options import flag
 from ..storage.evidence import Comparison, Evidence, StepEvidence, XDensity
-from .constants import LEAST_PEAK, UNKNOWN
+from .constants import DENSE_SAMPLES, LEAST_PEAK, UNKNOWN
 from .estimators import MASS, NORMS, Difference, discretisation_error, errors, relative_size
 
 
@@ -21,6 +22,7 @@ class Quantity(ABC):
 
     subject: str | None = None  # its name in messages, if it is not a density
     depth = 1  # the coarser runs with which each step size is compared at first
+    drafts = False  # whether its error in x shows as well in a run that is not extrapolated in time
 
     def sizes(self, solution: Solution) -> np.ndarray:
         """For each norm, that of which a `difference` must be taken as a share, if it is not one already."""
@@ -39,8 +41,11 @@ class Quantity(ABC):
         """The most wavenumbers that it can need, for the cost model."""
 
     @abstractmethod
-    def cover(self, solution: Solution) -> np.ndarray:
-        """Solves the wavenumbers that it needs and that are not yet known. Returns those that it reports."""
+    def cover(self, solution: Solution, like: Solution | None = None) -> np.ndarray:
+        """Solves the wavenumbers that it needs and that are not yet known. Returns those that it reports.
+
+        A run that is only to be compared with another may take the wavenumbers of that one, which it is `like`.
+        """
 
     @abstractmethod
     def difference(self, fine: Solution, coarse: Solution) -> tuple[np.ndarray, Any]:
@@ -53,7 +58,7 @@ class CharacteristicFunction(Quantity):
     subject = "the characteristic function"
 
     def __init__(self, wavenumbers: np.ndarray, needs_steps: bool = False) -> None:
-        self._needs_steps = needs_steps
+        self._needs_steps, self.drafts = needs_steps, not needs_steps
         self._wavenumbers = np.unique(np.vstack([0 * wavenumbers[:1], wavenumbers]), axis=0)
 
     def suits_exponential(self, solution: Solution) -> bool:
@@ -62,7 +67,7 @@ class CharacteristicFunction(Quantity):
     def count(self, plan: Plan) -> int:
         return len(self._wavenumbers)
 
-    def cover(self, solution: Solution) -> np.ndarray:
+    def cover(self, solution: Solution, like: Solution | None = None) -> np.ndarray:
         solution.spectrum.solve(self._wavenumbers)
         return self._wavenumbers
 
@@ -74,11 +79,29 @@ class CharacteristicFunction(Quantity):
 class Density(Quantity):
     """The density on the plan's grid: the joint one, or the marginal alone."""
 
-    def count(self, plan: Plan) -> int:
-        return plan.wavenumber_count + len(plan.windows)  # with a probe for each window
+    drafts = True
 
-    def cover(self, solution: Solution) -> np.ndarray:
-        solution.spectrum.cover(solution.lattice, solution.plan.drop_below)
+    def __init__(self) -> None:
+        self._added = 0, 1.0  # to the first samples in the latest run; and the share of its upper half that was solved
+
+    def count(self, plan: Plan) -> int:
+        count, (added, late_share) = plan.wavenumber_count, self._added
+        if plan.interpolate:
+            first = len(Samples.first(count, plan.interpolate).indices)
+            count = min(
+                count, max(first + added, round(count * late_share) if late_share > DENSE_SAMPLES and added else 0)
+            )
+        return count + len(plan.windows)  # with a probe for each window
+
+    def cover(self, solution: Solution, like: Solution | None = None) -> np.ndarray:
+        solution.cover(like)
+        if error := solution.plan.interpolate:
+            count = len(solution.lattice)
+            solved = solution.samples.indices if solution.samples else np.arange(count)
+            self._added = (
+                len(solved) - len(Samples.first(count, error).indices),
+                2 * (solved >= count / 2).sum() / count,
+            )
         return solution.lattice.wavenumbers
 
     def difference(self, fine: Solution, coarse: Solution) -> tuple[np.ndarray, Any]:
@@ -124,11 +147,11 @@ def _x_density(solution: Solution) -> XDensity:
 
 def _joint_difference(fine: Solution, coarse: Solution) -> float:
     team, restrict = fine.spectrum.team, Restriction(fine.plan.grid, coarse.plan.grid)
-    ours = fine.spectrum.blocks(fine.lattice, restrict if fine.plan.axes != coarse.plan.axes else None)
+    ours = fine.inverted(restrict if fine.plan.axes != coarse.plan.axes else None)
     grid, largest = coarse.plan.grid, np.zeros((2, 2, len(fine.plan.times)))  # difference or density; anywhere or free
     free = grid.field(math.prod(np.ix_(*(1 - axis.stopping for axis in grid.axes)))) > 0
     with team.together():
-        for (time, nodes, one), (_, _, other) in zip(ours, coarse.spectrum.blocks(fine.lattice), strict=True):
+        for (time, nodes, one), (_, _, other) in zip(ours, coarse.inverted(), strict=True):
             sizes = [np.abs(a).max(axis=tuple(range(1, a.ndim))) for a in (one - other, one)]
             found = [[own.max(initial=0), own[free[nodes]].max(initial=0)] for own in sizes]
             largest[..., time] = np.maximum(largest[..., time], found)

@@ -32,12 +32,13 @@ class Source(ABC):
         error: Its latest estimate, in each norm.
         is_step: Whether it is a step size, whose error shows only between two runs.
         adds_wavenumbers: Whether refining it keeps the wavenumbers that are solved.
+        in_drafts: Whether it is measured and refined in drafts; see `Runs.draft_of`.
         cost_power: The whole cost of a refinement goes like this power of `growth`.
     """
 
     kind: str
     options: tuple[str, ...]
-    is_step = adds_wavenumbers = stale = False
+    is_step = adds_wavenumbers = in_drafts = stale = False
     cost_power = 1
 
     def __init__(self, axis: int, asked: Options) -> None:
@@ -106,7 +107,11 @@ class StepSize(Source):
         return runs.quantity.error(self.differences, self.nominal, self._highest) / sizes
 
     def growth(self, norm: int, shrink: float) -> float:
-        return min(shrink, 1e100) ** (1 / self.order(norm))  # beside a vanishing density, an error may be huge
+        order, shrink = self.order(norm), min(shrink, 1e100)  # beside a vanishing density, an error may be huge
+        if len(self.differences) == 1 and order > 3:  # the next run will also show that the order is above 2
+            order, ratio = order - 1, self.differences[0].ratio
+            shrink = max(shrink * (ratio**2 - 1) / (ratio**order - 1), 1)
+        return shrink ** (1 / order)
 
     def confirm(self, solution: Solution, runs: Runs, norm: int, tolerance: float) -> bool:
         hopeful = self.held_by or self.error[norm] < constants.HOPEFUL * tolerance
@@ -124,20 +129,24 @@ class StepSize(Source):
 
     def _descend(self, solution: Solution, runs: Runs, depth: int) -> bool:
         """Takes `depth` differences afresh, from the solution downwards. Returns False if there is no room."""
-        plans = [solution.plan]
+        plans = [self._compared(solution.plan, runs)]
         while len(plans) <= depth and (coarser := self.coarser(plans[-1])):
             plans.append(coarser)
         if len(plans) <= depth:
             return False
         found: list[Difference] = []
+        solution = solution if plans[0] == solution.plan else runs.draft(solution)
         for plan in plans[1:]:
             try:
-                fine, solution = solution, runs.solve(plan)
+                fine, solution = solution, runs.solve(plan, like=solution)
             except Unstable:  # so coarse a run shows nothing; a finer one must be compared instead
                 break
             found.insert(0, self._difference(fine, solution, runs))
         self.differences = found or self.differences
         return len(found) == depth
+
+    def _compared(self, plan: Plan, runs: Runs) -> Plan:
+        return runs.draft_of(plan) if self.in_drafts else plan
 
     def _difference(self, fine: Solution, coarse: Solution, runs: Runs) -> Difference:
         return Difference(self.count(fine.plan) / self.count(coarse.plan), *runs.difference(fine, coarse))

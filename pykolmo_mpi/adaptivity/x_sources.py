@@ -11,6 +11,7 @@ from ..fourier.solution import Solution
 from ..integrators import DEFAULT_DENSE, INTEGRATORS
 from ..options.options import Options
 from ..planning.chain_pilot import escaping_weight, has_weights
+from ..planning.remote_walls import remote_walls
 from . import causes, constants, estimators, remedies
 from .estimators import JOINT
 from .runs import Runs
@@ -20,7 +21,7 @@ from .sources import Cause, Source, StepSize
 class Cells(StepSize):
     """The cells of one x axis."""
 
-    kind, options = "x_grid", ("nx",)
+    kind, options, in_drafts = "x_grid", ("nx",), True
 
     def __init__(self, solution: Solution, axis: int, asked: Options) -> None:
         super().__init__(axis, asked, _nominal_order(solution, axis), solution.plan.axes[axis].order)
@@ -30,7 +31,7 @@ class Cells(StepSize):
         features = solution.plan.grid.features(solution.problem)[self.axis]
         missed = solution.plan.axes[self.axis].unresolved(features.bumps)
         self._at_wall, self._wall = causes.singular_wall_error(solution, self.axis)
-        self._floor = 0 if solution.plan.steps else solution.plan.noise
+        self._floor = 0 if solution.plan.steps else INTEGRATORS[solution.plan.scheme].noise
         measured = super().measure(solution, runs)
         measured[JOINT] += self._at_wall
         return np.maximum(measured, constants.UNKNOWN if missed else self._floor)
@@ -79,6 +80,9 @@ def _nominal_order(solution: Solution, k: int) -> float:
     if features.moving:
         return 1
     most = min(axis.order, order_of_gains(problem, solution.plan.grid, k))
+    if axis.stencil_order > 2:  # beside a wall that is out of reach, the density is a power of the distance
+        walls = remote_walls(problem, solution.plan.axes, k).values()
+        most = min([most, *(wall.density_power + 1 for wall in walls if wall.beta < 2)])
     # Where the density is singular at a wall, coarse grids show a higher order than fine ones keep.
     if any(place in (axis.low, axis.high) for place, _ in axis.foci):
         return min(2 if axis.fitted else 1.5, most)
@@ -120,6 +124,31 @@ class Steps(StepSize):
         nt, fewest = self.count(plan) // 2, constants.FEWEST_STEPS[len(plan.times) + len(plan.breaks) + plan.dates > 1]
         fewest = max(fewest, plan.dates)
         return replace(plan, steps=plan.steps._replace(nt=nt)) if plan.steps and nt >= fewest else None
+
+
+class Iterations(Source):
+    """The iterations of an integrator or an engine, if they stop before rounding does."""
+
+    kind, options = "time", ("accuracy",)
+
+    def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
+        noise = solution.plan.noise - INTEGRATORS[solution.plan.scheme].noise
+        if not solution.plan.windows:
+            return np.full(len(runs.quantity.sizes(solution)), noise)
+        # Each term of the series has that share of the first one as its error.
+        sizes = solution.amplitudes, np.abs(solution.characteristic)
+        joint, marginal = (float((own[:, 0] / (own.mean(axis=1) + estimators.TINY)).max()) for own in sizes)
+        return noise * estimators.errors(joint, marginal, math.log(len(solution.lattice)), 1)
+
+    def growth(self, norm: int, shrink: float) -> float:
+        self._shrink = shrink
+        return 1
+
+    def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
+        """Far enough for the spectrum to grow further, for digits are cheap beside another run."""
+        return replace(
+            solution.plan, accuracy=float(f"{constants.NEGLIGIBLE * solution.plan.accuracy / self._shrink:.0e}")
+        )
 
 
 class Range(Source):

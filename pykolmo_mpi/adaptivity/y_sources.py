@@ -1,6 +1,7 @@
 """The sources of error in y: the width of the window, and the largest wavenumber."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,9 +50,7 @@ class Aliasing(_OfWindow):
         """The same wavenumbers round a better centre, which costs nothing; or else a window twice as wide."""
         plan, window = solution.plan, solution.plan.windows[self.axis]
         centres = [] if self._asked.y_center else self._centres(solution)
-        moved = [
-            Solution(solution.problem, plan.with_window(self.axis, center=at), solution.spectrum) for at in centres
-        ]
+        moved = [solution.recentred(self.axis, at) for at in centres]
         sizes = solution.spectrum.team.broadcast([self.measure(other, runs)[norm] for other in moved])
         if sizes and min(sizes) < constants.RECENTRED * self.error[norm]:
             return plan.with_window(self.axis, center=solution.spectrum.team.broadcast(centres[np.argmin(sizes)]))
@@ -65,6 +64,21 @@ class Aliasing(_OfWindow):
         return [float(gap + (turn + 0.5) * window.width) for turn in range(-turns, turns)]
 
 
+class Interpolation(Source):
+    """The wavenumbers that are not solved."""
+
+    kind, options, adds_wavenumbers = "p_max", ("interpolate",), True
+
+    def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
+        return errors(*solution.interpolation_errors)
+
+    def growth(self, norm: int, shrink: float) -> float:
+        return 1
+
+    def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
+        return replace(solution.plan, interpolate=float(f"{constants.NEGLIGIBLE * self.error[norm]:.1e}"))
+
+
 class Truncation(_OfWindow):
     """The wavenumbers beyond p_max."""
 
@@ -72,7 +86,7 @@ class Truncation(_OfWindow):
     cost_power = 2  # larger wavenumbers need finer steps too
 
     def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
-        self._envelopes = self._profiles(solution)
+        self._envelopes, self._spare = self._profiles(solution), constants.SPARE_TERMS if solution.samples else 1
         joint, marginal = map(estimators.truncation_error, self._envelopes)
         if not solution.plan.joint:
             marginal = max(marginal, self._beyond(solution))
@@ -92,10 +106,13 @@ class Truncation(_OfWindow):
         """From one wavenumber far past p_max. In the marginal, a slow tail can cancel a fast one, and hide so."""
         window, count = solution.plan.windows[self.axis], len(solution.plan.windows)
         probe = np.eye(count)[[self.axis]] * constants.FAR_PROBE * window.p_max
-        spectrum, finest = solution.spectrum, solution.spectrum.solver.finest
+        spectrum = solution.spectrum
         try:
-            if finest.system.hops:  # they put Y on a grid's own lattice, and the coarser grids' transforms return first
-                totals = finest.evolve(probe) @ (finest.system.weights * finest.system.live)
+            if (
+                spectrum.solver.system.hops
+            ):  # they put Y on a grid's own lattice, and the coarser grids' transforms return first
+                system = spectrum.solver.finest.system
+                totals = spectrum.on_finest(probe, lambda states: states @ (system.weights * system.live))
             else:
                 spectrum.solve(probe)
                 totals = spectrum.characteristic(probe)
@@ -105,7 +122,7 @@ class Truncation(_OfWindow):
         return constants.SAFETY * float(sizes.max()) * (constants.FAR_PROBE - 1) * window.count / 2
 
     def growth(self, norm: int, shrink: float) -> float:
-        growth = estimators.truncation_growth(self._envelopes[norm != JOINT], shrink)
+        growth = estimators.truncation_growth(self._envelopes[norm != JOINT], shrink * self._spare)
         return max(growth, constants.P_GROWTH[1] * (4 * self._returned[norm] > self.error[norm]))
 
     def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:

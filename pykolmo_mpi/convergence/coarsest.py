@@ -13,6 +13,7 @@ from ..integrators import DEFAULT_STEPPING, INTEGRATORS
 from ..model.problem import Problem
 from ..options.options import RUN_OPTIONS, Options
 from ..parallel.team import Team
+from ..planning.first_guess import BEST_ACCURACY
 from ..planning.fitting import per_x
 from ..planning.planner import make_plan
 from ..planning.x_grid import DEFAULT_CELLS
@@ -47,6 +48,8 @@ def choose_ladder(problem: Problem, given: Options, refine: tuple[str, ...], lev
     plan = make_plan(problem, trial, team)
     cells = [replace(axis, cells=count).cells for axis, count in zip(plan.axes, cells, strict=True)]  # it may round up
     settings = {**plan.settings(trial, omit=RUN_OPTIONS), "nx": cells}
+    if not given.accuracy and settings.pop("accuracy", None) and "nx" not in refine:
+        settings["accuracy"] = BEST_ACCURACY  # the grid's error is the same on every level, and so hides nothing
     if "nt" in refine:
         settings["nt"] = given.nt or (
             settings["nt"] if INTEGRATORS[scheme].conditionally_stable else fitting_dates(_COARSE_STEPS, plan.dates)

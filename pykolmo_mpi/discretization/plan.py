@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from ..engines import ENGINES
 from ..integrators import INTEGRATORS
 from ..integrators.richardson import weights
 from ..model.grain import Grain
@@ -17,6 +16,8 @@ from ..options.options import Options
 from .axis import Axis
 from .grid import Grid
 from .window import Window
+
+_SHORT_CUTS = ("drop_below", "interpolate")
 
 
 class TimeSteps(NamedTuple):
@@ -51,6 +52,7 @@ class Plan:
         dates: The number of the problem's dates. Each takes a step at least.
         grains: For each window, how its y is grainy.
         accuracy: The error that an iteration may leave in each wavenumber, as a share of p = 0; 0 for its least.
+        interpolate: The error that interpolation between wavenumbers may leave in the density, as a share of its peak.
         rules: For `evaluate`, the quadrature in p and the increments of derivatives. They change no linear system.
     """
 
@@ -69,6 +71,7 @@ class Plan:
     dates: int = 0
     grains: tuple[Grain, ...] = ()
     accuracy: float = 0.0
+    interpolate: float | None = None
 
     @cached_property
     def grid(self) -> Grid:
@@ -80,14 +83,14 @@ class Plan:
         return (self.steps and self.steps.time_order) or INTEGRATORS[self.scheme].order
 
     @property
-    def time_weights(self) -> np.ndarray:
+    def time_weights(self) -> tuple[float, ...]:
         """Richardson's weights for the runs of nt, 2 nt, ... steps."""
-        return weights(range(int(INTEGRATORS[self.scheme].order), int(self.time_order)) if self.steps else ())
+        return weights(range(int(INTEGRATORS[self.scheme].order), int(self.time_order)) if self.steps else range(0))
 
     @property
     def x_levels(self) -> list[tuple[float, Grid]]:
         """Richardson's weights for the runs of nx, 2 nx, ... cells on the extrapolated axes, each with its grid."""
-        powers = range(2, self.axes[0].order, 2) if any(axis.richardson for axis in self.axes) else ()
+        powers = range(2, self.axes[0].order if any(axis.richardson for axis in self.axes) else 2, 2)
         finer = [Grid([axis.refined(2**level) for axis in self.axes]) for level in range(1, len(powers) + 1)]
         return list(zip(weights(powers), [self.grid, *finer], strict=True))
 
@@ -139,7 +142,8 @@ class Plan:
         chosen: dict[str, Any] = {
             **{name: [getattr(window, field) for window in self.windows] or None for name, field in in_y.items()},
             **(self.steps._asdict() if self.steps else {}),
-            **{name: getattr(self, name) or None for name in ("times", "scheme", "engine", "breaks", "drop_below")},
+            **{name: getattr(self, name) or None for name in ("times", "scheme", "engine", "breaks", *_SHORT_CUTS)},
+            "accuracy": self.accuracy if self.accuracy and ENGINES[self.engine].general else None,
             "nx": [axis.cells for axis in axes],
             "richardson": [int(axis.richardson) for axis in axes] if order > 2 else None,
             "fitted": [int(axis.fitted) for axis in axes] if self.grid.fitted or asked.fitted else None,

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..parallel.partition import slabs
 from ..parallel.team import Team
 from ..system.linear_system import LinearSystem
-from ..system.step import Method, Step
+from ..system.step import Method, PhaseIncrement, Step
 from ..system.transition import Action
 from . import ENGINES
 
@@ -70,6 +70,13 @@ class March(ABC):
     @abstractmethod
     def read(self, states: np.ndarray) -> None:
         """Copies the present states into `states`, of shape (wavenumber, unknown)."""
+
+    def read_turned(self, states: np.ndarray, phase: PhaseIncrement, wavenumbers: np.ndarray) -> None:
+        """As `read`, times exp(i p . phase)."""
+        self.read(states)
+        if phase.duration:
+            for row, p in zip(states, wavenumbers, strict=True):
+                row *= np.exp(1j * phase.angles(p[None])[0])
 
 
 class Engine(ABC):

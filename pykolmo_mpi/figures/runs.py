@@ -77,7 +77,7 @@ class Figures(Quantity):
         terms = len(contours[0].wavenumbers) if len(contours) == 1 else 2 * math.prod(c.count + 1 for c in contours)
         return terms + _MOMENT_WAVENUMBERS ** len(stencils)
 
-    def cover(self, solution: Solution) -> np.ndarray:
+    def cover(self, solution: Solution, like: Solution | None = None) -> np.ndarray:
         """Those that the figures share, in one pass of the time steps. The readings ask for any others."""
         contours, stencils, _ = solution.plan.rules
         directions = np.eye(len(stencils))
@@ -155,7 +155,7 @@ class FigureRuns(Runs):
         seconds = _problem_count(plan) * (cost.seconds + _STEP_SECONDS * steps + reading)
         return Cost(seconds, _problem_count(plan) * cost.field_bytes + _TERM_BYTES * terms, cost.work_bytes)
 
-    def solve(self, plan: Plan, base: Solution | None = None) -> Answer:
+    def solve(self, plan: Plan, base: Solution | None = None, like: Solution | None = None) -> Answer:
         """Only the wavenumbers that are new to a run are solved, and only they are charged for."""
         key = replace(plan, rules=None)
         spectra = self._spectra[key] = self._spectra.pop(key, {})

@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..discretization.plan import Plan
+from ..discretization.restriction import Restriction
 from ..model.problem import Problem
 from ..storage.record import Record
 from ..storage.writer import Block
+from .interpolation import Samples
 from .lattice import Lattice
+from .sampling import sample
 from .spectrum import Spectrum
 
 _lattice = lru_cache(maxsize=1)(Lattice)  # the runs that are compared share one
+_AMPLITUDE_POINTS = 4  # a largest value has corners, which a wider stencil would spread; a cubic still fits a Gaussian
 
 
 class Solution:
@@ -24,21 +28,44 @@ class Solution:
         self.problem, self.plan, self.spectrum = problem, plan, spectrum
         self.wavenumbers = np.zeros(0)  # those that the quantity of interest reports
         self.sources: list[Any] = []  # of error, if the controller has measured them
+        self.samples: Samples | None = None  # if not all of the lattice is solved
+        self.interpolation_errors = np.zeros(3)  # in the joint density, the marginal and the distribution function
         self._negative = np.zeros(len(plan.times))
 
     @cached_property
     def lattice(self) -> Lattice:
         return _lattice(self.plan.windows)
 
+    @property
+    def solved(self) -> np.ndarray:
+        """Those of the lattice's wavenumbers that are not interpolated."""
+        return self.lattice.wavenumbers[self.samples.indices if self.samples else slice(None)]
+
+    def cover(self, like: "Solution | None" = None) -> None:
+        """Solves what the lattice needs; or what it needed in a run `like` this. All ranks call this together."""
+        if not self.plan.interpolate:
+            self.spectrum.cover(self.lattice, self.plan.drop_below)
+        elif like:
+            self.samples, self.interpolation_errors = like.samples, like.interpolation_errors
+            self.spectrum.solve(np.vstack([self.solved, self.lattice.probes]))
+        else:
+            self.samples, self.interpolation_errors = sample(self.spectrum, self.lattice, self.plan.interpolate)
+
+    def recentred(self, axis: int, center: float) -> "Solution":
+        """The same wavenumbers, inverted on a window with another centre."""
+        moved = Solution(self.problem, self.plan.with_window(axis, center=center), self.spectrum)
+        moved.samples = self.samples
+        return moved
+
     @cached_property
     def characteristic(self) -> np.ndarray:
         """E exp(i p.Y) on the lattice."""
-        return self.spectrum.characteristic(self.lattice.wavenumbers)
+        return self._filled(self.spectrum.characteristic(self.solved))
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
         """The largest |v| over x, on the lattice."""
-        return self.spectrum.amplitudes(self.lattice.wavenumbers)
+        return self._filled(self.spectrum.amplitudes(self.solved), _AMPLITUDE_POINTS)
 
     @cached_property
     def marginal(self) -> np.ndarray:
@@ -51,9 +78,15 @@ class Solution:
 
     def blocks(self) -> Iterator[Block]:
         """This rank's slab of the joint density, if that is kept. All ranks iterate together."""
-        for time, nodes, values in self.spectrum.blocks(self.lattice) if self.plan.joint else ():
+        for time, nodes, values in self.inverted() if self.plan.joint else ():
             self._negative[time] += self._below_zero(values) @ self.plan.grid.weights[nodes]
             yield time, nodes, values
+
+    def inverted(self, restrict: Restriction | None = None) -> Iterator[Block]:
+        """The same, as (time index, nodes, values), and moved to another grid by `restrict`."""
+        peaks = self.spectrum.amplitudes(self.solved[:1])[:, 0]
+        for time, nodes, values in self.spectrum.slabs(self.solved, math.prod(self.lattice.shape), restrict):
+            yield time, nodes, self.lattice.invert(self.samples.fill(values, peaks[time]) if self.samples else values)
 
     def negative_mass(self) -> np.ndarray:
         """The integral of the density's negative part. All ranks call this together, after `blocks`."""
@@ -76,6 +109,9 @@ class Solution:
             summary={},
             probabilities=self._probabilities(),
         )
+
+    def _filled(self, values: np.ndarray, points: int | None = None) -> np.ndarray:
+        return self.samples.fill(values.T, np.abs(values[:, 0]), points).T if self.samples else values
 
     def _probabilities(self) -> dict[str, np.ndarray]:
         if len((grid := self.plan.grid).diffusing) == len(grid.axes):

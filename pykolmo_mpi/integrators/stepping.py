@@ -24,6 +24,7 @@ class Stepping(Integrator):
     method: Method
     time_grid: TimeGrid
     growth_allowed = 4.0  # no wavenumber can outweigh p = 0; this leaves room for a coarse grid's wiggles
+    needs_zero = False  # whether p = 0 must be solved before any other wavenumber
     jump_lead = 1.0  # see Pauses
     noise = 2e-14  # after some thousands of steps
 
@@ -45,7 +46,7 @@ class Stepping(Integrator):
 
     @abstractmethod
     def steps(self) -> Iterator[Step]:
-        """Yields a Step for each step of `time_grid`, with `output` set on those in `time_grid.outputs`."""
+        """Yields the steps of `time_grid`, with `output` set on those in `time_grid.outputs`."""
 
     @classmethod
     def cost(cls, engine: type[Engine], workload: Workload, steps: int) -> tuple[float, float]:
@@ -59,13 +60,20 @@ class Stepping(Integrator):
         self.zero, self._masses = zero, np.abs(zero.density) @ self._weights
 
     def evolve_real(self, wavenumbers: np.ndarray) -> np.ndarray:
+        states, masses = self.evolve_unchecked(wavenumbers)
+        self.check_growth(wavenumbers, masses)
+        return states
+
+    def evolve_unchecked(self, wavenumbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The states, and the integrals of their moduli as (time, wavenumber). It needs no zero mode."""
         with np.errstate(over="ignore", invalid="ignore"):
             states = self._march(wavenumbers)
-            masses = np.array([[np.abs(field) @ self._weights for field in block] for block in states])
-            stable = (masses <= self.growth_allowed * self._masses[:, None]).all(axis=0)
-        if not stable.all():
+            return states, np.array([np.einsum("kn,n->k", np.abs(block), self._weights) for block in states])
+
+    def check_growth(self, wavenumbers: np.ndarray, masses: np.ndarray) -> None:
+        """Raises if one of those `masses` outweighs that of the zero mode, which must have been adopted."""
+        if not (stable := (masses <= self.growth_allowed * self._masses[:, None]).all(axis=0)).all():
             raise self.unstable(wavenumbers[~stable][0])
-        return states
 
     def inputs(self) -> Iterator[np.ndarray]:
         for step in _merged(self.steps()):
@@ -128,11 +136,7 @@ class Stepping(Integrator):
             if (step := steps[-1]).pause is not None:
                 self.pauses.close(march, events, step, phases)
             if step.output is not None:
-                state = next(outputs)
-                march.read(state)
-                if step.output.duration:
-                    for row, p in zip(state, wavenumbers, strict=True):
-                        row *= np.exp(1j * step.output.angles(p[None])[0])
+                march.read_turned(next(outputs), step.output, wavenumbers)
             if step.pause is not None:
                 self.pauses.reopen(march, events, step)
         return states
@@ -143,7 +147,8 @@ def _merged(steps: Iterable[Step]) -> Iterator[Step]:
     run = None
     for step in steps:
         if run and run.output is None and run.pause is None and step.same_as(run):
-            run.repeat, run.output, run.pause, run.closing = run.repeat + 1, step.output, step.pause, step.closing
+            run.repeat += step.repeat
+            run.output, run.pause, run.closing = step.output, step.pause, step.closing
             continue
         if run:
             yield run

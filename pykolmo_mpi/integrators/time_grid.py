@@ -41,8 +41,8 @@ class TimeGrid:
             distinct = rising[np.diff(rising, prepend=0) > 1e-12 * rising * max(1, len(dates) / 100)]
             self.sizes = np.repeat(distinct[np.searchsorted(distinct, sizes, "right") - 1], counts)
         self.ending = dict(zip(stops[1:].tolist(), (last - 1).tolist(), strict=True))  # the step that ends on each stop
-        self.outputs = set((last - 1)[np.isin(stops[1:], times)].tolist())  # the steps that end at an output
-        self.restarts = {0, *last[np.isin(stops[1:], breaks)].tolist()}  # the steps that begin at a break
+        self.outputs = {self.ending[time] for time in times}  # the steps that end at an output
+        self.restarts = {0, *(self.ending[time] + 1 for time in breaks if time > t0)}  # the steps that begin at a break
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -98,7 +98,7 @@ def _share_out(steps: int, lengths: np.ndarray, dates: int) -> np.ndarray:
     That holds from one step for each of the `dates` upwards.
     """
     counts = np.rint(steps * lengths)
-    if np.allclose(counts, steps * lengths, rtol=1e-9, atol=0):
+    if (np.abs(counts - steps * lengths) <= 1e-9 * steps * lengths).all():
         return counts.astype(int)
     doublings = 1
     while steps % 2 == 0 and steps >= max(_FEWEST_HALVED, 2 * dates):

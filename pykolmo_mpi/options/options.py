@@ -64,6 +64,12 @@ class Options:
     ny: tuple[int, ...] | None = _setting(readers.each(readers.whole(2)), "N[,N]", "y points written (default: np)")
     y_center: tuple[float, ...] | None = _setting(readers.each(readers.real), "Y[,Y]", "the middle of the y window")
     drop_below: float | None = _setting(readers.positive, "E", "skip wavenumbers that have decayed below this share")
+    interpolate: float | None = _setting(
+        readers.tolerance, "E", "solve few wavenumbers, and interpolate the rest to this share of the density's peak"
+    )
+    accuracy: float | None = _setting(
+        readers.tolerance, "E", "the error that iterations may leave in a wavenumber, as a share of p = 0"
+    )
     times: tuple[float, ...] | None = _setting(readers.each(readers.real), "A,B", "output times before T")
     scheme: str | None = _setting(readers.choice(INTEGRATORS), "NAME", ", ".join(INTEGRATORS))
     nt: int | None = _setting(readers.whole(1), "N", "time steps")

@@ -3,14 +3,13 @@
 import numpy as np
 
 
-def deal(count: int, ranks: int) -> list[np.ndarray]:
-    """Each rank's wavenumbers, by position in a list that runs from small p to large.
+def dealt_to(places: np.ndarray, ranks: int) -> np.ndarray:
+    """The rank of each wavenumber, from its place in a list that runs from small p to large.
 
     Cost changes smoothly with p, so dealing to and fro evens the load.
     """
-    turn = np.arange(count) % (2 * ranks)
-    owner = np.where(turn < ranks, turn, 2 * ranks - 1 - turn)
-    return [np.flatnonzero(owner == rank) for rank in range(ranks)]
+    turn = places % (2 * ranks)
+    return np.where(turn < ranks, turn, 2 * ranks - 1 - turn)
 
 
 def slabs(count: int, ranks: int) -> list[range]:

@@ -18,7 +18,7 @@ from .methods import turns_between_dates
 from .x_grid import sample_grid
 
 _ASSEMBLY_SECONDS = 0.002  # of each grid
-_SECONDS_PER_BYTE = 3e-9  # of keeping, gathering and inverting the transforms
+_VALUE_SECONDS, _TERM_IN_Y_SECONDS = 6e-8, 2e-6  # of inverting a wavenumber at one node; and in the marginal
 # Of a step whose coefficients vary: a fixed part, and a part for each value.
 _OPERATOR_SECONDS, _RATE_SECONDS = (6e-5, 1.5e-8), (1e-5, 6e-8)
 _HOP_SECONDS = (4e-5, 5e-8)
@@ -41,8 +41,9 @@ def estimate_cost(problem: Problem, plan: Plan, wavenumbers: int) -> Cost:
     nt = plan.steps.nt if plan.steps else 0
     between_breaks = len(plan.breaks) * min(nt & -nt, nt // max(8, plan.dates))  # as the time grid shares them out
     steps = max(nt, plan.dates, between_breaks) * (2 ** len(plan.time_weights) - 1) if plan.steps else 0
-    field = 16.0 * len(plan.times) * plan.grid.size * wavenumbers * plan.joint
-    seconds, work = _SECONDS_PER_BYTE * field, 0.0
+    terms = max(wavenumbers, plan.wavenumber_count)  # those that are interpolated are inverted too
+    field = 16.0 * len(plan.times) * plan.grid.size * terms * plan.joint
+    seconds, work = inversion_seconds(plan, terms), 0.0
     for _, grid in plan.x_levels:
         widths, events = [axis.stencil_order + 1 for axis in grid.axes if not axis.discrete] or [1], EventLoad()
         if problem.events:
@@ -65,6 +66,15 @@ def estimate_cost(problem: Problem, plan: Plan, wavenumbers: int) -> Cost:
         level_seconds, level_bytes = INTEGRATORS[plan.scheme].cost(ENGINES[plan.engine], workload, steps)
         seconds, work = seconds + level_seconds + _ASSEMBLY_SECONDS, work + level_bytes
     return Cost(seconds, field, work)
+
+
+def inversion_seconds(plan: Plan, terms: int) -> float:
+    """Of keeping, gathering, interpolating and inverting so many wavenumbers."""
+    return (
+        len(plan.times)
+        * terms
+        * (_VALUE_SECONDS * plan.grid.size * plan.joint + _TERM_IN_Y_SECONDS * bool(plan.windows))
+    )
 
 
 def _event_load(problem: Problem, plan: Plan, grid: Grid) -> EventLoad:

@@ -16,6 +16,7 @@ from .fitting import per_x
 from .foci import wells_apart
 from .pilot import MEDIAN, Pilot
 
+DENSITY_SPARE = 8  # a density's error must be this far below the tolerance, for its estimate to be within its share
 _SPARE_DEVIATIONS = 1.5  # so that the density beside an end of the range is below the tolerance too
 _TIGHT = 1e-5  # below this tolerance, a third grid of the extrapolation in x pays
 _WIDEST_ORDER = {4: 4, 5: 2, 6: 2}  # by the number of x variables, for a stencil grows like a power of its width
@@ -26,6 +27,19 @@ _STEPS_PER_CYCLE = 8  # the run that it is compared with then has four, the fewe
 _ADI_STEPS = 0.35  # times log(1/tol)/(1 - rho), for a step damps the modes along a correlation's ridge by 1 - rho
 _TIED = 2e-8  # of the variance; the chain shows no smaller share than half of this
 _SPARE_DECAY, _SPARE_P = 10, 1.03  # on the tolerance for the spectrum's tail; on the pilot's sampling error
+_INTERPOLATED, _BESIDE_ATOM = 0.12, 0.1  # of the tolerance; of that, where a wall's atom may dwarf the density
+_ITERATED, BEST_ACCURACY = 1e-3, 1e-10  # of the tolerance, for many wavenumbers' errors add up; and the default
+
+
+def interpolation_for(tolerance: float, stopping: bool) -> float:
+    """The error that interpolation between wavenumbers may leave."""
+    return float(f"{_INTERPOLATED * tolerance * (_BESIDE_ATOM if stopping else 1):.1e}")
+
+
+def accuracy_for(tolerance: float) -> float:
+    """The error that an iteration may leave in each wavenumber of a density; 0 for its least."""
+    accuracy = float(f"{_ITERATED * tolerance:.0e}")
+    return accuracy if accuracy > BEST_ACCURACY else 0.0
 
 
 def reach_for(tolerance: float) -> float:
@@ -33,10 +47,9 @@ def reach_for(tolerance: float) -> float:
     return math.sqrt(2 * math.log(1 / tolerance)) + _SPARE_DEVIATIONS
 
 
-def order_for(problem: Problem, options: Options, pilot: Pilot, fitted: bool) -> int:
+def order_for(problem: Problem, options: Options, fitted: bool, walled: bool) -> int:
     """6, or 4 where the order would need extrapolation; but low enough that a given nx has two coarser grids."""
-    walled = fitted or any("reflecting" in x.boundary for x in problem.x) or pilot.walls_reached.any()
-    modest = walled and (problem.dimensions > 1 + fitted or (options.tol or 1) >= _TIGHT)
+    modest = (fitted or walled) and (problem.dimensions > 1 + fitted or (options.tol or 1) >= _TIGHT)
     fitting = [
         max(2, cells // 12 * 2)
         for cells, x in zip(per_x(options, "nx", problem), problem.x, strict=True)
@@ -63,16 +76,16 @@ def cells_for(axis: Axis, pilot: Pilot, k: int, tolerance: float, dimensions: in
     return int(min(cells, _MOST_NODES ** (1 / dimensions)))
 
 
-def steps_for(problem: Problem, first_output: float, pilot: Pilot, tolerance: float) -> int:
-    """A power of 2 of steps, for a method of order 4."""
+def steps_for(problem: Problem, first_output: float, pilot: Pilot, tolerance: float, spare: float) -> int:
+    """A power of 2 of steps, for a method of order 4 whose error is to be `spare` times below the tolerance."""
     share = (first_output - problem.t0) / (problem.T - problem.t0)
     wanted = max(
-        tolerance ** (-1 / 4) / 2,
+        (spare / tolerance) ** (1 / 4) / 2,
         _STEPS_PER_MIXING * pilot.mixing,
         _STEPS_PER_TRAVEL * pilot.travel,
         _STEPS_TO_OUTPUT / share,
         _STEPS_PER_CYCLE * cycles(problem),
-        _ADI_STEPS * math.log(1 / tolerance) / (1 - pilot.correlation),
+        _ADI_STEPS * math.log(1 / tolerance) * spare ** (1 / 4) / (1 - pilot.correlation),
         _FEWEST_STEPS * (2 if problem.time_dependent or share < 1 else 1),
     )
     return 2 ** math.ceil(math.log2(min(wanted, _MOST_STEPS)))

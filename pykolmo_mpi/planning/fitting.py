@@ -14,8 +14,8 @@ from ..errors import InputError
 from ..model.forms import OperatorForm
 from ..model.problem import Problem
 from ..options.options import Options
+from .remote_walls import SMOOTH_WALL, has_mirror
 
-_SMOOTH_WALL = 3  # the alpha beyond which the density has two derivatives at a wall that the paths do not reach
 _BARRIER = 3  # in units of the diffusion: crossings of a lower one are not rare
 _SCAN = (np.arange(1024) + 0.5) / 1024
 _PROBE_SHARES = (0.5, 0.27, 0.81)  # of the other axes, and of the time
@@ -63,6 +63,14 @@ def fit_axes(
             and (axis.fitted or k in forced or needs_fitting(problem, axes, k, bool(options.tol)))
         ):
             axis = as_cells(problem, [*axes[:k], axis, *axes[k + 1 :]], k)
+        elif axis.stencil_order > 2 and "reflecting" in axis.boundary:
+            if not has_mirror(problem, axes, k):  # wide stencils need ends that absorb
+                low, high = (kind.replace("reflecting", "absorbing") for kind in axis.boundary)
+                axis = replace(axis, boundary=(low, high))
+            elif wide:
+                raise InputError(f"--richardson 0 cannot serve {x.name}: wide stencils do not fit a reflecting end")
+            else:
+                axis = replace(axis, richardson=True)
         result.append(axis)
     return tuple(result)
 
@@ -92,7 +100,7 @@ def needs_fitting(problem: Problem, axes: Sequence[Axis], k: int, at_kinks: bool
     if x.states or isinstance(problem.form, OperatorForm):  # that is differenced as it is written
         return False
     for wall in singular_walls(problem, axes, k).values():
-        if wall.attainable or (wall.beta < 2 and wall.alpha < _SMOOTH_WALL) or wall.beta < 1:
+        if wall.attainable or (wall.beta < 2 and wall.alpha < SMOOTH_WALL) or wall.beta < 1:
             return True
     features = Grid(axes).features(problem)[k]
     if at_kinks and (features.kinks(problem.coefficients) or features.seam or features.moving):

@@ -9,6 +9,7 @@ import numpy as np
 from ..discretization.levels import build_solver
 from ..discretization.plan import Plan, TimeSteps
 from ..engines import ENGINES
+from ..errors import InputError
 from ..integrators import DEFAULT_EXACT, DEFAULT_STEPPING
 from ..model.features import bump_times
 from ..model.grain import find_grain
@@ -57,15 +58,17 @@ def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | No
     pilot = cache(lambda: given or make_pilot(problem, times, options.tol))  # it is run only if something is open
     if any(problem.moving(x.name) for x in problem.x if x.states):
         pilot()  # its paths show a move to a value that is no state
-    scheme, axes = choose_scheme(problem, options, pilot), choose_axes(problem, options, pilot)
+    spare = first_guess.DENSITY_SPARE if windows else 1
+    scheme, axes = choose_scheme(problem, options, pilot), choose_axes(problem, options, pilot, spare)
     grid = sample_grid(axes)
-    steps = choose_steps(problem, options, scheme, grid, pilot)
+    steps = choose_steps(problem, options, scheme, grid, pilot, spare)
     breaks = choose_breaks(problem, options, grid, events) if steps or problem.time_dependent else options.breaks or ()
     if not steps and (changing := changing_between(problem, grid, (*breaks, *times))):
         raise cannot_follow(changing, scheme)
     engine, dates = choose_engine(options, scheme, problem.dimensions), len(problem.calendar(times))
     plan = Plan(axes, times, scheme, engine, steps, breaks, not options.marginal_only, dates=dates)
-    plan = plan if options.tol else replace(plan, accuracy=iteration_accuracy(axes))
+    own_accuracy = first_guess.accuracy_for(options.tol) * windows if options.tol else iteration_accuracy(axes)
+    plan = replace(plan, accuracy=options.accuracy or own_accuracy)
     if not windows:
         return plan
     plan = replace(plan, relation=find_relation(problem, grid, times), drop_below=options.drop_below)
@@ -74,8 +77,9 @@ def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | No
         options = Options(**{**options.given(), **firsts})
     solved, spans = plan.reduce(problem), [(axis.low, axis.high) for axis in axes]
     plan = replace(plan, grains=tuple(find_grain(solved, spans, k) for k in range(len(solved.y))))
+    plan = replace(plan, interpolate=_interpolation(plan, options))
     # With two y's the spectrum fills only an ellipse within its box; and a user's own p_max may be generous.
-    if not plan.drop_below and (len(solved.y) > 1 or (options.tol and options.p_max)):
+    if not (plan.drop_below or plan.interpolate) and (len(solved.y) > 1 or (options.tol and options.p_max)):
         plan = replace(plan, drop_below=(options.tol or _USUAL_TOLERANCE) / _NEGLIGIBLE)
 
     def p_max(k: int, limit: float) -> float:
@@ -87,6 +91,16 @@ def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | No
 
     bounded = cache(lambda: within_bounds(pilot(), solved, grid, times))
     return replace(plan, windows=choose_windows(solved, options, bounded, p_max))
+
+
+def _interpolation(plan: Plan, options: Options) -> float | None:
+    """The error that it may leave. The transform of a grainy y has narrow peaks, which could fall between samples."""
+    if options.interpolate and (len(plan.grains) > 1 or options.drop_below):
+        raise InputError("--interpolate serves one y variable, and takes no --drop-below; drop one of them")
+    grainy = any(grain.quanta or grain.spacing or grain.events for grain in plan.grains)
+    if options.interpolate or not options.tol or grainy or len(plan.grains) > 1 or options.drop_below:
+        return options.interpolate
+    return first_guess.interpolation_for(options.tol, any(axis.stopping.any() for axis in plan.axes) and plan.joint)
 
 
 def _trial(problem: Problem, plan: Plan, pilot: Pilot) -> Plan:

@@ -16,6 +16,7 @@ from ..model.problem import Problem
 from ..options.options import Options
 from .first_guess import steps_for
 from .pilot import Pilot
+from .remote_walls import meets_wall
 
 _DEFAULT_STEPS = (2000, 200)  # without --tol, at order 1 and above it: errors near 1e-3 and 1e-5
 _CYCLES_RESOLVED = 4  # by those steps
@@ -38,9 +39,9 @@ def output_times(problem: Problem, options: Options) -> tuple[float, ...]:
 
 
 def choose_steps(
-    problem: Problem, options: Options, scheme: str, grid: Grid, pilot: Callable[[], Pilot]
+    problem: Problem, options: Options, scheme: str, grid: Grid, pilot: Callable[[], Pilot], spare: float
 ) -> TimeSteps | None:
-    """None for a scheme that takes no steps."""
+    """None for a scheme that takes no steps. A first guess aims `spare` times below the tolerance."""
     own, time_order = INTEGRATORS[scheme].order, options.time_order
     if not INTEGRATORS[scheme].method:
         return None
@@ -50,7 +51,7 @@ def choose_steps(
     dates = len(problem.calendar(output_times(problem, options)))
     if options.tol and not options.nt:
         time_order = time_order or (4 - (dates >= _MANY_DATES) if own == 2 else None)
-        nt = steps_for(problem, output_times(problem, options)[0], pilot(), options.tol)
+        nt = steps_for(problem, output_times(problem, options)[0], pilot(), options.tol, spare)
         if options.breaks is None and (share := _STEPS_PER_SPLIT * longest_piece(problem, _least_kink(options))) < 1:
             nt = max(_FEWEST_SPLIT, 2 ** math.floor(math.log2(nt * share)))  # the breaks make the steps short already
         nt *= 1 if time_order else _UNEXTRAPOLATED[own > 1]
@@ -87,7 +88,7 @@ def _is_kinked(problem: Problem, grid: Grid) -> bool:
 
 def _has_layers(problem: Problem, grid: Grid, pilot: Callable[[], Pilot]) -> bool:
     """Whether the paths meet a wall or a jump, where the solution must keep to a condition that splitting breaks."""
-    return bool(pilot().walls_reached[[not x.periodic for x in problem.x]].any()) or any(
+    return any(meets_wall(problem, grid.axes, k, pilot()) for k in range(len(problem.x))) or any(
         along.kinks(problem.coefficients) for along in grid.features(problem)
     )
 

@@ -17,15 +17,16 @@ from .first_guess import cells_for, order_for
 from .fitting import fit_axes, is_steep, per_x
 from .foci import find_foci
 from .pilot import Pilot
-from .ranges import choose_range, choose_stretch
+from .ranges import choose_range, choose_stretch, logarithmic_width
+from .remote_walls import has_mirror, meets_wall, remote_walls
 
 DEFAULT_CELLS = {1: 800, 2: 96, 3: 24}  # without --tol, by the number of x variables: a run of seconds
 _LONG_MIXING = 1000  # relaxation times
 _SAMPLED_NODES = 1e5  # the most at which the planner reads the coefficients
 
 
-def choose_axes(problem: Problem, options: Options, pilot: Callable[[], Pilot]) -> tuple[Axis, ...]:
-    """Each axis as it was asked for, with the rest chosen from the pilot simulation."""
+def choose_axes(problem: Problem, options: Options, pilot: Callable[[], Pilot], spare: float = 1) -> tuple[Axis, ...]:
+    """Each axis as it was asked for, with the rest from the pilot. The cells aim `spare` times below a tolerance."""
     periodic = zip(problem.x, per_x(options, "fitted", problem), strict=True)
     stretchable = [x.name for x, fitted in periodic if (fitted or not x.periodic) and not x.states]
     for name, _, _ in options.focus or ():
@@ -33,19 +34,26 @@ def choose_axes(problem: Problem, options: Options, pilot: Callable[[], Pilot]) 
             raise unknown("x variable with ends", name, stretchable, "--focus")
 
     def with_order(order: int, forced: Collection[int] = ()) -> tuple[Axis, ...]:
-        axes = [_choose_axis(problem, options, pilot, k, order) for k in range(len(problem.x))]
+        axes = [_with_order(problem, options, pilot, placed, k, order) for k in range(len(problem.x))]
         return fit_axes(problem, axes, options, forced)
 
+    placed = [_place_axis(problem, options, pilot, k) for k in range(len(problem.x))]
     if not (tolerance := options.tol):
         return with_order(options.order or 2)
 
+    if not options.stretch:
+        placed = [_towards_remote_wall(problem, placed, k, pilot()) for k in range(len(placed))]
+    meets = any(_needs_extrapolation(problem, placed, k, pilot()) for k, x in enumerate(problem.x) if not x.states)
+
     def first_guess(forced: Collection[int]) -> tuple[Axis, ...]:
         fitted = any(axis.fitted for axis in with_order(2, forced))
-        axes = with_order(options.order or order_for(problem, options, pilot(), fitted), forced)
+        axes = with_order(options.order or order_for(problem, options, fitted, meets), forced)
         if not (options.focus or options.stretch):
             axes = tuple(replace(a, foci=find_foci(problem, axes, k, pilot(), options)) for k, a in enumerate(axes))
         return tuple(
-            a if options.nx or a.discrete else replace(a, cells=cells_for(a, pilot(), k, tolerance, problem.dimensions))
+            a
+            if options.nx or a.discrete
+            else replace(a, cells=cells_for(a, pilot(), k, tolerance / spare, problem.dimensions))
             for k, a in enumerate(axes)
         )
 
@@ -62,28 +70,55 @@ def sample_grid(axes: Sequence[Axis]) -> Grid:
     return Grid([replace(axis, cells=min(axis.cells, most)) for axis in axes])
 
 
-def _choose_axis(problem: Problem, options: Options, pilot: Callable[[], Pilot], k: int, order: int) -> Axis:
-    x, count, names = problem.x[k], problem.dimensions, ("nx", "x_range", "stretch", "richardson")
-    cells, span, stretch, richardson = (per_x(options, name, problem)[k] for name in names)
+def _place_axis(problem: Problem, options: Options, pilot: Callable[[], Pilot], k: int) -> Axis:
+    """Its range and its map, at order 2."""
+    x, count = problem.x[k], problem.dimensions
+    cells, span, stretch = (per_x(options, name, problem)[k] for name in ("nx", "x_range", "stretch"))
     if x.states:
-        return StateAxis.of(x, order)
+        return StateAxis.of(x, 2)
     uniform = x.periodic or (cells and (span or x.bounded) and not options.tol)  # as in the paper
-    span = span or (x.range if x.bounded and not options.tol else choose_range(x, pilot(), k))
+    span = span or (x.range if x.bounded and not options.tol else choose_range(x, pilot(), k, bool(options.tol)))
     low, high = _checked_span(x, span)
     center, width = stretch or ((0.0, math.inf) if uniform else choose_stretch(span, pilot(), k))
     if width <= 0 or (x.periodic and math.isfinite(width)):
         raise InputError(f"--stretch for {x.name} needs a positive width, and inf on a periodic axis")
-    cells = cells or max(DEFAULT_CELLS.get(count, 10) // len(problem.y) ** 2, 2 * order)
+    cells = cells or DEFAULT_CELLS.get(count, 10) // len(problem.y) ** 2
+    foci = tuple((place, size) for name, place, size in options.focus or () if name == x.name)
+    return Axis(x.name, low, high, cells, x.boundary, center, width, foci=foci)
+
+
+def _with_order(
+    problem: Problem, options: Options, pilot: Callable[[], Pilot], axes: Sequence[Axis], k: int, order: int
+) -> Axis:
+    x, (cells, richardson) = problem.x[k], (per_x(options, name, problem)[k] for name in ("nx", "richardson"))
+    if x.states:
+        return StateAxis.of(x, order)
+    cells = cells or max(axes[k].cells, 2 * order)
     if order > 2 and cells < 2 * order:
         raise InputError(f"--order {order} needs --nx {2 * order} or more")
-    if order > 2 and richardson == 0 and "reflecting" in x.boundary:
-        raise InputError(f"--richardson 0 cannot serve {x.name}: wide stencils do not fit a reflecting end")
-    if order > 2 and richardson is None:  # wide stencils lose their order at a wall that the mass reaches
-        walled = not x.periodic and any(map(math.isfinite, x.range))
-        varying = any(x.name in own.variables for own in gains_per_step(problem, k))  # these can make them unstable
-        richardson = "reflecting" in x.boundary or varying or (walled and pilot().walls_reached[k])
-    foci = tuple((place, size) for name, place, size in options.focus or () if name == x.name)
-    return Axis(x.name, low, high, cells, x.boundary, center, width, order, bool(order > 2 and richardson), foci)
+    if order > 2 and richardson is None:
+        if options.tol:
+            richardson = _needs_extrapolation(problem, axes, k, pilot())
+        else:  # nothing would measure what an end absorbs
+            walled = not x.periodic and any(map(math.isfinite, x.range))
+            richardson = "reflecting" in x.boundary or (walled and pilot().walls_reached[k])
+        # These can make wide stencils unstable.
+        richardson = richardson or any(x.name in own.variables for own in gains_per_step(problem, k))
+    return replace(axes[k], cells=cells, order=order, richardson=bool(order > 2 and richardson))
+
+
+def _needs_extrapolation(problem: Problem, axes: Sequence[Axis], k: int, pilot: Pilot) -> bool:
+    """Wide stencils lose their order at a wall that the mass reaches."""
+    walled = any(map(math.isfinite, problem.x[k].range))
+    return has_mirror(problem, axes, k) or (walled and meets_wall(problem, axes, k, pilot))
+
+
+def _towards_remote_wall(problem: Problem, axes: Sequence[Axis], k: int, pilot: Pilot) -> Axis:
+    """The noise dies out towards such a wall, so the law's tail there has detail on every scale of the distance."""
+    axis, walls = axes[k], list(remote_walls(problem, axes, k).values())
+    if len(walls) == 1 and (width := logarithmic_width((axis.low, axis.high), walls[0].place, pilot, k)):
+        return replace(axis, center=walls[0].place, width=width)
+    return axis
 
 
 def _checked_span(x: Diffusive, span: tuple[float, float]) -> tuple[float, float]:

@@ -28,6 +28,7 @@ def check(solution: Solution, estimated: bool) -> tuple[dict[str, Any], list[str
     if not solution.plan.windows:
         return diagnostics, warnings
     diagnostics["mass"] = float(solution.characteristic[-1, 0].real)
+    diagnostics["interpolated_mass"] = float(solution.interpolation_errors[2])
     masses = np.maximum(np.abs(solution.characteristic[:, 0].real), 1e-300)
     found = [*_aliasing(solution, masses, diagnostics), *_decay(solution, diagnostics), *_steps(solution, diagnostics)]
     found += () if estimated else _comb(solution, masses)
@@ -69,9 +70,10 @@ def returning_share(solution: Solution, axis: int, joint: bool) -> tuple[float, 
     foretold, found = grain.returns_beyond(window.p_max), [(0.0, 0.0)]
     if len(foretold := foretold[foretold < FARTHEST_RETURN * window.p_max]):
         found.append((float(shares(foretold).sum(axis=1).max()), max(grain.quanta)))
-    line = solution.lattice.wavenumbers[solution.lattice.on_axis(axis)]
-    if grain.events and len(indices := returns.scan(spectrum.characteristic(line)[-1], grain.events)):
-        probed, sizes = shares(window.step * (len(line) - 1 + indices)), np.abs(read(line))[-1]
+    line = solution.lattice.on_axis(axis)
+    if grain.events and len(indices := returns.scan(solution.characteristic[-1, line], grain.events)):
+        sizes = np.abs(solution.amplitudes if joint else solution.characteristic)[-1, line]
+        probed = shares(window.step * (len(sizes) - 1 + indices))
         if returns.has_returned(probed[-1].max() * sizes[0], sizes, indices):
             found.append((float(probed.max()), returns.PAST * window.width / indices[-1]))
     return max(found)

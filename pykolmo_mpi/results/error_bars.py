@@ -38,7 +38,7 @@ SLOW_SPECTRUM = 1e-3  # a marginal with a larger error may hide an atom, which i
 WRAPPED_SAFETY = 3  # wrapped mass counts where it is and where it should be, and is measured only roughly
 LOST_SAFETY = 2  # the paths that were cut off are not typical of those that were kept
 ROUND_OFF = 2e-12  # of the mass, in each wavenumber: what some thousands of time steps leave
-KRYLOV_ROUND_OFF = 2e-10  # the same for the exponential integrator, which stops at 1e-10
+KRYLOV_ROUND_OFF = 2e-10  # the same for the exponential integrator, if it stops at 1e-10
 
 # Bounds from norms: a smooth error of size e in a norm moves E f by up to about this many e std(f).
 WEAK = {"cdf": 8, "joint": 4}
@@ -79,7 +79,9 @@ class ErrorBars:
         self._norms, self._evidence = summary["error_norms"], record.evidence
         self._wrapped = summary["diagnostics"]["wrapped_mass"]
         self._lost = record.evidence.lost if record.evidence else summary["error_sources"]["x_range"]
-        self._round_off = KRYLOV_ROUND_OFF if summary["scheme"] == "exponential" else ROUND_OFF
+        self._interpolated = summary["diagnostics"].get("interpolated_mass", 0.0)
+        iterated = max(KRYLOV_ROUND_OFF, 2 * summary["settings"].get("accuracy", 0.0))
+        self._round_off = iterated if summary["scheme"] == "exponential" else ROUND_OFF
         self._advice = (
             "solve with a smaller --tol"
             if summary["tolerance_met"]
@@ -173,7 +175,9 @@ class ErrorBars:
 
     def _misplaced(self, field: Field) -> float:
         """The share of the mass that may be anywhere."""
-        misplaced = LOST_SAFETY * self._lost + WRAPPED_SAFETY * self._wrapped * bool(field.windows)
+        misplaced = LOST_SAFETY * self._lost + (WRAPPED_SAFETY * self._wrapped + self._interpolated) * bool(
+            field.windows
+        )
         return misplaced * (self._amplification or 1) + self._round_off
 
     def _of_misplaced(self, field: Field, payoff: Payoff, mass: float, mean: float, deviation: float) -> float:

@@ -41,10 +41,11 @@ def _x_ends(solution: Solution, diagnostics: dict[str, Any], trust_grid: bool) -
             lost, inward = by_end[x.name][side], profile[:, ::-1] if side else profile
             piled = np.abs(inward[:, : axis.size // 50 + 1].sum(axis=1)).max()
             wider = f"widen --x-range, which is {axis.low:g}:{axis.high:g} for {x.name}"
-            if truncated and trust_grid:
+            if (truncated or x.boundary[side] == "reflecting") and trust_grid:
                 continue
             if abs(lost) > LIMIT * solution.start_mass:
                 wall = f"unless that end is a real absorbing wall, widen it with --set x.{x.name}.range=[LOW,HIGH]"
+                wall = "raise --nx, or give --richardson 1" if x.boundary[side] == "reflecting" else wall
                 yield f"a mass of {lost:.1e} was lost at {place}; {wider if truncated else wall}"
             elif truncated and piled > LIMIT * solution.start_mass:
                 yield f"a mass of {piled:.1e} lies against the end of the grid at {place}; {wider}"

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 from ..adaptivity.controller import Controller
 from ..adaptivity.quantities import Quantity
 from ..adaptivity.runs import Runs
-from ..discretization.levels import build_solver
+from ..discretization.guide import on_grid, solve_guide, wants_guide
+from ..discretization.levels import Shared, build_solver
 from ..discretization.plan import Plan
 from ..engines import ENGINES
 from ..engines.base import Engine
 from ..errors import InputError
 from ..fourier.solution import Solution
 from ..fourier.spectrum import Ranks, Spectrum
+from ..integrators.level import Key
 from ..model.problem import Problem
 from ..model.reader import PathLike, load
 from ..options.options import RUN_OPTIONS, Options
@@ -71,6 +73,8 @@ class Context:
     group: Team
     how: RunOptions
     engines: dict[str, Engine] = field(default_factory=dict)  # a refinement may change the engine
+    shared: Shared = field(default_factory=Shared)
+    turns: dict[Key, int] = field(default_factory=dict)
 
     def solve(self, quantity: Quantity) -> tuple[Solution, dict[str, Any]]:
         """Solves the plan; or, under a tolerance, refines it and estimates the error. All ranks call this together."""
@@ -92,6 +96,7 @@ class Context:
 
     def close(self) -> None:
         """Frees the engines' memory. Their counts of work remain."""
+        self.shared.levels.clear()
         for engine in self.engines.values():
             engine.close()
 
@@ -104,13 +109,21 @@ class Context:
             self.request.team.heed()
 
     def begin(self, problem: Problem, plan: Plan, derived: bool = False) -> Spectrum:
-        """A plan's spectrum, with only p = 0 solved. The problem is `derived` if it may not be the request's own."""
+        """A plan's spectrum, with at most p = 0 solved. The problem is `derived` if it may not be the request's own."""
         (_, options, team, _), (quiet, output, checkpoint, _) = self.request, self.how
         engine = self.engine(plan)
         with team.together():
-            solver = build_solver(problem, plan, engine)
-        pieces = find_pieces(checkpoint, problem, plan, options, solver, team, derived) if checkpoint else None
-        ranks = Ranks(team, self.group, pieces, output.path.parent if output else None, quiet)
+            solver = build_solver(problem, plan, engine, self.shared if options.tol else None)
+        if wants_guide(plan, solver.system) and (guide := team.on_root(lambda: solve_guide(problem, plan))):
+            with team.together():
+                for integrator, (_, grid) in zip(solver.integrators, plan.x_levels, strict=True):
+                    integrator.adopt_zero(on_grid(guide, grid))
+        pieces = (
+            find_pieces(checkpoint, problem, plan, options, solver, (team, self.group), derived) if checkpoint else None
+        )
+        ranks = Ranks(
+            team, self.group, pieces, output.path.parent if output else None, quiet, self.turns if options.tol else None
+        )
         return Spectrum(ranks, solver, plan.joint)
 
 

@@ -23,34 +23,38 @@ def find_pieces(
     plan: Plan,
     asked: Options,
     solver: RichardsonExtrapolation,
-    team: Team,
+    ranks: tuple[Team, Team],
     derived: bool = False,
 ) -> Pieces:
-    """The checkpoint's folder for this plan. All ranks call this together.
+    """The checkpoint's folder for this plan. All `ranks`, which are the team and a group, call this together.
 
     A folder is marked with the digest of its systems. Work without this run's mark may still be this run's: it may
     be older than the marks, or from a CPU that rounds otherwise. A sample of it is then solved again, to see.
     """
-    run = plan.settings(asked, omit=(*RUN_OPTIONS, *Y_SETTINGS, *TOLERANCE_OPTIONS, "drop_below"))
+    (team, group), omit = ranks, (*RUN_OPTIONS, *Y_SETTINGS, *TOLERANCE_OPTIONS, "drop_below", "interpolate")
+    # Without a tolerance the grid sets the accuracy, and work that is more accurate than that serves as well.
+    run = plan.settings(asked, omit=omit if asked.tol else (*omit, "accuracy"))
     run = {name: value for name, value in run.items() if name != "fitted" or plan.grid.fitted}
     if derived:  # one checkpoint then holds tilted and changed problems too
         run |= {"problem": problem.identity(), "confined": plan.confined}
-    pieces, digest = (
-        checkpoint.pieces(run | {"adi": ENGINES[plan.engine].alternates(plan.dimensions)}),
-        hashlib.sha256(),
-    )
+    pieces = checkpoint.pieces(run | {"adi": ENGINES[plan.engine].alternates(plan.dimensions)})
     with team.together():
-        digest.update(problem.support.masses.tobytes() if problem.initial else b"")  # it has the start's shape in y
-        for _, integrator, _ in solver.runs:
-            for values in itertools.chain([integrator.system.start], integrator.inputs(), integrator.event_inputs()):
-                digest.update(values.tobytes())
-    mark = team.broadcast(digest.hexdigest()[:16])
+        mark = _digest(problem, solver) if team.rank == group.rank else ""
+    mark = team.broadcast(mark)
     zero, sample = team.on_root(lambda: (None, []) if pieces.has_mark(mark) else (pieces.zero(), _sample(pieces)))
     with team.together():
-        if (zero or sample) and not _is_reproduced(solver, zero or {}, sample):
+        if team.rank == group.rank and (zero or sample) and not _is_reproduced(solver, zero or {}, sample):
             raise InputError(f"the checkpoint {checkpoint.path} belongs to another problem, and is left as it is")
     team.on_root(lambda: pieces.mark(mark))
     return pieces
+
+
+def _digest(problem: Problem, solver: RichardsonExtrapolation) -> str:
+    digest = hashlib.sha256(problem.support.masses.tobytes() if problem.initial else b"")  # the start's shape in y
+    for own in solver.integrators:
+        for values in itertools.chain([own.system.start], own.inputs(), own.event_inputs()):
+            digest.update(values.tobytes())
+    return digest.hexdigest()[:16]
 
 
 def _sample(pieces: Pieces) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -66,4 +70,5 @@ def _is_reproduced(solver: RichardsonExtrapolation, zero: Arrays, sample: list[t
     masses = solver.adopt_zero(fresh)[1].totals
     pairs = [(fresh[name], zero[name], fresh[name]) for name in zero if name.startswith("density")]
     pairs += [(solver.evolve(p[None]).totals[:, 0], totals, masses) for p, totals in sample]
-    return all(a.shape == b.shape and np.abs(a - b).max() <= _AGREEMENT * np.abs(size).max() for a, b, size in pairs)
+    allowed = max(_AGREEMENT, 10 * solver.finest.accuracy)
+    return all(a.shape == b.shape and np.abs(a - b).max() <= allowed * np.abs(size).max() for a, b, size in pairs)

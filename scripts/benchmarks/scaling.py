@@ -12,7 +12,7 @@ from pykolmo_mpi.engines import ENGINES
 from pykolmo_mpi.fourier.lattice import Lattice
 from pykolmo_mpi.options.options import Options
 from pykolmo_mpi.parallel.gather import BLOCK_BYTES
-from pykolmo_mpi.parallel.partition import deal
+from pykolmo_mpi.parallel.partition import dealt_to
 from pykolmo_mpi.parallel.team import Team
 from pykolmo_mpi.planning.planner import make_plan
 
@@ -39,7 +39,7 @@ def measured_costs(cells, count):
 
 
 def busiest(costs, ranks):
-    return max(costs[share].sum() for share in deal(len(costs), ranks))
+    return np.bincount(dealt_to(np.arange(len(costs)), ranks), costs).max()
 
 
 def run():

@@ -128,9 +128,9 @@ def test_a_variable_with_no_noise_is_named_as_the_obstacle():
 
 @needs_simd
 def test_a_tolerance_below_rounding_keeps_to_the_budget():
-    result = pk.solve("kolmogorov", tol=1e-20, budget=1)
+    result = pk.solve(one_variable(), tol=1e-20, budget=1)
     assert not result.summary["tolerance_met"] and result.summary["settings"]["nt"] <= 512
-    assert gaussian_error(pk.load("kolmogorov"), result) < result.summary["error_estimate"] < 1e-7
+    assert gaussian_error(one_variable(), result) < result.summary["error_estimate"] < 1e-7
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from support import errors_in, needs_mpi_io, pykolmo, pykolmo_json, python
 
 import pykolmo_mpi as pk
-from pykolmo_mpi.parallel.partition import deal, slabs
+from pykolmo_mpi.parallel.partition import dealt_to, slabs
 
 
 @given(st.integers(1, 300), st.integers(1, 40))
 def test_work_is_dealt_once_and_evenly(count, ranks):
-    shares = deal(count, ranks)
+    shares = [np.flatnonzero(dealt_to(np.arange(count), ranks) == rank) for rank in range(ranks)]
     assert sorted(np.concatenate(shares)) == list(range(count))
     assert np.ptp([len(share) for share in shares]) <= 1
     assert [node for slab in slabs(count, ranks) for node in slab] == list(range(count))

@@ -18,6 +18,7 @@ _LARGEST_RATIO = 5  # after a much shorter step, start afresh with a step of Eul
 
 class Bdf2(Stepping):
     name, order, method = "bdf2", 2, "implicit"
+    needs_zero = True  # for the mean of c
     _occupation: np.ndarray | None = None
 
     def adopt_zero(self, zero: ZeroMode) -> None:

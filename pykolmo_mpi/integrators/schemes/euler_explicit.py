@@ -8,7 +8,7 @@ from .euler_implicit import EulerImplicit
 
 class EulerExplicit(EulerImplicit):
     name, method = "euler-explicit", "explicit"
-    conditionally_stable, growth_allowed = True, 1.1
+    conditionally_stable, growth_allowed, needs_zero = True, 1.1, True
 
     def evolve_real(self, wavenumbers: np.ndarray) -> np.ndarray:
         try:

@@ -4,6 +4,9 @@ Unless the system has hops, the diffusion step is real, and the same for every w
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
 
 from ...system.step import PhaseIncrement, Step
 from ..stepping import Stepping
@@ -14,6 +17,21 @@ class Split(Stepping):
     jump_lead = 0.5
 
     def steps(self) -> Iterator[Step]:
+        return self._in_runs() if self._constant and not self.system.events else self._one_by_one()
+
+    def _in_runs(self) -> Iterator[Step]:
+        """Equal steps at once, for on a small grid stating a step costs more than taking it."""
+        grid, sizes, rates = self.time_grid, self.time_grid.sizes, self.system.rates_at(self.system.t0)
+        operator, hops = next(self.system.generators(grid.edges[:1] + sizes[0] / 2))
+        durations = sizes / 2 + np.append(0, sizes[:-1]) / 2
+        changes = np.flatnonzero((sizes[1:] != sizes[:-1]) | (durations[1:] != durations[:-1]))
+        ends = sorted({*changes.tolist(), *grid.outputs, len(grid) - 1})
+        for before, n in pairwise([-1, *ends]):
+            size, phase = float(sizes[n]), PhaseIncrement(rates, float(durations[n]))
+            output = PhaseIncrement(rates, size / 2) if n in grid.outputs else None
+            yield Step(self.method, operator, size, phase, repeat=n - before, output=output, hops=hops)
+
+    def _one_by_one(self) -> Iterator[Step]:
         grid, system = self.time_grid, self.system
         middles, sizes = grid.inside((grid.edges[:-1] + grid.edges[1:]) / 2), grid.sizes.tolist()
         pending, generators = None, system.generators(middles)
