@@ -41,6 +41,8 @@ class Workload(NamedTuple):
     hops: bool = False  # whether each wavenumber has an operator of its own
     breaks: int = 0  # on which the coefficients change, for an integrator that takes no steps
     accuracy: float = 0.0  # that an iteration must reach; 0 for its best
+    graded: bool = False  # whether the steps differ in length
+    periodic: bool = False  # whether any band is
 
     @property
     def entries(self) -> int:

@@ -15,6 +15,7 @@ from .time_grid import TimeGrid
 
 _VALUES_AT_ONCE = 2**16  # of the rates, which then stay in the cache
 _VALUES_KEPT = 2**19  # steps times unknowns, each of which takes some 100 bytes
+_MARCH_SECONDS = 5e-4  # of beginning and ending the runs on one grid
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 
@@ -43,6 +44,7 @@ class Stepping(Integrator):
         elif system.events:  # a pause costs as much for a small block as for a larger one
             values = int(min(max(values, _VALUES_AT_ONCE), system.size * system.block_limit(BLOCK_VALUES)))
         self.block = engine.lanes * min(max(values // system.size // engine.lanes, 1), 256 // engine.lanes)
+        self.block = max(self.block, int(min(engine.stack_limit(system), system.block_limit(BLOCK_VALUES))))
 
     @abstractmethod
     def steps(self) -> Iterator[Step]:
@@ -51,7 +53,7 @@ class Stepping(Integrator):
     @classmethod
     def cost(cls, engine: type[Engine], workload: Workload, steps: int) -> tuple[float, float]:
         seconds, memory = engine.step_cost(workload, cls.method)
-        return steps * seconds, memory
+        return _MARCH_SECONDS + steps * seconds, memory
 
     def solve_zero(self) -> ZeroMode:
         return ZeroMode(self._march(np.zeros((1, self.system.wavenumber_size)))[:, 0].real.copy(), np.zeros(0))
@@ -78,7 +80,8 @@ class Stepping(Integrator):
     def inputs(self) -> Iterator[np.ndarray]:
         for step in _merged(self.steps()):
             self.engine.poll()
-            yield from (step.operator.data, step.phase.duration * step.phase.rates)
+            yield from self.entries(step.operator)
+            yield step.phase.duration * step.phase.rates
             yield from (step.hops.gains, step.hops.offsets) if step.hops else ()
 
     def unstable(self, wavenumber: np.ndarray) -> Unstable:
@@ -127,6 +130,7 @@ class Stepping(Integrator):
                 self._kept[-1].append(step)
                 self._kept += [[]] * (step.output is not None or step.pause is not None)
             self._kept.pop()
+        self.engine.tolerance = self.accuracy / len(self.time_grid) / 10  # for the errors of all solves add up
         march = self.engine.march(self.system, wavenumbers, self.system.initial(wavenumbers))
         states = np.empty((len(self.times), len(wavenumbers), self.system.size), dtype=complex)
         outputs, events, phases = iter(states), self.system.event_block(wavenumbers), Phases(wavenumbers)

@@ -62,6 +62,8 @@ def estimate_cost(problem: Problem, plan: Plan, wavenumbers: int) -> Cost:
             hops,
             len(plan.changes(problem)),
             plan.accuracy,
+            bool(plan.steps and plan.steps.grading != (1, 1)),
+            any(axis.periodic for axis in grid.axes),
         )
         level_seconds, level_bytes = INTEGRATORS[plan.scheme].cost(ENGINES[plan.engine], workload, steps)
         seconds, work = seconds + level_seconds + _ASSEMBLY_SECONDS, work + level_bytes

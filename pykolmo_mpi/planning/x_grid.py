@@ -46,8 +46,9 @@ def choose_axes(problem: Problem, options: Options, pilot: Callable[[], Pilot], 
     meets = any(_needs_extrapolation(problem, placed, k, pilot()) for k, x in enumerate(problem.x) if not x.states)
 
     def first_guess(forced: Collection[int]) -> tuple[Axis, ...]:
-        fitted = any(axis.fitted for axis in with_order(2, forced))
-        axes = with_order(options.order or order_for(problem, options, fitted, meets), forced)
+        axes = with_order(options.order or order_for(problem, options, False, meets), forced)
+        if any(axis.fitted for axis in axes) and not options.order:
+            axes = with_order(order_for(problem, options, True, meets), forced)
         if not (options.focus or options.stretch):
             axes = tuple(replace(a, foci=find_foci(problem, axes, k, pilot(), options)) for k, a in enumerate(axes))
         return tuple(

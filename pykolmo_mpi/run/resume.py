@@ -70,5 +70,5 @@ def _is_reproduced(solver: RichardsonExtrapolation, zero: Arrays, sample: list[t
     masses = solver.adopt_zero(fresh)[1].totals
     pairs = [(fresh[name], zero[name], fresh[name]) for name in zero if name.startswith("density")]
     pairs += [(solver.evolve(p[None]).totals[:, 0], totals, masses) for p, totals in sample]
-    allowed = max(_AGREEMENT, 10 * solver.finest.accuracy)
+    allowed = max(_AGREEMENT, 10 * solver.finest.accuracy)  # groups of another size iterate otherwise
     return all(a.shape == b.shape and np.abs(a - b).max() <= allowed * np.abs(size).max() for a, b, size in pairs)

@@ -21,6 +21,11 @@ def contents():
     return {path: path.read_bytes() for path in Path("saved").rglob("*") if path.is_file()}
 
 
+def wavenumbers_in(piece):
+    with np.load(piece) as arrays:
+        return len(arrays["wavenumbers"])
+
+
 @pytest.mark.parametrize(
     "settings", [SETTINGS, {**SETTINGS, "scheme": "bdf2", "order": 4, "richardson": 1}, {"tol": 1e-4}]
 )
@@ -31,8 +36,10 @@ def test_a_second_run_takes_everything_from_the_checkpoint(settings):
 
 
 def test_damaged_pieces_are_solved_again(capsys):
-    first = pk.solve("kolmogorov", checkpoint="saved", **SETTINGS)
+    settings = {**SETTINGS, "np": 240}  # a piece holds up to 32 wavenumbers
+    first = pk.solve("kolmogorov", checkpoint="saved", **settings)
     flipped, cut, emptied = sorted(Path("saved").glob("*/modes-*"))[:3]
+    lost = sum(map(wavenumbers_in, (flipped, cut, emptied)))
     for path in (flipped, *Path("saved").glob("*/zero-*")):
         data = bytearray(path.read_bytes())
         data[-len(data) // 3] ^= 1
@@ -40,9 +47,9 @@ def test_damaged_pieces_are_solved_again(capsys):
     cut.write_bytes(cut.read_bytes()[:300])
     emptied.write_bytes(b"")
     Path("saved/checkpoint.json").write_text("{")
-    second = pk.solve("kolmogorov", checkpoint="saved", **SETTINGS)
+    second = pk.solve("kolmogorov", checkpoint="saved", **settings)
     assert np.array_equal(first.density, second.density)
-    assert capsys.readouterr().err.count("is damaged") == second.summary["factorisations"] == 4
+    assert capsys.readouterr().err.count("is damaged") == 4 and second.summary["factorisations"] == lost + 1
 
 
 @pytest.mark.parametrize(
@@ -81,10 +88,10 @@ def test_the_wall_time_stops_a_run_that_then_resumes_on_other_ranks():
     assert stopped.returncode == 75 and stopped.stderr.count("pykolmo: stopped before the --walltime") == 1
     arguments = ["solve", "kolmogorov", "--nx=60", "--np=20", "--p-max=10", "--checkpoint=saved", "--overwrite"]
     pykolmo_json(*arguments, ranks=2)
-    for piece in sorted(Path("saved").glob("*/modes-*"))[:5]:
-        piece.unlink()
+    lost = wavenumbers_in(piece := min(Path("saved").glob("*/modes-*")))
+    piece.unlink()
     summary = pykolmo_json(*arguments, ranks=3)
-    assert summary["modes_solved"] + summary["modes_resumed"] == 11 and summary["modes_solved"] in (4, 5)
+    assert summary["modes_solved"] + summary["modes_resumed"] == 11 and summary["modes_solved"] in (lost - 1, lost)
     assert np.array_equal(pk.open_result("kolmogorov.h5").density, pk.solve("kolmogorov", **SETTINGS).density)
 
 

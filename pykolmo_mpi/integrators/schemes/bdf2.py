@@ -26,7 +26,7 @@ class Bdf2(Stepping):
         self._occupation, self._kept = self.system.occupation(zero.density), None
 
     def steps(self) -> Iterator[Step]:
-        grid, generators = self.time_grid, self.system.generators(self.step_ends())
+        grid, generators = self.time_grid, self.generators(self.step_ends())
         sizes, before = grid.sizes.tolist(), None
         for n, (phase, travelled) in enumerate(self._centred()):
             w = sizes[n] / sizes[n - 1]

@@ -11,7 +11,7 @@ class EulerImplicit(Stepping):
     method: Method = "implicit"
 
     def steps(self) -> Iterator[Step]:
-        grid, generators = self.time_grid, self.system.generators(self.step_ends())
+        grid, generators = self.time_grid, self.generators(self.step_ends())
         for n, (size, phase) in enumerate(zip(grid.sizes.tolist(), self.whole_steps(), strict=True)):
             output = PhaseIncrement(phase.rates, 0) if n in grid.outputs else None
             operator, hops = next(generators)

@@ -22,7 +22,7 @@ class Split(Stepping):
     def _in_runs(self) -> Iterator[Step]:
         """Equal steps at once, for on a small grid stating a step costs more than taking it."""
         grid, sizes, rates = self.time_grid, self.time_grid.sizes, self.system.rates_at(self.system.t0)
-        operator, hops = next(self.system.generators(grid.edges[:1] + sizes[0] / 2))
+        operator, hops = next(self.generators(grid.edges[:1] + sizes[0] / 2))
         durations = sizes / 2 + np.append(0, sizes[:-1]) / 2
         changes = np.flatnonzero((sizes[1:] != sizes[:-1]) | (durations[1:] != durations[:-1]))
         ends = sorted({*changes.tolist(), *grid.outputs, len(grid) - 1})
@@ -32,9 +32,9 @@ class Split(Stepping):
             yield Step(self.method, operator, size, phase, repeat=n - before, output=output, hops=hops)
 
     def _one_by_one(self) -> Iterator[Step]:
-        grid, system = self.time_grid, self.system
+        grid = self.time_grid
         middles, sizes = grid.inside((grid.edges[:-1] + grid.edges[1:]) / 2), grid.sizes.tolist()
-        pending, generators = None, system.generators(middles)
+        pending, generators = None, self.generators(middles)
         for n, (first, second) in enumerate(self.half_steps()):
             phase = first.plus(pending) if pending else first
             closing, pending = (second, None) if n in self.pauses else (None, second)
