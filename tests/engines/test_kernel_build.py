@@ -59,7 +59,7 @@ def test_every_width_that_this_cpu_has_gives_the_same_density(problem, scheme, m
 
 def test_a_kernel_that_computes_wrongly_is_not_used():
     library = FOLDER / f"_kernel{sysconfig.get_config_var('EXT_SUFFIX')}"
-    assert launch(["cc", "-O3", "-ffast-math", "-shared", "-fPIC", FOLDER / "kernel.c", "-o", library]).returncode == 0
+    assert launch(["cc", "-O1", "-ffast-math", "-shared", "-fPIC", FOLDER / "kernel.c", "-o", library]).returncode == 0
     assert json.loads(run(*SOLVE).stdout)["engine"] != "simd" and density_is_right()
     asked, doctor = run(*SOLVE, "--engine=simd", "--overwrite"), run("doctor", "--json")
     assert asked.returncode == 2 and "fast-math" in asked.stderr
