@@ -144,6 +144,7 @@ class FluxForm(Form):
         self.spreading = [*self._volatility, *sum(self._correlation, [])]
         self.coefficients = [*self._drift, *self.spreading, killing]
         self._unchecked = self._correlated  # plain numbers are checked only once
+        self._constant_diffusion: Matrix = []
         for i in self.correlated:
             if i in self.diffusivity and (own := self.diffusivity[i]).variables - {"t"}:
                 raise InputError(
@@ -152,8 +153,12 @@ class FluxForm(Form):
                 )
 
     def diffusion(self, point: Point) -> Matrix:
+        if self._constant_diffusion:
+            return [list(row) for row in self._constant_diffusion]
         (volatility, rho), indices = self.noises(point), range(len(self.names))
-        return [[0.5 * rho[i][j] * volatility[i] * volatility[j] for j in indices] for i in indices]
+        a = [[0.5 * rho[i][j] * volatility[i] * volatility[j] for j in indices] for i in indices]
+        self._constant_diffusion = [list(row) for row in a] if _all_numbers([self.spreading]) else []
+        return a
 
     def noises(self, point: Point) -> tuple[list[np.ndarray], Matrix]:
         volatility = [

@@ -129,14 +129,17 @@ class Paths:
             shifted = {**point, variable.name: x + offsets[i]} if pulled or sloped else point
             pull = (problem.form.drift(shifted, offsets)[i] - drift[i]) / offsets[i] * dt if pulled else _ZERO
             slope = (problem.form.diffusion(shifted)[i][i] - a) / offsets[i] if sloped else _ZERO
-            shock = np.sqrt(2 * a * dt * mean_exp(2 * np.minimum(pull, 0))) * noise[i]
-            after[i] = before[i] + drift[i] * dt * mean_exp(pull) + shock
+            settling, growth = (mean_exp(2 * np.minimum(pull, 0)), mean_exp(pull)) if pulled else (1, 1)
+            shock = np.sqrt(2 * a * dt * settling) * noise[i]
+            after[i] = before[i] + drift[i] * dt * growth + shock
             if sloped:
                 after[i] += slope * dt * (noise[i] ** 2 - 1) / 2
             if sloped or self._curved[i]:
                 step = Step(variable, x, dt, drift[i], pull, a, slope, offsets[i], noise[i], self.noise_scale)
                 drift_at = partial(self._drift_at, i, point, offsets) if self._curved[i] else None
                 stay = stay * tame(step, after[i], drift_at)
+            if not self._differenced[i]:  # then nothing changes across a step
+                continue
             change = np.abs(pull)
             if variable.bounded:
                 change = change + (4 * shock / (variable.range[1] - variable.range[0])) ** 2
@@ -145,11 +148,10 @@ class Paths:
                 stiffness += 4 * _typical(np.minimum(slope**2 * dt / np.maximum(a, 1e-300), 3))
             self.stiffness = max(self.stiffness, stiffness)
             self.mixing[i] += min(mixing, 5)  # a jump in the drift looks infinitely stiff
-            if self._differenced[i]:
-                self._spread[i] = max(self._spread[i], _typical(np.abs(after[i] - before[i])))
+            self._spread[i] = max(self._spread[i], _typical(np.abs(after[i] - before[i])))
         if not np.abs(after).max() < _INFINITE:
             raise FloatingPointError("the paths explode")
-        self.x = after.copy()
+        self.x = after.copy() if any(self._walled) else after
         for i, variable in enumerate(problem.x):
             if self._walled[i]:
                 self.touched[i] |= _bring_inside(self.x[i], variable)
@@ -229,7 +231,7 @@ class Paths:
 
     def _inside(self, x: np.ndarray, offsets: list[np.ndarray], t: float) -> Point:
         """The point, kept far enough from the walls to difference there."""
-        return self.problem.point(map(clear_of_walls, x, self.problem.x, offsets), t)
+        return self.problem.point(map(clear_of_walls, x, self.problem.x, offsets) if any(self._walled) else x, t)
 
     def _noise(self, diffusion: Matrix) -> np.ndarray:
         """Standard normals with the correlations of `diffusion`, in antithetic pairs."""

@@ -5,7 +5,7 @@ Each repair touches only the paths that need it, so that a mild model is stepped
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,10 +36,8 @@ class Step(NamedTuple):
     scale: np.ndarray
 
 
-def mean_exp(z: np.ndarray) -> Any:
+def mean_exp(z: np.ndarray) -> np.ndarray:
     """(exp(z) - 1)/z; growth within one step is capped, as the linearisation cannot be trusted that far."""
-    if not z.ndim and not z:
-        return np.float64(1)
     z = np.minimum(z, 1) + 1e-300
     return np.expm1(z) / z
 

@@ -98,12 +98,13 @@ def _simulate(problem: Problem, times: np.ndarray, events: Sequence[float], step
                 "Give it a volatility that is not 0 at its start, or make it a parameter, as a function of t"
             )
     mean, deviation = y[..., usual].mean(axis=-1), y[..., usual].std(axis=-1)
+    centred = y[..., usual] - mean[..., None]
     # Amplified noise speeds up mixing between walls, and so narrows Y. There the central limit theorem takes over.
     ranked = np.sort(y)
     y_low = np.minimum(ranked[..., _RARE], mean - reach * deviation).min(axis=0)
     y_high = np.maximum(ranked[..., -1 - _RARE], mean + reach * deviation).max(axis=0)
     diffusing, spread = np.array(problem.form.diffusing), x[-1][:, usual].std(axis=1)
-    quantiles = np.moveaxis(np.quantile(x[..., usual], LEVELS, axis=-1), 0, -1)
+    quantiles = _quantiles(x[..., usual])
     if not diffusing.all():
         states = np.quantile(x[:, ~diffusing][..., usual], LEVELS, -1, method="lower")
         quantiles[:, ~diffusing] = np.moveaxis(states, 0, -1)
@@ -118,10 +119,17 @@ def _simulate(problem: Problem, times: np.ndarray, events: Sequence[float], step
         x_quantiles=_with_waypoints(quantiles, np.array(route) * diffusing),
         y_reach=np.stack([y_low, y_high], axis=1),
         y_mean=mean,
-        y_covariance=np.array([np.atleast_2d(np.cov(values[:, usual])) for values in y]),
+        y_covariance=centred @ centred.swapaxes(1, 2) / (_PATHS - 1),
         y_residual_covariance=np.array([_residual(a[:, usual], b[:, usual]) for a, b in zip(x, y, strict=True)]),
         stiffness=paths.stiffness,
     )
+
+
+def _quantiles(values: np.ndarray) -> np.ndarray:
+    """At the LEVELS, along the last axis; as NumPy's, in a fraction of the time."""
+    ranked, (share, below) = np.sort(values), np.modf(np.multiply(LEVELS, values.shape[-1] - 1))
+    low, high = ranked[..., below.astype(int)], ranked[..., below.astype(int) + 1]
+    return low + share * (high - low)
 
 
 def _residual(x: np.ndarray, y: np.ndarray) -> np.ndarray:
