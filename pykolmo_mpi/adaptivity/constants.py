@@ -57,6 +57,7 @@ DRAFTED_COMPARISONS = 0.4  # of a run's cost; the middle level of three takes 2/
 NEGLIGIBLE = 0.1  # an error this far below another is not worth work of its own
 HOPEFUL = 3  # within this many tolerances, a measured order may show that no finer run is needed
 COARSE = 1e-3  # steps with a larger error make false tails in x, y and p, so they are refined first
+ENTANGLED = 0.3  # errors within this ratio may be of each other's making: cells' and steps', or steps' and a false tail
 CUTOFFS_FIRST = 30  # a cutoff within this factor of the worst error is mended first, while runs are cheap
 UNSETTLING, ROUGH_ORDER = 0.05, 2.5  # mending a larger error, or one of lower order, outdates the other differences
 FALLBACK_SHARE, USABLE_CDF = 0.1, 4e-3  # of the budget, to save what can be saved; and a cdf good enough to plot

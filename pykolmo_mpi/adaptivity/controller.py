@@ -102,7 +102,8 @@ class Controller:
             worst = max((source.error[norm] for source in self.sources if source in stuck), default=0)
             floor = worthwhile_error(tolerance, worst, len(self.sources), self._last_resort)
             waiting = [source for source in self.sources if source not in stuck and source.error[norm] > floor]
-            source = None if met else most_urgent(sorted(waiting, key=tried.count), norm, self._last_resort)
+            waiting, small = sorted(waiting, key=tried.count), constants.AIM * tolerance
+            source = None if met else most_urgent(waiting, norm, self._last_resort, small)
             if self.solution is not self._whole and not (source and source.in_drafts):
                 # Other cells that must be refined too go first, for a whole run would then be repeated.
                 source = most_urgent(also_due(waiting, norm, tolerance), norm, self._last_resort)
@@ -116,7 +117,7 @@ class Controller:
             affordable = not self._exceeded(plan, self._runs.comparison_share(plan) + (plan != self.solution.plan))
             confirmed = affordable and source.confirm(self.solution, self._runs, norm, tolerance)
             if confirmed or self._refine(source, norm, tolerance):
-                self._measure()
+                self._measure_after(source, norm)
             else:
                 stuck.append(source)
         return True
@@ -214,6 +215,16 @@ class Controller:
             return "memory"
         return "time" if self._runs.spent + times * cost.seconds - saved > self._limit else None
 
+    def _measure_after(self, refined: Source, norm: int) -> None:
+        """A cutoff whose error rises as it is moved out may have met a false tail, which the steps must then show."""
+        before, renewed = refined.error[norm], all(source.stale for source in self.sources if source.is_step)
+        self._measure()
+        refined.has_risen = refined.adds_wavenumbers and refined.error[norm] > before
+        if refined.has_risen and not renewed:
+            for source in self.sources:
+                source.stale |= source.is_step
+            self._measure()
+
     def _measure(self) -> None:
         team = self.solution.spectrum.team
         sources = [source for source in self.sources if source.in_drafts or self.solution is self._whole]
@@ -253,17 +264,24 @@ def worthwhile_error(tolerance: float, stuck: float, count: int, last_resort: bo
 
 
 def also_due(sources: list[Source], norm: int, tolerance: float) -> list[Source]:
-    """The cells that are sure to need refinement. None while a cutoff is so far off that their errors may change."""
+    """The cells that are sure to need refinement, unless a larger error of another kind may change theirs."""
     if any(source.error[norm] > max(constants.COARSE, tolerance) and not source.is_step for source in sources):
         return []
-    return [source for source in sources if source.in_drafts and source.error[norm] > constants.SHARED_OUT * tolerance]
+    in_time = max((source.error[norm] for source in sources if source.is_step and not source.in_drafts), default=0)
+    least = max(constants.SHARED_OUT * tolerance, constants.ENTANGLED * in_time)
+    return [source for source in sources if source.in_drafts and source.error[norm] > least]
 
 
-def most_urgent(sources: list[Source], norm: int, last_resort: bool) -> Source | None:
-    """The source to refine next: one that is held, for it tells how far the others need go; or else the largest."""
+def most_urgent(sources: list[Source], norm: int, last_resort: bool, small: float = 0.0) -> Source | None:
+    """The source to refine next: one that is held, for it tells how far the others need go; or else the largest.
+
+    A cutoff goes before a larger error unless its own is `small`, or the steps are under suspicion of making it.
+    """
     if not sources or last_resort:  # it takes turns, for some of its errors may never shrink
         return sources[0] if sources else None
     worst = max(source.urgency(norm) for source in sources)
     coarse = [s for s in sources if s.is_step and s.urgency(norm) > max(constants.COARSE, constants.NEGLIGIBLE * worst)]
-    cutoffs = [s for s in sources if not s.is_step and s.urgency(norm) > worst / constants.CUTOFFS_FIRST]
+    cutoffs = [s for s in sources if not s.is_step and s.urgency(norm) > max(worst / constants.CUTOFFS_FIRST, small)]
+    doubted = max((s.urgency(norm) for s in sources if s.has_risen), default=np.inf)
+    coarse = coarse or [s for s in sources if s.is_step and s.urgency(norm) > constants.ENTANGLED * doubted]
     return max([s for s in sources if s.held_by][:1] or coarse or cutoffs or sources, key=lambda s: s.urgency(norm))

@@ -33,12 +33,13 @@ class Source(ABC):
         is_step: Whether it is a step size, whose error shows only between two runs.
         adds_wavenumbers: Whether refining it keeps the wavenumbers that are solved.
         in_drafts: Whether it is measured and refined in drafts; see `Runs.draft_of`.
+        has_risen: Whether it adds wavenumbers, and its last refinement raised its error.
         cost_power: The whole cost of a refinement goes like this power of `growth`.
     """
 
     kind: str
     options: tuple[str, ...]
-    is_step = adds_wavenumbers = in_drafts = stale = False
+    is_step = adds_wavenumbers = in_drafts = has_risen = stale = False
     cost_power = 1
 
     def __init__(self, axis: int, asked: Options) -> None:

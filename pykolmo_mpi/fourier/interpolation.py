@@ -14,8 +14,8 @@ import scipy.sparse as sparse
 _POINTS, _TIGHT = (6, 8), 1e-6  # in the stencil; the wider one needs more samples to begin with, and pays below this
 _ROUNDING = 1e-15  # of p = 0; the logarithm of less is mere noise
 _WIDEST_RATIO, _RATIO_FACTOR = 1.4, 1.3  # between the first samples: at most, and as 1 + factor * error^(1/8)
-_OFF_CENTRE = 0.42  # where a gap is cut. Equal gaps could not tell one place in y from another a stride's period away
-_LEAST_CUT = 4  # a narrower gap is filled
+_OFF_CENTRE = 0.16  # of a piece. Equal gaps could not tell one place in y from another a stride's period away
+_MOST_PIECES = 4  # of a gap in one round, for the error of a rough transform says little of what it needs
 _LEAST_SAVING = 0.25  # the share of the wavenumbers that must be spared for interpolation to be worth its own cost
 
 
@@ -43,11 +43,15 @@ class Samples:
     def refined(self, errors: np.ndarray, allowed: float) -> "Samples":
         """With the gaps cut whose `errors` keep the sum above what is `allowed`. Any other can stay as it is."""
         rising = np.argsort(errors, kind="stable")
-        failed = self.gaps[rising[np.cumsum(errors[rising]) > allowed / 2]]
-        low, high = self.indices[failed], self.indices[failed + 1]
-        narrow = high - low < _LEAST_CUT
-        cuts = np.rint(low + _OFF_CENTRE * (high - low)).astype(int)
-        return Samples(np.unique(np.concatenate([self.indices, cuts, low[narrow] + 1, high[narrow] - 1])), self.points)
+        failed = rising[~(np.cumsum(errors[rising]) <= allowed / 2)]
+        # Each round is a pass through all the time steps, so a gap is cut at once into as many pieces as it will need.
+        shortfalls = np.nan_to_num(errors[failed] * 4 * len(failed) / allowed, nan=np.inf)
+        pieces, cuts = np.clip(np.ceil(shortfalls ** (1 / self.points)), 2, _MOST_PIECES), [self.indices]
+        for gap, count in zip(self.gaps[failed].tolist(), pieces.astype(int).tolist(), strict=True):
+            low, high = self.indices[gap : gap + 2]
+            shares = (np.arange(1, count) - _OFF_CENTRE * (-1) ** np.arange(count - 1)) / count
+            cuts.append(np.rint(low + shares * (high - low)) if high - low >= 2 * count else np.arange(low, high))
+        return Samples(np.unique(np.concatenate(cuts)).astype(int), self.points)
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         """Roughly that of `values` over the whole lattice, from the samples along their last axis."""

@@ -1,14 +1,15 @@
 """One level of an extrapolation, and what it has solved. Under a tolerance, several runs have levels in common."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 
 import numpy as np
 
 from .base import Integrator, ZeroMode
 from .stepping import Stepping
 
-KEPT_BYTES = 128 * 2**20  # on each rank. Beyond it a level is solved again, which costs time and changes nothing
-_BYTES_PER_UNKNOWN = 600  # of a level's own matrices, at the widest stencil in two variables
+KEPT_BYTES = 512 * 2**20  # on each rank. Beyond it a level is solved again, which costs time and changes nothing
+_MOST_LEVELS = 24  # a run has up to nine, and its comparisons as many again
+_BYTES_PER_UNKNOWN = 600  # of a system's matrices, at the widest stencil in two variables
 
 Key = tuple[float, ...]
 
@@ -89,10 +90,10 @@ class Levels:
 
     def make_room(self, asking: Level, size: int) -> bool:
         """Forgets the levels that were used longest ago, until so many more bytes fit. Returns whether they do."""
-        if asking not in self._levels.values() or _bytes(asking) + size > KEPT_BYTES:
-            self._levels = {key: level for key, level in self._levels.items() if _bytes(level) <= KEPT_BYTES}
+        if asking not in self._levels.values() or _bytes([asking]) + size > KEPT_BYTES:
+            self._levels = {key: level for key, level in self._levels.items() if _bytes([level]) <= KEPT_BYTES}
             return False
-        while sum(map(_bytes, self._levels.values())) + size > KEPT_BYTES:
+        while len(self._levels) > _MOST_LEVELS or _bytes(self._levels.values()) + size > KEPT_BYTES:
             self._levels.pop(next(key for key, level in self._levels.items() if level is not asking)).kept.clear()
         return True
 
@@ -101,5 +102,6 @@ class Levels:
             self._levels.popitem()[1].kept.clear()
 
 
-def _bytes(level: Level) -> int:
-    return len(level.kept) * level.bytes_each + _BYTES_PER_UNKNOWN * level.integrator.system.size
+def _bytes(levels: Collection[Level]) -> int:
+    unknowns = sum(system.size for system in {level.integrator.system for level in levels})
+    return sum(len(level.kept) * level.bytes_each for level in levels) + _BYTES_PER_UNKNOWN * unknowns

@@ -16,6 +16,7 @@ from ..model.variants import log_scales, opened, tilted
 from ..options.options import Y_SETTINGS, flag
 from ..parallel.launch import open_team
 from ..parallel.threads import one_thread
+from ..planning.first_guess import accuracy_for
 from ..planning.methods import STIFF_MIXING
 from ..planning.planner import make_plan
 from ..planning.tilting import tilt_for
@@ -66,7 +67,9 @@ def characteristic(
 def _solve(
     request: Request, wavenumbers: np.ndarray, quiet: bool, plan: Plan | None = None, needs_steps: bool = False
 ) -> tuple[np.ndarray, dict[str, Any]]:
-    plan = plan or make_plan(request.problem, request.options, request.team, windows=False)
+    if plan is None:  # off the real line, the system would amplify what an iteration leaves
+        options, plan = request.options, make_plan(request.problem, request.options, request.team, windows=False)
+        plan = replace(plan, accuracy=options.accuracy or accuracy_for(options.tol)) if options.tol else plan
     with open_context(request, plan, RunOptions(quiet)) as context:
         solution, estimate = context.solve(CharacteristicFunction(wavenumbers, needs_steps))
     return solution.spectrum.characteristic(wavenumbers), summarise(context, solution, estimate)

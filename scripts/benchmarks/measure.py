@@ -2,6 +2,7 @@
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import time
@@ -19,6 +20,12 @@ def best_of(repeats, task):
         value = task()
         seconds.append(time.perf_counter() - began)
     return min(seconds), value
+
+
+def median_of(repeats, task):
+    """The median time of several runs, and the task's value."""
+    runs = [best_of(1, task) for _ in range(repeats)]
+    return statistics.median(seconds for seconds, _ in runs), runs[-1][1]
 
 
 def launch(ranks, *command):

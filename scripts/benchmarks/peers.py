@@ -2,6 +2,7 @@
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 from pathlib import Path
@@ -11,10 +12,12 @@ import numpy as np
 import pykolmo_mpi as pk
 from pykolmo_mpi.convergence.exact import gaussian_solution
 
-from .measure import OUTPUT, best_of, report
+from .measure import OUTPUT, median_of, report
 
 HIGH = {"order": 6, "richardson": 0, "scheme": "split", "time_order": 4, "y_center": 0}
+REPEATS = 5  # every time that enters a ratio is the median of so many
 TARGETS = {"kolmogorov": 6e-7, "kolmogorov-2d": 1.5e-5}
+ROUNDED = 1.1  # a peer's error may round to the target; ours must be under it
 # (nx, nt, np, p_max, the grid's reach)
 OURS = {
     "kolmogorov": [(24, 4, 22, 9, 6), (40, 8, 30, 11, 7), (80, 14, 38, 13, 7.5), (128, 24, 46, 14.5, 8.5)],
@@ -42,19 +45,27 @@ def error_of(name, result):
 
 
 def ours(name, **settings):
-    seconds, result = best_of(5, lambda: pk.solve(name, **settings))
+    seconds, result = median_of(REPEATS, lambda: pk.solve(name, **settings))
     return {"error": error_of(name, result)[0], "seconds": seconds}
 
 
 def theirs(peer, name):
-    module, script, settings = PEERS[peer]
+    module, _, settings = PEERS[peer]
     python = os.environ.get("PEER_PYTHON", sys.executable)
     if name not in settings:
         return []
     if subprocess.run([python, "-c", f"import {module}"], capture_output=True, env=os.environ).returncode:
         report(f"{name}: {peer} is not installed, and is skipped")
         return []
-    command = [python, Path(__file__).with_name("rivals") / script, json.dumps(settings[name])]
+    runs = run_peer(python, peer, settings[name])
+    best = fastest(runs, TARGETS[name] * ROUNDED)
+    again = run_peer(python, peer, [settings[name][runs.index(best)]] * (REPEATS - 1))
+    best["seconds"] = statistics.median(run["seconds"] for run in [best, *again])
+    return runs
+
+
+def run_peer(python, peer, settings):
+    command = [python, Path(__file__).with_name("rivals") / PEERS[peer][1], json.dumps(settings)]
     lines = subprocess.run(command, capture_output=True, text=True, env=os.environ, check=True).stdout.splitlines()
     return [json.loads(line) for line in lines if line.startswith("{")]
 
@@ -78,8 +89,7 @@ def run():
             peer: runs for peer in PEERS if (runs := theirs(peer, name))
         }
         for label, runs in curves[name].items():
-            # A peer's error may round to the target; ours must be under it.
-            best = asked[-1] if runs is asked else fastest(runs, target * (1.1 if label in PEERS else 1))
+            best = asked[-1] if runs is asked else fastest(runs, target * (ROUNDED if label in PEERS else 1))
             imports = f", after {best['import']:.1f} s of imports" if "import" in best else ""
             ratios = [best["seconds"] / run["seconds"] for run in (fastest(tuned, target), asked[-1])]
             slower = f"; {ratios[0]:.0f} times ours, {ratios[1]:.0f} times ours with --tol" if label in PEERS else ""
