@@ -105,8 +105,7 @@ class Paths:
         self._curved = [not problem.form.linear_drift(i) for i in range(len(problem.x))]
         self._varies = list(map(problem.form.varies_along, range(len(problem.x))))
         self._walled = [not x.states and any(map(math.isfinite, x.range)) for x in problem.x]
-        read = frozenset().union(*(own.variables for own in problem.form.coefficients))
-        self._differenced = [walled or x.name in read for x, walled in zip(problem.x, self._walled, strict=True)]
+        self._read = [any(x.name in own.variables for own in problem.form.coefficients) for x in problem.x]
 
     def step(self, t: float, dt: float) -> None:
         """Advance every path from time `t` to `t + dt`, and update `stiffness`, `mixing` and `touched`.
@@ -138,12 +137,10 @@ class Paths:
                 step = Step(variable, x, dt, drift[i], pull, a, slope, offsets[i], noise[i], self.noise_scale)
                 drift_at = partial(self._drift_at, i, point, offsets) if self._curved[i] else None
                 stay = stay * tame(step, after[i], drift_at)
-            if not self._differenced[i]:  # then nothing changes across a step
+            if not (self._read[i] or self._walled[i]):  # then nothing changes across a step
                 continue
-            change = np.abs(pull)
-            if variable.bounded:
-                change = change + (4 * shock / (variable.range[1] - variable.range[0])) ** 2
-            mixing = stiffness = _typical(change)
+            crossing = shock * (4 / (variable.range[1] - variable.range[0]))
+            mixing = stiffness = (_typical(np.abs(pull)) if pulled else 0) + float(crossing @ crossing) / len(crossing)
             if sloped:
                 stiffness += 4 * _typical(np.minimum(slope**2 * dt / np.maximum(a, 1e-300), 3))
             self.stiffness = max(self.stiffness, stiffness)
@@ -211,22 +208,24 @@ class Paths:
 
     def _drift_at(self, i: int, point: Point, offsets: list[np.ndarray], x: np.ndarray, paths: Any) -> np.ndarray:
         """The drift of variable `i` on these `paths`, if it alone were moved to `x`. It need not be finite."""
-        variable, steps = self.problem.x[i], [offset[paths] for offset in offsets]
+        variable = self.problem.x[i]
+        steps = [offset[paths] if read else offset for offset, read in zip(offsets, self._read, strict=True)]
         moved = {name: values if name == "t" else values[paths] for name, values in point.items()}
         if self._walled[i]:
             _bring_inside(x := x.copy(), variable)
         return self.problem.form.trial_drift(i, {**moved, variable.name: x}, steps)
 
-    def _offsets(self) -> list[np.ndarray]:
-        """Small lengths for differencing the coefficients, whatever the units."""
+    def _offsets(self) -> list[Any]:
+        """Small lengths for differencing the coefficients, whatever the units; or just for keeping off the walls."""
         offsets = []
-        for x, spread, variable, needed in zip(self.x, self._spread, self.problem.x, self._differenced, strict=True):
-            if not needed:
-                offsets.append(np.zeros(len(x)))
-                continue
+        for x, spread, variable, read in zip(self.x, self._spread.tolist(), self.problem.x, self._read, strict=True):
             length = variable.range[1] - variable.range[0]
             scale = spread or np.abs(x).max() or (length if variable.bounded else 1e-6)
-            offsets.append(np.minimum(1e-3 * scale + 1e-7 * np.abs(x), 1e-4 * length))
+            if read:
+                offsets.append(np.minimum(1e-3 * scale + 1e-7 * np.abs(x), 1e-4 * length))
+            else:
+                wall = max((abs(end) for end in variable.range if math.isfinite(end)), default=0)
+                offsets.append(min(1e-3 * scale + 1e-7 * wall, 1e-4 * length))
         return offsets
 
     def _inside(self, x: np.ndarray, offsets: list[np.ndarray], t: float) -> Point:
@@ -254,6 +253,4 @@ def _bring_inside(x: np.ndarray, variable: Diffusive) -> np.ndarray:
 
 
 def _typical(values: np.ndarray) -> float:
-    if not values.ndim:
-        return min(float(values), 1e300)
     return float(np.minimum(values, 1e300 / values.size).sum() / values.size)
