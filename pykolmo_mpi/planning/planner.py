@@ -100,7 +100,7 @@ def _interpolation(plan: Plan, options: Options) -> float | None:
     grainy = any(grain.quanta or grain.spacing or grain.events for grain in plan.grains)
     if options.interpolate or not options.tol or grainy or len(plan.grains) > 1 or options.drop_below:
         return options.interpolate
-    return first_guess.interpolation_for(options.tol, any(axis.stopping.any() for axis in plan.axes) and plan.joint)
+    return first_guess.interpolation_for(options.tol, any("stopping" in axis.boundary for axis in plan.axes) and plan.joint)
 
 
 def _trial(problem: Problem, plan: Plan, pilot: Pilot) -> Plan:
