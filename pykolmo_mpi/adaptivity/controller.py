@@ -176,9 +176,16 @@ class Controller:
                 self.obstacles.append(messages.blocked_by_instability(source, error))
                 return False
         if solution.plan is not plan or _method(plan) != _method(self._whole.plan):
-            self.sources = self._find_sources(solution, self._asked)
+            settled = self._settled_cells() if solution.plan.axes == self.solution.plan.axes else {}
+            found = self._find_sources(solution, self._asked)
+            self.sources = [settled.get(source.axis, source) if source.in_drafts else source for source in found]
         self.solution = self._whole = solution
         return True
+
+    def _settled_cells(self) -> dict[int, Source]:
+        """By axis, those whose small error in drafts holds under any scheme, and so need not be measured again."""
+        small = constants.AIM * (self._asked.tol or 0) * self._runs.quantity.drafts
+        return {source.axis: source for source in self.sources if source.in_drafts and source.error.max() < small}
 
     def _solve(self, plan: Plan, failures: int = 0) -> Solution:
         """Changes the plan for as long as its runs are unstable."""

@@ -123,7 +123,9 @@ def gather_evidence(solution: Solution) -> Evidence | None:
         return None
     ranges = [source for source in solution.sources if source.kind == "x_range"]
     lost = sum(source.error[MASS] for source in ranges)
-    return Evidence([_step_evidence(source) for source in solution.sources if source.is_step], float(lost))
+    return Evidence(
+        [_step_evidence(source) for source in solution.sources if source.is_step], float(lost), solution.sampling.gaps
+    )
 
 
 def _step_evidence(source: Any) -> StepEvidence:

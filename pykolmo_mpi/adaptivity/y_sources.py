@@ -70,7 +70,7 @@ class Interpolation(Source):
     kind, options, adds_wavenumbers = "p_max", ("interpolate",), True
 
     def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
-        return errors(*solution.interpolation_errors)
+        return errors(*solution.sampling.errors)
 
     def growth(self, norm: int, shrink: float) -> float:
         return 1

@@ -14,7 +14,7 @@ from ..storage.record import Record
 from ..storage.writer import Block
 from .interpolation import Samples
 from .lattice import Lattice
-from .sampling import sample
+from .sampling import Sampling, sample
 from .spectrum import Spectrum
 
 _lattice = lru_cache(maxsize=1)(Lattice)  # the runs that are compared share one
@@ -28,13 +28,16 @@ class Solution:
         self.problem, self.plan, self.spectrum = problem, plan, spectrum
         self.wavenumbers = np.zeros(0)  # those that the quantity of interest reports
         self.sources: list[Any] = []  # of error, if the controller has measured them
-        self.samples: Samples | None = None  # if not all of the lattice is solved
-        self.interpolation_errors = np.zeros(3)  # in the joint density, the marginal and the distribution function
+        self.sampling = Sampling()
         self._negative = np.zeros(len(plan.times))
 
     @cached_property
     def lattice(self) -> Lattice:
         return _lattice(self.plan.windows)
+
+    @property
+    def samples(self) -> Samples | None:
+        return self.sampling.samples
 
     @property
     def solved(self) -> np.ndarray:
@@ -46,15 +49,15 @@ class Solution:
         if not self.plan.interpolate:
             self.spectrum.cover(self.lattice, self.plan.drop_below)
         elif like:
-            self.samples, self.interpolation_errors = like.samples, like.interpolation_errors
+            self.sampling = like.sampling
             self.spectrum.solve(np.vstack([self.solved, self.lattice.probes]))
         else:
-            self.samples, self.interpolation_errors = sample(self.spectrum, self.lattice, self.plan.interpolate)
+            self.sampling = sample(self.spectrum, self.lattice, self.plan.interpolate)
 
     def recentred(self, axis: int, center: float) -> "Solution":
         """The same wavenumbers, inverted on a window with another centre."""
         moved = Solution(self.problem, self.plan.with_window(axis, center=center), self.spectrum)
-        moved.samples = self.samples
+        moved.sampling = self.sampling
         return moved
 
     @cached_property

@@ -28,7 +28,10 @@ _ADI_STEPS = 0.35  # times log(1/tol)/(1 - rho), for a step damps the modes alon
 _TIED = 2e-8  # of the variance; the chain shows no smaller share than half of this
 _SPARE_DECAY, _SPARE_P = 10, 1.03  # on the tolerance for the spectrum's tail; on the pilot's sampling error
 _INTERPOLATED, _BESIDE_ATOM = 0.12, 0.1  # of the tolerance; of that, where a wall's atom may dwarf the density
-_ITERATED, BEST_ACCURACY = 1e-3, 1e-10  # of the tolerance, for many wavenumbers' errors add up; and the default
+# Of the tolerance, in one x variable and in more. The errors of all wavenumbers add up, and the moments of a law with
+# long tails magnify them; but in two variables digits are dear.
+_ITERATED = (1e-5, 1e-3)
+BEST_ACCURACY = 1e-10
 
 
 def interpolation_for(tolerance: float, stopping: bool) -> float:
@@ -36,9 +39,9 @@ def interpolation_for(tolerance: float, stopping: bool) -> float:
     return float(f"{_INTERPOLATED * tolerance * (_BESIDE_ATOM if stopping else 1):.1e}")
 
 
-def accuracy_for(tolerance: float) -> float:
+def accuracy_for(tolerance: float, dimensions: int) -> float:
     """The error that an iteration may leave in each wavenumber of a density; 0 for its least."""
-    accuracy = float(f"{_ITERATED * tolerance:.0e}")
+    accuracy = float(f"{_ITERATED[dimensions > 1] * tolerance:.0e}")
     return accuracy if accuracy > BEST_ACCURACY else 0.0
 
 

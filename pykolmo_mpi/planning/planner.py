@@ -67,7 +67,9 @@ def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | No
         raise cannot_follow(changing, scheme)
     engine, dates = choose_engine(options, scheme, problem.dimensions), len(problem.calendar(times))
     plan = Plan(axes, times, scheme, engine, steps, breaks, not options.marginal_only, dates=dates)
-    own_accuracy = first_guess.accuracy_for(options.tol) * windows if options.tol else iteration_accuracy(axes)
+    own_accuracy = (
+        first_guess.accuracy_for(options.tol, problem.dimensions) * windows if options.tol else iteration_accuracy(axes)
+    )
     plan = replace(plan, accuracy=options.accuracy or own_accuracy)
     if not windows:
         return plan
@@ -100,7 +102,9 @@ def _interpolation(plan: Plan, options: Options) -> float | None:
     grainy = any(grain.quanta or grain.spacing or grain.events for grain in plan.grains)
     if options.interpolate or not options.tol or grainy or len(plan.grains) > 1 or options.drop_below:
         return options.interpolate
-    return first_guess.interpolation_for(options.tol, any("stopping" in axis.boundary for axis in plan.axes) and plan.joint)
+    return first_guess.interpolation_for(
+        options.tol, any("stopping" in axis.boundary for axis in plan.axes) and plan.joint
+    )
 
 
 def _trial(problem: Problem, plan: Plan, pilot: Pilot) -> Plan:

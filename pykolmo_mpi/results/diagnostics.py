@@ -28,7 +28,6 @@ def check(solution: Solution, estimated: bool) -> tuple[dict[str, Any], list[str
     if not solution.plan.windows:
         return diagnostics, warnings
     diagnostics["mass"] = float(solution.characteristic[-1, 0].real)
-    diagnostics["interpolated_mass"] = float(solution.interpolation_errors[2])
     masses = np.maximum(np.abs(solution.characteristic[:, 0].real), 1e-300)
     found = [*_aliasing(solution, masses, diagnostics), *_decay(solution, diagnostics), *_steps(solution, diagnostics)]
     found += () if estimated else _comb(solution, masses)

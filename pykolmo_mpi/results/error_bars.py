@@ -79,7 +79,6 @@ class ErrorBars:
         self._norms, self._evidence = summary["error_norms"], record.evidence
         self._wrapped = summary["diagnostics"]["wrapped_mass"]
         self._lost = record.evidence.lost if record.evidence else summary["error_sources"]["x_range"]
-        self._interpolated = summary["diagnostics"].get("interpolated_mass", 0.0)
         iterated = max(KRYLOV_ROUND_OFF, 2 * summary["settings"].get("accuracy", 0.0))
         self._round_off = iterated if summary["scheme"] == "exponential" else ROUND_OFF
         self._advice = (
@@ -175,9 +174,7 @@ class ErrorBars:
 
     def _misplaced(self, field: Field) -> float:
         """The share of the mass that may be anywhere."""
-        misplaced = LOST_SAFETY * self._lost + (WRAPPED_SAFETY * self._wrapped + self._interpolated) * bool(
-            field.windows
-        )
+        misplaced = LOST_SAFETY * self._lost + WRAPPED_SAFETY * self._wrapped * bool(field.windows)
         return misplaced * (self._amplification or 1) + self._round_off
 
     def _of_misplaced(self, field: Field, payoff: Payoff, mass: float, mean: float, deviation: float) -> float:
@@ -233,6 +230,9 @@ class ErrorBars:
 
         total = self._of_steps(change, "cdf", cell * np.abs(weights.local * field.values).sum())
         total += SPECTRUM_SAFETY * sum(_beyond_p_max(field, weights.series, k) for k in range(len(names)))
+        if self._evidence and self._evidence.gaps:
+            terms = 2 * mass * np.abs(np.fft.rfft(weights.series)) / field.windows[0].width
+            total += sum(error * terms[low + 1 : high].mean() for low, high, error in self._evidence.gaps)
         if self._norms["marginal"] > SLOW_SPECTRUM:
             inner = weights.local[(slice(1, None),) * len(names)]  # the first node lies on the window's seam
             jump = max(np.abs(np.diff(inner, axis=k)).max(initial=0) for k in range(len(names)))

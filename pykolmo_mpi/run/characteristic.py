@@ -68,8 +68,9 @@ def _solve(
     request: Request, wavenumbers: np.ndarray, quiet: bool, plan: Plan | None = None, needs_steps: bool = False
 ) -> tuple[np.ndarray, dict[str, Any]]:
     if plan is None:  # off the real line, the system would amplify what an iteration leaves
-        options, plan = request.options, make_plan(request.problem, request.options, request.team, windows=False)
-        plan = replace(plan, accuracy=options.accuracy or accuracy_for(options.tol)) if options.tol else plan
+        plan = make_plan(request.problem, request.options, request.team, windows=False)
+        if request.options.tol and not plan.accuracy:
+            plan = replace(plan, accuracy=accuracy_for(request.options.tol, plan.dimensions))
     with open_context(request, plan, RunOptions(quiet)) as context:
         solution, estimate = context.solve(CharacteristicFunction(wavenumbers, needs_steps))
     return solution.spectrum.characteristic(wavenumbers), summarise(context, solution, estimate)

@@ -1,6 +1,7 @@
 """What a run with a tolerance saw of its own errors, kept so that any figure can be given an error bar later."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -56,6 +57,7 @@ class Evidence(NamedTuple):
 
     steps: list[StepEvidence]
     lost: float
+    gaps: Sequence[tuple[int, int, float]] = ()  # between solved wavenumbers: their indices, and the error there
 
 
 def write_evidence(file: Any, evidence: Evidence) -> None:
@@ -70,7 +72,7 @@ def write_evidence(file: Any, evidence: Evidence) -> None:
 
     steps = [{**step._asdict(), "comparisons": list(map(described, step.comparisons))} for step in evidence.steps]
     group = file.create_group(GROUP)
-    group.attrs["contents"] = json.dumps(plain({"steps": steps, "lost": evidence.lost}))
+    group.attrs["contents"] = json.dumps(plain({"steps": steps, "lost": evidence.lost, "gaps": evidence.gaps}))
     for name, arrays in (("marginal_changes", shapes), ("x_densities", densities)):
         # As its own dimension scale, a dataset is a valid netCDF variable with no second array beside it.
         group.create_dataset(name, data=np.concatenate(arrays)).make_scale(name)
@@ -99,4 +101,4 @@ def read_evidence(file: Any) -> Evidence | None:
     steps = [
         StepEvidence(**step | {"comparisons": [*map(comparison, step["comparisons"])]}) for step in contents["steps"]
     ]
-    return Evidence(steps, float(contents["lost"]))
+    return Evidence(steps, float(contents["lost"]), [tuple(gap) for gap in contents.get("gaps", ())])
