@@ -12,6 +12,7 @@ from ..errors import Unstable
 from ..fourier.solution import Solution
 from ..options.options import Options
 from . import constants, messages, remedies
+from .choices import aim_for, next_source
 from .estimators import CDF, JOINT, MARGINAL, NORMS
 from .runs import Runs
 from .sources import Source
@@ -98,20 +99,12 @@ class Controller:
                 self.obstacles.append(messages.blocked(own, cause))
                 return False
         while True:
-            met = sum(source.error[norm] for source in self.sources) <= tolerance
-            worst = max((source.error[norm] for source in self.sources if source in stuck), default=0)
-            floor = worthwhile_error(tolerance, worst, len(self.sources), self._last_resort)
-            waiting = [source for source in self.sources if source not in stuck and source.error[norm] > floor]
-            waiting, small = sorted(waiting, key=tried.count), constants.AIM * tolerance
-            source = None if met else most_urgent(waiting, norm, self._last_resort, small)
-            if self.solution is not self._whole and not (source and source.in_drafts):
-                # Other cells that must be refined too go first, for a whole run would then be repeated.
-                source = most_urgent(also_due(waiting, norm, tolerance), norm, self._last_resort)
-                if not source:
-                    stuck += [] if self._complete() else [own for own in self.sources if own.in_drafts]
-                    continue
-            if not source:
-                return met
+            drafting = self.solution is not self._whole
+            if not (source := next_source(self.sources, tried, stuck, (norm, tolerance, self._last_resort), drafting)):
+                if not drafting:
+                    return bool(sum(own.error[norm] for own in self.sources) <= tolerance)
+                stuck += [] if self._complete() else [own for own in self.sources if own.in_drafts]
+                continue
             tried.append(source)
             plan = self._in_full(self.solution.plan)
             affordable = not self._exceeded(plan, self._runs.comparison_share(plan) + (plan != self.solution.plan))
@@ -120,7 +113,6 @@ class Controller:
                 self._measure_after(source, norm)
             else:
                 stuck.append(source)
-        return True
 
     def _refine(self, source: Source, norm: int, tolerance: float) -> bool:
         aim = aim_for([own.error[norm] for own in self.sources], tolerance)
@@ -209,9 +201,8 @@ class Controller:
         whole_way = 0 if self._last_resort else min(growth, 1e100) ** source.cost_power * now
         if cause and (cause.key in messages.INCURABLE or whole_way > constants.HOPELESS * self._seconds):
             return messages.blocked(source, cause)
-        if limit := self._exceeded(
-            plan, self._runs.new_share(plan) + self._runs.comparison_share(plan), now * source.adds_wavenumbers
-        ):
+        times = self._runs.new_share(plan) + self._runs.comparison_share(plan)
+        if limit := self._exceeded(plan, times, now * source.adds_wavenumbers):
             return messages.blocked(source, cause, limit, self._gigabytes if limit == "memory" else self._seconds)
         return None
 
@@ -253,42 +244,3 @@ def make_sources(solution: Solution, asked: Options) -> list[Source]:
 def _method(plan: Plan) -> tuple[Any, ...]:
     """Differences that were taken under one method say nothing of another."""
     return plan.scheme, *((axis.fitted, axis.boundary) for axis in plan.axes)
-
-
-def aim_for(errors: list[float], tolerance: float) -> float:
-    """The error at which a refinement aims. The large sources share most of what the small ones leave."""
-    small = [error for error in errors if error <= constants.AIM * tolerance]
-    left = constants.SHARED_OUT * (tolerance - sum(small))
-    return max(constants.AIM * tolerance, left / max(len(errors) - len(small), 1))
-
-
-def worthwhile_error(tolerance: float, stuck: float, count: int, last_resort: bool) -> float:
-    """The size below which none of `count` sources is refined, when the largest that cannot be is `stuck`."""
-    if stuck < tolerance:
-        return (tolerance - stuck) / count
-    # Beside an error that cannot shrink, there is no gain in making the others far smaller.
-    return max(tolerance / count, constants.NEGLIGIBLE * stuck * (not last_resort))
-
-
-def also_due(sources: list[Source], norm: int, tolerance: float) -> list[Source]:
-    """The cells that are sure to need refinement, unless a larger error of another kind may change theirs."""
-    if any(source.error[norm] > max(constants.COARSE, tolerance) and not source.is_step for source in sources):
-        return []
-    in_time = max((source.error[norm] for source in sources if source.is_step and not source.in_drafts), default=0)
-    least = max(constants.SHARED_OUT * tolerance, constants.ENTANGLED * in_time)
-    return [source for source in sources if source.in_drafts and source.error[norm] > least]
-
-
-def most_urgent(sources: list[Source], norm: int, last_resort: bool, small: float = 0.0) -> Source | None:
-    """The source to refine next: one that is held, for it tells how far the others need go; or else the largest.
-
-    A cutoff goes before a larger error unless its own is `small`, or the steps are under suspicion of making it.
-    """
-    if not sources or last_resort:  # it takes turns, for some of its errors may never shrink
-        return sources[0] if sources else None
-    worst = max(source.urgency(norm) for source in sources)
-    coarse = [s for s in sources if s.is_step and s.urgency(norm) > max(constants.COARSE, constants.NEGLIGIBLE * worst)]
-    cutoffs = [s for s in sources if not s.is_step and s.urgency(norm) > max(worst / constants.CUTOFFS_FIRST, small)]
-    doubted = max((s.urgency(norm) for s in sources if s.has_risen), default=np.inf)
-    coarse = coarse or [s for s in sources if s.is_step and s.urgency(norm) > constants.ENTANGLED * doubted]
-    return max([s for s in sources if s.held_by][:1] or coarse or cutoffs or sources, key=lambda s: s.urgency(norm))

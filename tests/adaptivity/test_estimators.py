@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from pykolmo_mpi.adaptivity import estimators
-from pykolmo_mpi.adaptivity.controller import worthwhile_error
+from pykolmo_mpi.adaptivity.choices import worthwhile_error
 from pykolmo_mpi.adaptivity.estimators import CDF, JOINT, MARGINAL, Difference
 from pykolmo_mpi.common.observed_order import observed_order, shrinkage
 
