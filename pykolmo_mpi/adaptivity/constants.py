@@ -47,6 +47,7 @@ GROWTH_TIMES, MOST_FOR_GROWTH = 7, 2048  # at which a tilt's growth is read; and
 CELLS_OF_GROWTH, MOST_FOR_CELLS = 2, 8  # a cell over sqrt(a/growth), which gives nonsense at 5; the most factor on nx
 FEWEST_WAVENUMBERS = 32  # to which a first guess is cut, if it is over the budget
 FEWEST_STEPS = (2, 8)  # of a coarser run; with stops on the way, fewer would leave a short interval as it was
+SAMPLING_GAIN = 1.3  # by which the first samples must be cheaper than all wavenumbers, as a second round may follow
 DENSE_SAMPLES = 0.2  # where this share of the last wavenumbers had to be solved, so will that of any further ones
 DRAFT_STEPS = (
     16  # with so many even steps, in two variables, the coarsest level serves as the draft; else the middle one

@@ -12,8 +12,9 @@ from ..discretization.restriction import Restriction
 from ..fourier.interpolation import Samples
 from ..fourier.solution import Solution
 from ..options.options import flag
+from ..planning.cost import estimate_cost
 from ..storage.evidence import Comparison, Evidence, StepEvidence, XDensity
-from .constants import DENSE_SAMPLES, LEAST_PEAK, UNKNOWN
+from .constants import DENSE_SAMPLES, LEAST_PEAK, SAMPLING_GAIN, UNKNOWN
 from .estimators import MASS, NORMS, Difference, discretisation_error, errors, relative_size
 
 
@@ -94,7 +95,7 @@ class Density(Quantity):
         return count + len(plan.windows)  # with a probe for each window
 
     def cover(self, solution: Solution, like: Solution | None = None) -> np.ndarray:
-        solution.cover(like)
+        solution.cover(like, bool(like) or _sampling_pays(solution))
         if error := solution.plan.interpolate:
             count = len(solution.lattice)
             solved = solution.samples.indices if solution.samples else np.arange(count)
@@ -115,6 +116,14 @@ class Density(Quantity):
             cdf=relative_size(cumulative, fine.marginal.reshape(len(change), -1).sum(axis=1)),
             mass=relative_size(fine.characteristic[:, 0] - coarse.characteristic[:, 0], fine.characteristic[:, 0]),
         ), Comparison.of(fine.plan.windows, change, x_densities)
+
+
+def _sampling_pays(solution: Solution) -> bool:
+    """Not where a run's time goes to its coefficients or its set-up, for each round of samples repeats those."""
+    problem, plan, count = solution.problem, solution.plan, solution.plan.wavenumber_count
+    first = len(Samples.first(count, plan.interpolate).indices) if plan.interpolate else count
+    every, few = (estimate_cost(problem, plan, solved + 1).seconds for solved in (count, first))
+    return every > SAMPLING_GAIN * few
 
 
 def gather_evidence(solution: Solution) -> Evidence | None:

@@ -44,9 +44,12 @@ class Solution:
         """Those of the lattice's wavenumbers that are not interpolated."""
         return self.lattice.wavenumbers[self.samples.indices if self.samples else slice(None)]
 
-    def cover(self, like: "Solution | None" = None) -> None:
-        """Solves what the lattice needs; or what it needed in a run `like` this. All ranks call this together."""
-        if not self.plan.interpolate:
+    def cover(self, like: "Solution | None" = None, sparing: bool = True) -> None:
+        """Solves what the lattice needs; or what it needed in a run `like` this. All ranks call this together.
+
+        Unless it is to be `sparing`, nothing is interpolated.
+        """
+        if not (self.plan.interpolate and (like or sparing)):
             self.spectrum.cover(self.lattice, self.plan.drop_below)
         elif like:
             self.sampling = like.sampling

@@ -30,7 +30,7 @@ def step_cost(workload: Workload, method: Method) -> tuple[float, float]:
     rate = rates[min(len(workload.widths), 2)]
     nanoseconds = (rate.fixed + rate.per_entry * entries) * (_BEYOND_CACHE if size > _NODES_IN_CACHE else 1)
     nanoseconds *= rate.renewed if workload.graded or workload.coefficient_seconds else 1
-    passes = 1 + math.ceil(modes / min(256, max(LANES, BLOCK_VALUES // size)))
-    seconds = _STEP_SECONDS + 1e-9 * nanoseconds * size * LANES * (math.ceil(modes / LANES) + 1)
+    passes = math.ceil(modes / min(256, max(LANES, BLOCK_VALUES // size)))
+    seconds = _STEP_SECONDS + 1e-9 * nanoseconds * size * LANES * math.ceil(modes / LANES)
     memory = size * (16.0 * LANES * (2 + workload.outputs + 5 * entries * workload.hops) + 56 * entries)
     return seconds + passes * workload.coefficient_seconds, memory
