@@ -98,7 +98,7 @@ class Engine(ABC):
         lanes: A block costs as much as the next multiple of this many wavenumbers.
         description: The library and its build, for the summary.
         group: The ranks that share each system. Each holds some `rows` of its matrices and vectors.
-        tolerance: The relative residual that a solve may leave, if it iterates; 0 for its least.
+        tolerance: The error that a solve may leave if it iterates, as a share of its right side; 0 for its least.
         work: Counts the "factorisations" and the "solves" so far.
         poll: To be called every second or so. It raises when the run must stop.
     """

@@ -20,17 +20,18 @@ from ..parallel.team import Team
 from .projection import Projection, largest_hidden, project
 
 BASIS_BYTES = 80 * 2**20
-_LEAST_KEPT = 24
+_LEAST_KEPT = 16
 _MOST_SOLVES = 64
 _LARGEST_WEIGHTS = 30  # beyond this, later blocks would have to cancel this one, and digits would go
 _HIDDEN_SHARE = 0.01  # the bound on a hidden mode is about this loose
 _EPS = float(np.finfo(float).eps)
-_FIRST_CHECK = 8
+_FIRST_CHECK = 8  # an earlier one only guides the inexact solves
 _CHEAP_NODES = 1500  # on fewer, a check costs as much as ten solves
+_COSTLY_NODES = 15_000  # on more, a check costs nothing beside a solve
 _SOLVES_PER_DIGIT = 3.0
 # An inexact solve leaves this share of the error allowed; and all of them together may be charged with that much.
 _SOLVE_SHARE, _SOLVES_SHARE = 0.1, 20.0
-_EXPOSED_SHARE = 0.03  # of a residual, that lies in the modes which last
+_EXPOSED_SHARE = 0.01  # of a residual, that lies in the modes which last
 _LOOSEST_SOLVE = 0.03
 
 Solve = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
@@ -107,7 +108,7 @@ class _Iteration:
         self._pinned = int(resolvent.invariant is not None)
         self._first = self._pinned  # the present block has the columns of H from this on
         self._cheap = resolvent.nodes < _CHEAP_NODES and not resolvent.inexact
-        self._checks = np.full(count, _FIRST_CHECK * (1 + self._cheap))
+        self._checks = np.full(count, 2 if resolvent.nodes > _COSTLY_NODES else _FIRST_CHECK * (1 + self._cheap))
         self._residuals: list[float] = []  # that each solve was allowed
         # A relative goal is not known until the solution's size is, which is seldom a thousandth of the start's.
         self._residual = _SOLVE_SHARE * max(self._atol.min(), (1e-3 if relaxing else 1e-5) * rtol, _EPS)
@@ -164,7 +165,7 @@ class _Iteration:
         members, hessenberg = self._members[rows], self._hessenberg[rows, : size + 1, :size]
         # Nodes that round differently must still decide alike.
         found, allowed, shortfalls = self._resolvent.group.broadcast(self._judge(members, hessenberg, exhausted))
-        done, full = exhausted | (shortfalls <= 1), used == self._kept
+        done, full = exhausted | (shortfalls <= 1) & (size >= _FIRST_CHECK), used == self._kept
         failed = ~done & (full & ~(np.linalg.norm(found.weights, axis=1) < _LARGEST_WEIGHTS) | (size == self._most))
         for n in np.flatnonzero(done | full):
             weights, basis = found.weights[n] * self._norms[members[n]], self._basis[rows[n]]
@@ -204,6 +205,8 @@ class _Iteration:
         if self._cheap:
             # A check's cost grows as the cube of the size. Multiples of 4 let neighbours be checked together.
             return 4 * np.ceil((1.5 * size - _FIRST_CHECK + wanted) / 4)
+        if self._resolvent.nodes > _COSTLY_NODES:
+            return np.full(len(wanted), size + 1)
         return size + np.minimum(np.ceil(0.7 * wanted), 4 if self._relaxing else 16)
 
     def _relax(self, found: Projection, allowed: np.ndarray, done: np.ndarray) -> None:

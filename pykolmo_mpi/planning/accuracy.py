@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from ..discretization.axis import Axis
 
 _LEAST_NODES = 2**15  # below this a wavenumber takes a second at most, and may as well have all its digits
-# A density that spans a few widths of its grid has an error of at least 10 / cells^order. This is a hundredth of that.
-_ERROR_SHARE = 0.1
-_LOOSEST, _TIGHTEST = 1e-6, 1e-10
+# A density that spans its grid has an error of about 20 / cells^order. Arnoldi's method ends well below its tolerance.
+_ERROR_SHARE = 1.0
+_LOOSEST, _TIGHTEST = 2e-7, 1e-10  # the noise must also stay below what the checks of a result would report
 
 
 def iteration_accuracy(axes: Sequence[Axis]) -> float:

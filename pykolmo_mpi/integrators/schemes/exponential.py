@@ -25,6 +25,7 @@ from ..period import Period
 from ..time_grid import Stops
 
 TOLERANCE = 1e-10  # the least, of each wavenumber's 2-norm as a fraction of that of p = 0
+_LOOSEST = 1e-4  # beyond this, approximations that vanish under strong drift could pass for converged
 _SHIFT = 0.04  # as a fraction of the step, at that tolerance. The best is larger for fewer digits
 _RATIOS = (2, 100)  # step/shift may range over these before the matrix is factored again
 _MAX_STEPS = 1024
@@ -39,8 +40,12 @@ class _Generators(NamedTuple):
     frequencies: np.ndarray | None = None  # in radians per unit of time
 
 
+def _tolerance(accuracy: float) -> float:
+    return min(max(accuracy, TOLERANCE), _LOOSEST)
+
+
 def _digits(accuracy: float) -> float:
-    return -math.log10(min(max(accuracy, TOLERANCE), 0.01))
+    return -math.log10(_tolerance(accuracy))
 
 
 def _usual_solves(accuracy: float) -> float:
@@ -68,7 +73,7 @@ class Exponential(Integrator):
 
     @classmethod
     def noise_at(cls, accuracy: float) -> float:
-        return max(cls.noise, 2 * accuracy)
+        return 2 * _tolerance(accuracy)
 
     @classmethod
     def cost(cls, engine: Any, workload: Workload, steps: int) -> tuple[float, float]:
@@ -117,7 +122,7 @@ class Exponential(Integrator):
             system.event_block(wavenumbers),
         )
         prepare = partial(self._turning, wavenumbers, events)
-        states = self._march(start, system.scale, prepare, events, steps, max(self.accuracy, TOLERANCE) * self._sizes)
+        states = self._march(start, system.scale, prepare, events, steps, _tolerance(self.accuracy) * self._sizes)
         angles = np.einsum("ty,ky->tk", self._travelled, multipliers(wavenumbers, system.rate_rows))
         states *= np.exp(1j * angles)[:, :, None]
         return states
@@ -199,7 +204,7 @@ class Exponential(Integrator):
         held to a relative error.
         """
         system, scale, states = self.system, scale[self._own], list[np.ndarray]()
-        state, accuracy = start * scale, max(self.accuracy, TOLERANCE)
+        state, accuracy = start * scale, _tolerance(self.accuracy)
         rtol = 0 if tolerances is not None else accuracy if self._zero_is_plain else accuracy / 10
         share = math.sqrt(1 + len(system.dates) + len(system.breaks))  # the errors between them add up
         for k, (interval, (_, date, is_output)) in enumerate(zip(self._stops.intervals, self._stops, strict=True)):

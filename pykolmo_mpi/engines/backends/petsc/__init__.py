@@ -127,7 +127,7 @@ class PetscEngine(SparseEngine):
         if (slab := self._unverified) is not None and not first:
             self._unverified, given = None, bool(self._options.given)
             whole = self.whole(solutions[0], slab.shape[1])
-            check_residual(slab, rhs[0], whole, self.group, given, self.inexact * self.tolerance)
+            check_residual(slab, rhs[0], whole, self.group, given, 10 * self.inexact * self.tolerance)
         if not self.work["solves"] and (unused := self._options.unused()):
             raise InputError(f"--petsc-options: PETSc did not use {', '.join(unused)}; check the spelling")
         self.work["solves"] += len(rhs)

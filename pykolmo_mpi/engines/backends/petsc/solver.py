@@ -20,8 +20,10 @@ _PACKAGES = {"mumps": "mumps", "suitesparse": "umfpack"}
 _SHARED_PACKAGES = {"mumps": "mumps", "superlu_dist": "superlu_dist"}
 LARGEST_FOR_OWN_LU = 3000  # nodes across a separator of the grid, times entries per row
 LARGEST_FACTORED = 3000  # nodes across a separator; the factors need about 30 times its square in entries
-_RESTART = 8  # each iteration until then holds two more vectors
-_UNKNOWN_CONDITION = 1e-3  # a preconditioned residual may understate the error so much
+_RESTART = 5  # each iteration until then holds two more vectors
+# The residual that leaves a given error. Multigrid leaves a rough one, which overstates the error; the user's
+# preconditioned one may understate it.
+_RESIDUAL_SHARES = {"multigrid": 4.0, "sweeps": 1.0, "direct": 1e-3}
 _LATER_PATIENCE, _PROBE_RESIDUAL = 3, 1e-8
 _ROUNDING = 100 * float(np.finfo(float).eps)
 
@@ -127,8 +129,7 @@ class Solver:
         for choice in list(self._choices):
             ksp, last = self._ksp(choice.kind), choice is self._choices[-1]
             if "ksp_rtol" not in given:
-                direct = choice.kind == "direct"
-                ksp.setTolerances(rtol=max(_UNKNOWN_CONDITION * tolerance, LEAST_RESIDUAL) if direct else tolerance)
+                ksp.setTolerances(rtol=max(_RESIDUAL_SHARES[choice.kind] * tolerance, LEAST_RESIDUAL))
             if choice.kind != "direct" and "ksp_max_it" not in given:
                 ksp.setTolerances(max_it=choice.most_iterations(digits_for(tolerance)) * _LATER_PATIENCE**self._tested)
             ksp.solve(*self._vectors)
