@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+LARGEST_FOR_OWN_LU = 3000  # nodes across a separator times entries in a row; beyond it, dense kernels factor faster
+
 
 class Shape(NamedTuple):
     """A matrix on a tensor grid."""
@@ -16,6 +18,23 @@ class Shape(NamedTuple):
         """In a row."""
         return math.prod(self.widths)
 
+    @property
+    def separator(self) -> float:
+        """The unknowns that cut the grid in two."""
+        return self.unknowns ** (1 - 1 / len(self.widths)) * (max(self.widths) // 2)
+
+    @property
+    def fill(self) -> float:
+        """The entries of its factors, under nested dissection."""
+        if len(self.widths) == 1:
+            return self.unknowns * self.entries
+        each = 4 * math.log2(self.unknowns) if len(self.widths) == 2 else 12
+        return each * self.separator**2 / (max(self.widths) // 2) ** 0.3
+
+    @property
+    def wants_dense_kernels(self) -> bool:
+        return self.separator * self.entries > LARGEST_FOR_OWN_LU
+
 
 class SolverCost(NamedTuple):
     solve: float  # seconds
@@ -27,10 +46,10 @@ class SolverCost(NamedTuple):
 
 
 def lu_cost(shape: Shape) -> SolverCost:
-    """Under nested dissection."""
-    size, count = shape.unknowns, len(shape.widths)
-    separator = size ** (1 - 1 / count) * (max(shape.widths) // 2)
-    fill = size * shape.entries if count == 1 else separator**2 * (4 * math.log2(size) if count == 2 else 12)
-    return SolverCost(
-        3e-5 + 4e-9 * fill, 1e-4 + 2e-8 * fill + 4e-8 * separator**3, 20 * fill + 80.0 * size * shape.entries
-    )
+    """For each matrix of a stack, or each of many right sides."""
+    size, fill = shape.unknowns, shape.fill
+    if shape.wants_dense_kernels:
+        factor = 1.5e-6 * size + 1e-8 * fill + (1.2e-8 if len(shape.widths) == 2 else 6e-9) * shape.separator**3
+    else:
+        factor = 1e-7 * size + 1.5e-8 * fill + 3e-8 * shape.separator**3
+    return SolverCost(1e-6 + 1.2e-8 * size + 2.5e-9 * fill, 1e-5 + factor, 20 * fill + 80.0 * size * shape.entries)

@@ -15,6 +15,8 @@ from .sparse_march import USUAL_BLOCK, USUAL_STEPS, SparseMarch
 from .use import Use, digits_for
 
 _STACK_NODES, _STACK_ENTRIES, _LARGEST_STACK = 2**13, 2**16, 64  # so much work hides Python's, and stays in the cache
+_CALL_SECONDS = 2e-5  # of a call from Python to solve
+_STAGE_SECONDS, _PHASE_SECONDS = 8e-9, 2e-8  # for each unknown: of the sums beside a solve, and of a new phase
 
 
 class SparseEngine(Engine):
@@ -49,13 +51,21 @@ class SparseEngine(Engine):
         solve, factor, memory = cls.solver_cost(
             Shape(workload.unknowns, workload.widths), 1 / USUAL_STEPS, solves, digits
         )
-        seconds = modes * solve * stages + (1 if shared else modes) * bool(changing) * factor + 2 * changing
+        seconds = modes * stages * (solve + _STAGE_SECONDS * workload.unknowns) + stages * _CALL_SECONDS
+        if changing:
+            seconds += (1 if shared else modes) * factor + 2 * changing + 6 * _CALL_SECONDS
+            seconds += modes * (_PHASE_SECONDS * workload.unknowns + workload.hops * 4 * _CALL_SECONDS)
         return seconds, memory + 16 * 6 * min(BLOCK_VALUES, workload.unknowns * modes)
 
+    @staticmethod
+    def stack_size(unknowns: int, entries: int) -> int:
+        """That which suits matrices with so many `entries` in a row."""
+        return max(min(_STACK_NODES // unknowns, _STACK_ENTRIES // (unknowns * entries), _LARGEST_STACK), 1)
+
     def stack_limit(self, system: LinearSystem) -> int:
-        entries = system.size * math.prod(2 * band.reach + 1 for band in system.bands)
-        count = min(_STACK_NODES // system.size, _STACK_ENTRIES // entries, _LARGEST_STACK)
-        return max(count, 1) if self.stacks else 1
+        return (
+            self.stack_size(system.size, math.prod(2 * band.reach + 1 for band in system.bands)) if self.stacks else 1
+        )
 
     def factor(self, matrix: sparse.csr_matrix, use: Use | None = None) -> None:
         """Makes `matrix`, which is complex, the current one."""

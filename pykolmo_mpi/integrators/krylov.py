@@ -16,11 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..parallel.scratch import scratch
 from ..parallel.team import Team
 from .projection import Projection, largest_hidden, project
 
 BASIS_BYTES = 80 * 2**20
-_LEAST_KEPT = 16
+_LEAST_KEPT = 20
 _MOST_SOLVES = 64
 _LARGEST_WEIGHTS = 30  # beyond this, later blocks would have to cancel this one, and digits would go
 _HIDDEN_SHARE = 0.01  # the bound on a hidden mode is about this loose
@@ -102,7 +103,7 @@ class _Iteration:
         self._atol = atol / np.where(self.converged, 1, self._norms)
         count, self._kept = len(self._members), vectors_kept(resolvent.nodes)
         self._most = 2 * _MOST_SOLVES - self._kept  # restarts cost solves
-        self._basis = np.empty((count, self._kept, starts.shape[1]), dtype=complex)
+        self._basis = scratch(count, self._kept, starts.shape[1])
         self._basis[:, 0] = starts[self._members] / self._norms[self._members, None]
         self._hessenberg = np.zeros((count, self._most + 1, self._most), dtype=complex)
         self._pinned = int(resolvent.invariant is not None)

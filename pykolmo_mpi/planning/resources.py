@@ -20,6 +20,8 @@ from .cost import estimate_cost
 _LEAST_SHARED_NODES = 4096  # below this, sharing a system costs more in messages than it saves
 _BYTES_PER_WAVENUMBER, _BYTES_PER_STEP = 500, 60.0  # in the tables that every rank keeps
 _FILE_BYTES_PER_WAVENUMBER, _HEADER_BYTES = 40.0, 5e4  # in the result, beside the densities
+_WHOLE_BYTES, _WHOLE_BYTES_PER_TIME = 60, 40  # for each node, in the weights and results that no group shares out
+_GROUP_EXCESS = 1.1  # for the rows that a rank needs of its neighbours
 _COPIES = 6  # of a block, that are alive while it is gathered and inverted
 _LEAST_BLOCKS = 4  # for each rank, which also solves p = 0, and then spends four fifths of its time well
 
@@ -36,8 +38,8 @@ class Needs:
     useful_ranks: int
 
 
-def needs(problem: Problem, plan: Plan, ranks: int, to_file: bool) -> Needs:
-    """By arithmetic alone, so that a run too large to begin can still be sized."""
+def needs(problem: Problem, plan: Plan, ranks: int, to_file: bool, group: int | None = None) -> Needs:
+    """By arithmetic alone, so that a run too large to begin can still be sized. `group` is --ranks-per-mode."""
     modes, nodes, times = plan.wavenumber_count, plan.grid.size, len(plan.times)
     cost = estimate_cost(plan.reduce(problem), plan, modes)
     marginal = 8.0 * times * math.prod(window.points for window in plan.windows)
@@ -45,12 +47,16 @@ def needs(problem: Problem, plan: Plan, ranks: int, to_file: bool) -> Needs:
     spilled = share if to_file and share > HELD_BYTES else 0
     held = share - spilled + (0 if to_file else density)
     tables = _BYTES_PER_WAVENUMBER * modes + _BYTES_PER_STEP * (plan.steps.nt if plan.steps else 0)
+    work, group = cost.work_bytes, min(group or ranks_per_mode(plan, ranks), ranks)
+    if group > 1 and ENGINES[plan.engine].distributed:
+        whole = sum(grid.size for _, grid in plan.x_levels) * (_WHOLE_BYTES + _WHOLE_BYTES_PER_TIME * times)
+        work = min(work, _GROUP_EXCESS * work / group + whole)
     return Needs(
         nodes=nodes,
         wavenumbers=modes,
         unknowns=nodes * modes,
         core_seconds=cost.seconds,
-        bytes_per_rank=cost.work_bytes + held + tables + _COPIES * (marginal + min(BLOCK_BYTES, density)),
+        bytes_per_rank=work + held + tables + _COPIES * (marginal + min(BLOCK_BYTES, density)),
         file_bytes=density + _FILE_BYTES_PER_WAVENUMBER * times * modes + _HEADER_BYTES,
         scratch_bytes=spilled * min(ranks, modes),
         useful_ranks=max(

@@ -6,7 +6,10 @@ A slab is some consecutive rows of a square matrix, with all its columns. `first
 import numpy as np
 import scipy.sparse as sparse
 
+from ..parallel.scratch import scratch
 from ..parallel.team import Team
+
+_ROWS_AT_ONCE = 2**13  # whose entries then stay in the cache
 
 
 def scaled(
@@ -86,9 +89,24 @@ class Shifted:
         return with_values(self.operator, self.stack(np.array([size]))[0])
 
     def stack(
-        self, sizes: np.ndarray, extra: np.ndarray | float = 0.0, entries: np.ndarray | None = None
+        self,
+        sizes: np.ndarray,
+        extra: np.ndarray | float = 0.0,
+        entries: np.ndarray | None = None,
+        scales: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> np.ndarray:
-        """The stored values for each of the `sizes`, as (size, entry). Other `entries` may stand for those of L."""
-        values = np.multiply(-sizes[:, None], self.operator.data if entries is None else entries, dtype=complex)
+        """The stored values for each of the `sizes`, as (size, entry). Other `entries` may stand for those of L.
+
+        With `scales`, its rows are first multiplied by the one, and its columns divided by the other.
+        """
+        starts, columns = self.operator.indptr, self.operator.indices
+        values, entries = scratch(len(sizes), len(columns)), self.operator.data if entries is None else entries
+        for first in range(0, len(starts) - 1, _ROWS_AT_ONCE):
+            ends = starts[first : first + _ROWS_AT_ONCE + 1]
+            part = entries[..., ends[0] : ends[-1]]
+            if scales:
+                rows = np.repeat(scales[0][first : first + _ROWS_AT_ONCE], np.diff(ends))
+                part = part * (rows / scales[1][columns[ends[0] : ends[-1]]])
+            values[:, ends[0] : ends[-1]] = -sizes[:, None] * part
         values[:, self._diagonal] += 1 - extra
         return values

@@ -8,12 +8,18 @@ import scipy.sparse as sparse
 
 from ...errors import SolverError
 from ...system.matrices import with_values
+from ..costs import Shape, SolverCost, lu_cost
 from ..sparse import SparseEngine
 
 
 class ScipyEngine(SparseEngine):
     name, preference, stacks = "scipy", 3, True
     description = f"SciPy {scipy.__version__}, SuperLU"
+
+    @classmethod
+    def solver_cost(cls, shape: Shape, share: float, solves: float, digits: float) -> SolverCost:
+        solve, factor, memory = lu_cost(shape)
+        return SolverCost(solve + 5e-6 + 1e-8 * shape.unknowns, factor + 1e-4 + 3e-7 * shape.unknowns, memory)
 
     def _factor(self, matrix: sparse.csr_matrix) -> None:
         self._factor_each(matrix, matrix.data[None].astype(complex))

@@ -48,9 +48,13 @@ def _digits(accuracy: float) -> float:
     return -math.log10(_tolerance(accuracy))
 
 
+def _shift(accuracy: float) -> float:
+    return _SHIFT * math.sqrt(_digits(0) / _digits(accuracy))
+
+
 def _usual_solves(accuracy: float) -> float:
-    """For each output time."""
-    return 8 + 3.4 * _digits(accuracy)
+    """For each output time. A density that has filled its range takes half as many, and a drifting one half more."""
+    return 5 + 2.8 * _digits(accuracy)
 
 
 class Exponential(Integrator):
@@ -68,7 +72,9 @@ class Exponential(Integrator):
         self._periods = [periods[n] for n in np.searchsorted(system.breaks, middles)]  # for each interval
         self._origin = system.event_block(np.zeros((1, system.wavenumber_size)))
         if all(period.shares_pattern for period in periods):
-            held = min(BLOCK_VALUES // max(period.operator.nnz for period in periods), system.block_limit(BLOCK_VALUES))
+            held = min(
+                BLOCK_VALUES // max(period.at_zero.operator.nnz for period in periods), system.block_limit(BLOCK_VALUES)
+            )
             self.block = max(int(min(engine.stack_limit(system), held)), 1) if engine.stacks else 1
 
     @classmethod
@@ -84,22 +90,29 @@ class Exponential(Integrator):
         )
         filled = size * workload.events.jump_entries * (workload.events.jump_entries > 1)
         solve, factor = solve + 4e-9 * filled, factor + 5e-7 * filled
-        seconds = periods * factor + solves * stops * (solve + 6e-5 + 3e-8 * size)  # with Arnoldi's own work
-        memory += 16 * (vectors_kept(size) + 18 + workload.breaks * workload.entries) * size
-        return (workload.wavenumbers + 1) * seconds, memory
+        # Arnoldi's own work: for each node, for each call that a stack shares, and for the checks.
+        stack = min(engine.stack_size(size, workload.entries), max(workload.wavenumbers, 1))
+        each = periods * factor + stops * (solves * (solve + 5e-8 * size) + 1e-3 * (solves / 33) ** 2)
+        calls = stops * (solves * 7e-5 + 6e-4) + periods * 3e-4
+        zero = (each + calls) * (1 if accuracy > TOLERANCE and len(workload.widths) > 1 else 2)
+        memory += 16 * (vectors_kept(size) + 18 + workload.breaks * workload.entries) * size * stack
+        return zero + workload.wavenumbers * (each + calls / stack), memory
 
     def solve_zero(self) -> ZeroMode:
         system, steps = self.system, np.ones((1, len(self._stops.intervals)), dtype=int)
-        live, start, scale = system.live, system.start[None, self._own] + 0j, system.scale
+        live, start, scale = system.live, system.start[None, self._own], system.scale
         if self._zero_is_plain:
             # On a node, the lost mass would outweigh the rest in the norm, and leave that with too few digits.
             scale = np.where(live, scale, scale / (10 * math.sqrt(max(band.size for band in system.bands))))
-        prepare = partial(self._plain, scale) if self._zero_is_plain else self._conserving
+        prepare: Callable[[Period], _Generators] = (
+            partial(self._plain, scale, False) if self._zero_is_plain else self._conserving
+        )
         density = self._march(start, scale, prepare, self._origin, steps)[:, 0].real.copy()
         masses = density * system.weights
         if (np.abs(masses @ live) < 1e-2 * np.abs(masses @ ~live)).any():
             # Beside so much absorbed mass, what is left needs a solve of its own.
-            alone = self._march(start * live[self._own], system.scale, self._on_live, self._origin, steps)
+            prepare = partial(self._plain, system.scale, True)
+            alone = self._march(start * live[self._own], system.scale, prepare, self._origin, steps)
             density = np.where(live, alone[:, 0].real, density)
         return ZeroMode(density, steps[0])
 
@@ -117,10 +130,8 @@ class Exponential(Integrator):
             blocks = np.array_split(wavenumbers, -(-len(wavenumbers) // self.block))
             return np.concatenate([self.evolve_real(block) for block in blocks], axis=1)
         system, steps = self.system, np.tile(self._steps, (len(wavenumbers), 1))
-        start, events = (
-            system.initial(wavenumbers)[:, self._own] * system.live[self._own],
-            system.event_block(wavenumbers),
-        )
+        start = system.initial(wavenumbers)[:, self._own] * system.live[self._own]
+        events = system.event_block(wavenumbers)
         prepare = partial(self._turning, wavenumbers, events)
         states = self._march(start, system.scale, prepare, events, steps, _tolerance(self.accuracy) * self._sizes)
         angles = np.einsum("ty,ky->tk", self._travelled, multipliers(wavenumbers, system.rate_rows))
@@ -136,27 +147,23 @@ class Exponential(Integrator):
         def spins(nodes: slice | np.ndarray) -> np.ndarray:
             return 1j * PhaseIncrement(period.rates[:, nodes] - period.mean_rates[:, None], 1.0).angles(wavenumbers)
 
-        operator, entries = period.at(wavenumbers, events)
-
         def factor(rows: np.ndarray, shifts: np.ndarray) -> Solve:
-            own = None if entries is None else entries[rows]
-            return self._factor(operator, shifts, shifts[:, None] * spins(self._own)[rows], own)
+            operator, entries = period.at(wavenumbers[rows], events)
+            extra = shifts[:, None] * spins(self._own)[rows]
+            return self._factor(operator, self.system.scale, shifts, True, extra, entries)
 
         return _Generators(factor, frequencies=None if period.traps is None else spins(period.traps).imag)
 
-    def _plain(self, scale: np.ndarray, period: Period) -> _Generators:
-        return _Generators(lambda _, shifts: self._factor(period.scaled(scale), shifts))
-
-    def _on_live(self, period: Period) -> _Generators:
-        return _Generators(lambda _, shifts: self._factor(period.on_live, shifts))
+    def _plain(self, scale: np.ndarray, on_live: bool, period: Period) -> _Generators:
+        return _Generators(lambda _, shifts: self._factor(period.at_zero, scale, shifts, on_live))
 
     def _conserving(self, period: Period) -> _Generators:
         """p = 0, with iterative refinement: round-off would otherwise leak mass like eps/dx^2."""
         system, engine, scale = self.system, self.engine, self.system.scale[self._own]
-        precise, conserving = in_extended_precision(period.operator, system.weights, self._rows, engine.group)
+        precise, conserving = in_extended_precision(period.at_zero.operator, system.weights, self._rows, engine.group)
 
         def factor(_: np.ndarray, shifts: np.ndarray) -> Solve:
-            roughly = self._factor(period.scaled(system.scale), shifts, refined=True)
+            roughly = self._factor(period.at_zero, system.scale, shifts, False, refined=True)
 
             def solve(vectors: np.ndarray, members: np.ndarray, _: float) -> np.ndarray:
                 first = roughly(vectors, members, _REFINED_RESIDUAL)[0].real / scale
@@ -171,16 +178,21 @@ class Exponential(Integrator):
     def _factor(
         self,
         operator: Shifted,
+        scale: np.ndarray,
         shifts: np.ndarray,
-        spins: np.ndarray | float = 0.0,
+        on_live: bool,
+        extra: np.ndarray | float = 0.0,
         entries: np.ndarray | None = None,
         refined: bool = False,
     ) -> Solve:
-        engine, solves = self.engine, _usual_solves(self.accuracy) * len(self._periods) / len(set(self._periods))
+        """For the unknowns times that `scale`, and perhaps only the live ones. See `Shifted.stack`."""
+        engine, length = self.engine, (self.times[-1] - self.system.t0) / (1 + len(self.system.breaks))
+        solves = _usual_solves(self.accuracy) * max(length * _shift(self.accuracy) / shifts.max(), 1)
         # The solves begin with all the digits, and end with few.
         digits = -math.log10(_REFINED_RESIDUAL) if refined else _digits(self.accuracy) / 2
         use = Use(self.system, True, solves * (1 + refined), digits)
-        engine.factor_each(operator.operator, operator.stack(shifts, spins, entries), use)
+        scales = scale[self._own] * (self.system.live[self._own] if on_live else 1), scale
+        engine.factor_each(operator.operator, operator.stack(shifts, extra, entries, scales), use)
 
         def solve(vectors: np.ndarray, members: np.ndarray, residual: float) -> np.ndarray:
             engine.tolerance = residual
@@ -204,13 +216,12 @@ class Exponential(Integrator):
         held to a relative error.
         """
         system, scale, states = self.system, scale[self._own], list[np.ndarray]()
-        state, accuracy = start * scale, _tolerance(self.accuracy)
+        state, accuracy = np.multiply(start, scale, dtype=complex), _tolerance(self.accuracy)
         rtol = 0 if tolerances is not None else accuracy if self._zero_is_plain else accuracy / 10
         share = math.sqrt(1 + len(system.dates) + len(system.breaks))  # the errors between them add up
         for k, (interval, (_, date, is_output)) in enumerate(zip(self._stops.intervals, self._stops, strict=True)):
             if not k or self._periods[k] is not self._periods[k - 1]:
-                shift = _SHIFT * math.sqrt(_digits(0) / _digits(accuracy))
-                crossing = _Crossing(self.engine, prepare(self._periods[k]), len(state), system.size, shift)
+                crossing = _Crossing(self.engine, prepare(self._periods[k]), len(state), system.size, _shift(accuracy))
             atol = 0 if tolerances is None else tolerances[len(states) :].min() / share
             crossing.cross(state, interval, steps[:, k], atol, rtol)
             if date is not None:

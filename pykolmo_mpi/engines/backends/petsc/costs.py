@@ -5,12 +5,14 @@ from typing import Literal, NamedTuple
 
 from ...costs import Shape, SolverCost, lu_cost
 
-Kind = Literal["direct", "sweeps", "multigrid"]
+Kind = Literal["direct", "sweeps", "multigrid", "filled multigrid"]
 
 _LEAST_ENTRIES = 2**15  # of a matrix on which an iteration takes longer than the calls that start it
 _ENTRY_SECONDS = 2.2e-9  # of a product or an ILU sweep
-_CYCLE_DIGITS = 2.4
+_CYCLE_DIGITS, _SWEEP_DIGITS = 2.2, 3.2  # that an iteration gains; for a sweep, over the root of the stiffness
 _DOUBT = 1.3  # an iteration's cost is the less certain, so it must promise to win by this factor
+_PATIENCE = 1.5  # for the work already done is lost in a change of method
+_FILLED = 1.25  # the cost of a cycle with ILU(1), against ILU(0)
 _LARGE_BYTES = 2e9  # factors beyond this may not fit, so even a slow iteration is better
 _MOST_ITERATIONS = 200
 
@@ -28,44 +30,58 @@ class Choice(NamedTuple):
 
 
 def may_iterate(shape: Shape) -> bool:
-    return len(shape.widths) > 1 and shape.unknowns * shape.entries >= _LEAST_ENTRIES
+    return len(shape.widths) > 1 and shape.unknowns * shape.entries > _LEAST_ENTRIES
 
 
 def choices(shape: Shape, stiffness: float, solves: float, digits: float) -> list[Choice]:
     """The ways worth trying, in order; the last is the direct one. `stiffness` is the largest diagonal entry."""
-    direct = Choice("direct", lu_cost(shape))
+    direct = Choice("direct", _direct(shape))
     if not may_iterate(shape):
         return [direct]
-    budget, found = direct.cost.seconds(solves), []
-    for choice in (_sweeps(shape, stiffness, digits), _multigrid(shape, digits)):
-        gain = budget / choice.cost.seconds(solves) * max(direct.cost.bytes / _LARGE_BYTES, 1) ** 2
-        if gain > _DOUBT:
-            found.append(choice._replace(patience=1.5 * gain))
-    found.sort(key=lambda choice: choice.cost.seconds(solves))
-    if found and found[0].kind == "multigrid":  # sweeps alone would not succeed where it has failed
-        found = found[:1]
-    if len(found) > 1:
-        found[0] = found[0]._replace(patience=1.5 * found[1].cost.seconds(solves) / found[0].cost.seconds(solves))
-    return [*found, direct]
+    # Each is more robust than the one before, so it is worth going on to that if it is slow, and never back.
+    ladder = [_sweeps(shape, stiffness, digits), *multigrids(shape, digits)]
+    limit, found = direct.cost.seconds(solves) * max(direct.cost.bytes / _LARGE_BYTES, 1) ** 2 / _DOUBT, [direct]
+    for choice in reversed(ladder):
+        if (seconds := choice.cost.seconds(solves)) < limit:
+            found.insert(0, choice._replace(patience=_PATIENCE * limit / seconds))
+            limit = seconds
+    return found
+
+
+def _direct(shape: Shape) -> SolverCost:
+    """MUMPS multiplies faster than PETSc's own LU, but spends long on each unknown."""
+    cost = lu_cost(shape)
+    return (
+        cost._replace(solve=1e-4 + 6e-7 * shape.unknowns + 1.5e-9 * shape.fill) if shape.wants_dense_kernels else cost
+    )
+
+
+def _digits_gained(shape: Shape, with_three_points: float) -> float:
+    """ILU(0) of a wider stencil keeps more of the factors."""
+    return with_three_points * (max(shape.widths) / 3) ** 0.7
 
 
 def _sweeps(shape: Shape, stiffness: float, digits: float) -> Choice:
     """GMRES with ILU alone, which is enough if a step spreads the mass over only a few cells."""
     size, entries = shape.unknowns, shape.unknowns * shape.entries
-    rate = 3.2 * (max(shape.widths) / 3) ** 0.7 / math.sqrt(max(stiffness, 1))
+    rate = _digits_gained(shape, _SWEEP_DIGITS) / math.sqrt(max(stiffness, 1))
     iteration = 2 * _ENTRY_SECONDS * entries + 3e-8 * size
     cost = SolverCost(
-        6e-5 + (0.5 + digits / rate) * iteration, entries * (2e-8 + 6e-10 * shape.entries), 56.0 * entries + 350 * size
+        6e-5 + (0.5 + digits / rate) * iteration,
+        2.5e-7 * size + entries * (1e-8 + 6e-10 * shape.entries),
+        56.0 * entries + 350 * size,
     )
     return Choice("sweeps", cost, rate)
 
 
-def _multigrid(shape: Shape, digits: float) -> Choice:
+def multigrids(shape: Shape, digits: float) -> list[Choice]:
+    """With ILU(0), and with ILU(1). That is still a stable smoother where drift or a correlation varies strongly."""
     size, entries = shape.unknowns, shape.unknowns * shape.entries
-    cycle = 2e-4 + 7 * _ENTRY_SECONDS * entries + 6e-8 * size
-    cost = SolverCost(
-        6e-5 + (0.5 + digits / _CYCLE_DIGITS) * cycle,
-        3e-3 + entries * (1.1e-7 + 8e-10 * shape.entries),
-        80.0 * entries + 550 * size,
-    )
-    return Choice("multigrid", cost, _CYCLE_DIGITS)
+    cycle, rate = 1e-4 + 5 * _ENTRY_SECONDS * entries + 9e-8 * size, _digits_gained(shape, _CYCLE_DIGITS)
+    solve, factor = 6e-5 + (0.5 + digits / rate) * cycle, 2e-3 + 6e-7 * size + entries * (3e-8 + 6e-10 * shape.entries)
+    plain = SolverCost(solve, factor, 75.0 * entries + 400 * size)
+    filled = SolverCost(*(_FILLED * part for part in plain))
+    return [
+        Choice("multigrid", plain, rate, _PATIENCE * _FILLED),
+        Choice("filled multigrid", filled, rate),
+    ]

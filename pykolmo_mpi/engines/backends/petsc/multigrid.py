@@ -12,10 +12,20 @@ from ....parallel.team import Team
 from ....system.linear_system import Band, LinearSystem
 from ....system.matrices import scaled
 from .matrix import create, is_complex
+from .options import PREFIX
 
 _COARSEST = 1200  # unknowns, which a direct solve takes in a small part of a cycle
 _SHORTEST = 5  # nodes of an axis that is still worth halving
-SETTINGS = {"pc_mg_galerkin": "both"}
+
+
+def settings(group: Team, filled: bool) -> dict[str, str]:
+    """Those that must be in PETSc's database while the cycle is set up."""
+    found = {f"{PREFIX}pc_mg_galerkin": "both"}
+    if filled:
+        found[f"{PREFIX}mg_levels_{'sub_' * (group.size > 1)}pc_factor_levels"] = "1"
+    if group.size > 1:  # the usual way to form the coarse operators keeps a product as large as the matrix
+        found["matptap_via"] = "allatonce"
+    return found
 
 
 def set_up(petsc: Any, pc: Any, system: LinearSystem, group: Team, levels: int | None) -> None:

@@ -58,15 +58,16 @@ class PetscOptions:
 
     @contextmanager
     def defaults(self, values: dict[str, str]) -> Iterator[None]:
-        """For the block, adds settings that petsc4py has no call for, unless the user has given them."""
-        added = values.keys() - self.given.keys()
+        """For the block, adds settings that petsc4py has no call for, by their whole names, unless they are set."""
+        database = self._petsc.Options()
+        added = [name for name in values if not database.hasName(name)]
         for name in added:
-            self._database.setValue(name, values[name])
+            database.setValue(name, values[name])
         try:
             yield
         finally:
             for name in added:
-                self._database.delValue(name)
+                database.delValue(name)
 
     def unused(self) -> list[str]:
         return [f"-{name}" for name in self.given if not self._used(name)]

@@ -7,23 +7,22 @@ import scipy.sparse as sparse
 
 from ....parallel.partition import slabs
 from ....parallel.team import Team
-from ....system.matrices import diagonal_slots, scaled
-from ...costs import Shape, SolverCost
+from ....system.matrices import scaled
+from ...costs import LARGEST_FOR_OWN_LU, Shape, SolverCost
 from ...use import LEAST_RESIDUAL, Use, digits_for
 from . import multigrid
-from .costs import Choice, Kind, choices
+from .costs import Choice, Kind, choices, multigrids
 from .failure import check_converged
 from .matrix import Matrix
 from .options import PREFIX, PetscOptions
 
 _PACKAGES = {"mumps": "mumps", "suitesparse": "umfpack"}
 _SHARED_PACKAGES = {"mumps": "mumps", "superlu_dist": "superlu_dist"}
-LARGEST_FOR_OWN_LU = 3000  # nodes across a separator of the grid, times entries per row
 LARGEST_FACTORED = 3000  # nodes across a separator; the factors need about 30 times its square in entries
 _RESTART = 5  # each iteration until then holds two more vectors
-# The residual that leaves a given error. Multigrid leaves a rough one, which overstates the error; the user's
-# preconditioned one may understate it.
-_RESIDUAL_SHARES = {"multigrid": 4.0, "sweeps": 1.0, "direct": 1e-3}
+_UNKNOWN_CONDITION = 1e-3  # the user's preconditioned residual may understate the error so much
+# On a stiff matrix multigrid leaves a rough residual, which overstates the error by this factor or more.
+_STIFF, _ROUGH = 100, 4.0
 _LATER_PATIENCE, _PROBE_RESIDUAL = 3, 1e-8
 _ROUNDING = 100 * float(np.finfo(float).eps)
 
@@ -70,7 +69,6 @@ class Solver:
         self._comm = self._group.comm or self._petsc.COMM_SELF
         self._matrix = Matrix(self._petsc, self._comm, pattern.indptr, pattern.indices, pattern.shape[1])
         self._rows = slabs(pattern.shape[1], self._group.size)[self._group.rank]
-        self._diagonal = diagonal_slots(pattern, self._rows.start)
         self._ksps: dict[Kind, Any] = {}
         self._vectors: list[Any] = []
         self._use = Use()
@@ -80,10 +78,11 @@ class Solver:
         return self._choices[0].kind
 
     def factor(self, slab: sparse.csr_matrix, use: Use) -> None:
-        if use.system is not self._use.system:  # the coarse grids are the system's
-            self._drop("multigrid")
+        for kind in list(self._ksps) if use.system is not self._use.system else ():
+            if kind.endswith("multigrid"):  # the coarse grids are the system's
+                self._drop(kind)
         self._use, self._tested, self._scale = use, False, None
-        self._stiffness = max(self._group.allgather(float(np.abs(slab.data[self._diagonal].real).max(initial=0))))
+        self._stiffness = max(self._group.allgather(float(slab.data.real.max(initial=0))))
         self._choices = self._choose()
         if self.kind != "direct" and use.system and not use.scaled:  # so that a residual's norm is the function's
             self._scale = use.system.scale[self._rows.start : self._rows.stop]
@@ -117,11 +116,11 @@ class Solver:
             held.destroy()
 
     def _choose(self) -> list[Choice]:
-        use, asked, free = self._use, self._options.method, SolverCost(0, 0, 0)
+        use, asked = self._use, self._options.method
         if asked == "multigrid" and use.system and use.system.bands:
-            return [Choice("multigrid", free, 1)]
+            return multigrids(shape_of(use), use.digits)
         if asked or not use.system:
-            return [Choice("direct", free)]
+            return [Choice("direct", SolverCost(0, 0, 0))]
         return choices(shape_of(use), self._stiffness, use.solves, use.digits)
 
     def _solve(self, tolerance: float) -> None:
@@ -129,7 +128,9 @@ class Solver:
         for choice in list(self._choices):
             ksp, last = self._ksp(choice.kind), choice is self._choices[-1]
             if "ksp_rtol" not in given:
-                ksp.setTolerances(rtol=max(_RESIDUAL_SHARES[choice.kind] * tolerance, LEAST_RESIDUAL))
+                rough = choice.kind.endswith("multigrid") and self._stiffness > _STIFF
+                share = _UNKNOWN_CONDITION if choice.kind == "direct" else _ROUGH**rough
+                ksp.setTolerances(rtol=max(share * tolerance, LEAST_RESIDUAL))
             if choice.kind != "direct" and "ksp_max_it" not in given:
                 ksp.setTolerances(max_it=choice.most_iterations(digits_for(tolerance)) * _LATER_PATIENCE**self._tested)
             ksp.solve(*self._vectors)
@@ -165,13 +166,16 @@ class Solver:
                 ksp.setType("fgmres")
                 ksp.setGMRESRestart(_RESTART)
                 ksp.getPC().setType("ilu" if self._group.size == 1 else "bjacobi")
-            if kind == "multigrid" and self._use.system:
+            settings = {}
+            if kind.endswith("multigrid") and self._use.system:
                 levels = self._options.given.get("pc_mg_levels") or ""
                 multigrid.set_up(
                     self._petsc, ksp.getPC(), self._use.system, self._group, int(levels) if levels.isdigit() else None
                 )
-            with self._options.defaults(multigrid.SETTINGS if kind == "multigrid" else {}):
+                settings = multigrid.settings(self._group, filled=kind != "multigrid")
+            with self._options.defaults(settings):
                 ksp.setFromOptions()
+                ksp.setUp()
         return self._ksps[kind]
 
     def _set_up_direct(self, ksp: Any) -> None:
