@@ -52,8 +52,9 @@ class SparseEngine(Engine):
             Shape(workload.unknowns, workload.widths), 1 / USUAL_STEPS, solves, digits
         )
         seconds = modes * stages * (solve + _STAGE_SECONDS * workload.unknowns) + stages * _CALL_SECONDS
+        seconds += (1 if shared else modes) * factor * (1 if changing else 2 / USUAL_STEPS)
         if changing:
-            seconds += (1 if shared else modes) * factor + 2 * changing + 6 * _CALL_SECONDS
+            seconds += 2 * changing + 6 * _CALL_SECONDS
             seconds += modes * (_PHASE_SECONDS * workload.unknowns + workload.hops * 4 * _CALL_SECONDS)
         return seconds, memory + 16 * 6 * min(BLOCK_VALUES, workload.unknowns * modes)
 

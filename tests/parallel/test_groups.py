@@ -65,3 +65,28 @@ def test_32_ranks():
     assert pykolmo_json("solve", "kolmogorov", *SMALL, ranks=32)["ranks"] == 32
     alone = pk.solve("kolmogorov", nx=100, np=48, p_max=14)
     assert abs(pk.open_result("kolmogorov.h5").density - alone.density).max() < 1e-13
+
+
+_SHARED_MULTIGRID = """
+import numpy as np, pykolmo_mpi as pk
+from mpi4py import MPI
+wall = {"start": 0.1, "volatility": 1, "range": [-1, 1], "boundary": "reflecting"}
+def plane(a={}, y={}, **keys):
+    return pk.Problem(T=1, x={"a": wall | a, "b": wall}, y={"y": {"rate": "a"} | y}, **keys)
+for problem, p, settings in [
+    (plane({"boundary": "stopping"}, event=[{"dates": [0.5], "add": {"y": "b"}}]), 2, {"scheme": "exponential"}),
+    (plane(y={"along": {"a": "b"}}), 2, {}),
+    (plane({"drift": "where(a > 0.6, t, 0)"}), 2 - 1j, {"scheme": "split", "nt": 3}),
+]:
+    settings |= {"nx": (11, 10)}
+    shared = pk.characteristic(problem, p, ranks_per_mode=2, petsc_options="-pc_type mg", **settings).values
+    alone = pk.characteristic(problem, p, engine="scipy", comm=MPI.COMM_SELF, **settings).values
+    assert abs(shared - alone).max() < 1e-9, (settings, shared, alone)
+"""
+
+
+@needs_petsc
+@pytest.mark.parametrize("build", [PETSC_BUILDS["complex"], PETSC_64 or PETSC_BUILDS["real"]], ids=["complex", "real"])
+def test_a_group_shares_multigrid(build):
+    done = python(_SHARED_MULTIGRID, ranks=2, env={"PETSC_DIR": build})
+    assert done.returncode == 0, done.stderr
