@@ -42,7 +42,7 @@ class Resolvent(NamedTuple):
     """S, for each of several M.
 
     Attributes:
-        solve: Applies S to vectors. It also takes the numbers of their M, and the relative residual that it may leave.
+        solve: Applies S to vectors. It also takes the numbers of their M, and the relative error that it may leave.
         nodes: The length of a whole vector.
         group: The ranks that each hold a part of every vector.
         inexact: Whether a larger residual makes a solve cheaper.
@@ -109,11 +109,11 @@ class _Iteration:
         self._pinned = int(resolvent.invariant is not None)
         self._first = self._pinned  # the present block has the columns of H from this on
         self._cheap = resolvent.nodes < _CHEAP_NODES and not resolvent.inexact
-        self._checks = np.full(count, 2 if resolvent.nodes > _COSTLY_NODES else _FIRST_CHECK * (1 + self._cheap))
+        self._checks = np.full(count, 2 if relaxing else _FIRST_CHECK * (1 + self._cheap))
         self._residuals: list[float] = []  # that each solve was allowed
         # A relative goal is not known until the solution's size is, which is seldom a thousandth of the start's.
         self._residual = _SOLVE_SHARE * max(self._atol.min(), (1e-3 if relaxing else 1e-5) * rtol, _EPS)
-        self._misled = False
+        self._least_residual, self._misled = self._residual, False
 
     def run(self) -> bool:
         """Fills in the results. Returns whether inexact solves have spoilt them."""
@@ -200,9 +200,8 @@ class _Iteration:
 
     def _next_checks(self, size: int, shortfalls: np.ndarray) -> np.ndarray:
         """Skips to where the usual rate would be enough: beyond it if solves are cheap, and else short of it."""
-        wanted = _SOLVES_PER_DIGIT * np.log10(
-            np.minimum(np.maximum(np.where(shortfalls >= 0, shortfalls, 100), 2), 1e12)
-        )
+        digits = np.log10(np.where(np.isnan(shortfalls), 100, shortfalls).clip(2, 1e12))
+        wanted = _SOLVES_PER_DIGIT * digits
         if self._cheap:
             # A check's cost grows as the cube of the size. Multiples of 4 let neighbours be checked together.
             return 4 * np.ceil((1.5 * size - _FIRST_CHECK + wanted) / 4)
@@ -215,7 +214,7 @@ class _Iteration:
         shares = np.maximum(np.abs(found.weights), _EXPOSED_SHARE * found.exposures) / allowed[:, None]
         self._misled |= bool((shares[done] @ self._residuals > _SOLVES_SHARE).any())
         if (latest := shares[:, -2:].max()) > 0:
-            self._residual = min(_SOLVE_SHARE / latest, _LOOSEST_SOLVE)
+            self._residual = min(max(_SOLVE_SHARE / latest, self._least_residual), _LOOSEST_SOLVE)
 
     def _keep(self, staying: np.ndarray, used: int) -> None:
         count = np.count_nonzero(staying)

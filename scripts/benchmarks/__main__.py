@@ -12,6 +12,7 @@ BENCHMARKS = (
     "fixings",
     "ranks",
     "growth",
+    "multigrid",
     "startup",
     "commands",
     "figures",

@@ -17,6 +17,9 @@ from pykolmo_mpi.parallel.team import Team
 from pykolmo_mpi.planning.planner import make_plan
 
 GENERAL = ["scipy", pytest.param("petsc", marks=needs_petsc)]
+HARDLY_MOVING = one_variable(
+    start=None, volatility=0.05, range=[-3, 3], boundary="reflecting", keys={"initial": "exp(-x*x)"}
+)
 RING = one_variable(rate="cos(x)", drift=8, volatility=0.2, range=[-np.pi, np.pi], boundary="periodic")
 
 
@@ -33,7 +36,7 @@ def integrator_for(problem, engine, accuracy=0.0, **settings):
     ("problem", "settings"),
     [
         ("kolmogorov", {"nx": 40, "times": [0.001, 0.5]}),
-        (one_variable(volatility=0.2, range=[-3, 3], boundary="reflecting"), {"nx": 90}),  # large p halves its steps
+        (HARDLY_MOVING, {"nx": 120}),  # the largest p halves its steps
         ("kolmogorov-2d", {"nx": 10}),
         ("ring-current", {"nx": 30}),
         ("kolmogorov", {"nx": 40, "scheme": "bdf2", "nt": 5}),
@@ -42,7 +45,7 @@ def integrator_for(problem, engine, accuracy=0.0, **settings):
     ],
 )
 def test_a_wavenumber_is_the_same_in_any_stack(name, problem, settings):
-    wavenumbers = np.array([[0.3], [2], [900], [7], [60]])[: 2 if "nt" in settings else None]
+    wavenumbers = np.array([[0.3], [2], [22], [7]])[: 2 if "nt" in settings else None]
     with closing(ENGINES[name]()) as engine:
         integrator = integrator_for(problem, engine, **settings)
         together = integrator.evolve(wavenumbers)

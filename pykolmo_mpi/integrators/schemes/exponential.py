@@ -6,7 +6,7 @@ Coefficients that change only on breaks give one such factor for each period bet
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,30 +14,21 @@ from ...engines.base import BLOCK_VALUES, Workload
 from ...engines.costs import Shape
 from ...engines.sparse import SparseEngine
 from ...engines.use import Use
-from ...errors import Unstable
 from ...system.events import EventBlock
 from ...system.linear_system import LinearSystem
 from ...system.matrices import Shifted, in_extended_precision
 from ...system.step import PhaseIncrement, multipliers
 from ..base import Integrator, ZeroMode
-from ..krylov import Resolvent, Solve, norms, propagate, vectors_kept
+from ..crossing import Crossing, Generators
+from ..krylov import Solve, vectors_kept
 from ..period import Period
 from ..time_grid import Stops
 
 TOLERANCE = 1e-10  # the least, of each wavenumber's 2-norm as a fraction of that of p = 0
 _LOOSEST = 1e-4  # beyond this, approximations that vanish under strong drift could pass for converged
 _SHIFT = 0.04  # as a fraction of the step, at that tolerance. The best is larger for fewer digits
-_RATIOS = (2, 100)  # step/shift may range over these before the matrix is factored again
-_MAX_STEPS = 1024
+_MOST_REFINED = 2**15  # nodes in two x; on more, the other ranks would wait long for the last digits of the mass
 _REFINED_RESIDUAL = 1e-7  # of each of the two solves of a refinement
-
-
-class _Generators(NamedTuple):
-    """The M of some wavenumbers in one period. See `Resolvent`."""
-
-    factor: Callable[[np.ndarray, np.ndarray], Solve]  # takes the numbers of some of them, and their shifts
-    invariant: np.ndarray | None = None
-    frequencies: np.ndarray | None = None  # in radians per unit of time
 
 
 def _tolerance(accuracy: float) -> float:
@@ -55,6 +46,11 @@ def _shift(accuracy: float) -> float:
 def _usual_solves(accuracy: float) -> float:
     """For each output time. A density that has filled its range takes half as many, and a drifting one half more."""
     return 5 + 2.8 * _digits(accuracy)
+
+
+def _is_zero_plain(accuracy: float, bands: int, nodes: int) -> bool:
+    """Whether p = 0 is solved like any other. Only a line has cells so small that round-off would leak much mass."""
+    return bands > 1 and (accuracy > TOLERANCE or nodes >= _MOST_REFINED)
 
 
 class Exponential(Integrator):
@@ -94,7 +90,7 @@ class Exponential(Integrator):
         stack = min(engine.stack_size(size, workload.entries), max(workload.wavenumbers, 1))
         each = periods * factor + stops * (solves * (solve + 5e-8 * size) + 1e-3 * (solves / 33) ** 2)
         calls = stops * (solves * 7e-5 + 6e-4) + periods * 3e-4
-        zero = (each + calls) * (1 if accuracy > TOLERANCE and len(workload.widths) > 1 else 2)
+        zero = (each + calls) * (1 if _is_zero_plain(accuracy, len(workload.widths), size) else 2)
         memory += 16 * (vectors_kept(size) + 18 + workload.breaks * workload.entries) * size * stack
         return zero + workload.wavenumbers * (each + calls / stack), memory
 
@@ -104,7 +100,7 @@ class Exponential(Integrator):
         if self._zero_is_plain:
             # On a node, the lost mass would outweigh the rest in the norm, and leave that with too few digits.
             scale = np.where(live, scale, scale / (10 * math.sqrt(max(band.size for band in system.bands))))
-        prepare: Callable[[Period], _Generators] = (
+        prepare: Callable[[Period], Generators] = (
             partial(self._plain, scale, False) if self._zero_is_plain else self._conserving
         )
         density = self._march(start, scale, prepare, self._origin, steps)[:, 0].real.copy()
@@ -140,10 +136,9 @@ class Exponential(Integrator):
 
     @property
     def _zero_is_plain(self) -> bool:
-        """Whether p = 0 is solved like any other. Only a line has cells so small that round-off would leak mass."""
-        return self.accuracy > TOLERANCE and self.system.band_count > 1
+        return _is_zero_plain(self.accuracy, self.system.band_count, self.system.size)
 
-    def _turning(self, wavenumbers: np.ndarray, events: EventBlock, period: Period) -> _Generators:
+    def _turning(self, wavenumbers: np.ndarray, events: EventBlock, period: Period) -> Generators:
         def spins(nodes: slice | np.ndarray) -> np.ndarray:
             return 1j * PhaseIncrement(period.rates[:, nodes] - period.mean_rates[:, None], 1.0).angles(wavenumbers)
 
@@ -152,12 +147,12 @@ class Exponential(Integrator):
             extra = shifts[:, None] * spins(self._own)[rows]
             return self._factor(operator, self.system.scale, shifts, True, extra, entries)
 
-        return _Generators(factor, frequencies=None if period.traps is None else spins(period.traps).imag)
+        return Generators(factor, frequencies=None if period.traps is None else spins(period.traps).imag)
 
-    def _plain(self, scale: np.ndarray, on_live: bool, period: Period) -> _Generators:
-        return _Generators(lambda _, shifts: self._factor(period.at_zero, scale, shifts, on_live))
+    def _plain(self, scale: np.ndarray, on_live: bool, period: Period) -> Generators:
+        return Generators(lambda _, shifts: self._factor(period.at_zero, scale, shifts, on_live))
 
-    def _conserving(self, period: Period) -> _Generators:
+    def _conserving(self, period: Period) -> Generators:
         """p = 0, with iterative refinement: round-off would otherwise leak mass like eps/dx^2."""
         system, engine, scale = self.system, self.engine, self.system.scale[self._own]
         precise, conserving = in_extended_precision(period.at_zero.operator, system.weights, self._rows, engine.group)
@@ -173,7 +168,7 @@ class Exponential(Integrator):
 
             return solve
 
-        return _Generators(factor, system.weights[self._own] / scale if conserving else None)
+        return Generators(factor, system.weights[self._own] / scale if conserving else None)
 
     def _factor(
         self,
@@ -205,7 +200,7 @@ class Exponential(Integrator):
         self,
         start: np.ndarray,
         scale: np.ndarray,
-        prepare: Callable[[Period], _Generators],
+        prepare: Callable[[Period], Generators],
         events: EventBlock,
         steps: np.ndarray,
         tolerances: np.ndarray | None = None,
@@ -221,7 +216,7 @@ class Exponential(Integrator):
         share = math.sqrt(1 + len(system.dates) + len(system.breaks))  # the errors between them add up
         for k, (interval, (_, date, is_output)) in enumerate(zip(self._stops.intervals, self._stops, strict=True)):
             if not k or self._periods[k] is not self._periods[k - 1]:
-                crossing = _Crossing(self.engine, prepare(self._periods[k]), len(state), system.size, _shift(accuracy))
+                crossing = Crossing(self.engine, prepare(self._periods[k]), len(state), system.size, _shift(accuracy))
             atol = 0 if tolerances is None else tolerances[len(states) :].min() / share
             crossing.cross(state, interval, steps[:, k], atol, rtol)
             if date is not None:
@@ -229,54 +224,3 @@ class Exponential(Integrator):
                 state *= 1 if tolerances is None else system.live[self._own]
             states += [state / scale] if is_output else []
         return self.engine.whole(np.array(states), system.size)
-
-
-class _Crossing:
-    """Takes some wavenumbers across the intervals of one period. Each has its own steps, and its own shift."""
-
-    def __init__(self, engine: SparseEngine, generators: _Generators, count: int, nodes: int, shift: float) -> None:
-        self._engine, self._generators, self._nodes, self._share = engine, generators, nodes, shift
-        self._shifts, self._factored = np.full(count, np.inf), np.arange(count)
-
-    def cross(self, states: np.ndarray, interval: float, steps: np.ndarray, atol: float, rtol: float) -> None:
-        """Advances the `states` in place, and doubles their `steps` where Arnoldi does not converge."""
-        done, group = np.zeros(len(states), dtype=int), self._engine.group
-        while len(rows := np.flatnonzero(done < steps)):
-            resolvent, starts = (
-                self._resolvent(rows, interval / steps[rows]),
-                states[rows] if len(states) > 1 else states,
-            )
-            moved, found = propagate(
-                resolvent, starts, interval / steps[rows] / self._shifts[rows], atol / steps[rows], rtol
-            )
-            if rtol:  # round-off is relative to a step's start, so p = 0 may not lose too much in one
-                found &= ~(norms(moved, group) < 1e-5 * norms(starts, group))
-            states[rows[found]] = moved[found]
-            done[rows[found]] += 1
-            if (steps[failed := rows[~found]] >= _MAX_STEPS).any():
-                raise Unstable(
-                    "the matrix exponential did not converge. Drift may swamp diffusion on this grid, or "
-                    "the solution may grow without bound; raise --nx, or lower --p-max"
-                )
-            steps[failed], done[failed], self._shifts[failed] = 2 * steps[failed], 2 * done[failed], np.inf
-
-    def _resolvent(self, rows: np.ndarray, lengths: np.ndarray) -> Resolvent:
-        """For steps of these lengths. The matrices are factored again only if one of them is unfit, or missing."""
-        (factor, invariant, frequencies), ratios = self._generators, lengths / self._shifts[rows]
-        unfit = (ratios < _RATIOS[0]) | (ratios > _RATIOS[1])
-        self._shifts[rows[unfit]] = self._share * lengths[unfit]
-        if (
-            unfit.any()
-            or 2 * len(rows) <= len(self._factored)
-            or not set(rows.tolist()) <= set(self._factored.tolist())
-        ):
-            self._factored, self._solve = rows, factor(rows, self._shifts[rows])
-        places, solve = np.searchsorted(self._factored, rows), self._solve
-        return Resolvent(
-            lambda vectors, members, residual: solve(vectors, places[members], residual),
-            self._nodes,
-            self._engine.group,
-            self._engine.inexact,
-            invariant,
-            None if frequencies is None else self._shifts[rows, None] * frequencies[rows],
-        )

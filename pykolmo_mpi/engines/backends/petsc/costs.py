@@ -51,9 +51,9 @@ def choices(shape: Shape, stiffness: float, solves: float, digits: float) -> lis
 def _direct(shape: Shape) -> SolverCost:
     """MUMPS multiplies faster than PETSc's own LU, but spends long on each unknown."""
     cost = lu_cost(shape)
-    return (
-        cost._replace(solve=1e-4 + 6e-7 * shape.unknowns + 1.5e-9 * shape.fill) if shape.wants_dense_kernels else cost
-    )
+    if not shape.wants_dense_kernels:
+        return cost
+    return cost._replace(solve=1e-4 + 6e-7 * shape.unknowns + 1.5e-9 * shape.fill)
 
 
 def _digits_gained(shape: Shape, with_three_points: float) -> float:
