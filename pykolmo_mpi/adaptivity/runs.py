@@ -47,6 +47,10 @@ class Runs:
         """What the comparisons that follow a refinement cost, as a share of the plan's own cost."""
         return constants.DRAFTED_COMPARISONS if self.draft_of(plan) != plan else 1
 
+    def with_comparisons(self, plan: Plan) -> float:
+        """The seconds of a run and of its comparisons, which are cheaper under some schemes than under others."""
+        return self.cost(plan).seconds * (1 + plan.dimensions * self.comparison_share(plan))
+
     def solve(self, plan: Plan, base: Solution | None = None, like: Solution | None = None) -> Solution:
         """The plan's solution. A `base` that differs only in its windows lends the wavenumbers that it has.
 
