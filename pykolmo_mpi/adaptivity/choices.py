@@ -6,8 +6,11 @@ from . import constants
 from .sources import Source
 
 
-def aim_for(errors: list[float], tolerance: float) -> float:
-    """The error at which a refinement aims. The large sources share most of what the small ones leave."""
+def aim_for(source: Source, sources: list[Source], norm: int, tolerance: float) -> float:
+    """The error at which a refinement aims. Step sizes are dear, and share most of what the small sources leave."""
+    if not source.is_step:
+        return constants.AIM * tolerance
+    errors = [own.error[norm] for own in sources]
     small = [error for error in errors if error <= constants.AIM * tolerance]
     left = constants.SHARED_OUT * (tolerance - sum(small))
     return max(constants.AIM * tolerance, left / max(len(errors) - len(small), 1))

@@ -115,7 +115,7 @@ class Controller:
                 stuck.append(source)
 
     def _refine(self, source: Source, norm: int, tolerance: float) -> bool:
-        aim = aim_for([own.error[norm] for own in self.sources], tolerance)
+        aim = aim_for(source, self.sources, norm, tolerance)
         growth, now = source.growth(norm, max(source.error[norm] / aim, 1)), self.solution
         # If the budget will not bear the refinement that is wanted, it may bear the least one.
         for part in (growth, 1):

@@ -116,9 +116,9 @@ class Steps(StepSize):
         plan = solution.plan
         barred = runs.has_failed or not runs.quantity.suits_exponential(solution)
         exact = None if barred else remedies.exact_in_time(solution.problem, plan, self._asked)
-        if exact and runs.with_comparisons(exact) < runs.with_comparisons(plan) * np.clip(
-            growth, *constants.STEP_GROWTH
-        ):
+        growth = float(np.clip(growth, *constants.STEP_GROWTH))
+        growth = growth if self.differences[1:] else math.sqrt(growth)  # a first error may be a transient's, and go
+        if exact and runs.with_comparisons(exact) < runs.with_comparisons(plan) * growth:
             return exact
         return replace(plan, steps=plan.steps and plan.steps._replace(nt=2 * plan.steps.nt))
 

@@ -119,7 +119,7 @@ class Truncation(_OfWindow):
         except Unstable:  # these steps cannot reach so far, and show nothing of it
             return 0.0
         sizes = np.abs(totals[:, 0]) / np.abs(solution.characteristic).sum(axis=1)
-        return constants.SAFETY * float(sizes.max()) * (constants.FAR_PROBE - 1) * window.count / 2
+        return constants.SAFETY * float(sizes.max()) * constants.TAIL_THROUGH_PROBE * window.count / 2
 
     def growth(self, norm: int, shrink: float) -> float:
         growth = estimators.truncation_growth(self._envelopes[norm != JOINT], shrink * self._spare)

@@ -107,7 +107,9 @@ class Study:
     def _refuse_if_too_large(self, level: int, shared: dict[str, Any]) -> None:
         """Now, and not after the hours that the coarser levels take."""
         problem, given, team, _ = read_request(self._problem, {**self.ladder.settings(level), **shared}, self._team)
-        wanted = resources.needs(problem, make_plan(problem, given, team), team.size, to_file=True)
+        wanted = resources.needs(
+            problem, make_plan(problem, given, team), team.size, to_file=True, group=given.ranks_per_mode
+        )
         resources.refuse_if_too_large(wanted, team, team.on_root(lambda: Output(self.folder.level(level), False)))
 
     def result(self, level: int) -> Result:

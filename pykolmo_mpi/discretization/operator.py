@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sparse
 
+from ..model.clocks import changes
 from ..model.coefficient import Coefficient
 from ..model.forms import FluxForm, Form, OperatorForm
 from ..model.problem import Problem
@@ -53,9 +54,16 @@ class Operator:
 
     def matrices(self, times: np.ndarray) -> Iterator[sparse.csr_matrix]:
         """`matrix` at each time. On a small grid the overhead is all, so formulas are read at many times at once."""
+        if self.constant:
+            return map(self.matrix, times.tolist())
+        new = np.flatnonzero(changes(self.form.coefficients, times))
+        repeats = np.diff(new, append=len(times)).tolist()
+        return (matrix for matrix, count in zip(self._each(times[new]), repeats, strict=True) for _ in range(count))
+
+    def _each(self, times: np.ndarray) -> Iterator[sparse.csr_matrix]:
         count = _VALUES_AT_ONCE // (self.grid.size * (_FITTED_POINTS if self._varying else 1))
         by_formulas = isinstance(self.form, FluxForm) and not any(entry.opaque for entry in self.form.coefficients)
-        if self.constant or count < 2 or not by_formulas or self._rows is not None:
+        if count < 2 or not by_formulas or self._rows is not None:
             yield from map(self.matrix, times.tolist())
             return
         for first in range(0, len(times), count):

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..common.panels import gauss_rule
+from ..model.clocks import changes
 from ..model.coefficient import Coefficient
 from ..model.noise_terms import stated_for
 from ..model.problem import Problem
@@ -30,6 +31,10 @@ class Sampler:
             self._point[axis.name] = grid.along(k, points)
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
+        new = changes(self._coefficients, times)
+        return self._at(times) if new.all() else self._at(times[new])[new.cumsum() - 1]
+
+    def _at(self, times: np.ndarray) -> np.ndarray:
         fields = np.empty((len(times), len(self._coefficients), *self._grid.shape))
         for n, coefficient in enumerate(self._coefficients):
             values = coefficient.over_times(self._point, times)

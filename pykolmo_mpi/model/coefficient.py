@@ -85,6 +85,16 @@ class Coefficient:
             degrees[name] = formula.degree(degrees)
         return self._formula.degree(degrees)
 
+    def clocks(self, times: np.ndarray) -> list[np.ndarray]:
+        """The values at those `times` of its largest parts that involve t alone. For a callable, that is t itself."""
+        if "t" not in self.variables or self.opaque:
+            return [times] * ("t" in self.variables)
+        values, parts = {**self.constants, "t": times}, list[Any]()
+        for name, formula in (*self._steps.items(), ("", self._formula)):
+            assert isinstance(formula, Expression)
+            values[name] = formula.evaluate_known(values, parts)
+        return [part for part in (*parts, values[""]) if np.ndim(part)]
+
     def unchecked(self, point: Point, trace: Trace | None = None) -> np.ndarray:
         """Evaluate at `point`, letting NaN and infinity through. A `trace` collects the inner values.
 

@@ -90,6 +90,19 @@ class Expression:
                     self._record(trace, step.function, arguments, stack[-1])
         return stack[0]
 
+    def evaluate_known(self, values: Mapping[str, Any], parts: list[Any]) -> Any:
+        """As `evaluate`; but None if it needs a name without a value. Its largest known parts then join `parts`."""
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):
+            for step in self._program:
+                if not isinstance(step, _Call):
+                    stack.append(values.get(step) if isinstance(step, str) else step)
+                    continue
+                known = [value for value in stack[-step.arity :] if value is not None]
+                parts += known * (len(known) < step.arity)
+                stack[-step.arity :] = [step.function.apply(*known) if len(known) == step.arity else None]
+        return stack[0]
+
     def degree(self, degrees: Mapping[str, float]) -> float:
         """A bound on its degree as a polynomial, from those of its names, which are 0 if not given."""
         stack: list[float] = []

@@ -19,6 +19,9 @@ class _Derived(Coefficient):
         self.where, self.text, self.opaque = stated[0].where, stated[0].text, any(own.opaque for own in stated)
         self.stated, self.variables = stated, frozenset(variables).union(*(own.variables for own in stated))
 
+    def clocks(self, times: np.ndarray) -> list[np.ndarray]:
+        return [times] * ("t" in self.variables)
+
 
 class Diffusion(_Derived):
     """Half the variance rate of x variable `i`."""

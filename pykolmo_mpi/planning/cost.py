@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..discretization.grid import Grid
 from ..discretization.operator import moving_along
 from ..discretization.plan import Plan
@@ -10,6 +12,7 @@ from ..engines import ENGINES
 from ..engines.base import EventLoad, Workload
 from ..integrators import INTEGRATORS
 from ..integrators.time_grid import Stops
+from ..model.clocks import changes
 from ..model.events import Event
 from ..model.noise_terms import hopping_axes
 from ..model.problem import Problem
@@ -21,6 +24,7 @@ _ASSEMBLY_SECONDS = 0.002  # of each grid
 _VALUE_SECONDS, _TERM_IN_Y_SECONDS = 6e-8, 2e-6  # of inverting a wavenumber at one node; and in the marginal
 # Of a step whose coefficients vary: a fixed part, and a part for each value.
 _OPERATOR_SECONDS, _RATE_SECONDS = (6e-5, 1.5e-8), (1e-5, 6e-8)
+_TIMES = (np.arange(61) + 0.5) / 61  # shares of the run, at which it is seen how often L changes
 _HOP_SECONDS = (4e-5, 5e-8)
 _ONE_BY_ONE_SECONDS, _FITTED_SECONDS = 3e-4, 1.5e-6  # of calling a callable for each time; of a fitted cell's integrals
 _PAUSE_SECONDS = (1e-4, 1.5e-8, 4e-10)  # of applying a transition: fixed, for each value, and for each entry of its row
@@ -121,10 +125,13 @@ def _event_seconds(problem: Problem, plan: Plan, grid: Grid, wavenumbers: int, s
 
 def _coefficient_seconds(problem: Problem, grid: Grid) -> float:
     varying = set(problem.time_dependent)
+    times = problem.t0 + (problem.T - problem.t0) * _TIMES
+    # The rates are read anew for each few steps, and the hops for each, even where they stand still.
+    share = float(changes(varying.intersection(problem.form.coefficients), times).mean()) if varying else 1
     seconds = _ONE_BY_ONE_SECONDS * any(entry.opaque for entry in varying)
     if varying.intersection(problem.form.coefficients):
         entries = grid.size * math.prod(axis.stencil_order + 1 for axis in grid.axes)
-        seconds += _OPERATOR_SECONDS[0] + _OPERATOR_SECONDS[1] * entries
+        seconds += share * (_OPERATOR_SECONDS[0] + _OPERATOR_SECONDS[1] * entries)
     if varying and hopping_axes(problem):
         seconds += _HOP_SECONDS[0] + _HOP_SECONDS[1] * grid.size * sum(axis.stencil_order for axis in grid.axes)
     if varying.intersection(own for y in problem.y for own in y.coefficients):
@@ -134,5 +141,5 @@ def _coefficient_seconds(problem: Problem, grid: Grid) -> float:
     for k, axis in enumerate(grid.axes):
         if axis.fitted and varying.intersection(own := moving_along(problem.form, k)):
             used = {axis.name}.union(*(entry.variables for entry in own))
-            seconds += _FITTED_SECONDS * math.prod(other.size for other in grid.axes if other.name in used)
+            seconds += share * _FITTED_SECONDS * math.prod(other.size for other in grid.axes if other.name in used)
     return seconds

@@ -30,7 +30,7 @@ _SPARE_DECAY, _SPARE_P = 10, 1.03  # on the tolerance for the spectrum's tail; o
 _INTERPOLATED, _BESIDE_ATOM = 0.12, 0.1  # of the tolerance; of that, where a wall's atom may dwarf the density
 # Of the tolerance, in one x variable and in more. The errors of all wavenumbers add up, and the moments of a law with
 # long tails magnify them; but in two variables digits are dear.
-_ITERATED = (1e-5, 1e-3)
+_ITERATED = (1e-5, 5e-3)
 BEST_ACCURACY = 1e-10
 
 

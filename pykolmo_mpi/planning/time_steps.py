@@ -15,6 +15,7 @@ from ..model.features import PROBES, breaks_in_time, cycles, longest_piece
 from ..model.problem import Problem
 from ..options.options import Options
 from .first_guess import steps_for
+from .methods import fast_stepping
 from .pilot import Pilot
 from .remote_walls import meets_wall
 
@@ -68,9 +69,10 @@ def _grading(problem: Problem, options: Options, grid: Grid, pilot: Callable[[],
     graded = options.tol and len(problem.calendar()) <= 1  # after each of several dates, all that begins again
     kinked = graded and _is_kinked(problem, grid)
     rough = kinked or (graded and _has_layers(problem, grid, pilot))
-    return 2.0 if first or rough else 1.0, at_end if last else 2.0 if kinked or (
-        rough and not options.marginal_only
-    ) else 1.0
+    # ADI damps a point's roughest modes only in its first step, which must therefore not be a short one.
+    alternates = rough and problem.dimensions > 1 and fast_stepping(options, problem.dimensions)
+    at_start = first or (rough and not (alternates and problem.initial is None))
+    return 2.0 if at_start else 1.0, at_end if last else 2.0 if kinked or (rough and not options.marginal_only) else 1.0
 
 
 def _singular_ends(problem: Problem, grid: Grid) -> list[bool]:

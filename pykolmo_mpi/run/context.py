@@ -131,7 +131,8 @@ class Context:
 def open_context(request: Request, plan: Plan, how: RunOptions) -> Iterator[Context]:
     """Checks that the plan fits the machine, forms the groups and starts the engine. All ranks call this together."""
     problem, options, team, _ = request
-    resources.refuse_if_too_large(resources.needs(problem, plan, team.size, how.output is not None), team, how.output)
+    wanted = resources.needs(problem, plan, team.size, how.output is not None, options.ranks_per_mode)
+    resources.refuse_if_too_large(wanted, team, how.output)
     if (size := options.ranks_per_mode or resources.ranks_per_mode(plan, team.size)) > team.size:
         raise InputError(f"--ranks-per-mode {size} needs that many ranks, but there are {team.size}")
     with closing(team.split(size)) as group, closing(Context(request, plan, group, how)) as context:

@@ -8,6 +8,7 @@ from support import STEPPING, errors_in, gaussian_error, one_variable, orders, p
 
 import pykolmo_mpi as pk
 from pykolmo_mpi.integrators.time_grid import TimeGrid
+from pykolmo_mpi.model.clocks import changes
 
 CHANGING = one_variable(start=0.2, drift="t - x/2", volatility="1 + t/2", rate="x*(1 + sin(2*t)/2)", range=[-8, 8])
 CHANGING_2D = {"rho": "0.5*cos(t)", "gamma2": "t/2", "x.x2.drift": "t", "x.x1.volatility": "1 + t/2"}
@@ -90,3 +91,14 @@ def test_steps_land_on_every_output_time(steps, early, grading):
     grid = TimeGrid(1.0, times, steps, grading)
     assert list(grid.edges[np.array(sorted(grid.outputs)) + 1]) == times
     assert len(grid) >= steps and np.cumsum(grid.sizes) == pytest.approx(grid.edges[1:] - 1)
+
+
+@pytest.mark.parametrize(
+    ("formula", "count"),
+    [("x*where(t < 0.5, 1, 2)", 2), ("x*(1 + floor(4*t))", 4), ("x + pulse", 3), ("x*(x < t)", 20)],
+)
+def test_a_coefficient_is_read_again_only_when_a_clock_in_it_moves(formula, count):
+    problem = one_variable(rate=formula, keys={"parameters": {"pulse": "x*(0.2 < t < 0.4)"}})
+    times, rate = (np.arange(20) + 0.5) / 20, problem.y[0].rate
+    changed, values = changes([rate], times), rate.over_times({"x": np.linspace(0, 1, 50)}, times)
+    assert changed.sum() == count and np.array_equal(changed[1:], (values[1:] != values[:-1]).any(axis=1))
