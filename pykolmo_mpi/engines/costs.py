@@ -45,11 +45,11 @@ class SolverCost(NamedTuple):
         return self.factor + solves * self.solve
 
 
-def lu_cost(shape: Shape) -> SolverCost:
-    """For each matrix of a stack, or each of many right sides."""
+def lu_cost(shape: Shape, dense_kernels: bool = True) -> SolverCost:
+    """For each matrix of a stack, or each of many right sides. It uses any `dense_kernels` where they help."""
     size, fill = shape.unknowns, shape.fill
-    if shape.wants_dense_kernels:
+    if dense_kernels and shape.wants_dense_kernels:
         factor = 1.5e-6 * size + 1e-8 * fill + (1.2e-8 if len(shape.widths) == 2 else 6e-9) * shape.separator**3
     else:
-        factor = 1e-7 * size + 1.5e-8 * fill + 3e-8 * shape.separator**3
+        factor = 1e-7 * size + 1.5e-8 * fill + 5e-8 * shape.separator**3
     return SolverCost(1e-6 + 1.2e-8 * size + 2.5e-9 * fill, 1e-5 + factor, 20 * fill + 80.0 * size * shape.entries)

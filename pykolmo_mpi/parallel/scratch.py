@@ -2,6 +2,7 @@
 
 import math
 import mmap
+from contextlib import suppress
 
 import numpy as np
 
@@ -16,4 +17,7 @@ def scratch(*shape: int) -> np.ndarray:
     """
     if (size := 16 * math.prod(shape)) < _LEAST_MAPPED:
         return np.empty(shape, dtype=complex)
-    return np.frombuffer(mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE), dtype=complex).reshape(shape)
+    pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+    with suppress(AttributeError, OSError):  # large pages, where the system has them, spare most of the faults
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages, dtype=complex).reshape(shape)

@@ -74,12 +74,17 @@ CASES = {
 def test_multigrid_reaches_the_accuracy_in_few_cycles(case):
     problem, settings = CASES[case]
     found, kinds = error(problem, MULTIGRID, engine="petsc", **settings)
-    assert 0 < found < 2 * ACCURACY and kinds <= {"multigrid", "filled multigrid"}
+    assert 0 < found < 2 * ACCURACY and kinds.pop().endswith("multigrid")
 
 
 def test_a_wide_stencil_is_solved_by_sweeps_unasked():
     found, kinds = error(pk.load("kolmogorov-2d"), "", nx=32, order=6)
     assert found < 2 * ACCURACY and kinds == {"sweeps"}
+
+
+def test_an_unstable_smoother_gives_way_to_another():
+    found, kinds = error(pk.load("heston-asian"), "-pc_type mg", nx=(40, 200), scheme="euler-implicit", nt=2)
+    assert found < 2 * ACCURACY and kinds == {"reordered multigrid"}
 
 
 def test_an_iteration_that_fails_gives_way_to_the_direct_solver():
@@ -100,6 +105,7 @@ def test_large_grids_take_multigrid_and_an_accuracy_below_their_error():
     assert 0 < accuracy(8192) < accuracy(1024) < 0.1 * 20 / 1024**2
     assert [choice.kind for choice in choices(Shape(1025**2, [3, 3]), 800, 25, 3.5)] == [
         "multigrid",
+        "reordered multigrid",
         "filled multigrid",
         "direct",
     ]

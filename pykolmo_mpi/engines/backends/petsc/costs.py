@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from ...costs import Shape, SolverCost, lu_cost
 
-Kind = Literal["direct", "sweeps", "multigrid", "filled multigrid"]
+Kind = Literal["direct", "sweeps", "multigrid", "reordered multigrid", "filled multigrid"]
 
 _LEAST_ENTRIES = 2**15  # of a matrix on which an iteration takes longer than the calls that start it
 _ENTRY_SECONDS = 2.2e-9  # of a product or an ILU sweep
@@ -35,25 +35,30 @@ def may_iterate(shape: Shape) -> bool:
 
 def choices(shape: Shape, stiffness: float, solves: float, digits: float) -> list[Choice]:
     """The ways worth trying, in order; the last is the direct one. `stiffness` is the largest diagonal entry."""
-    direct = Choice("direct", _direct(shape))
+    direct = Choice("direct", lu_cost(shape, False) if own_lu_pays(shape, solves) else _package(shape))
     if not may_iterate(shape):
         return [direct]
-    # Each is more robust than the one before, so it is worth going on to that if it is slow, and never back.
+    # Each may succeed where the one before is slow, so it is worth going on to it, and never back.
     ladder = [_sweeps(shape, stiffness, digits), *multigrids(shape, digits)]
     limit, found = direct.cost.seconds(solves) * max(direct.cost.bytes / _LARGE_BYTES, 1) ** 2 / _DOUBT, [direct]
     for choice in reversed(ladder):
-        if (seconds := choice.cost.seconds(solves)) < limit:
+        if (seconds := choice.cost.seconds(solves)) <= limit:
             found.insert(0, choice._replace(patience=_PATIENCE * limit / seconds))
             limit = seconds
     return found
 
 
-def _direct(shape: Shape) -> SolverCost:
-    """MUMPS multiplies faster than PETSc's own LU, but spends long on each unknown."""
+def own_lu_pays(shape: Shape, solves: float) -> bool:
+    """Whether a matrix that a package would factor faster serves so many solves that PETSc's own LU wins."""
+    return shape.wants_dense_kernels and lu_cost(shape, False).seconds(solves) < _package(shape).seconds(solves)
+
+
+def _package(shape: Shape) -> SolverCost:
+    """A solve by MUMPS multiplies faster than PETSc's own LU, but spends long on each unknown."""
     cost = lu_cost(shape)
     if not shape.wants_dense_kernels:
         return cost
-    return cost._replace(solve=1e-4 + 6e-7 * shape.unknowns + 1.5e-9 * shape.fill)
+    return cost._replace(solve=1e-4 + 9e-7 * shape.unknowns + 1.5e-9 * shape.fill)
 
 
 def _digits_gained(shape: Shape, with_three_points: float) -> float:
@@ -75,7 +80,7 @@ def _sweeps(shape: Shape, stiffness: float, digits: float) -> Choice:
 
 
 def multigrids(shape: Shape, digits: float) -> list[Choice]:
-    """With ILU(0), and with ILU(1). That is still a stable smoother where drift or a correlation varies strongly."""
+    """With each of its smoothers."""
     size, entries = shape.unknowns, shape.unknowns * shape.entries
     cycle, rate = 1e-4 + 5 * _ENTRY_SECONDS * entries + 9e-8 * size, _digits_gained(shape, _CYCLE_DIGITS)
     solve, factor = 6e-5 + (0.5 + digits / rate) * cycle, 2e-3 + 6e-7 * size + entries * (3e-8 + 6e-10 * shape.entries)
@@ -83,5 +88,6 @@ def multigrids(shape: Shape, digits: float) -> list[Choice]:
     filled = SolverCost(*(_FILLED * part for part in plain))
     return [
         Choice("multigrid", plain, rate, _PATIENCE * _FILLED),
+        Choice("reordered multigrid", filled, rate, _PATIENCE),
         Choice("filled multigrid", filled, rate),
     ]

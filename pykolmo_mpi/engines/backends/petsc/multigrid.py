@@ -16,13 +16,18 @@ from .options import PREFIX
 
 _COARSEST = 1200  # unknowns, which a direct solve takes in a small part of a cycle
 _SHORTEST = 5  # nodes of an axis that is still worth halving
+# Where drift swamps the diffusion, ILU is stable only with more fill, or only if it sweeps from another corner.
+_SMOOTHERS: dict[str, dict[str, str]] = {
+    "multigrid": {},
+    "reordered multigrid": {"levels": "1", "mat_ordering_type": "rcm"},
+    "filled multigrid": {"levels": "1"},
+}
 
 
-def settings(group: Team, filled: bool) -> dict[str, str]:
+def settings(group: Team, kind: str) -> dict[str, str]:
     """Those that must be in PETSc's database while the cycle is set up."""
-    found = {f"{PREFIX}pc_mg_galerkin": "both"}
-    if filled:
-        found[f"{PREFIX}mg_levels_{'sub_' * (group.size > 1)}pc_factor_levels"] = "1"
+    factor = f"{PREFIX}mg_levels_{'sub_' * (group.size > 1)}pc_factor_"
+    found = {f"{PREFIX}pc_mg_galerkin": "both"} | {factor + name: value for name, value in _SMOOTHERS[kind].items()}
     if group.size > 1:  # the usual way to form the coarse operators keeps a product as large as the matrix
         found["matptap_via"] = "allatonce"
     return found

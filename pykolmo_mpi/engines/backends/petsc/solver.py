@@ -11,7 +11,7 @@ from ....system.matrices import scaled
 from ...costs import LARGEST_FOR_OWN_LU, Shape, SolverCost
 from ...use import LEAST_RESIDUAL, Use, digits_for
 from . import multigrid
-from .costs import Choice, Kind, choices, multigrids
+from .costs import Choice, Kind, choices, multigrids, own_lu_pays
 from .failure import check_converged
 from .matrix import Matrix
 from .options import PREFIX, PetscOptions
@@ -71,7 +71,7 @@ class Solver:
         self._rows = slabs(pattern.shape[1], self._group.size)[self._group.rank]
         self._ksps: dict[Kind, Any] = {}
         self._vectors: list[Any] = []
-        self._use = Use()
+        self._use, self._own_lu = Use(), False
 
     @property
     def kind(self) -> Kind:
@@ -81,6 +81,10 @@ class Solver:
         for kind in list(self._ksps) if use.system is not self._use.system else ():
             if kind.endswith("multigrid"):  # the coarse grids are the system's
                 self._drop(kind)
+        own_lu = self._structure.suits_own_lu or own_lu_pays(shape_of(use), use.solves)
+        if own_lu != self._own_lu:
+            self._drop("direct")
+        self._own_lu = own_lu
         self._use, self._tested, self._scale = use, False, None
         self._stiffness = max(self._group.allgather(float(slab.data.real.max(initial=0))))
         self._choices = self._choose()
@@ -172,7 +176,7 @@ class Solver:
                 multigrid.set_up(
                     self._petsc, ksp.getPC(), self._use.system, self._group, int(levels) if levels.isdigit() else None
                 )
-                settings = multigrid.settings(self._group, filled=kind != "multigrid")
+                settings = multigrid.settings(self._group, kind)
             with self._options.defaults(settings):
                 ksp.setFromOptions()
                 ksp.setUp()
@@ -187,7 +191,7 @@ class Solver:
         direct = given.get("pc_type", "lu" if "pc_factor_mat_solver_type" in given or not too_large else "") == "lu"
         ksp.setType("preonly" if direct else "bcgs" if too_large else "gmres")
         preconditioner.setType("lu" if direct else "bjacobi" if shared else "ilu")
-        if direct and found and (shared or not self._structure.suits_own_lu):
+        if direct and found and (shared or not self._own_lu):
             preconditioner.setFactorSolverType(found[0])
 
     def _drop(self, kind: Kind) -> None:
