@@ -17,7 +17,7 @@ from .console import answer, answer_json, as_flags, warn
 def dry_run(problem: Problem, settings: dict[str, Any], output: str, arguments: argparse.Namespace, team: Team) -> int:
     problem, given, _, _ = read_request(problem, settings, team)
     plan = make_plan(problem, given, team)
-    wanted = resources.needs(problem, plan, team.size, to_file=True, group=options.ranks_per_mode)
+    wanted = resources.needs(problem, plan, team.size, to_file=True, group=given.ranks_per_mode)
     warnings = ["this is the first guess of --tol, which may refine it"] if given.tol else []
     try:
         resources.refuse_if_too_large(wanted, team, team.on_root(lambda: Output(output, arguments.overwrite)))
