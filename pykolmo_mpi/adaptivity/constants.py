@@ -52,9 +52,7 @@ FEWEST_WAVENUMBERS = 32  # to which a first guess is cut, if it is over the budg
 FEWEST_STEPS = (2, 8)  # of a coarser run; with stops on the way, fewer would leave a short interval as it was
 SAMPLING_GAIN = 1.3  # by which the first samples must be cheaper than all wavenumbers, as a second round may follow
 DENSE_SAMPLES = 0.2  # where this share of the last wavenumbers had to be solved, so will that of any further ones
-DRAFT_STEPS = (
-    16  # with so many even steps, in two variables, the coarsest level serves as the draft; else the middle one
-)
+DRAFT_STEPS = 16  # with so many even steps, a smooth run in two x has its coarsest level as its draft; else the middle
 DRAFTED_COMPARISONS = 0.4  # of a run's cost; the middle level of three takes 2/7 of their steps
 
 # The controller

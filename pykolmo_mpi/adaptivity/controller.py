@@ -217,11 +217,25 @@ class Controller:
         """A cutoff whose error rises as it is moved out may have met a false tail, which the steps must then show."""
         before, renewed = refined.error[norm], all(source.stale for source in self.sources if source.is_step)
         self._measure()
+        if refined.in_drafts and refined.is_stalled(norm) and refined in self.sources:
+            self._sharpen_drafts()
         refined.has_risen = refined.adds_wavenumbers and refined.error[norm] > before
         if refined.has_risen and not renewed:
             for source in self.sources:
                 source.stale |= source.is_step
             self._measure()
+
+    def _sharpen_drafts(self) -> None:
+        """Compares the cells again in the finest level of steps, if they were compared in a coarser one."""
+        plan, runs = self._in_full(self.solution.plan), self._runs
+        if runs.doubts_drafts or runs.draft_of(plan) == plan or self._exceeded(plan, 1 + plan.dimensions):
+            return
+        runs.doubts_drafts = True
+        if self.solution is not self._whole:
+            self.solution = runs.solve(runs.draft_of(plan), like=self.solution)
+        for source in self.sources:
+            source.stale |= source.in_drafts
+        self._measure()
 
     def _measure(self) -> None:
         team = self.solution.spectrum.team

@@ -27,6 +27,7 @@ class Runs:
         self.spent = 0.0  # seconds of one core
         self._efforts: dict[str, float] = {}  # by scheme, in its latest run
         self.has_failed = False  # whether a run without time steps was unstable
+        self.doubts_drafts = False  # whether their steps may have blurred the error in x; the finest level then serves
         self._taken: dict[tuple[Any, ...], set[int]] = {}  # the numbers of steps, on each grid
         self._costed: tuple[Plan | None, int, Cost] = None, 0, Cost(0, 0, 0)  # the latest, which is asked for again
         self._draft: Solution | None = None
@@ -73,8 +74,9 @@ class Runs:
         """The plan with one level of its extrapolation in time. That shows the error in x at a part of the cost."""
         if not (self.quantity.drafts and plan.steps and len(plan.time_weights) > 2):
             return plan
-        plain = plan.dimensions > 1 and plan.steps.grading == (1, 1) and plan.steps.nt >= constants.DRAFT_STEPS
-        return replace(plan, steps=plan.steps._replace(nt=plan.steps.nt * (1 if plain else 2), time_order=None))
+        smooth = plan.dimensions > 1 and plan.steps.grading == (1, 1) and len(plan.x_levels) == 1
+        level = 2 if self.doubts_drafts else 0 if smooth and plan.steps.nt >= constants.DRAFT_STEPS else 1
+        return replace(plan, steps=plan.steps._replace(nt=plan.steps.nt * 2**level, time_order=None))
 
     def draft(self, solution: Solution) -> Solution:
         """The solution of its draft, which is a level that it has solved already."""

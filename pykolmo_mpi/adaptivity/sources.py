@@ -70,6 +70,10 @@ class Source(ABC):
         """Learns from its own refinement. Returns whether the change is so large that the others must look again."""
         return bool(self.error[norm] > tolerance / constants.NEGLIGIBLE)
 
+    def is_stalled(self, norm: int) -> bool:
+        """Whether its runs converge far more slowly than they should."""
+        return False
+
     def rules_out(self, solution: Solution, norm: int) -> Cause | None:
         """What makes it useless to refine any source for this norm, if there is evidence of that."""
         return None
@@ -99,6 +103,9 @@ class StepSize(Source):
     def order(self, norm: int) -> float:
         """The order that its runs have shown; until there are three, the nominal one."""
         return estimators.trusted_order(self.differences, self.nominal)[norm] if self.differences[1:] else self.nominal
+
+    def is_stalled(self, norm: int) -> bool:
+        return bool(self.order(norm) < self.nominal / 2 and self.error[norm] < constants.COARSE)
 
     def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
         sizes = runs.quantity.sizes(solution)
