@@ -23,7 +23,7 @@ _FILE_BYTES_PER_WAVENUMBER, _HEADER_BYTES = 40.0, 5e4  # in the result, beside t
 _WHOLE_BYTES, _WHOLE_BYTES_PER_TIME = 60, 40  # for each node, in the weights and results that no group shares out
 _GROUP_EXCESS = 1.1  # for the rows that a rank needs of its neighbours
 _COPIES = 6  # of a block, that are alive while it is gathered and inverted
-_LEAST_BLOCKS = 4  # for each rank, which also solves p = 0, and then spends four fifths of its time well
+_LEAST_BLOCKS = 4  # for each rank, so that its set-up and one block too many are a small part of its time
 
 
 @dataclass(frozen=True)
