@@ -36,15 +36,16 @@ def also_due(sources: list[Source], norm: int, tolerance: float) -> list[Source]
 def most_urgent(sources: list[Source], norm: int, last_resort: bool, small: float = 0.0) -> Source | None:
     """The source to refine next: one that is held, for it tells how far the others need go; or else the largest.
 
-    A cutoff goes before a larger error unless its own is `small`, or the steps are under suspicion of making it.
+    A cutoff goes before a larger error unless its own is `small`. Steps go before an error that they may have raised.
     """
     if not sources or last_resort:  # it takes turns, for some of its errors may never shrink
         return sources[0] if sources else None
     worst = max(source.urgency(norm) for source in sources)
     coarse = [s for s in sources if s.is_step and s.urgency(norm) > max(constants.COARSE, constants.NEGLIGIBLE * worst)]
     cutoffs = [s for s in sources if not s.is_step and s.urgency(norm) > max(worst / constants.CUTOFFS_FIRST, small)]
-    doubted = max((s.urgency(norm) for s in sources if s.has_risen), default=np.inf)
-    coarse = coarse or [s for s in sources if s.is_step and s.urgency(norm) > constants.ENTANGLED * doubted]
+    risen = [s for s in sources if s.has_risen]
+    doubted = constants.ENTANGLED * max((s.urgency(norm) for s in risen), default=np.inf)
+    coarse = [s for s in sources if s.is_step and s not in risen and s.urgency(norm) > doubted] or coarse
     return max([s for s in sources if s.held_by][:1] or coarse or cutoffs or sources, key=lambda s: s.urgency(norm))
 
 
@@ -59,6 +60,8 @@ def next_source(
     floor = worthwhile_error(tolerance, worst, len(sources), last_resort)
     waiting = sorted((own for own in sources if own not in stuck and own.error[norm] > floor), key=tried.count)
     source = most_urgent(waiting, norm, last_resort, constants.AIM * tolerance)
+    if drafting and any(own.has_risen and own.in_drafts for own in waiting):
+        return None
     if drafting and not (source and source.in_drafts):  # a whole run now would have to be repeated
         return most_urgent(also_due(waiting, norm, tolerance), norm, last_resort)
     return source

@@ -214,15 +214,18 @@ class Controller:
         return "time" if self._runs.spent + times * cost.seconds - saved > self._limit else None
 
     def _measure_after(self, refined: Source, norm: int) -> None:
-        """A cutoff whose error rises as it is moved out may have met a false tail, which the steps must then show."""
+        """An error that rises as it is refined may be of the steps' making, so they must be compared again."""
         before, renewed = refined.error[norm], all(source.stale for source in self.sources if source.is_step)
         self._measure()
-        if refined.in_drafts and refined.is_stalled(norm) and refined in self.sources:
+        if refined not in self.sources:
+            return
+        if refined.in_drafts and (refined.is_stalled(norm) or refined.error[norm] > before):
             self._sharpen_drafts()
-        refined.has_risen = refined.adds_wavenumbers and refined.error[norm] > before
+        drafted = refined.in_drafts and self.solution is not self._whole
+        refined.has_risen = (refined.adds_wavenumbers or drafted) and refined.error[norm] > before
         if refined.has_risen and not renewed:
             for source in self.sources:
-                source.stale |= source.is_step
+                source.stale |= source.is_step and not (drafted and source.in_drafts)
             self._measure()
 
     def _sharpen_drafts(self) -> None:

@@ -33,7 +33,7 @@ class Source(ABC):
         is_step: Whether it is a step size, whose error shows only between two runs.
         adds_wavenumbers: Whether refining it keeps the wavenumbers that are solved.
         in_drafts: Whether it is measured and refined in drafts; see `Runs.draft_of`.
-        has_risen: Whether it adds wavenumbers, and its last refinement raised its error.
+        has_risen: Whether its last refinement raised its error, in a way that coarse steps could explain.
         cost_power: The whole cost of a refinement goes like this power of `growth`.
     """
 
