@@ -58,6 +58,7 @@ DRAFTED_COMPARISONS = 0.4  # of a run's cost; the middle level of three takes 2/
 # The controller
 NEGLIGIBLE = 0.1  # an error this far below another is not worth work of its own
 HOPEFUL = 3  # within this many tolerances, a measured order may show that no finer run is needed
+WORTH_CONFIRMING = 0.125  # of the tolerance; a smaller error adds little to the bars, even at an assumed order of 2
 COARSE = 1e-3  # steps with a larger error make false tails in x, y and p, so they are refined first
 ENTANGLED = 0.3  # errors within this ratio may be of each other's making: cells' and steps', or steps' and a false tail
 CUTOFFS_FIRST = 30  # a cutoff within this factor of the worst error is mended first, while runs are cheap

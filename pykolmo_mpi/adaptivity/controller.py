@@ -101,6 +101,8 @@ class Controller:
         while True:
             drafting = self.solution is not self._whole
             if not (source := next_source(self.sources, tried, stuck, (norm, tolerance, self._last_resort), drafting)):
+                if not drafting and self._confirm_orders(norm, tolerance, tried):
+                    continue
                 if not drafting:
                     return bool(sum(own.error[norm] for own in self.sources) <= tolerance)
                 stuck += [] if self._complete() else [own for own in self.sources if own.in_drafts]
@@ -113,6 +115,17 @@ class Controller:
                 self._measure_after(source, norm)
             else:
                 stuck.append(source)
+
+    def _confirm_orders(self, norm: int, tolerance: float, tried: list[Source]) -> bool:
+        """In one x, a third run costs little and narrows the error bars. Returns whether any was made."""
+        plan, least = self.solution.plan, constants.WORTH_CONFIRMING * tolerance
+        if plan.dimensions > 1 or self._runs.draft_of(plan) == plan or self._exceeded(plan, 1):
+            return False
+        untried = [own for own in self.sources if own.is_step and own not in tried and own.error[norm] > least]
+        tried += untried
+        if confirmed := [own for own in untried if own.confirm(self.solution, self._runs, norm, tolerance)]:
+            self._measure()
+        return bool(confirmed)
 
     def _refine(self, source: Source, norm: int, tolerance: float) -> bool:
         aim = aim_for(source, self.sources, norm, tolerance)

@@ -87,6 +87,7 @@ class Truncation(_OfWindow):
 
     def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
         self._envelopes, self._spare = self._profiles(solution), constants.SPARE_TERMS if solution.samples else 1
+        self._hops = bool(solution.spectrum.solver.system.hops)
         joint, marginal = map(estimators.truncation_error, self._envelopes)
         if not solution.plan.joint:
             marginal = max(marginal, self._beyond(solution))
@@ -101,6 +102,10 @@ class Truncation(_OfWindow):
         steps = step / solution.plan.windows[self.axis].width
         ripple = min(steps * float(solution.marginal.max() / np.abs(solution.marginal).mean()), 1) / 2
         return found + self._returned * errors(2, 2, ripple)
+
+    def urgency(self, norm: int) -> float:
+        """With hops, coarse cells go first. Their lattice makes the transform return, and p_max would chase that."""
+        return min(self.error[norm], constants.COARSE / constants.NEGLIGIBLE if self._hops else math.inf)
 
     def _beyond(self, solution: Solution) -> float:
         """From one wavenumber far past p_max. In the marginal, a slow tail can cancel a fast one, and hide so."""

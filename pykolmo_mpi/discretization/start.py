@@ -66,10 +66,12 @@ class Start:
         phase = np.zeros((1, len(wavenumbers)))
         for k, axis in zip(self._spread, y_axes, strict=True):
             phase = (phase[:, None] + np.outer(axis.nodes, wavenumbers[:, k])).reshape(-1, len(wavenumbers))
-        waves = np.exp(1j * phase)
+        waves = np.exp(1j * phase.T.copy())
         masses = np.zeros((*grid.shape, len(wavenumbers)), dtype=complex)
         for rows, piece in self._loads((*grid.axes, *y_axes)):
-            masses[rows] += piece.reshape(*piece.shape[: len(grid.axes)], -1) @ waves
+            lines = piece.reshape(*piece.shape[: len(grid.axes)], -1) + 0j
+            # One at a time, for a product of matrices rounds differently for different blocks.
+            masses[rows] += np.stack([lines @ wave for wave in waves], axis=-1)
         return masses.reshape(grid.size, -1).T
 
     def _loads(self, axes: tuple[Axis, ...]) -> Iterable[tuple[slice, np.ndarray]]:

@@ -69,19 +69,17 @@ def _grading(problem: Problem, options: Options, grid: Grid, pilot: Callable[[],
     graded = options.tol and len(problem.calendar()) <= 1  # after each of several dates, all that begins again
     kinked = graded and _is_kinked(problem, grid)
     rough = kinked or (graded and _has_layers(problem, grid, pilot))
-    at_start = 2.0 if first else _rough_start(problem, options, grid) if rough else 1.0
+    at_start = 2.0 if first else _rough_start(problem, options) if rough else 1.0
     return at_start, at_end if last else 2.0 if kinked or (rough and not options.marginal_only) else 1.0
 
 
-def _rough_start(problem: Problem, options: Options, grid: Grid) -> float:
+def _rough_start(problem: Problem, options: Options) -> float:
     """ADI damps a point's roughest modes only in its first step, which must therefore not be too short.
 
-    But that step takes any mixed term explicitly. If it is long, it leaves an error that halving it does not show.
+    Nor may it be as long as the others, for it would then leave an error that halving the steps does not show.
     """
-    if problem.dimensions < 2 or problem.initial is not None or not fast_stepping(options, problem.dimensions):
-        return 2.0
-    diffusion = problem.form.diffusion(grid.point(problem.t0))
-    return 1.5 if any(np.any(own) for i, row in enumerate(diffusion) for own in row[:i]) else 1.0
+    alternates = problem.dimensions > 1 and fast_stepping(options, problem.dimensions)
+    return 1.5 if alternates and problem.initial is None else 2.0
 
 
 def _singular_ends(problem: Problem, grid: Grid) -> list[bool]:

@@ -80,7 +80,7 @@ def run():
         trees.append(Path(baseline))
     for tree in trees:  # or Python, if it may not write its cache, would compile the package in every command
         compileall.compile_dir(tree / "pykolmo_mpi", quiet=1)
-        if not any(tree.glob("pykolmo_mpi/engines/backends/simd/_kernel*.so")):
+        if not any((tree / "pykolmo_mpi").rglob("_kernel*.so")):
             report(f"{tree} has no built kernel, and will be slow")
     for name, text in PROBLEMS.items():
         Path(name).write_text(text)
