@@ -16,7 +16,7 @@ _ROUNDING = 1e-15  # of p = 0; the logarithm of less is mere noise
 _WIDEST_RATIO, _RATIO_FACTOR = 1.4, 1.3  # between the first samples: at most, and as 1 + factor * error^(1/8)
 _OFF_CENTRE = 0.16  # of a piece. Equal gaps could not tell one place in y from another a stride's period away
 _MOST_PIECES = 4  # of a gap in one round, for the error of a rough transform says little of what it needs
-_LEAST_SAVING = 0.25  # the share of the wavenumbers that must be spared for interpolation to be worth its own cost
+_LEAST_SAVING = 0.1  # the share of the wavenumbers that must be spared for interpolation to be worth its own cost
 
 
 class Samples:
