@@ -7,9 +7,7 @@ SAFETY = 1.5  # on an extrapolated error, for the order that it rests on is itse
 UNKNOWN = 1.0  # the error where nothing can be measured: as large as the peak
 TAIL_POINTS = (0.75, 0.95)  # shares of p_max at which the decay is read; the very end may sit in a dip
 FAR_PROBE = 1.4  # times p_max: past the dip where two tails cancel, and near enough for the time steps to serve
-TAIL_THROUGH_PROBE = (
-    1.28  # times its size and p_max: the least sum of any power tail through it, 1.4^s/(s - 1) at s = 4
-)
+TAIL_THROUGH_PROBE = 1.28  # times its size and p_max: the least sum of a power tail through it, 1.4^s/(s - 1) at s = 4
 LATE_SPECTRUM = 0.85  # the share of p_max beyond which the spectrum's size is taken as that of an atom
 SLOWEST_DECAY = (0.5, 0.1)  # floors on the tail's power less 1, and on b in exp(-p^b), that keep estimates finite
 LOSS_IN_JOINT, LOSS_IN_MARGINAL = 5, 2  # misplaced mass is more concentrated than the law, so it counts for more

@@ -24,6 +24,7 @@ class Quantity(ABC):
     subject: str | None = None  # its name in messages, if it is not a density
     depth = 1  # the coarser runs with which each step size is compared at first
     drafts = False  # whether its error in x shows as well in a run that is not extrapolated in time
+    is_fixed = False  # whether two plans differ in it by the same amount, whenever they are compared
 
     def sizes(self, solution: Solution) -> np.ndarray:
         """For each norm, that of which a `difference` must be taken as a share, if it is not one already."""
@@ -80,7 +81,7 @@ class CharacteristicFunction(Quantity):
 class Density(Quantity):
     """The density on the plan's grid: the joint one, or the marginal alone."""
 
-    drafts = True
+    drafts = is_fixed = True
 
     def __init__(self) -> None:
         self._added = 0, 1.0  # to the first samples in the latest run; and the share of its upper half that was solved

@@ -91,6 +91,7 @@ class StepSize(Source):
     def __init__(self, axis: int, asked: Options, nominal: float, highest: float) -> None:
         super().__init__(axis, asked)
         self.nominal, self._highest, self.differences = nominal, highest, list[Difference]()
+        self._latest: tuple[Plan, Difference] | None = None  # the top of its last descent
 
     @abstractmethod
     def count(self, plan: Plan) -> int:
@@ -149,8 +150,10 @@ class StepSize(Source):
                 fine, solution = solution, runs.solve(plan, like=solution)
             except Unstable:  # so coarse a run shows nothing; a finer one must be compared instead
                 break
-            found.insert(0, self._difference(fine, solution, runs))
-        self.differences = found or self.differences
+            known = self._latest[1] if self._latest and self._latest[0] == fine.plan else None
+            found.insert(0, known or self._difference(fine, solution, runs))
+        if found:
+            self.differences, self._latest = found, (plans[0], found[-1]) if runs.quantity.is_fixed else None
         return len(found) == depth
 
     def _compared(self, plan: Plan, runs: Runs) -> Plan:

@@ -113,9 +113,7 @@ class Truncation(_OfWindow):
         probe = np.eye(count)[[self.axis]] * constants.FAR_PROBE * window.p_max
         spectrum = solution.spectrum
         try:
-            if (
-                spectrum.solver.system.hops
-            ):  # they put Y on a grid's own lattice, and the coarser grids' transforms return first
+            if self._hops:  # they put Y on a grid's own lattice, and the coarser grids' transforms return first
                 system = spectrum.solver.finest.system
                 totals = spectrum.on_finest(probe, lambda states: states @ (system.weights * system.live))
             else:

@@ -23,6 +23,8 @@ class Registry(Mapping[str, T]):
         self.classes: dict[str, T] = {}
 
     def __getitem__(self, name: str) -> T:
+        if name in self.classes:
+            return self.classes[name]
         for modules in ([module for module in self._modules if module.replace("_", "-") == name], self._modules):
             for module in modules if name not in self.classes else ():
                 import_module(f"{self._package}.{module}")

@@ -10,10 +10,10 @@ from typing import Any
 from ..discretization.plan import fitting_dates
 from ..errors import InputError
 from ..integrators import DEFAULT_STEPPING, INTEGRATORS
+from ..integrators.base import BEST_ACCURACY
 from ..model.problem import Problem
 from ..options.options import RUN_OPTIONS, Options
 from ..parallel.team import Team
-from ..planning.first_guess import BEST_ACCURACY
 from ..planning.fitting import per_x
 from ..planning.planner import make_plan
 from ..planning.x_grid import DEFAULT_CELLS

@@ -1,7 +1,7 @@
 """The runs of a plan: an integrator for each level of its extrapolation in x and in t."""
 
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -21,15 +21,16 @@ from .restriction import Restriction
 
 
 class Shared:
-    """What the runs of one call have in common: their levels, and the systems of those."""
+    """What the runs of one call have in common: their levels, and the systems and time grids of those."""
 
     def __init__(self) -> None:
         self.levels, self.systems = Levels(), WeakValueDictionary[tuple, LinearSystem]()
+        self.time_grid = lru_cache(maxsize=8)(TimeGrid)
 
 
 def build_solver(problem: Problem, plan: Plan, engine: Engine, shared: Shared | None = None) -> RichardsonExtrapolation:
     """An integrator for each grid and each number of steps that the plan's extrapolation needs."""
-    steps, runs = plan.steps, []
+    steps, runs, make_grid = plan.steps, [], shared.time_grid if shared else TimeGrid
 
     def integrator(system: LinearSystem, time_grid: TimeGrid | None) -> Integrator:
         made = INTEGRATORS[plan.scheme](system, engine, np.array(plan.times), time_grid)
@@ -41,7 +42,8 @@ def build_solver(problem: Problem, plan: Plan, engine: Engine, shared: Shared | 
         system = (shared and shared.systems.get(key)) or build_system(problem, plan, grid)
         restrict = Restriction(grid, plan.grid, unknowns=True)
         for k, weight in enumerate(plan.time_weights):
-            times = steps and TimeGrid(problem.t0, plan.times, steps.nt, steps.grading, plan.breaks, 2**k, system.dates)
+            stops = plan.breaks, 2**k, tuple(system.dates)
+            times = steps and make_grid(problem.t0, plan.times, steps.nt, steps.grading, *stops)
             make = partial(integrator, system, times)
             if shared:
                 shared.systems[key], edges = system, times and (times.edges.tobytes(), times.grading, plan.breaks)

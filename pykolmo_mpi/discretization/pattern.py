@@ -67,7 +67,7 @@ class Pattern:
             else:
                 values = values[self._planes] if len(values) > 1 else values
                 values = values.reshape(*values.shape, *[1] * count)
-            data += math.prod((self._spread(band, k) for k, band in enumerate(bands)), start=values)
+            data += math.prod((self._over_stencil(band, k) for k, band in enumerate(bands)), start=values)
         return slab_of(self._matrix(data[self._stored]), self._wanted)
 
     def refill(self, terms: list[Term], count: int) -> Iterator[sparse.csr_matrix]:
@@ -97,11 +97,18 @@ class Pattern:
 
     def _spread(self, table: np.ndarray, k: int) -> np.ndarray:
         """One axis's (node, neighbour) table, shaped to broadcast over (nodes..., neighbours...)."""
-        count = len(self.grid.axes)
-        return np.expand_dims(table, [axis for axis in range(2 * count) if axis % count != k])
+        shape = [1] * 2 * len(self.grid.axes)
+        shape[k :: len(self.grid.axes)] = table.shape
+        return table.reshape(shape)
 
     def _outer(self, tables: list[np.ndarray], combine: np.ufunc) -> np.ndarray:
-        return reduce(combine, (self._spread(table, k) for k, table in enumerate(tables)))
+        return reduce(combine, (self._over_stencil(table, k) for k, table in enumerate(tables)))
+
+    def _over_stencil(self, table: np.ndarray, k: int) -> np.ndarray:
+        """As `_spread`, but filled out along all the neighbours, for NumPy is slow over a short last axis."""
+        spread = self._spread(table, k)
+        widths = [near.shape[1] for near in self._neighbours]
+        return spread * np.ones(widths, dtype=table.dtype) if len(widths) > 1 else spread
 
 
 def _neighbours(axis: Axis) -> np.ndarray:

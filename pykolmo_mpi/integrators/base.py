@@ -12,6 +12,8 @@ from ..system.linear_system import Generator, LinearSystem
 from ..system.step import Method
 from . import INTEGRATORS
 
+BEST_ACCURACY = 1e-10  # to which an iteration can take a wavenumber, in the 2-norm and as a share of p = 0
+
 
 class ZeroMode(NamedTuple):
     """The solution at p = 0. It bounds that of every real wavenumber, and so sets the scale of their errors."""
@@ -52,7 +54,7 @@ class Integrator(ABC):
     order: float = np.inf
     method: Method | None = None
     conditionally_stable, follows_breaks, uses_engine = False, False, True
-    noise, accuracy = 2e-10, 0.0
+    noise, accuracy = 2 * BEST_ACCURACY, 0.0
     block, effort = 1, 1.0
     zero: ZeroMode | None = None
 

@@ -20,7 +20,7 @@ from ..parallel.scratch import scratch
 from ..parallel.team import Team
 from .projection import Projection, largest_hidden, project
 
-BASIS_BYTES = 80 * 2**20
+BASIS_BYTES = 136 * 2**20  # on 512² cells, the 33 vectors with which a wavenumber seldom restarts
 _LEAST_KEPT = 20
 _MOST_SOLVES = 64
 _LARGEST_WEIGHTS = 30  # beyond this, later blocks would have to cancel this one, and digits would go

@@ -1,6 +1,7 @@
 """One level of an extrapolation, and what it has solved. Under a tolerance, several runs have levels in common."""
 
 from collections.abc import Callable, Collection, Hashable
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,12 +11,24 @@ from .stepping import Stepping
 KEPT_BYTES = 512 * 2**20  # on each rank. Beyond it a level is solved again, which costs time and changes nothing
 _MOST_LEVELS = 24  # a run has up to nine, and its comparisons as many again
 _BYTES_PER_UNKNOWN = 600  # of a system's matrices, at the widest stencil in two variables
+_FEW = 1024  # wavenumbers, whose keys are worth remembering
 
 Key = tuple[float, ...]
 
 
 def keys_of(wavenumbers: np.ndarray) -> list[Key]:
     """Rounded, for the same wavenumber may come from two lattices by different arithmetic."""
+    if wavenumbers.size > _FEW or wavenumbers.dtype != float:
+        return _keys(wavenumbers)
+    return list(_few_keys(wavenumbers.tobytes(), wavenumbers.shape))
+
+
+@lru_cache(maxsize=16)  # the runs that are compared ask for the same ones many times
+def _few_keys(data: bytes, shape: tuple[int, ...]) -> list[Key]:
+    return _keys(np.frombuffer(data).reshape(shape))
+
+
+def _keys(wavenumbers: np.ndarray) -> list[Key]:
     fraction, exponent = np.frexp(wavenumbers)
     return list(map(tuple, np.ldexp(np.rint(fraction * 2.0**40), exponent - 40).tolist()))
 

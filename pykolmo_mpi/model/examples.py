@@ -1,5 +1,6 @@
 """The built-in problems: ordinary problem files that ship in the package."""
 
+import os
 from pathlib import Path
 
 from ..errors import unknown
@@ -9,7 +10,7 @@ _FOLDER = Path(__file__).parent / "builtin"
 
 def names() -> list[str]:
     """Return the names of the built-in problems, sorted."""
-    return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+    return sorted(name.removesuffix(".toml") for name in os.listdir(_FOLDER) if name.endswith(".toml"))
 
 
 def text(name: str) -> str:

@@ -17,6 +17,7 @@ from .foci import wells_apart
 from .pilot import MEDIAN, Pilot
 
 DENSITY_SPARE = 8  # a density's error must be this far below the tolerance, for its estimate to be within its share
+DEAR_CELLS = 0.5  # of that, for the cells of several x variables: a third, coarser run then costs less than spare ones
 _SPARE_DEVIATIONS = 1.5  # so that the density beside an end of the range is below the tolerance too
 _TIGHT = 1e-5  # below this tolerance, a third grid of the extrapolation in x pays
 _WIDEST_ORDER = {4: 4, 5: 2, 6: 2}  # by the number of x variables, for a stencil grows like a power of its width
@@ -28,21 +29,11 @@ _ADI_STEPS = 0.35  # times log(1/tol)/(1 - rho), for a step damps the modes alon
 _TIED = 2e-8  # of the variance; the chain shows no smaller share than half of this
 _SPARE_DECAY, _SPARE_P = 10, 1.03  # on the tolerance for the spectrum's tail; on the pilot's sampling error
 _INTERPOLATED, _BESIDE_ATOM = 0.12, 0.1  # of the tolerance; of that, where a wall's atom may dwarf the density
-# Of the tolerance, in one x variable and in more. The errors of all wavenumbers add up, and the moments of a law with
-# long tails magnify them; but in two variables digits are dear.
-_ITERATED = (1e-5, 5e-3)
-BEST_ACCURACY = 1e-10
 
 
 def interpolation_for(tolerance: float, stopping: bool) -> float:
     """The error that interpolation between wavenumbers may leave."""
     return float(f"{_INTERPOLATED * tolerance * (_BESIDE_ATOM if stopping else 1):.1e}")
-
-
-def accuracy_for(tolerance: float, dimensions: int) -> float:
-    """The error that an iteration may leave in each wavenumber of a density; 0 for its least."""
-    accuracy = float(f"{_ITERATED[dimensions > 1] * tolerance:.0e}")
-    return accuracy if accuracy > BEST_ACCURACY else 0.0
 
 
 def reach_for(tolerance: float) -> float:

@@ -18,7 +18,7 @@ from ..options.options import Y_SETTINGS, Options
 from ..parallel.team import Team
 from ..parallel.threads import one_thread
 from . import first_guess
-from .accuracy import iteration_accuracy
+from .accuracy import accuracy_for, iteration_accuracy
 from .chain_pilot import refine_pilot
 from .methods import cannot_follow, changing_between, choose_engine, choose_scheme, fast_stepping
 from .pilot import USUAL_REACH, Pilot, run_pilot
@@ -59,7 +59,8 @@ def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | No
     if any(problem.moving(x.name) for x in problem.x if x.states):
         pilot()  # its paths show a move to a value that is no state
     spare = first_guess.DENSITY_SPARE if windows else 1
-    scheme, axes = choose_scheme(problem, options, pilot), choose_axes(problem, options, pilot, spare)
+    in_cells = spare * first_guess.DEAR_CELLS if windows and problem.dimensions > 1 else spare
+    scheme, axes = choose_scheme(problem, options, pilot), choose_axes(problem, options, pilot, in_cells)
     grid = sample_grid(axes)
     steps = choose_steps(problem, options, scheme, grid, pilot, spare)
     breaks = choose_breaks(problem, options, grid, events) if steps or problem.time_dependent else options.breaks or ()
@@ -67,9 +68,7 @@ def _choose(problem: Problem, options: Options, windows: bool, given: Pilot | No
         raise cannot_follow(changing, scheme)
     engine, dates = choose_engine(options, scheme, problem.dimensions), len(problem.calendar(times))
     plan = Plan(axes, times, scheme, engine, steps, breaks, not options.marginal_only, dates=dates)
-    own_accuracy = (
-        first_guess.accuracy_for(options.tol, problem.dimensions) * windows if options.tol else iteration_accuracy(axes)
-    )
+    own_accuracy = accuracy_for(options.tol, problem.dimensions) * windows if options.tol else iteration_accuracy(axes)
     plan = replace(plan, accuracy=options.accuracy or own_accuracy)
     if not windows:
         return plan

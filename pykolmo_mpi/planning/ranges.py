@@ -15,10 +15,8 @@ _FAR_TRAVEL, _NEAR_START = 3, 0.1  # in deviations, and as a share of the law's 
 _FILLED = 2  # times the span of the law's central 95%, in which the walls crowd the quantiles and mislead the fit
 _NARROWEST_STRETCH = 1.5  # in the law's own scales; a narrower one bends the map too sharply to help
 _WORTH_STRETCHING = 0.8  # a map must need no more than this share of a uniform grid's cells
-_SKEWED, _TAIL_SCORE = (
-    0.5,
-    3.5,
-)  # of the median's distance from a wall, within which 2% lie; and the tail that is followed
+_SKEWED = 0.5  # of the median's distance from a wall, within which 2% of the law lie
+_TAIL_SCORE = 3.5  # the normal score to which a tail is followed
 _WORTH_TAIL = 2  # the most cells that following it may take, over those of the best map for the bulk
 
 

@@ -24,16 +24,18 @@ def meets_wall(problem: Problem, axes: Sequence[Axis], k: int, pilot: Pilot) -> 
     x = problem.x[k]
     if x.periodic or not pilot.walls_reached[k]:
         return False
-    remote = remote_walls(problem, axes, k) if x.start is not None else {}
     walls = [side for side, end in enumerate(x.range) if math.isfinite(end)]
-    return not walls or any(side not in remote or x.start == x.range[side] for side in walls)
+    return not walls or _can_reach(problem, axes, k, walls)
 
 
 def has_mirror(problem: Problem, axes: Sequence[Axis], k: int) -> bool:
     """Whether axis `k` ends at a reflecting wall that a path could reach. Only extrapolation keeps the order there."""
     x, ends = problem.x[k], (axes[k].low, axes[k].high)
     sides = [side for side in (0, 1) if x.boundary[side] == "reflecting" and ends[side] == x.range[side]]
-    if not sides:
-        return False
+    return bool(sides) and _can_reach(problem, axes, k, sides)
+
+
+def _can_reach(problem: Problem, axes: Sequence[Axis], k: int, sides: list[int]) -> bool:
+    x = problem.x[k]
     remote = remote_walls(problem, axes, k) if x.start is not None else {}
-    return any(side not in remote or x.start == ends[side] for side in sides)
+    return any(side not in remote or x.start == x.range[side] for side in sides)

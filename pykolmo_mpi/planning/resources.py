@@ -5,6 +5,7 @@ import platform
 import resource
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from ..discretization.plan import Plan
@@ -88,16 +89,24 @@ def refuse_if_too_large(wanted: Needs, team: Team, output: Output | None) -> Non
 
 def _memory_for_rank(ranks_here: int) -> float:
     """What this process may use: its share of the node's, or its job's, free memory."""
-    limits = [math.inf]
+    limits = [_job_limit()]
     with suppress(OSError):  # not Linux
         limits += [1024 * int(line.split()[1]) for line in _lines("/proc/meminfo") if line.startswith("MemAvailable")]
+    own = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return min(min(limits) / ranks_here, math.inf if own == resource.RLIM_INFINITY else own)
+
+
+@cache
+def _job_limit() -> float:
+    """The least memory limit of this process's control groups."""
+    limits = [math.inf]
+    with suppress(OSError):
         for _, controllers, group in (line.split(":", 2) for line in _lines("/proc/self/cgroup")):
             top, name = ("memory", "memory.limit_in_bytes") if "memory" in controllers else ("", "memory.max")
             folder = Path("/sys/fs/cgroup", top, group.lstrip("/"))
             files = [parent / name for parent in (folder, *folder.parents) if (parent / name).is_file()]
             limits += [int(text) for file in files if (text := file.read_text().strip()).isdigit()]
-    own = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return min(min(limits) / ranks_here, math.inf if own == resource.RLIM_INFINITY else own)
+    return min(limits)
 
 
 def _lines(path: str) -> list[str]:

@@ -16,7 +16,7 @@ from ..model.variants import log_scales, opened, tilted
 from ..options.options import Y_SETTINGS, flag
 from ..parallel.launch import open_team
 from ..parallel.threads import one_thread
-from ..planning.first_guess import accuracy_for
+from ..planning.accuracy import accuracy_for
 from ..planning.methods import STIFF_MIXING
 from ..planning.planner import make_plan
 from ..planning.tilting import tilt_for

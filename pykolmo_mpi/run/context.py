@@ -102,9 +102,8 @@ class Context:
 
     def poll(self) -> None:
         """Called often during long work: raises if it is time to stop, or another rank has failed."""
-        with (
-            self.group.together() if self.group.size > 1 else nullcontext()
-        ):  # a group must leave PETSc at the same point
+        # A group must leave PETSc at the same point.
+        with self.group.together() if self.group.size > 1 else nullcontext():
             self.how.deadline.check()
             self.request.team.heed()
 

@@ -18,13 +18,12 @@ from ...system.events import EventBlock
 from ...system.linear_system import LinearSystem
 from ...system.matrices import Shifted, in_extended_precision
 from ...system.step import PhaseIncrement, multipliers
-from ..base import Integrator, ZeroMode
+from ..base import BEST_ACCURACY, Integrator, ZeroMode
 from ..crossing import Crossing, Generators
 from ..krylov import Solve, vectors_kept
 from ..period import Period
 from ..time_grid import Stops
 
-TOLERANCE = 1e-10  # the least, of each wavenumber's 2-norm as a fraction of that of p = 0
 _LOOSEST = 1e-4  # beyond this, approximations that vanish under strong drift could pass for converged
 _SHIFT = 0.04  # as a fraction of the step, at that tolerance. The best is larger for fewer digits
 _MOST_REFINED = 2**15  # nodes in two x; on more, the other ranks would wait long for the last digits of the mass
@@ -32,7 +31,7 @@ _REFINED_RESIDUAL = 1e-7  # of each of the two solves of a refinement
 
 
 def _tolerance(accuracy: float) -> float:
-    return min(max(accuracy, TOLERANCE), _LOOSEST)
+    return min(max(accuracy, BEST_ACCURACY), _LOOSEST)
 
 
 def _digits(accuracy: float) -> float:
@@ -50,7 +49,7 @@ def _usual_solves(accuracy: float) -> float:
 
 def _is_zero_plain(accuracy: float, bands: int, nodes: int) -> bool:
     """Whether p = 0 is solved like any other. Only a line has cells so small that round-off would leak much mass."""
-    return bands > 1 and (accuracy > TOLERANCE or nodes >= _MOST_REFINED)
+    return bands > 1 and (accuracy > BEST_ACCURACY or nodes >= _MOST_REFINED)
 
 
 class Exponential(Integrator):
