@@ -112,7 +112,7 @@ class Controller:
             affordable = not self._exceeded(plan, self._runs.comparison_share(plan) + (plan != self.solution.plan))
             confirmed = affordable and source.confirm(self.solution, self._runs, norm, tolerance)
             if confirmed or self._refine(source, norm, tolerance):
-                self._measure_after(source, norm)
+                self._measure_after(source, norm, [source] if confirmed else None)
             else:
                 stuck.append(source)
 
@@ -124,7 +124,7 @@ class Controller:
         untried = [own for own in self.sources if own.is_step and own not in tried and own.error[norm] > least]
         tried += untried
         if confirmed := [own for own in untried if own.confirm(self.solution, self._runs, norm, tolerance)]:
-            self._measure()
+            self._measure(confirmed)
         return bool(confirmed)
 
     def _refine(self, source: Source, norm: int, tolerance: float) -> bool:
@@ -226,10 +226,10 @@ class Controller:
             return "memory"
         return "time" if self._runs.spent + times * cost.seconds - saved > self._limit else None
 
-    def _measure_after(self, refined: Source, norm: int) -> None:
+    def _measure_after(self, refined: Source, norm: int, changed: list[Source] | None) -> None:
         """An error that rises as it is refined may be of the steps' making, so they must be compared again."""
         before, renewed = refined.error[norm], all(source.stale for source in self.sources if source.is_step)
-        self._measure()
+        self._measure(changed)
         if refined not in self.sources:
             return
         if refined.in_drafts and (refined.is_stalled(norm) or refined.error[norm] > before):
@@ -253,9 +253,10 @@ class Controller:
             source.stale |= source.in_drafts
         self._measure()
 
-    def _measure(self) -> None:
+    def _measure(self, changed: list[Source] | None = None) -> None:
+        """All sources; or, if the solution is as it was, those whose estimates have `changed`."""
         team = self.solution.spectrum.team
-        sources = [source for source in self.sources if source.in_drafts or self.solution is self._whole]
+        sources = [source for source in changed or self.sources if source.in_drafts or self.solution is self._whole]
         with team.together():
             measured = [source.measure(self.solution, self._runs) for source in sources]
         for source, error in zip(sources, team.broadcast(measured), strict=True):

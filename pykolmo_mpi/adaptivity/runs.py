@@ -15,6 +15,7 @@ from ..fourier.spectrum import Spectrum
 from ..integrators.level import KEPT_BYTES
 from ..model.problem import Problem
 from ..planning.cost import Cost, estimate_cost, inversion_seconds
+from ..storage.spill import HELD_BYTES
 from . import constants
 from .quantities import Quantity
 
@@ -37,6 +38,10 @@ class Runs:
         if (count := self.quantity.count(plan)) != self._costed[1] or plan is not self._costed[0]:
             self._costed = plan, count, estimate_cost(self.problem, plan, count)
         return self._costed[2]._replace(seconds=self._costed[2].seconds * self._efforts.get(plan.scheme, 1))
+
+    def is_small(self, plan: Plan) -> bool:
+        """Whether its solution takes so little memory that it may as well be kept."""
+        return 16 * len(plan.times) * plan.grid.size * plan.wavenumber_count < HELD_BYTES / 8
 
     def new_share(self, plan: Plan) -> float:
         """The share of a plan's time steps that no earlier run has taken, as far as the ranks can keep those."""

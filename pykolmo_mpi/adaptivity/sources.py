@@ -91,7 +91,7 @@ class StepSize(Source):
     def __init__(self, axis: int, asked: Options, nominal: float, highest: float) -> None:
         super().__init__(axis, asked)
         self.nominal, self._highest, self.differences = nominal, highest, list[Difference]()
-        self._latest: tuple[Plan, Difference] | None = None  # the top of its last descent
+        self._last_descent: tuple[Plan, Solution] | None = None  # its top and its bottom, if it may go on from there
 
     @abstractmethod
     def count(self, plan: Plan) -> int:
@@ -143,17 +143,19 @@ class StepSize(Source):
             plans.append(coarser)
         if len(plans) <= depth:
             return False
-        found: list[Difference] = []
-        solution = solution if plans[0] == solution.plan else runs.draft(solution)
-        for plan in plans[1:]:
+        if self._last_descent and self._last_descent[0] == plans[0] and len(self.differences) == 1 < depth:
+            found, solution = self.differences[:], self._last_descent[1]
+        else:
+            found, solution = [], solution if plans[0] == solution.plan else runs.draft(solution)
+        for plan in plans[1 + len(found) :]:
             try:
                 fine, solution = solution, runs.solve(plan, like=solution)
             except Unstable:  # so coarse a run shows nothing; a finer one must be compared instead
                 break
-            known = self._latest[1] if self._latest and self._latest[0] == fine.plan else None
-            found.insert(0, known or self._difference(fine, solution, runs))
-        if found:
-            self.differences, self._latest = found, (plans[0], found[-1]) if runs.quantity.is_fixed else None
+            found.insert(0, self._difference(fine, solution, runs))
+        self.differences = found or self.differences
+        keeps = len(found) == 1 and runs.quantity.is_fixed and runs.is_small(solution.plan)
+        self._last_descent = (plans[0], solution) if keeps else None
         return len(found) == depth
 
     def _compared(self, plan: Plan, runs: Runs) -> Plan:

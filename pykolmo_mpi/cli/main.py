@@ -8,7 +8,7 @@ from importlib import import_module
 
 from .. import __version__
 from ..errors import exit_status, message
-from ..parallel.launch import default_to_one_thread, launch
+from ..parallel.launch import claim_process, default_to_one_thread, launch
 from .arguments import Parser
 from .console import speaks
 
@@ -29,6 +29,8 @@ _COMMANDS = (
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in `argv`, by default the process's own arguments, and return its exit status."""
     default_to_one_thread()
+    if argv is None:
+        claim_process()
     try:
         words = list(sys.argv[1:] if argv is None else argv)
         if words[:1] == ["job"]:

@@ -238,6 +238,8 @@ class Scope:
 
         Raises InputError unless it is a constant, and either finite or allowed by `infinite` to be infinite.
         """
+        if type(value) is float and math.isfinite(value):
+            return value
         coefficient = self.coefficient(value, where, allow_y=True)
         if coefficient.variables:
             raise InputError(f"{where} must be a constant, but depends on {min(coefficient.variables)}")

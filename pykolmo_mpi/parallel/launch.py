@@ -19,6 +19,8 @@ _LAUNCHERS = (
     ("a PMI launcher (the mpiexec of MPICH or Intel MPI, or srun)", "PMI_SIZE", "PMI_RANK"),
     ("SLURM's srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+_ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+_claimed: list[bool] = []  # module state, as MPI belongs to the process
 
 
 class Launch(NamedTuple):
@@ -86,6 +88,24 @@ def _world() -> Any:
             "which mpi4py uses. Start with that library's own mpirun, or with srun --mpi=pmix (or pmi2)"
         )
     return MPI.COMM_WORLD
+
+
+def claim_process() -> None:
+    """For a command: no other code in this process will want MPI."""
+    _claimed.append(True)
+
+
+@contextmanager
+def starting_mpi() -> Iterator[None]:
+    """Around a library's start of MPI. A serial command spares Open MPI its daemon and its search for networks."""
+    alone = _claimed and not launch().launcher and "PMIX_RANK" not in os.environ
+    added = {name: value for name, value in _ALONE.items() if alone and name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
 
 
 def default_to_one_thread() -> None:

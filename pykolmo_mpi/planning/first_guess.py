@@ -17,7 +17,7 @@ from .foci import wells_apart
 from .pilot import MEDIAN, Pilot
 
 DENSITY_SPARE = 8  # a density's error must be this far below the tolerance, for its estimate to be within its share
-DEAR_CELLS = 0.5  # of that, for the cells of several x variables: a third, coarser run then costs less than spare ones
+DEAR_CELLS = 0.6  # of that, for the cells of several x variables: a third, coarser run then costs less than spare ones
 _SPARE_DEVIATIONS = 1.5  # so that the density beside an end of the range is below the tolerance too
 _TIGHT = 1e-5  # below this tolerance, a third grid of the extrapolation in x pays
 _WIDEST_ORDER = {4: 4, 5: 2, 6: 2}  # by the number of x variables, for a stencil grows like a power of its width

@@ -46,9 +46,12 @@ class Pilot:
     x_modes: Sequence[np.ndarray] = ()  # for each x variable, the peaks of its final density, if they are known
 
 
-def run_pilot(problem: Problem, times: np.ndarray, reach: float, events: Sequence[float]) -> Pilot:
-    """Simulates to the output `times`, with steps that land on the `events`, and looks `reach` deviations out."""
-    steps = max(_STEPS[0], math.ceil(_STEPS_PER_CYCLE * cycles(problem)))
+def run_pilot(problem: Problem, times: np.ndarray, reach: float, events: Sequence[float], rough: bool = False) -> Pilot:
+    """Simulates to the output `times`, with steps that land on the `events`, and looks `reach` deviations out.
+
+    It may be `rough` if it steers only a first guess.
+    """
+    steps = max(_STEPS[0] // (1 + rough), math.ceil(_STEPS_PER_CYCLE * cycles(problem)))
     if len(times) > _MOST_TIMES:  # early ones are kept closer, for the law changes fastest then
         times = times[np.unique(np.rint((len(times) - 1) * np.linspace(0, 1, _MOST_TIMES) ** 2).astype(int))]
     while True:

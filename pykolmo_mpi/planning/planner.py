@@ -49,7 +49,7 @@ def make_plan(problem: Problem, options: Options, team: Team, windows: bool = Tr
 def make_pilot(problem: Problem, times: tuple[float, ...], tolerance: float | None) -> Pilot:
     """Where the paths go, as far out as the tolerance needs."""
     reach = first_guess.reach_for(tolerance) if tolerance else USUAL_REACH
-    paths = run_pilot(problem, np.array(times), reach, bump_times(problem))
+    paths = run_pilot(problem, np.array(times), reach, bump_times(problem), rough=bool(tolerance))
     return refine_pilot(problem, paths, times, reach, bool(tolerance))
 
 

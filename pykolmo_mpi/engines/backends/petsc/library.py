@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from ....parallel.launch import starting_mpi
 from ....parallel.team import Team
 from .options import split_options
 
@@ -28,7 +29,8 @@ def load_petsc(options: str, team: Team) -> Any:
         for_library, _ = split_options(options)
         try:
             # PETSc's own signal handler would answer a scheduler's SIGTERM with a crash report.
-            petsc4py.init(["pykolmo", "-no_signal_handler", *for_library], comm=team.library_communicator())
+            with starting_mpi():
+                petsc4py.init(["pykolmo", "-no_signal_handler", *for_library], comm=team.library_communicator())
         except ValueError as error:
             raise ImportError(f"it was built for another NumPy or mpi4py: {error}") from None
     from petsc4py import PETSc
