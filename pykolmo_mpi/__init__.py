@@ -21,9 +21,11 @@ __all__ = [
     "SolverError",
     "Stopped",
     "characteristic",
+    "converge",
     "evaluate",
     "load",
     "open_result",
+    "simulate",
     "solve",
 ]
 
@@ -31,10 +33,12 @@ __all__ = [
 _HOMES = {
     "Problem": ".model.problem",
     "characteristic": ".run.characteristic",
+    "converge": ".convergence.converge",
     "evaluate": ".run.evaluate",
     "load": ".model.reader",
     "Result": ".results.result",
     "open_result": ".results.result",
+    "simulate": ".montecarlo.simulate",
     "solve": ".solver",
 }
 

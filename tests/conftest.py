@@ -8,7 +8,7 @@ from hypothesis import Phase, settings
 from pykolmo_mpi.parallel.launch import default_to_one_thread
 
 default_to_one_thread()
-pytest.register_assert_rewrite("support")
+pytest.register_assert_rewrite("support", "cluster_support")
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=25, database=None, phases=[Phase.explicit, Phase.generate]
 )

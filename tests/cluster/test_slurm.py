@@ -1,87 +1,16 @@
-"""The job scripts, under the real SLURM of scripts/with-slurm."""
+"""The job scripts, under a real SLURM of two nodes."""
 
 import json
 import os
-import re
-import subprocess
-import time
 from pathlib import Path
 
-import numpy as np
 import pytest
-from support import PYKOLMO, ROOT, SMALL, blocks, launch, needs_mpi_io, pykolmo, pykolmo_json
+from cluster_support import JOBS, SLOW, assert_same, wait_for_saved_work
+from support import PYKOLMO, SMALL, blocks, needs_mpi_io, pykolmo, pykolmo_json
 
 import pykolmo_mpi as pk
 
 pytestmark = needs_mpi_io
-JOBS = ROOT / "jobs"
-# Seconds of work in many small pieces, so that a signal lands in the middle.
-SLOW = ["kolmogorov-2d", "--nx", "48", "--np", "140", "--p-max", "20"]
-
-
-class Cluster:
-    def __init__(self, pid, environment):
-        spaces = f"/proc/{pid}/ns"
-        self.enter = ["nsenter", f"--net={spaces}/net", f"--mount={spaces}/mnt", f"--pid={spaces}/pid_for_children"]
-        self.environment = environment
-
-    def run(self, *command):
-        done = launch([*self.enter, "env", "--chdir", os.getcwd(), *command], env=self.environment, timeout=20)
-        assert done.returncode == 0, done.stderr
-        return done.stdout
-
-    def submit(self, *command):
-        return self.run(*command).split()[-1]
-
-    def finish(self):
-        """Waits for all jobs, and returns their logs."""
-        wait_for(lambda: not self.run("squeue", "--noheader"))
-        return logs()
-
-    def field(self, job, name):
-        return re.search(rf"\b{name}=(\S*)", self.run("scontrol", "show", "job", job))[1]
-
-
-@pytest.fixture(scope="module")
-def running_cluster():
-    hold = 'echo "$SLURM_CONF"; read -r'
-    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    with subprocess.Popen([ROOT / "scripts/with-slurm", "bash", "-c", hold], text=True, **pipes) as process:
-        configuration = process.stdout.readline().strip()
-        if not configuration:
-            (pytest.skip if process.wait() == 2 else pytest.fail)(process.stderr.read().strip())
-        unshare = int(Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text())
-        yield Cluster(unshare, {"SLURM_CONF": configuration, "OMPI_MCA_mpi_yield_when_idle": "1"})
-
-
-@pytest.fixture
-def slurm(running_cluster):
-    yield running_cluster
-    running_cluster.run("scancel", "--user=root")
-
-
-def logs():
-    return "".join(path.read_text() for path in sorted(Path().glob("pykolmo-*.out")))
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline, logs()
-        time.sleep(0.05)
-
-
-def wait_for_saved_work(job):
-    wait_for(lambda: len([*Path(f"pykolmo-{job}.checkpoint").rglob("*.npz")]) >= 2)
-
-
-def assert_same(path, serial_path):
-    """Returns the summary of the job's result."""
-    assert Path(path).exists(), logs()
-    result, serial = pk.open_result(path), pk.open_result(serial_path)
-    np.testing.assert_allclose(result.density[-1], serial.density[-1], rtol=0, atol=1e-12 * serial.density[-1].max())
-    assert result.summary["parallel_hdf5"] and result.summary["ranks"] > 1
-    return result.summary
 
 
 def test_solve_with_no_arguments_from_a_relative_path(slurm):
@@ -96,7 +25,7 @@ def test_solve_with_no_arguments_from_a_relative_path(slurm):
 def test_the_commands_in_the_docs(slurm):
     Path("problem.toml").write_text(blocks("README.md", "toml")[0])
     Path("jobs").symlink_to(JOBS)
-    slurm.run("bash", "-ec", 'PATH="$0:$PATH"\n' + "".join(blocks("docs/clusters.md", "sh")), PYKOLMO.parent)
+    slurm.run("bash", "-ec", 'PATH="$0:$PATH"\n' + "".join(blocks("docs/jobs.md", "sh")), PYKOLMO.parent)
     log = slurm.finish()
     results = ["out.h5", "fine.h5", "study/level-2.h5", *Path().glob("scaling-*/result.h5")]
     prices = [pk.open_result(path).expect("exp(-0.05)*max(A-2,0)") for path in results]
