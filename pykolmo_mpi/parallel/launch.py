@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..errors import InputError
+from .library import mpi_library
 
 if TYPE_CHECKING:
     from .team import Team
@@ -37,13 +38,6 @@ def launch() -> Launch:
         if os.environ.get(size, "").isdigit() and os.environ.get(rank, "").isdigit():
             return Launch(launcher, int(os.environ[size]), int(os.environ[rank]))
     return Launch("", 1, 0)
-
-
-def mpi_library() -> str:
-    """Return the name and version of the MPI library that mpi4py uses. This starts MPI."""
-    from mpi4py import MPI
-
-    return " ".join(MPI.Get_library_version().split(",")[0].splitlines()[0].strip("\0").split())
 
 
 @contextmanager
