@@ -152,17 +152,19 @@ def add_reporting(parser: Parser, overwrite: bool = True) -> None:
 
 
 def protect_inputs(output: str | None, *inputs: str | None) -> None:
-    """Raise InputError if the output is one of the inputs, even through a link."""
+    """Raise InputError if the output is one of the inputs, even through a link.
+
+    Only rank 0 may call this, for another node would remember that the output's name is missing.
+    """
     if output and os.path.realpath(output) in map(os.path.realpath, filter(None, inputs)):
         raise InputError(f"the output {output} is also an input; choose another name")
 
 
 def read_problem(arguments: argparse.Namespace, team: "Team") -> "Problem":
     """Load the problem on every rank, with the changes of --set, and print its notes."""
-    from ..model.reader import load, parse_change
+    from ..model.reader import load_together, parse_change
 
-    with team.together():
-        problem = load(arguments.problem, **dict(map(parse_change, arguments.set)))
+    problem = load_together(team, arguments.problem, **dict(map(parse_change, arguments.set)))
     for note in problem.notes:
         tell(f"note: {note}")
     return problem

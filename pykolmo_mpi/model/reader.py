@@ -1,5 +1,6 @@
 """Problem files, and changes made to them on the way in."""
 
+import hashlib
 import json
 import os
 from collections.abc import Mapping
@@ -8,6 +9,7 @@ from typing import Any
 
 from ..common.records import plain
 from ..errors import InputError, explaining_os_error, unknown
+from ..parallel.team import Team
 from . import examples
 from .events import event_tables
 from .problem import KEYS, Problem
@@ -77,6 +79,36 @@ def load(source: PathLike, /, **changes: Any) -> Problem:
             f"{source} is not UTF-8, and is read as {guessed}; if a name looks wrong, save it as UTF-8"
         )
     return problem
+
+
+def load_together(team: Team, source: Problem | PathLike, /, **changes: Any) -> Problem:
+    """As `load`, on all ranks together; a Problem is taken as it is. Raises InputError unless all have the same one.
+
+    A file on a node's own disk may be missing on another node, or be another file there.
+    """
+    digest, failure = "", None
+    with team.together():
+        try:
+            problem = source if isinstance(source, Problem) else load(source, **changes)
+            if team.size > 1:
+                stated = json.dumps([problem.identity(), problem.record().get("numerics")], sort_keys=True)
+                digest = hashlib.sha256(stated.encode()).hexdigest()
+        except InputError as error:
+            failure = error
+    nodes, digests, failures = zip(*team.allgather((os.uname().nodename, digest, failure)), strict=True)
+    if all(failures):
+        raise failures[0]
+    if len(set(digests)) == 1:
+        return problem
+    good = failures.index(None)
+    odd = next(rank for rank, own in enumerate(digests) if own != digests[good])
+    here, there = (f"{nodes[rank]} (rank {rank})" for rank in (odd, good))
+    advice = "Keep the problem file and its tables in a folder that all nodes share"
+    if failures[odd]:
+        raise InputError(f"on {here}: {failures[odd]}. The path is not shared, for {there} reads it. {advice}")
+    if isinstance(source, Problem):
+        raise InputError(f"{here} has another problem than {there}. {advice}; for a problem on each rank, pass comm=")
+    raise InputError(f"{source} is not shared: it, or a table of it, differs between {there} and {here}. {advice}")
 
 
 def _locate_tables(document: dict[str, Any], source: Path, set_files: list[Any]) -> list[str]:
