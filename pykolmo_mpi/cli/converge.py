@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..options.options import Options
@@ -11,6 +12,7 @@ from .console import answer, answer_json, as_flags, tell, warn
 from .startup import heavy_imports
 
 _MOST_LEVELS = 24
+_PASSED_ON = ("levels", "level", "quantile", "cdf", "expect", "variable", "overwrite")
 
 
 def add_arguments(parser: shared.Parser) -> None:
@@ -77,6 +79,17 @@ def run(arguments: argparse.Namespace) -> int:
     tell(f"wrote     {', '.join(map(str, written))}", arguments.quiet)
     warn(report["warnings"] + warnings)
     return 0
+
+
+def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords of `pk.converge` that say what to compute and where."""
+    from ..convergence.ladder import read_refine
+
+    refine = read_refine(arguments.refine or ["nx"])
+    default = "-".join([Path(arguments.problem).stem, *refine, "study"]).replace("p_max", "p-max")
+    named = {name: getattr(arguments, name) for name in _PASSED_ON}
+    output = default if arguments.output is None else arguments.output
+    return {"refine": refine, "output": output, **named, **shared.read_settings(arguments)}
 
 
 def read_levels(arguments: argparse.Namespace) -> list[int]:

@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..model.problem import Problem
 from ..parallel.team import Team
 from ..planning import resources
+from ..planning.forecast import forecast
 from ..planning.planner import make_plan
 from ..run.context import read_request
 from ..storage.output import Output
@@ -17,10 +18,12 @@ from .console import answer, answer_json, as_flags, warn
 def dry_run(problem: Problem, settings: dict[str, Any], output: str, arguments: argparse.Namespace, team: Team) -> int:
     problem, given, _, _ = read_request(problem, settings, team)
     plan = make_plan(problem, given, team)
-    wanted = resources.needs(problem, plan, team.size, to_file=True, group=given.ranks_per_mode)
+    wanted = forecast(problem, plan, given, team.size)
     warnings = ["this is the first guess of --tol, which may refine it"] if given.tol else []
     try:
-        resources.refuse_if_too_large(wanted, team, team.on_root(lambda: Output(output, arguments.overwrite)))
+        resources.refuse_if_too_large(
+            resources.Run(problem, plan, given), team, team.on_root(lambda: Output(output, arguments.overwrite))
+        )
     except InputError as error:  # only a warning, for the real run may be on another machine
         warnings.append(f"here the run would be refused: {error}")
     if arguments.json:

@@ -2,6 +2,7 @@
 
 import filecmp
 import json
+import os
 import shutil
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,8 @@ from .tables import as_csv
 class Destination:
     """The folder of a study, and any one file that -o names beside it. `name` is the value of -o."""
 
-    def __init__(self, name: str) -> None:
-        path = Path(name)
+    def __init__(self, name: os.PathLike[str] | str) -> None:
+        path = Path(name := os.fspath(name))
         self._kind = "" if path.is_dir() or name.endswith("/") else path.suffix.lower().lstrip(".")
         if not name or self._kind in ("h5", "hdf5"):
             raise InputError(f"-o {name!r}: a study is many results; name a folder, or a .json, .csv or .png file")

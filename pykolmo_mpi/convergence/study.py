@@ -12,9 +12,9 @@ from ..errors import InputError, SolverError
 from ..model.problem import Problem
 from ..options.options import RUN_OPTIONS, Options
 from ..parallel.team import Team
-from ..planning import resources
 from ..planning.methods import choose_engine
 from ..planning.planner import make_plan
+from ..planning.resources import Run, refuse_if_too_large
 from ..results.result import Result, open_result
 from ..run.context import read_request
 from ..solver import solve
@@ -107,10 +107,8 @@ class Study:
     def _refuse_if_too_large(self, level: int, shared: dict[str, Any]) -> None:
         """Now, and not after the hours that the coarser levels take."""
         problem, given, team, _ = read_request(self._problem, {**self.ladder.settings(level), **shared}, self._team)
-        wanted = resources.needs(
-            problem, make_plan(problem, given, team), team.size, to_file=True, group=given.ranks_per_mode
-        )
-        resources.refuse_if_too_large(wanted, team, team.on_root(lambda: Output(self.folder.level(level), False)))
+        wanted = Run(problem, make_plan(problem, given, team), given)
+        refuse_if_too_large(wanted, team, team.on_root(lambda: Output(self.folder.level(level), False)))
 
     def result(self, level: int) -> Result:
         with self._team.together():

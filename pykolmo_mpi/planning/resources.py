@@ -1,22 +1,22 @@
-"""What a plan needs of the machine: memory, disk and ranks."""
+"""What a run needs of the machine: its groups of ranks, its memory and its disk; and whether they are there."""
 
 import math
 import platform
-import resource
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
+from dataclasses import replace
+from typing import NamedTuple
 
 from ..discretization.plan import Plan
 from ..engines import ENGINES
 from ..errors import InputError
+from ..fourier.interpolation import Samples
 from ..model.problem import Problem
+from ..options.options import Options
 from ..parallel.gather import BLOCK_BYTES
 from ..parallel.team import Team
 from ..storage.output import Output
 from ..storage.spill import HELD_BYTES
 from .cost import estimate_cost
+from .machine import Limit, memory_limit
 
 _LEAST_SHARED_NODES = 4096  # below this, sharing a system costs more in messages than it saves
 _BYTES_PER_WAVENUMBER, _BYTES_PER_STEP = 500, 60.0  # in the tables that every rank keeps
@@ -24,96 +24,111 @@ _FILE_BYTES_PER_WAVENUMBER, _HEADER_BYTES = 40.0, 5e4  # in the result, beside t
 _WHOLE_BYTES, _WHOLE_BYTES_PER_TIME = 60, 40  # for each node, in the weights and results that no group shares out
 _GROUP_EXCESS = 1.1  # for the rows that a rank needs of its neighbours
 _COPIES = 6  # of a block, that are alive while it is gathered and inverted
-_LEAST_BLOCKS = 4  # for each rank, so that its set-up and one block too many are a small part of its time
+_PYTHON_BYTES, _MPI_BYTES, _PETSC_BYTES = 70e6, 15e6, 30e6  # resident before any work, with NumPy, SciPy and h5py
+_GROUP_SIZES = [2**power for power in range(1, 9)]  # that are suggested
 
 
-@dataclass(frozen=True)
-class Needs:
-    nodes: int
-    wavenumbers: int
-    unknowns: int
-    core_seconds: float
-    bytes_per_rank: float
-    file_bytes: float
-    scratch_bytes: float  # beside the file, while the run lasts
-    useful_ranks: int
+class Needs(NamedTuple):
+    """In bytes."""
+
+    per_rank: float  # the peak resident size of the largest rank
+    loaded: float  # the part of that which is the interpreter and its libraries
+    file: float
+    scratch: float  # beside the file, while the run lasts
 
 
-def needs(problem: Problem, plan: Plan, ranks: int, to_file: bool, group: int | None = None) -> Needs:
-    """By arithmetic alone, so that a run too large to begin can still be sized. `group` is --ranks-per-mode."""
-    modes, nodes, times = plan.wavenumber_count, plan.grid.size, len(plan.times)
-    cost = estimate_cost(plan.reduce(problem), plan, modes)
-    marginal = 8.0 * times * math.prod(window.points for window in plan.windows)
-    density, share = marginal * (1 + nodes * plan.joint), cost.field_bytes / min(ranks, modes)
-    spilled = share if to_file and share > HELD_BYTES else 0
-    held = share - spilled + (0 if to_file else density)
-    tables = _BYTES_PER_WAVENUMBER * modes + _BYTES_PER_STEP * (plan.steps.nt if plan.steps else 0)
-    work, group = cost.work_bytes, min(group or ranks_per_mode(plan, ranks), ranks)
-    if group > 1 and ENGINES[plan.engine].distributed:
-        whole = sum(grid.size for _, grid in plan.x_levels) * (_WHOLE_BYTES + _WHOLE_BYTES_PER_TIME * times)
-        work = min(work, _GROUP_EXCESS * work / group + whole)
-    return Needs(
-        nodes=nodes,
-        wavenumbers=modes,
-        unknowns=nodes * modes,
-        core_seconds=cost.seconds,
-        bytes_per_rank=work + held + tables + _COPIES * (marginal + min(BLOCK_BYTES, density)),
-        file_bytes=density + _FILE_BYTES_PER_WAVENUMBER * times * modes + _HEADER_BYTES,
-        scratch_bytes=spilled * min(ranks, modes),
-        useful_ranks=max(
-            1, min(math.ceil(modes / ENGINES[plan.engine].lanes) // _LEAST_BLOCKS, math.ceil(cost.seconds))
-        ),
-    )
+class Run(NamedTuple):
+    """A planned run. Without a file, every rank holds the density, and so many bytes `kept` from earlier runs."""
+
+    problem: Problem
+    plan: Plan
+    options: Options
+    to_file: bool = True
+    kept: float = 0
+
+    @property
+    def solved(self) -> int:
+        """About how many wavenumbers it solves, with a probe for each window."""
+        plan = self.plan
+        count = plan.wavenumber_count
+        return (len(Samples.first(count, plan.interpolate).indices) if plan.interpolate else count) + len(plan.windows)
+
+    @property
+    def may_share(self) -> bool:
+        """Whether its systems are worth sharing among a group of ranks."""
+        plan = self.plan
+        return ENGINES[plan.engine].distributed and plan.dimensions > 1 and plan.grid.size >= _LEAST_SHARED_NODES
+
+    def with_groups(self, size: int) -> "Run":
+        return self._replace(options=replace(self.options, ranks_per_mode=size))
+
+    def group_size(self, ranks: int) -> int:
+        """--ranks-per-mode. Unasked, groups form only where ranks would stand idle."""
+        idle = ranks // (self.plan.wavenumber_count + 1) if self.may_share and self.plan.windows else 1
+        if (size := self.options.ranks_per_mode or max(1, idle)) > ranks:
+            raise InputError(f"--ranks-per-mode {size} needs that many ranks, but there are {ranks}")
+        return size
+
+    def groups(self, ranks: int) -> tuple[int, int]:
+        """How many there are, and the ranks in the smallest. The last takes any that are left over."""
+        count = ranks // (size := self.group_size(ranks))
+        return count, size if count > 1 else ranks
+
+    def needs(self, ranks: int) -> Needs:
+        """By arithmetic alone, so that a run too large to begin can still be sized."""
+        plan, (groups, group) = self.plan, self.groups(ranks)
+        modes, nodes, times = plan.wavenumber_count, plan.grid.size, len(plan.times)
+        cost = estimate_cost(plan.reduce(self.problem), plan, math.ceil(modes / groups))
+        marginal = 8.0 * times * math.prod(window.points for window in plan.windows)
+        density, share = marginal * (1 + nodes * plan.joint), cost.field_bytes / min(ranks, modes)
+        spilled = share if self.to_file and share > HELD_BYTES else 0
+        held = share - spilled + (0 if self.to_file else density + self.kept)
+        tables = _BYTES_PER_WAVENUMBER * modes + _BYTES_PER_STEP * (plan.steps.nt if plan.steps else 0)
+        work = cost.work_bytes
+        if group > 1 and ENGINES[plan.engine].distributed:
+            whole = sum(grid.size for _, grid in plan.x_levels) * (_WHOLE_BYTES + _WHOLE_BYTES_PER_TIME * times)
+            work = min(work, _GROUP_EXCESS * work / group + whole)
+        loaded = _PYTHON_BYTES + _MPI_BYTES * (ranks > 1) + _PETSC_BYTES * ENGINES[plan.engine].distributed
+        return Needs(
+            per_rank=loaded + work + held + tables + _COPIES * (marginal + min(BLOCK_BYTES, density)),
+            loaded=loaded,
+            file=density + _FILE_BYTES_PER_WAVENUMBER * times * modes + _HEADER_BYTES,
+            scratch=spilled * min(ranks, modes),
+        )
+
+    def fitting_group(self, ranks: int, limit: float) -> int | None:
+        """The least --ranks-per-mode, above its own, at which a rank needs no more than `limit` bytes."""
+        sizes = sorted({*_GROUP_SIZES, *(ranks // parts for parts in (1, 2, 3))}) if self.may_share else []
+        larger = (size for size in sizes if size > self.groups(ranks)[1] and (size > ranks or ranks % size == 0))
+        return next((n for n in larger if self.with_groups(n).needs(max(ranks, n)).per_rank <= limit), None)
+
+    def shortage(self, ranks: int, limit: Limit) -> str | None:
+        """Why so many ranks cannot hold it, each within that `limit`, and what to change; None if they can."""
+        if (wanted := self.needs(ranks)).per_rank <= limit.bytes:
+            return None
+        advice = "Lower --nx, --np or --nt, or give each rank more memory"
+        if size := self.fitting_group(ranks, limit.bytes):
+            more = f", on {size} ranks with as much memory each," * (size > ranks)
+            advice = f"With --ranks-per-mode {size}{more} it would fit. Or else l{advice[1:]}"
+        return (
+            f"this run needs about {readable(wanted.per_rank)} of memory on each rank, and {readable(limit.bytes)} "
+            f"{limit.reason}. {advice}"
+            + "; with output=, the density stays on disk"
+            * (not self.to_file and wanted.file > limit.bytes / 4)
+        )
 
 
-def ranks_per_mode(plan: Plan, ranks: int) -> int:
-    """The size of the groups that are formed unasked. That happens only where ranks would stand idle."""
-    worthwhile = ENGINES[plan.engine].distributed and plan.dimensions > 1 and plan.grid.size >= _LEAST_SHARED_NODES
-    return max(1, ranks // (plan.wavenumber_count + 1)) if worthwhile and plan.windows else 1
-
-
-def refuse_if_too_large(wanted: Needs, team: Team, output: Output | None) -> None:
+def refuse_if_too_large(run: Run, team: Team, output: Output | None) -> None:
     """Raises InputError on all ranks if one of them lacks the memory, or the output the disk space."""
-    ranks_here = team.allgather(platform.node()).count(platform.node())
-    with team.together():
-        if wanted.bytes_per_rank > (available := _memory_for_rank(ranks_here)):
-            raise InputError(
-                f"this run needs about {readable(wanted.bytes_per_rank)} of memory on each rank, and "
-                f"{readable(available)} is free. Lower --nx, --np or --nt, or run fewer ranks on a node"
-                + "; with output=, the density stays on disk"
-                * (not output and wanted.file_bytes > available / 4)
-            )
-        if output and team.rank == 0:
-            output.check_room(wanted.file_bytes, wanted.scratch_bytes)
-
-
-def _memory_for_rank(ranks_here: int) -> float:
-    """What this process may use: its share of the node's, or its job's, free memory."""
-    limits = [_job_limit()]
-    with suppress(OSError):  # not Linux
-        limits += [1024 * int(line.split()[1]) for line in _lines("/proc/meminfo") if line.startswith("MemAvailable")]
-    own = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return min(min(limits) / ranks_here, math.inf if own == resource.RLIM_INFINITY else own)
-
-
-@cache
-def _job_limit() -> float:
-    """The least memory limit of this process's control groups."""
-    limits = [math.inf]
-    with suppress(OSError):
-        for _, controllers, group in (line.split(":", 2) for line in _lines("/proc/self/cgroup")):
-            top, name = ("memory", "memory.limit_in_bytes") if "memory" in controllers else ("", "memory.max")
-            folder = Path("/sys/fs/cgroup", top, group.lstrip("/"))
-            files = [parent / name for parent in (folder, *folder.parents) if (parent / name).is_file()]
-            limits += [int(text) for file in files if (text := file.read_text().strip()).isdigit()]
-    return min(limits)
-
-
-def _lines(path: str) -> list[str]:
-    return Path(path).read_text().splitlines()
+    ranks_here, wanted = team.allgather(platform.node()).count(platform.node()), run.needs(team.size)
+    limit = min(team.allgather(memory_limit(ranks_here, wanted.loaded)))
+    if wanted.per_rank > limit.bytes:
+        raise InputError(run.shortage(team.size, limit))
+    if output:
+        team.on_root(lambda: output.check_room(wanted.file, wanted.scratch))
 
 
 def readable(size: float) -> str:
     """A number of bytes, as in 1.25 GB."""
-    power = min(max(int(math.log10(max(size, 1)) // 3), 1), 5)
+    power = min(max(int(math.log10(max(size, 1) / 0.9995) // 3), 1), 5)
     return f"{size / 1000**power:.3g} {' kMGTP'[power]}B"

@@ -15,7 +15,6 @@ from ..discretization.levels import Shared, build_solver
 from ..discretization.plan import Plan
 from ..engines import ENGINES
 from ..engines.base import Engine
-from ..errors import InputError
 from ..fourier.solution import Solution
 from ..fourier.spectrum import Ranks, Spectrum
 from ..integrators.level import Key
@@ -25,7 +24,7 @@ from ..options.options import RUN_OPTIONS, Options
 from ..parallel.deadline import Deadline
 from ..parallel.team import Team
 from ..parallel.threads import one_thread
-from ..planning import resources
+from ..planning.resources import Run, refuse_if_too_large
 from ..storage.checkpoint import Checkpoint
 from ..storage.output import Output
 from .resume import find_pieces
@@ -130,11 +129,12 @@ class Context:
 def open_context(request: Request, plan: Plan, how: RunOptions) -> Iterator[Context]:
     """Checks that the plan fits the machine, forms the groups and starts the engine. All ranks call this together."""
     problem, options, team, _ = request
-    wanted = resources.needs(problem, plan, team.size, how.output is not None, options.ranks_per_mode)
-    resources.refuse_if_too_large(wanted, team, how.output)
-    if (size := options.ranks_per_mode or resources.ranks_per_mode(plan, team.size)) > team.size:
-        raise InputError(f"--ranks-per-mode {size} needs that many ranks, but there are {team.size}")
-    with closing(team.split(size)) as group, closing(Context(request, plan, group, how)) as context:
+    run = Run(problem, plan, options, to_file=how.output is not None)
+    refuse_if_too_large(run, team, how.output)
+    with (
+        closing(team.split(run.group_size(team.size))) as group,
+        closing(Context(request, plan, group, how)) as context,
+    ):
         context.engine(plan)
         with one_thread():
             yield context

@@ -10,6 +10,7 @@ from .. import __version__
 from ..fourier.solution import Solution
 from ..options.options import TOLERANCE_OPTIONS
 from ..parallel.launch import mpi_library
+from ..planning.machine import peak_memory
 from ..results.diagnostics import check
 from .context import Context
 
@@ -41,6 +42,7 @@ def summarise(context: Context, solution: Solution, estimate: dict[str, Any], mp
         "settings": plan.settings(options, omit=(*TOLERANCE_OPTIONS, "ranks_per_mode")),
         **{name: sum(share[name] for shares in work for share in shares) for name in ("factorisations", "solves")},
         "seconds": team.broadcast(time.perf_counter() - began),
+        "peak_memory": max(team.allgather(peak_memory())),
         "versions": _versions(),
     }
 

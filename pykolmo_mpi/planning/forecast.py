@@ -1,0 +1,88 @@
+"""What a run will take on a stated number of ranks: wall time, memory and disk."""
+
+import math
+from dataclasses import dataclass
+
+from ..discretization.plan import Plan
+from ..engines import ENGINES
+from ..model.problem import Problem
+from ..options.options import Options
+from .cost import estimate_cost, inversion_seconds
+from .resources import Run
+
+_RUN_SECONDS = 0.1  # of planning, checking and making the file, however small the run
+_WRITE_SECONDS = 2e-9  # for each byte
+_GROUP_POWER = 0.85  # a group of N ranks is N to this power times as fast as one
+_LEAST_EFFICIENCY = 0.7  # of ranks that are called useful
+_LEAST_SECONDS = 1.0  # of work for each rank, for starting one takes about as long
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Its times are those of the core named in docs/performance.md.
+
+    Attributes:
+        ranks_per_mode: The size of the groups that would form.
+        nodes: Of the x grid.
+        seconds: The wall time on `ranks`, as the summary counts it: without the start of Python and MPI.
+        core_seconds: The same on one rank.
+        bytes_per_rank: The largest rank's peak resident size, with the interpreter and its libraries.
+        scratch_bytes: On disk beside the file, while the run lasts.
+        useful_ranks: The most that stay busy, with the --ranks-per-mode that was given. It is a multiple of that.
+    """
+
+    ranks: int
+    ranks_per_mode: int
+    nodes: int
+    wavenumbers: int
+    unknowns: int
+    seconds: float
+    core_seconds: float
+    bytes_per_rank: float
+    file_bytes: float
+    scratch_bytes: float
+    useful_ranks: int
+
+
+def forecast(problem: Problem, plan: Plan, options: Options, ranks: int) -> Forecast:
+    """For a run to a file. Raises InputError if there are fewer `ranks` than --ranks-per-mode."""
+    return forecast_run(Run(problem, plan, options), ranks)
+
+
+def forecast_run(run: Run, ranks: int) -> Forecast:
+    plan, wanted = run.plan, run.needs(ranks)
+    return Forecast(
+        ranks=ranks,
+        ranks_per_mode=run.groups(ranks)[1],
+        nodes=plan.grid.size,
+        wavenumbers=plan.wavenumber_count,
+        unknowns=plan.grid.size * plan.wavenumber_count,
+        seconds=wall_seconds(run, ranks),
+        core_seconds=wall_seconds(run.with_groups(1), 1),
+        bytes_per_rank=wanted.per_rank,
+        file_bytes=wanted.file,
+        scratch_bytes=wanted.scratch,
+        useful_ranks=_useful_ranks(run),
+    )
+
+
+def wall_seconds(run: Run, ranks: int) -> float:
+    """The group with the most wavenumbers sets the pace. All ranks share the inversion."""
+    plan, (groups, group) = run.plan, run.groups(ranks)
+    own = math.ceil(run.solved / groups)
+    inverting = inversion_seconds(plan, max(own, plan.wavenumber_count))
+    solving = estimate_cost(plan.reduce(run.problem), plan, own).seconds - inverting
+    writing = _WRITE_SECONDS * run.needs(ranks).file * run.to_file
+    return _RUN_SECONDS + solving / group**_GROUP_POWER + inverting / ranks + writing
+
+
+def _useful_ranks(run: Run) -> int:
+    size = run.options.ranks_per_mode or 1
+    run = run.with_groups(size)
+    alone, blocks = wall_seconds(run, size), math.ceil(run.solved / ENGINES[run.plan.engine].lanes)
+    each = max(1, math.ceil(blocks * _LEAST_SECONDS / alone))
+    while (groups := math.ceil(blocks / each)) > 1:
+        if alone >= _LEAST_EFFICIENCY * groups * wall_seconds(run, groups * size):
+            break
+        each = max(each + 1, round(1.2 * each))
+    return groups * size
