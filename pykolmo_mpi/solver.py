@@ -12,13 +12,16 @@ from .model.problem import Problem
 from .model.reader import PathLike
 from .parallel.deadline import Deadline, listening
 from .parallel.launch import open_team
+from .parallel.team import Team
 from .planning.planner import make_plan
 from .results.result import Result
 from .run.context import RunOptions, open_context, read_request
+from .run.resume import open_checkpoint
 from .run.summary import summarise
-from .storage import layout, writer
-from .storage.checkpoint import Checkpoint, fingerprint
+from .storage import writer
+from .storage.mpi_io import can_write
 from .storage.output import Output
+from .storage.shared import require_shared
 
 
 def solve(
@@ -58,23 +61,27 @@ def solve(
         raise InputError("--walltime needs --checkpoint DIR, or the work would be lost when the time is up")
     with listening(checkpoint is not None), open_team(comm) as team:
         problem, options, _, _ = request = read_request(problem, settings, team)
-        tag = None if checkpoint is None else fingerprint(os.path.realpath(checkpoint))
-        target = None if output is None else team.on_root(lambda: Output(output, overwrite, tag))
-        saved = None if checkpoint is None else team.on_root(lambda: Checkpoint(checkpoint, request.identity()))
+        target = None if output is None else _open_output(team, output, overwrite, checkpoint)
+        saved = None if checkpoint is None else open_checkpoint(team, checkpoint, request.identity())
 
         plan = make_plan(problem, options, team)
         with open_context(request, plan, RunOptions(quiet, target, saved, deadline)) as context:
+            mpi_io = bool(target and plan.joint and not options.single_writer and can_write(team, target))
             solution, estimate = context.solve(Density())  # assembles, shares out the wavenumbers, and evolves
             context.close()
 
             record = replace(solution.record(), evidence=team.on_root(lambda: gather_evidence(solution)))
             blocks = solution.blocks()  # each block is gathered and inverted as it is read
-            mpi_io = bool(target) and plan.joint and not options.single_writer and writer.has_mpi_io(team)
             summary = partial(summarise, context, solution, estimate, mpi_io)
             if target is None:
                 density = writer.collect(team, record, blocks) if plan.joint else None
                 return Result(replace(record, density=density, summary=summary()))
             team.on_root(lambda: target.check_room(8 * math.prod(record.shape) * plan.joint))
-            writer.write(team, target, record, blocks, mpi_io, summary)
-        with team.together():
-            return Result(layout.read(target.path))
+            return Result(writer.write(team, target, record, blocks, mpi_io, summary))
+
+
+def _open_output(team: Team, path: PathLike, overwrite: bool, checkpoint: PathLike | None) -> Output:
+    """Only rank 0 looks at the names, for they may not exist yet. The folder also takes what memory cannot hold."""
+    output = team.on_root(lambda: Output(path, overwrite, None if checkpoint is None else os.path.realpath(checkpoint)))
+    require_shared(team, output.path.parent, "the result")
+    return output

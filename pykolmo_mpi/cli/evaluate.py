@@ -35,6 +35,12 @@ def add_arguments(parser: shared.Parser) -> None:
     shared.add_reporting(parser, overwrite=False)
 
 
+def read_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords of `evaluate` that say what to compute."""
+    names = (*REQUESTS, *FIGURE_SETTINGS, "variable", "derivative", "tol", "atol")
+    return shared.read_condition(arguments) | {name: getattr(arguments, name) for name in names}
+
+
 def run(arguments: argparse.Namespace) -> int:
     deadline = shared.begin_resumable(arguments)
     with heavy_imports():
@@ -43,9 +49,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     with open_team() as team:
         problem = shared.read_problem(arguments, team)
-    names = (*REQUESTS, *FIGURE_SETTINGS, "variable", "derivative", "tol", "atol", "quiet", "checkpoint")
-    keywords = {name: getattr(arguments, name) for name in names}
-    found = asdict(evaluate(problem, walltime=deadline, **shared.read_condition(arguments), **keywords))
+    how = {"quiet": arguments.quiet, "checkpoint": arguments.checkpoint, "walltime": deadline}
+    found = asdict(evaluate(problem, **how, **read_keywords(arguments)))
     tell(_report(found["summary"]), arguments.quiet)
     warn(found["warnings"])
     bars = found["errors"]

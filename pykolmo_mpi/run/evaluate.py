@@ -3,12 +3,12 @@
 import math
 import time as clock
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..discretization.state_axis import check_state
 from ..errors import InputError, unknown
 from ..figures.derivatives import Constant
-from ..figures.figure import Question, listed, read_figures, read_number
+from ..figures.figure import Figure, Question, listed, read_figures, read_number
 from ..figures.outcome import Evaluation, report
 from ..model.problem import Problem
 from ..model.reader import PathLike
@@ -16,12 +16,24 @@ from ..model.variants import ending_at, opened
 from ..options.options import FIGURE_SETTINGS, FIGURE_TOLERANCE, Options, flag
 from ..parallel.deadline import Deadline, listening
 from ..parallel.launch import open_team
-from ..storage.checkpoint import Checkpoint
+from ..parallel.team import Team
+from ..results.requests import REQUESTS
 from .context import Request, RunOptions, read_request
 from .evaluator import Evaluator
+from .resume import open_checkpoint
 
 Numbers = float | Sequence[float] | None
 Formula = str | Callable[..., Any]
+
+
+class Inquiry(NamedTuple):
+    """What `evaluate` is asked, once checked. The request's problem ends at the figures' time; `stated` ends at T."""
+
+    request: Request
+    stated: Problem
+    question: Question
+    figures: list[Figure]
+    constants: list[Constant]
 
 
 def evaluate(
@@ -74,28 +86,41 @@ def evaluate(
     if walltime is not None and checkpoint is None:
         raise InputError("--walltime needs --checkpoint DIR, or the work would be lost when the time is up")
     with listening(checkpoint is not None), open_team(comm) as team:
-        request = _read_request(problem, tol, settings, team)
-        with team.together():
-            stated, tolerance = opened(request.problem), request.options.tol or FIGURE_TOLERANCE
-            question = Question(listed(expect), _read_given(stated, given), tolerance, _read_atol(atol))
-            time = _read_time(stated, time)
-            request = request._replace(problem=stated if time is None else ending_at(stated, time))
-            figures = read_figures(request.problem, question, asked, variable)
-            constants = [Constant(str(name).strip(), stated, time) for name in dict.fromkeys(listed(derivative))]
-            if constants and not question.payoffs:
-                raise InputError("--derivative acts on each --expect, and there is none; for a mean, --expect its y")
+        where = {"given": given, "variable": variable, "time": time, "tol": tol, "atol": atol}
+        request, stated, question, figures, constants = read_evaluation(
+            problem, team, expect=expect, derivative=derivative, **asked, **where, **settings
+        )
         identity = {"problem": stated.identity(), "settings": {"command": "evaluate"}}
-        saved = None if checkpoint is None else team.on_root(lambda: Checkpoint(checkpoint, identity))
+        saved = None if checkpoint is None else open_checkpoint(team, checkpoint, identity)
         run = Evaluator(request, RunOptions(quiet, None, saved, deadline))
         estimates = run.estimate(request.problem, question, figures, constants)
         seconds = team.broadcast(clock.perf_counter() - request.began)
     summary = {"title": stated.title, "equation": stated.describe(), "ranks": team.size, "seconds": seconds}
-    summary |= {"tolerance": tolerance, "contours": run.accounts}
+    summary |= {"tolerance": question.tolerance, "contours": run.accounts}
     warnings = list(dict.fromkeys(run.warnings))
     return report(figures, [c.name for c in constants], estimates, question, summary, warnings)
 
 
-def _read_request(problem: Problem | PathLike, tol: Any, settings: Mapping[str, Any], team: Any) -> Request:
+def read_evaluation(problem: Problem | PathLike, team: Team, /, **keywords: Any) -> Inquiry:
+    """Checks those `keywords` of `evaluate` that say what to compute. All ranks call this together."""
+    asked = {name: keywords.pop(name, None) for name in REQUESTS}
+    given, variable, time, derivative, tol, atol = (
+        keywords.pop(name, None) for name in ("given", "variable", "time", "derivative", "tol", "atol")
+    )
+    request = _read_request(problem, tol, keywords, team)
+    with team.together():
+        stated, tolerance = opened(request.problem), request.options.tol or FIGURE_TOLERANCE
+        question = Question(listed(asked.pop("expect")), _read_given(stated, given), tolerance, _read_atol(atol))
+        time = _read_time(stated, time)
+        request = request._replace(problem=stated if time is None else ending_at(stated, time))
+        figures = read_figures(request.problem, question, asked, variable)
+        constants = [Constant(str(name).strip(), stated, time) for name in dict.fromkeys(listed(derivative))]
+        if constants and not question.payoffs:
+            raise InputError("--derivative acts on each --expect, and there is none; for a mean, --expect its y")
+    return Inquiry(request, stated, question, figures, constants)
+
+
+def _read_request(problem: Problem | PathLike, tol: Any, settings: Mapping[str, Any], team: Team) -> Request:
     """Of the file's [numerics], only the settings that `evaluate` takes count. The rest describe a density."""
     for name in (name for name, value in settings.items() if value is not None and name not in FIGURE_SETTINGS):
         if name in vars(Options()):

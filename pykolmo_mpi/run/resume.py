@@ -2,6 +2,8 @@
 
 import hashlib
 import itertools
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +12,21 @@ from ..engines import ENGINES
 from ..errors import InputError
 from ..integrators.richardson import RichardsonExtrapolation
 from ..model.problem import Problem
+from ..model.reader import PathLike
 from ..options.options import RUN_OPTIONS, TOLERANCE_OPTIONS, Y_SETTINGS, Options
 from ..parallel.team import Team
 from ..storage.checkpoint import Arrays, Checkpoint, Pieces
+from ..storage.shared import require_shared
 
 _AGREEMENT = 1e-9  # of the zero mode's size; ten times what Arnoldi's method leaves
+
+
+def open_checkpoint(team: Team, path: PathLike, request: Mapping[str, Any]) -> Checkpoint:
+    """Claims the folder for this request, if all ranks can write there. They call this together."""
+    require_shared(team, path, "the checkpoint")  # first, so that a refusal leaves nothing
+    checkpoint = team.on_root(lambda: Checkpoint(path, request))
+    require_shared(team, path, "the checkpoint")  # a node may yet have to hear of a new folder
+    return checkpoint
 
 
 def find_pieces(

@@ -3,25 +3,31 @@
 A piece is written under another name and then named for its own checksum, so it is whole or it is known not to be.
 """
 
+import errno
 import hashlib
 import json
 import os
 import re
 import secrets
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..errors import InputError, SolverError, explaining_os_error
+from .hidden import sweep
 
 FORMAT_VERSION = 1
 _MANIFEST = "checkpoint.json"
 _RUN_FOLDER = re.compile(r"([0-9a-f]{16})-[0-9a-f]{16}")
+_TRANSIENT = (errno.ESTALE, errno.EIO, errno.EAGAIN, errno.ETIMEDOUT)  # as when a file server fails over
+_PAUSES = (0.05, 0.5, 2.0)  # seconds, before each further try
 Arrays = dict[str, np.ndarray]
+T = TypeVar("T")
 
 
 def fingerprint(value: Any) -> str:
@@ -35,7 +41,7 @@ class Checkpoint:
         self.path, self.key = Path(path), fingerprint(request)
         with explaining_os_error(f"cannot use the checkpoint {path}"):
             self.path.mkdir(parents=True, exist_ok=True)
-            stored = self._stored_manifest()
+            stored = _retrying(self._stored_manifest)
             if stored.get("format_version", 0) > FORMAT_VERSION:
                 raise InputError(f"the checkpoint {path} has a newer format than this pykolmo reads; upgrade it")
             # The folders' names tell whose they are, even if the manifest is damaged.
@@ -45,6 +51,7 @@ class Checkpoint:
                     f"the checkpoint {path} belongs to another problem, or other settings, and is left as it is. "
                     f"Choose another folder; {self.path / _MANIFEST} says what this one holds"
                 )
+            sweep(self.path)
             for leftover in self.path.glob(f"{self.key}-*/.*.partial"):
                 leftover.unlink(missing_ok=True)
             spare = self.path / f".{_MANIFEST}.partial"
@@ -71,50 +78,82 @@ class Pieces:
 
     def has_mark(self, digest: str) -> bool:
         """Whether the work here is known to be of the linear systems with that digest."""
-        return (self._folder / f"system-{digest}").exists()
+        return self._reading((self._folder / f"system-{digest}").exists)
 
     def mark(self, digest: str) -> None:
         """Records that it is."""
-        with self._writing():
-            (self._folder / f"system-{digest}").touch()
+        self._writing((self._folder / f"system-{digest}").touch)
 
     def zero(self) -> Arrays | None:
         """The zero mode, if it is stored and whole."""
         return next(filter(None, map(self.load, self.names("zero"))), None)
 
     def names(self, kind: str) -> list[str]:
-        return sorted(path.name for path in self._folder.glob(f"{kind}-*.npz"))
+        return self._reading(lambda: sorted(path.name for path in self._folder.glob(f"{kind}-*.npz")))
 
     def save(self, kind: str, arrays: Mapping[str, Any]) -> None:
-        partial = self._folder / f".{secrets.token_hex(8)}.partial"
-        try:
-            with self._writing():
+        def write() -> None:
+            partial = self._folder / f".{secrets.token_hex(8)}.partial"
+            try:
                 with open(partial, "wb") as file:
                     np.savez(file, **arrays)
                 partial.replace(self._folder / f"{kind}-{_checksum(partial)}.npz")
-        finally:
-            partial.unlink(missing_ok=True)
+            except BaseException:
+                with suppress(OSError):
+                    partial.unlink()
+                raise
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        with explaining_os_error(f"cannot write to the checkpoint {self._folder.parent}", SolverError):
-            self._folder.mkdir(exist_ok=True)
-            yield
+        self._writing(write)
 
     def load(self, name: str, only: str | None = None) -> Arrays | None:
-        """None for a damaged piece, which is removed. A look at `only` one array is quick, and unverified."""
+        """None for a piece that is gone, or that fails its checksum and is removed. Any other failure is a SolverError.
+
+        A look at `only` one array is quick, and unverified.
+        """
         path = self._folder / name
-        try:
-            if only or name.endswith(f"-{_checksum(path)}.npz"):
-                with open(path, "rb") as file, np.load(file) as arrays:
-                    return {key: arrays[key] for key in ([only] if only else arrays.files)}
-        except MemoryError:
-            raise
-        except Exception:  # damage can surface as any of the errors of zipfile and of NumPy's reader
-            pass
-        print(f"warning: {path} is damaged; its wavenumbers are solved again", file=sys.stderr, flush=True)
-        path.unlink(missing_ok=True)
+        if only:
+            with suppress(Exception):  # damage can surface as any error of zipfile or NumPy; the checksum will tell
+                return _arrays_in(path, only)
+        with (
+            explaining_os_error(f"cannot read {path}, which is left as it is", SolverError),
+            suppress(FileNotFoundError),
+        ):
+            if name.endswith(f"-{_retrying(lambda: _checksum(path))}.npz"):
+                return _retrying(lambda: _arrays_in(path, only))
+            print(f"warning: {path} is damaged; its wavenumbers are solved again", file=sys.stderr, flush=True)
+            with suppress(OSError):
+                path.unlink()
         return None
+
+    def _reading(self, task: Callable[[], T]) -> T:
+        with explaining_os_error(f"cannot read the checkpoint {self._folder.parent}", SolverError):
+            return _retrying(task)
+
+    def _writing(self, task: Callable[[], None]) -> None:
+        with explaining_os_error(f"cannot write to the checkpoint {self._folder.parent}", SolverError):
+            _retrying(lambda: self._folder.mkdir(exist_ok=True))
+            _retrying(task)
+
+
+def _retrying(task: Callable[[], T]) -> T:
+    for pause in _PAUSES:
+        try:
+            return task()
+        except OSError as error:
+            if error.errno not in _TRANSIENT:
+                raise
+        time.sleep(pause)
+    return task()
+
+
+def _arrays_in(path: Path, only: str | None) -> Arrays:
+    from zipfile import BadZipFile  # slow to import, and only a resumed run needs it
+
+    try:
+        with open(path, "rb") as file, np.load(file) as arrays:
+            return {key: arrays[key] for key in ([only] if only else arrays.files)}
+    except BadZipFile as error:  # which is also what zipfile makes of a failed read
+        raise OSError(errno.EIO, os.strerror(errno.EIO)) from error
 
 
 def _checksum(path: Path) -> str:

@@ -25,9 +25,7 @@ def load_h5py(parallel: bool = False) -> Any:
 
 
 def open_file(path: os.PathLike[str] | str, mode: str) -> Any:
-    """Open an unfinished result for writing. It takes no lock, for locks fail on NFS and Lustre and no one shares
-    it.
-    """
+    """Open a hidden file. It takes no lock, for locks fail on NFS and Lustre and no one shares it."""
     h5py = load_h5py()
     version = h5py.version.hdf5_version_tuple
     lockless = version >= (1, 12, 1) or (1, 10, 7) <= version < (1, 11)

@@ -48,4 +48,6 @@ def _is_running(pid: int) -> bool:
         os.kill(pid, 0)
     except ProcessLookupError:
         return False
+    with suppress(OSError):  # in a container, a dead orphan may never be reaped
+        return b"\nState:\tZ" not in Path(f"/proc/{pid}/status").read_bytes()
     return True

@@ -4,7 +4,6 @@ import errno
 import json
 import os
 import stat
-import weakref
 from dataclasses import asdict
 from typing import Any
 
@@ -23,10 +22,11 @@ FORMAT_VERSION = 2
 _STATES = "discrete-states"  # the hyphen keeps it apart from the name of any variable
 
 
-def create(path: os.PathLike[str], record: Record) -> None:
+def create(path: os.PathLike[str], record: Record) -> int | None:
     """Write all of `record` but its summary and the joint density's values, for which space is set aside.
 
-    One rank calls this, because text cannot be written under MPI-IO.
+    Returns where in the file that space begins, if there is any. One rank calls this, because text cannot be written
+    under MPI-IO.
     """
     h5py = load_h5py()
     with open_file(path, "w") as file:
@@ -47,7 +47,7 @@ def create(path: os.PathLike[str], record: Record) -> None:
         if record.evidence:
             write_evidence(file, record.evidence)
         if not record.joint:
-            return
+            return None
         # Space is set aside now, unfilled, so that ranks can write their slabs independently.
         properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
@@ -55,6 +55,7 @@ def create(path: os.PathLike[str], record: Record) -> None:
         properties.set_obj_track_times(False)
         h5py.h5d.create(file.id, b"density", h5py.h5t.IEEE_F64LE, h5py.h5s.create_simple(record.shape), properties)
         _attach(file["density"], list(scales.values()))
+        return int(file["density"].id.get_offset())
 
 
 def add_summary(path: os.PathLike[str], summary: dict[str, Any]) -> None:
@@ -122,10 +123,7 @@ def _lazily(dataset: Any, descriptor: int) -> np.ndarray | StoredArray:
     offset = dataset.id.get_offset()
     if offset is None:  # repacked in chunks by another tool
         return dataset[:]
-    # Held open until its last array goes, so that the result outlives a replacement of the file under its name.
-    handle = open(os.dup(descriptor), "rb", closefd=False)  # noqa: SIM115
-    weakref.finalize(handle, os.close, handle.fileno())
-    return StoredArray(handle, offset, dataset.shape, dataset.dtype)
+    return StoredArray.holding(os.dup(descriptor), offset, dataset.shape, dataset.dtype)
 
 
 def _write_characteristic(group: Any, record: Record, time: Any) -> None:

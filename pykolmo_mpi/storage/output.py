@@ -1,6 +1,8 @@
 """The output's name: tried before computing, and given to the file only when that is whole."""
 
+import ctypes
 import errno
+import hashlib
 import os
 import secrets
 import shutil
@@ -9,12 +11,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError, SolverError, explaining_os_error
+from .hidden import hidden_beside, sweep
 
 
 class Output:
     """A file that is written under a hidden name, and gets its own name only when it is whole.
 
-    Constructing one tries the folder, so that a bad path fails before the computation. It knows nothing of ranks.
+    Constructing one tries the folder, so that a bad path fails before the computation, and removes what killed runs
+    left there. It knows nothing of ranks.
 
     Parameters
     ----------
@@ -23,7 +27,7 @@ class Output:
     overwrite : bool
         Whether a file of that name may be replaced.
     tag : str, optional
-        Fixes the hidden name, which is otherwise random, so that a resumed run clears up after a killed one.
+        Text that only a run and its resumptions share, so that they clear up after it even from another node.
 
     Attributes
     ----------
@@ -41,9 +45,11 @@ class Output:
     def __init__(self, path: os.PathLike[str] | str, overwrite: bool, tag: str | None = None) -> None:
         self.shown, self.overwrite = os.fspath(path), overwrite
         self.path = Path(os.path.realpath(path))
-        self.partial = self.path.with_name(f".{self.path.name[:200]}.{tag or secrets.token_hex(4)}.partial")
+        tag = hashlib.sha256(os.fsencode(f"{tag}{self.path}")).hexdigest()[:8] if tag else ""
         with explaining_os_error(f"cannot write {self.shown}"):
             self._check_name()
+            sweep(self.path.parent, tag)
+            self.partial = hidden_beside(self.path, tag)
             self.partial.touch()
             self.discard()
 
@@ -67,15 +73,20 @@ class Output:
         finally:
             self.discard()
 
-    def reserve(self) -> None:
-        """Claims the file's blocks, for MPI-IO may not report a disk that fills as it writes."""
+    def reserve(self) -> bool:
+        """Claim the hidden file's blocks, so that the disk cannot fill under it. Return whether that was possible."""
+        # Not posix_fallocate: where the file system lacks the call, glibc's reads and writes every block instead.
+        fallocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
+        if fallocate is None:
+            return False
+        fallocate.argtypes = [ctypes.c_int, ctypes.c_int, ctypes.c_long, ctypes.c_long]
         with open(self.partial, "r+b") as file:
-            try:
-                if hasattr(os, "posix_fallocate"):
-                    os.posix_fallocate(file.fileno(), 0, os.fstat(file.fileno()).st_size + 2**16)
-            except OSError as error:
-                if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
-                    raise
+            while fallocate(file.fileno(), 0, 0, os.fstat(file.fileno()).st_size + 2**16):
+                if (code := ctypes.get_errno()) in (errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL):
+                    return False
+                if code != errno.EINTR:
+                    raise OSError(code, os.strerror(code))
+        return True
 
     @contextmanager
     def writing(self) -> Iterator[Path]:
@@ -105,7 +116,7 @@ class Output:
         with open(self.partial, "rb") as file:
             os.fsync(file.fileno())
         if self.path.exists() and not self.overwrite:
-            spare = self.path.with_name(self.partial.name.removesuffix(".partial")[1:] + self.path.suffix)
+            spare = self.path.with_name(f"{self.path.name[:50]}.{secrets.token_hex(4)}{self.path.suffix[:10]}")
             self.partial.rename(spare)
             raise SolverError(f"{self.shown} appeared during the run and is untouched; the result is in {spare}")
         self.partial.replace(self.path)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import weakref
 from functools import cached_property
 from typing import IO, Any
 
@@ -19,6 +20,20 @@ class StoredArray:
         self._file = file
         self._offset, self.shape, self.ndim, self.dtype = offset, shape, len(shape), np.dtype(dtype)
         self._row_bytes = math.prod(shape[1:]) * self.dtype.itemsize
+
+    @classmethod
+    def holding(cls, descriptor: int, offset: int, shape: tuple[int, ...], dtype: Any) -> "StoredArray":
+        """The array in the file with this `descriptor`, which is closed when the last view of the array goes.
+
+        So the array outlives a change of the file's name, or its replacement under that name.
+        """
+        file = open(descriptor, "rb", closefd=False)  # noqa: SIM115
+        weakref.finalize(file, os.close, descriptor)
+        return cls(file, offset, shape, dtype)
+
+    def reshaped(self, *shape: int) -> "StoredArray":
+        """The same values, still unread, in another shape."""
+        return StoredArray(self._file, self._offset, shape, self.dtype)
 
     def __len__(self) -> int:
         return self.shape[0]

@@ -1,24 +1,26 @@
 """Where the blocks of the density go: through MPI-IO, through one writer, or into memory."""
 
 import math
+import os
+import zlib
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..errors import SolverError
 from ..parallel.team import Team
 from . import layout
-from .hdf5 import load_h5py, open_file
+from .hdf5 import open_file
+from .mpi_io import open_together
 from .output import Output
 from .record import Record
+from .stored_array import StoredArray
 
 # (time index, flat range of x nodes, values by node and y). All ranks have equally many blocks.
 Block = tuple[int, slice, np.ndarray]
-
-
-def has_mpi_io(team: Team) -> bool:
-    """Return whether there are several ranks and each has an h5py with MPI-IO. All ranks must call it."""
-    return team.size > 1 and all(team.allgather(bool(load_h5py(parallel=True).get_config().mpi)))
+_Checksum = tuple[int, slice, int]  # of a block, after its time index and its nodes
 
 
 def collect(team: Team, record: Record, blocks: Iterable[Block]) -> np.ndarray:
@@ -39,38 +41,67 @@ def write(
     blocks: Iterable[Block],
     mpi_io: bool,
     summarise: Callable[[], dict[str, Any]],
-) -> None:
-    """Write the result file and publish it. All ranks must call it, each with equally many `blocks`.
+) -> Record:
+    """Write the result file, publish it, and return what it holds. All ranks call this, with equally many `blocks`.
 
     With `mpi_io` each rank writes its own blocks; otherwise rank 0 writes them all. `summarise` is called on all
     ranks once the blocks are written. If writing fails, no file is left, and SolverError is raised.
     """
+    density = None
     try:
-        team.on_root(lambda: layout.create(output.partial, record))
-        team.on_root(output.reserve)
-        file = None
+        offset = team.on_root(lambda: layout.create(output.partial, record))
+        reserved = team.on_root(output.reserve)
+        # MPI-IO may not report a disk that fills as it writes. If that can happen, each block is read back.
+        checksums = _write_blocks(team, output, record, blocks, mpi_io, to_check=mpi_io and not reserved)
         with team.together(output.discard):
-            if mpi_io:
-                file = load_h5py().File(output.partial, "r+", driver="mpio", comm=team.comm)
-            elif team.rank == 0:
-                file = open_file(output.partial, "r+")
-            dataset = file.get("density") if file else None
-            for own in blocks:
-                for block in [own] if mpi_io else team.funnel(own):
-                    _store(dataset, block, record.shape[1 : 1 + len(record.axes)])
-        # Closing is collective under MPI-IO, so it must not be tried while a rank is failing.
-        with team.together(output.discard):
-            if file:
-                file.close()
+            # Opened by its hidden name, for a node may remember the final one as missing, or as an older file.
+            if offset is not None:
+                density = StoredArray.holding(os.open(output.partial, os.O_RDONLY), offset, record.shape, "<f8")
+            if density and not _is_intact(density, record, checksums):
+                raise SolverError(f"cannot write {output.shown}: MPI-IO has lost data. Is there no space on the disk?")
         with team.together(output.discard):
             summary = summarise()
         team.on_root(lambda: layout.add_summary(output.partial, summary))
+        stored = team.on_root(lambda: replace(layout.read(output.partial), density=None))
         team.on_root(output.publish)
     except OSError as error:
         raise output.failure(error) from None
     finally:
         if team.rank == 0:
             output.discard()
+    return replace(stored, density=density)
+
+
+def _write_blocks(
+    team: Team, output: Output, record: Record, blocks: Iterable[Block], mpi_io: bool, to_check: bool
+) -> list[_Checksum]:
+    file, checksums = None, []
+    with team.together(output.discard):
+        if mpi_io:
+            file = open_together(team, output.partial)
+        elif team.rank == 0:
+            file = open_file(output.partial, "r+")
+        dataset = file.get("density") if file else None
+        for own in blocks:
+            for block in [own] if mpi_io else team.funnel(own):
+                _store(dataset, block, record.shape[1 : 1 + len(record.axes)])
+            if to_check:
+                checksums.append((own[0], own[1], zlib.crc32(own[2].tobytes())))
+    # Closing is collective under MPI-IO, so it must not be tried while a rank is failing.
+    with team.together(output.discard):
+        if file:
+            file.close()
+    return checksums
+
+
+def _is_intact(density: StoredArray, record: Record, checksums: list[_Checksum]) -> bool:
+    by_node = density.reshaped(
+        len(record.times), math.prod(record.shape[1 : 1 + len(record.axes)]), *record.marginal.shape[1:]
+    )
+    try:
+        return all(zlib.crc32(by_node[time][nodes].tobytes()) == checksum for time, nodes, checksum in checksums)
+    except ValueError:  # the file is too short
+        return False
 
 
 def _store(dataset: Any, block: Block, x_shape: tuple[int, ...]) -> None:

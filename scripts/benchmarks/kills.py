@@ -1,76 +1,181 @@
-"""Runs killed with SIGKILL at random moments, also while writing: does each resume to the uninterrupted result?"""
+"""Runs killed with SIGKILL at random moments: is no file partial, no saved work lost, and the answer the same?
 
+KILLS=n in the environment sets the number of kills, which is 1,000, and SEED=n the random choices.
+"""
+
+import hashlib
+import json
 import os
+import re
 import shutil
-import signal
 import subprocess
 import sys
+import tempfile
 import time
+from collections import Counter
+from contextlib import closing
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 import pykolmo_mpi as pk
 
-from .measure import SCRIPTS, launch, report
+from .measure import SCRIPTS, report
+from .moments import Watch, kill
 
-COMMAND = [
-    sys.executable,
-    "-m",
-    "pykolmo_mpi",
-    "solve",
-    "kolmogorov-2d",
-    "--nx=40",
-    "--np=80",
-    "--p-max=14",
-    "--ny=2000",
-]
-RESUMABLE = [*COMMAND, "-o", "out.h5", "--overwrite", "--checkpoint=saved"]
-
-
-def descendants(pid):
-    children = [int(word) for task in Path(f"/proc/{pid}/task").glob("*/children") for word in task.read_text().split()]
-    return [pid, *(deeper for child in children for deeper in descendants(child))]
-
-
-def kill_and_resume(random, reference, while_writing):
-    """Returns the resumed result's difference from the reference, and whether the kill left an unfinished file."""
-    shutil.rmtree("saved", ignore_errors=True)
-    Path("out.h5").unlink(missing_ok=True)
-    launcher = [SCRIPTS / "mpirun", "-n", str(random.integers(1, 3))]
-    with subprocess.Popen(
-        [*launcher, *RESUMABLE], env=os.environ, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    ) as run:
-        # Counted in pieces and not in seconds, so that the kills fall within the run on any machine.
-        pieces = 42 if while_writing else random.integers(0, 42)
-        while run.poll() is None and len(list(Path("saved").glob("*/*.npz"))) < pieces:
-            time.sleep(0.002)
-        while while_writing and run.poll() is None and not any(map(_size, Path().glob(".out.h5.*"))):
-            time.sleep(0.001)
-        time.sleep(random.uniform(0, 0.04))
-        for pid in descendants(run.pid)[::-1] if run.poll() is None else []:
-            subprocess.run(["kill", f"-{signal.SIGKILL.value}", str(pid)], capture_output=True)
-    unfinished = any(Path().glob(".out.h5.*"))
-    if Path("out.h5").exists():
-        assert np.array_equal(pk.open_result("out.h5").density, reference), "a partial file has the result's name"
-    launch(random.integers(1, 4), *RESUMABLE)
-    assert not any(Path().glob(".out.h5.*"))
-    return abs(pk.open_result("out.h5").density - reference).max(), unfinished
+JOBS = {
+    "solve": "solve kolmogorov --nx=200 --np=400 --p-max=14 --nt=200 --ny=2000 -o out.h5 --overwrite",
+    "solve --tol": "solve asian --tol=1e-6 -o out.h5 --overwrite",
+    "evaluate": "evaluate asian --quantile=0.9 --expect=max(A-K,0) --tol=1e-6",
+    "converge": "converge kolmogorov --levels=3 --nx=50 --np=160 --p-max=14 --quantile=0.9 -o study",
+}
+# The hidden files of each kind of write, and the most writes to let pass before the kill.
+WRITES = {
+    "a plan": (r"\.(study-plan|checkpoint)\.json\.", 4),
+    "a checkpoint": (r"\.[0-9a-f]{16}\.partial", 12),
+    "a result": (r"\.(out|level-\d)\.h5\.", 24),
+    "a report": (r"\.study\.(json|csv|png)\.", 9),
+    "a probe": (r"\.probe\.", 2),
+}
+# Keys of the JSON that tell how a run went, and not what it found.
+_CIRCUMSTANCES = re.compile(
+    r"seconds|ranks.*|parallel_hdf5|(modes|levels)_(solved|resumed)|factorisations|solves|versions"
+)
+_LONGEST_RUN = 600  # seconds
 
 
-def _size(path):
-    try:
-        return path.stat().st_size
-    except FileNotFoundError:
-        return 0
+class Job:
+    """One command, with the files and the JSON of its uninterrupted run."""
+
+    def __init__(self, name, scratch):
+        self.name, self._scratch = name, scratch
+        self._reference, self._folder = scratch / name / "reference", scratch / name / "killed"
+        self._reference.mkdir(parents=True)
+        began = time.monotonic()
+        self._answer = self._finish(self._start(self._reference, 1, checkpoint=True))
+        self._seconds = time.monotonic() - began
+
+    def trial(self, random, kills, parallel=0.3):
+        """Kills one run up to so many times, each time resumed, and lets it finish. Yields what each kill hit."""
+        shutil.rmtree(self._folder, ignore_errors=True)
+        self._folder.mkdir()
+        checkpoint, saved = self.name == "evaluate" or random.random() < 0.8, {}
+        for moment in [*self._moments(random, checkpoint, kills), None]:
+            ranks = int(random.choice([2, 2, 3])) if random.random() < parallel else 1
+            earlier = set(self._folder.rglob(".*"))
+            with closing(Watch(self._folder)) as watch, self._start(self._folder, ranks, checkpoint) as process:
+                if moment:
+                    self._await(moment, watch, process, random, ranks)
+                if not moment or process.poll() is not None:
+                    _assert_equal(self._finish(process), self._answer)
+                    break
+                one = kill(process, int(random.integers(ranks)) if ranks > 1 and random.random() < 0.5 else None)
+            saved = self._check_files(saved)
+            if process.returncode:  # or it had ended just before
+                left = {path.name for path in set(self._folder.rglob(".*")) - earlier}
+                hit = [kind for kind, (pattern, _) in WRITES.items() if any(re.match(pattern, name) for name in left)]
+                yield self.name, "serial" if ranks == 1 else "one rank" if one else "all ranks", (*hit, "nothing")[0]
+        self._check_files(saved)
+        assert not (hidden := list(self._folder.rglob(".*"))), f"a finished run has left {hidden}"
+        assert _outputs(self._folder) == _outputs(self._reference)
+
+    def _moments(self, random, checkpoint, count):
+        """In the order of the work, so that the run is seldom over before the last."""
+        study, density = self.name == "converge", self.name != "evaluate"
+        course = ["a plan"] * (study or checkpoint) + ["any"] * 2 + ["a checkpoint"] * 3 * checkpoint
+        course += ["a result"] * 2 * density + ["a report"] * study + ["any"]
+        return [course[k] for k in sorted(random.integers(len(course), size=count))]
+
+    def _await(self, moment, watch, process, random, ranks):
+        if moment == "any":  # by the clock: in the start-up, the planning or the solving
+            for _ in watch.writes(process, random.uniform(0, self._seconds) * (1 + (ranks > 1))):
+                pass
+            return
+        pattern, most = WRITES[moment]
+        matching = (path for path in watch.writes(process, _LONGEST_RUN) if re.match(pattern, path.name))
+        next(islice(matching, int(random.integers(most)), None), None)
+
+    def _start(self, folder, ranks, checkpoint):
+        launcher = [SCRIPTS / "mpirun", "-n", str(ranks)] if ranks > 1 else []
+        words = [*JOBS[self.name].split(), "--json", "--quiet", *["--checkpoint=saved"] * checkpoint]
+        # A killed launcher cannot clear up its own files, so they go where they are removed.
+        choices = dict.fromkeys(["orte_tmpdir_base", "btl_vader_backing_directory"], str(self._scratch))
+        choices |= {"odls_base_sigkill_timeout": "0", "mpi_yield_when_idle": "1", "hwloc_base_binding_policy": "none"}
+        environment = {**os.environ, **{f"OMPI_MCA_{name}": value for name, value in choices.items()}}
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        command = [*launcher, sys.executable, "-m", "pykolmo_mpi", *words]
+        return subprocess.Popen(command, cwd=folder, env=environment, text=True, **pipes)
+
+    def _finish(self, process):
+        try:
+            out, err = process.communicate(timeout=_LONGEST_RUN)
+        except subprocess.TimeoutExpired:
+            kill(process)
+            raise
+        assert process.returncode == 0 and "damaged" not in err, err
+        return json.loads(out)
+
+    def _check_files(self, saved):
+        """Every file under a final name is whole, and the work `saved` is untouched. Returns what is saved now."""
+        files = [path for path in self._folder.rglob("[!.]*") if path.is_file()]
+        now = {path: path.stat().st_mtime_ns for path in files if re.fullmatch(r"level-\d\.h5|.*\.npz", path.name)}
+        assert saved.items() <= now.items(), f"lost, or done again: {dict(saved.items() - now.items())}"
+        for path in set(files) - saved.keys():
+            _assert_whole(path, self._reference / path.relative_to(self._folder))
+        for run in {path.parent for path in now.keys() - saved.keys()}:
+            stored = [tuple(p) for piece in run.glob("modes-*") for p in _wavenumbers(piece)]
+            assert len(stored) == len(set(stored)), f"a saved wavenumber was solved again in {run}"
+        return now
 
 
-def uninterrupted():
-    launch(1, *COMMAND, "-o", "reference.h5")
-    return pk.open_result("reference.h5").density
+def _outputs(folder):
+    return {path.relative_to(folder) for path in [*folder.glob("*.h5"), *folder.glob("study/*")]}
+
+
+def _wavenumbers(piece):
+    with np.load(piece) as arrays:
+        return arrays["wavenumbers"]
+
+
+def _assert_whole(path, reference):
+    if path.suffix == ".h5":
+        found, wanted = pk.open_result(path), pk.open_result(reference)
+        for ours, theirs in ((found.density, wanted.density), (found.marginal, wanted.marginal)):
+            assert abs(ours - theirs).max() <= 1e-13 * theirs.max(), path
+    elif path.suffix == ".npz":
+        assert path.stem.endswith(hashlib.sha256(path.read_bytes()).hexdigest()[:32]), path
+    elif path.suffix == ".json":
+        _assert_equal(json.loads(path.read_text()), json.loads(reference.read_text()))
+    elif path.suffix == ".csv":
+        assert [path.read_text().count(c) for c in ",\n"] == [reference.read_text().count(c) for c in ",\n"], path
+    elif path.suffix == ".png":
+        assert path.read_bytes()[-8:-4] == b"IEND", path
+    else:
+        assert path.name.startswith("system-"), f"an unknown file, {path}"
+
+
+def _assert_equal(found, wanted, where=""):
+    if isinstance(wanted, dict):
+        assert found.keys() == wanted.keys(), where
+        for key in (key for key in wanted if not _CIRCUMSTANCES.fullmatch(key)):
+            _assert_equal(found[key], wanted[key], f"{where}/{key}")
+    elif isinstance(wanted, list):
+        for ours, theirs in zip(found, wanted, strict=True):
+            _assert_equal(ours, theirs, where)
+    else:  # sums over ranks round otherwise
+        assert found == wanted or abs(found - wanted) <= 1e-9 * abs(wanted) + 1e-13, f"{where}: {found} for {wanted}"
 
 
 def run():
-    random, reference = np.random.default_rng(0), uninterrupted()
-    differences, unfinished = zip(*(kill_and_resume(random, reference, k % 3 == 0) for k in range(50)), strict=True)
-    report(f"50 kills, {sum(unfinished)} of them while writing; the largest difference is {max(differences):.0e}")
+    wanted, random = int(os.environ.get("KILLS", 1000)), np.random.default_rng(int(os.environ.get("SEED", 0)))
+    kills, trials = [], 0
+    with tempfile.TemporaryDirectory() as scratch:
+        jobs = [Job(name, Path(scratch)) for name in JOBS]
+        while len(kills) < wanted:
+            kills += jobs[trials % len(jobs)].trial(random, min(8, wanted - len(kills)))
+            trials += 1
+            print(f"  {len(kills)} kills", end="\r", file=sys.stderr, flush=True)
+    report(f"{len(kills)} kills in {trials} runs, each of which then gave the uninterrupted answer; nothing was lost")
+    for title, column in zip(("command", "killed", "caught writing"), zip(*kills, strict=True), strict=True):
+        report(f"{title}: " + ", ".join(f"{name} {count}" for name, count in Counter(column).most_common()))

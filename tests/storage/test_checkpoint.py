@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from benchmarks import kills
+from benchmarks.moments import descendants
 from support import PYKOLMO, ROOT, one_variable, pykolmo, pykolmo_json
 
 import pykolmo_mpi as pk
@@ -76,7 +77,7 @@ def test_a_signal_stops_all_ranks_with_status_75(number, whom):
     with subprocess.Popen(command, env=os.environ, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as run:
         while run.poll() is None and not list(Path("saved").glob("*/modes-*")):
             time.sleep(0.02)
-        os.kill(kills.descendants(run.pid)[whom], number)
+        os.kill(descendants(run.pid)[whom], number)
         _, err = run.communicate(timeout=60)
     assert run.returncode == 75 and err.count(f"stopped on {number.name}") == 1 and os.listdir() == ["saved"]
 
@@ -102,9 +103,9 @@ def test_a_study_stops_and_resumes():
     assert json.loads(Path("saved/level-1/checkpoint.json").read_text())["settings"]["nx"] == [200]
 
 
-def test_killed_runs_resume_to_the_same_result():
-    random, reference = np.random.default_rng(1), kills.uninterrupted()
-    assert [kills.kill_and_resume(random, reference, writing)[0] < 1e-13 for writing in (False, True)] == [True] * 2
+def test_killed_runs_resume_to_the_same_result(tmp_path):
+    hits = list(kills.Job("solve", tmp_path).trial(np.random.default_rng(1), kills=4))  # which checks after each
+    assert hits
 
 
 def test_wall_times_read_as_slurms_do():
