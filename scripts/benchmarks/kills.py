@@ -14,7 +14,7 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import closing
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +40,7 @@ WRITES = {
 }
 # Keys of the JSON that tell how a run went, and not what it found.
 _CIRCUMSTANCES = re.compile(
-    r"seconds|ranks.*|parallel_hdf5|(modes|levels)_(solved|resumed)|factorisations|solves|versions"
+    r"seconds|peak_memory|ranks.*|parallel_hdf5|(modes|levels)_(solved|resumed)|factorisations|solves|versions"
 )
 _LONGEST_RUN = 600  # seconds
 
@@ -52,17 +52,16 @@ class Job:
         self.name, self._scratch = name, scratch
         self._reference, self._folder = scratch / name / "reference", scratch / name / "killed"
         self._reference.mkdir(parents=True)
-        began = time.monotonic()
         self._answer = self._finish(self._start(self._reference, 1, checkpoint=True))
-        self._seconds = time.monotonic() - began
+        self._start_up = dict.fromkeys([1, 2, 3], 0.5)  # the latest time to a run's first write, by its ranks
 
-    def trial(self, random, kills, parallel=0.3):
+    def trial(self, random, kills, parallel=0.25):
         """Kills one run up to so many times, each time resumed, and lets it finish. Yields what each kill hit."""
         shutil.rmtree(self._folder, ignore_errors=True)
         self._folder.mkdir()
         checkpoint, saved = self.name == "evaluate" or random.random() < 0.8, {}
         for moment in [*self._moments(random, checkpoint, kills), None]:
-            ranks = int(random.choice([2, 2, 3])) if random.random() < parallel else 1
+            ranks = int(random.choice([2, 2, 3])) if random.random() < parallel or moment == "a probe" else 1
             earlier = set(self._folder.rglob(".*"))
             with closing(Watch(self._folder)) as watch, self._start(self._folder, ranks, checkpoint) as process:
                 if moment:
@@ -83,18 +82,23 @@ class Job:
     def _moments(self, random, checkpoint, count):
         """In the order of the work, so that the run is seldom over before the last."""
         study, density = self.name == "converge", self.name != "evaluate"
-        course = ["a plan"] * (study or checkpoint) + ["any"] * 2 + ["a checkpoint"] * 3 * checkpoint
-        course += ["a result"] * 2 * density + ["a report"] * study + ["any"]
+        course = ["start-up"] * 2 + ["a probe"] + ["a plan"] * (study or checkpoint)
+        course += ["solving", "a checkpoint", "a checkpoint"] * 2 if checkpoint else ["solving"]
+        course += ["a result"] * 3 * density + ["a report"] * 2 * study
         return [course[k] for k in sorted(random.integers(len(course), size=count))]
 
     def _await(self, moment, watch, process, random, ranks):
-        if moment == "any":  # by the clock: in the start-up, the planning or the solving
-            for _ in watch.writes(process, random.uniform(0, self._seconds) * (1 + (ranks > 1))):
-                pass
+        began, share = time.monotonic(), random.random()
+        writes = watch.writes(process, share * self._start_up[ranks] if moment == "start-up" else _LONGEST_RUN)
+        if (first := next(writes, None)) is None:
             return
-        pattern, most = WRITES[moment]
-        matching = (path for path in watch.writes(process, _LONGEST_RUN) if re.match(pattern, path.name))
-        next(islice(matching, int(random.integers(most)), None), None)
+        self._start_up[ranks] = time.monotonic() - began
+        if moment == "solving":  # which takes about half as long as a serial start-up, on any machine
+            time.sleep(share * self._start_up[1] / 2)
+        elif moment in WRITES:
+            pattern, most = WRITES[moment]
+            matching = (path for path in chain([first], writes) if re.match(pattern, path.name))
+            next(islice(matching, int(share * most), None), None)
 
     def _start(self, folder, ranks, checkpoint):
         launcher = [SCRIPTS / "mpirun", "-n", str(ranks)] if ranks > 1 else []
