@@ -9,7 +9,7 @@ from .console import answer
 
 
 def add_arguments(parser: Parser) -> None:
-    parser.add_argument("name", metavar="NAME", nargs="?")
+    parser.add_argument("name", metavar="NAME", nargs="?", help="the problem to print (default: list them all)")
 
 
 def run(arguments: argparse.Namespace) -> int:

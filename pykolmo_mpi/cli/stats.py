@@ -6,20 +6,22 @@ from typing import Any
 
 from ..results.requests import MOMENTS, REQUESTS, label, plain_payoff
 from .arguments import Parser, add_condition, add_statistics, read_condition
-from .console import answer_json, answer_table, evaluate_command, warn, with_bar
+from .console import answer_json, answer_table, evaluate_command, speaks, warn, with_bar
 from .startup import heavy_imports
 
 _NEGATIVE_VARIANCE = "the density rings so much that its variance comes out negative; solve with --tol"
 
 
 def add_arguments(parser: Parser) -> None:
-    parser.add_argument("result", metavar="OUT.h5")
+    parser.add_argument("result", metavar="OUT.h5", help="a result of 'pykolmo solve'")
     add_statistics(parser, *REQUESTS, variable_help="a y or an x variable")
     add_condition(parser, "the output time (default: the last)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if not speaks():  # under a launcher there is no work to share, and another node may not see the file
+        return 0
     with heavy_imports():
         from ..results.result import open_result
 

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..common.keywords import read_named, read_number, read_path, refuse_others
 from ..discretization.quadrature import Integrand
 from ..errors import InputError, as_real, unknown
 from ..model.coefficient import Scope
+from ..model.problem import Problem
 from ..storage import layout
 from ..storage.record import Record
 from ..storage.stored_array import StoredArray
@@ -50,8 +52,11 @@ class Result:
     >>> call = result.expect("max(A - 2, 0)")
     """
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
+    def __init__(self, record: Record, problem: Problem | None = None) -> None:
+        self._record, self._problem = record, problem  # only the problem itself has its Python callables
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Result, (self._record,)  # a callable may not be fit to pickle
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {len(values)}" for name, values in self.coords.items())
@@ -274,7 +279,7 @@ class Result:
             If the payoff is malformed, complex, or not finite where there is mass; if it uses an x variable and
             the result has no joint density; or if `time` or `given` does not fit the result.
         """
-        field, function = self._payoff(payoff, time, _read_given(given))
+        field, function = self._payoff(payoff, *self._place(time=time, given=given))
         return field.integral(function, f"the payoff {getattr(payoff, '__name__', payoff)}")
 
     def error_bar(self, statistic: str, argument: Any = None, **where: Any) -> float | None:
@@ -313,7 +318,9 @@ class Result:
     def _bar(self, statistic: str, argument: Any, **where: Any) -> Bar | None:
         if statistic not in _STATISTICS:
             raise unknown("statistic", statistic, _STATISTICS)
-        given, index = _read_given(where.get("given")), self._record.time_index(where.get("time"))
+        index, given = self._place(**where)
+        if statistic in ("quantile", "shortfall", "expect") and argument is None:
+            raise InputError(f"the error bar of {statistic} needs that method's argument too")
         if statistic != "expect" and argument is not None:
             argument = as_real(argument, f"the argument of {statistic}")
         if self.summary["error_estimate"] is None:
@@ -321,7 +328,7 @@ class Result:
         amplification = 1 / self._relative_density(index, given) if given else None
         bars = partial(ErrorBars, self._record, index, amplification)
         if statistic == "expect":
-            return bars().of_expectation(*self._payoff(argument, where.get("time"), given))
+            return bars().of_expectation(*self._payoff(argument, index, given))
         if isinstance(law := self._law(**where), XLaw):
             return XErrorBars(self._record, index, amplification, law, given).of_statistic(statistic, argument)
         return bars().of_law(law, *self._source(**where), statistic, argument)
@@ -339,9 +346,9 @@ class Result:
             arrays["density"] = (list(self.coords), self.density)
         return xarray.Dataset(arrays, self.coords, {"title": self.summary["title"]})
 
-    def _payoff(self, payoff: Any, time: float | None, given: Mapping[str, float]) -> tuple[Field, Integrand]:
+    def _payoff(self, payoff: Any, index: int, given: Mapping[str, float]) -> tuple[Field, Integrand]:
         """The density of the variables that the payoff uses, and the payoff as a function of them."""
-        record, index = self._record, self._record.time_index(time)
+        record = self._record
         # A parameter that was a callable is not stored, and so is unknown here.
         stored = record.problem.get("parameters", {})
         definitions = {name: value for name, value in stored.items() if not str(value).startswith("<callable")}
@@ -359,13 +366,18 @@ class Result:
             return XLaw(field, None if where.get("given") else self.mass(time=where.get("time")))
         return Law.mapped(field.values, field.windows[0], *mapping)
 
-    def _source(
-        self, variable: str | None = None, time: float | None = None, given: Given = None
-    ) -> tuple[Field, tuple[float, float]]:
+    def _place(
+        self, *, time: float | None = None, given: Given = None, variable: str | None = None, **others: Any
+    ) -> tuple[int, dict[str, float]]:
+        """The index of the time, and the given values, from the keywords of a statistic."""
+        refuse_others(others, Result._place)
+        return self._record.time_index(None if time is None else read_number(time, "time")), read_named(given, "given")
+
+    def _source(self, variable: str | None = None, **where: Any) -> tuple[Field, tuple[float, float]]:
         """The density of one variable, and the factor and the offset that turn that one into `variable`."""
         names = [window.name for window in self._record.windows]
         variable, relation = names[0] if variable is None else variable, self._record.relation
-        index, given = self._record.time_index(time), _read_given(given)
+        index, given = self._place(**where)
         if relation and variable == relation.variable:
             return self._field([relation.of], index, given), (relation.factor, relation.offsets[index])
         x_names = [axis.name for axis in self._record.axes]
@@ -398,10 +410,6 @@ class Result:
         return float(density.reduced((), given).values / density.values.max())
 
 
-def _read_given(given: Given) -> dict[str, float]:
-    return {name: as_real(value, f"the given value of {name}") for name, value in (given or {}).items()}
-
-
 def open_result(path: os.PathLike[str] | str) -> Result:
     """Open a result file that `solve` wrote.
 
@@ -422,4 +430,4 @@ def open_result(path: os.PathLike[str] | str) -> Result:
     InputError
         If the file cannot be read, is not a result, is damaged, or has a newer format. The message says which.
     """
-    return Result(layout.read(path))
+    return Result(layout.read(read_path(path, "the result")))
