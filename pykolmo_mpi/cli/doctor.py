@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 from .. import __version__
 from ..engines import ENGINES
 from ..errors import InputError
-from ..parallel.launch import launch, mpi_library, open_team
+from ..parallel.launch import launch, open_team, start_mpi
+from ..parallel.library import mpi_library, srun_mpi
 from .arguments import Parser
 from .console import answer, answer_json
 
@@ -33,14 +34,19 @@ def run(arguments: argparse.Namespace) -> int:
         "python": _python,
         "mpi": _mpi,
         "launcher": _launcher,
+        "srun": _srun,
         "hdf5": _hdf5,
         "petsc": _petsc,
         "simd": _simd,
     }
-    findings = {}
+    findings, status = {}, 0
     for name, check in checks.items():
         try:
             findings[name] = check()
+        except InputError as error:
+            found, _, fix = str(error).rpartition(". ")
+            findings[name] = Finding("broken", found, fix) if found else Finding("broken", fix)
+            status = 2 if name == "mpi" else status  # it was launched wrongly
         except Exception as error:
             findings[name] = Finding("broken", f"{type(error).__name__}: {error}", "reinstall it; see docs/install.md")
     if arguments.json:
@@ -50,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
             answer(
                 f"{name:9}{finding.state:8}{finding.found}" + (f"\n{'':17}fix: {finding.fix}" if finding.fix else "")
             )
-    return int(any(finding.state == "broken" for finding in findings.values()))
+    return status or int(any(finding.state == "broken" for finding in findings.values()))
 
 
 def _python() -> Finding:
@@ -61,29 +67,19 @@ def _python() -> Finding:
     return Finding("ok", f"pykolmo {__version__} on Python {platform.python_version()}, {libraries}")
 
 
-def _library() -> str | None:
-    try:
-        return mpi_library()
-    except (ImportError, RuntimeError):
-        return None
-
-
 def _mpi() -> Finding:
-    try:
-        with open_team() as team:
-            ranks = f"{team.size} rank{'s' * (team.size > 1)}"
-    except InputError as error:
-        found, _, fix = str(error).rpartition(". ")
-        return Finding("broken", found, fix)
-    if not (library := _library()):
+    with open_team() as team:
+        ranks = f"{team.size} rank{'s' * (team.size > 1)}"
+    if not (library := mpi_library()):
         return Finding("limited", "no MPI: runs are serial", "pip install mpi4py, and mpich if the system has no MPI")
+    start_mpi()
     return Finding("ok", f"{library}, mpi4py {sys.modules['mpi4py'].__version__}, {ranks}")
 
 
 def _launcher() -> Finding:
     if started := launch().launcher:
         return Finding("ok", f"started by {started}")
-    library = _library()
+    library = mpi_library()
     beside = shutil.which("mpiexec", path=Path(sys.executable).parent)
     path = beside or shutil.which("mpirun") or shutil.which("mpiexec")
     if not (library and path):
@@ -92,6 +88,14 @@ def _launcher() -> Finding:
     if ("Open MPI" in library) != any(mark in version for mark in ("Open MPI", "OpenRTE", "PRRTE")):
         return Finding("broken", f"{path} does not belong to {library}", "put that library's bin folder first on PATH")
     return Finding("ok", path)
+
+
+def _srun() -> Finding:
+    if plugin := srun_mpi():
+        return Finding("ok", f"under SLURM, start with srun --mpi={plugin}")
+    if mpi_library():
+        return Finding("limited", "the --mpi for this library is unknown", "try those that srun --mpi=list shows")
+    return Finding("limited", "no MPI for it to start")
 
 
 def _hdf5() -> Finding:

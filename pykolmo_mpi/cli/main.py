@@ -4,11 +4,12 @@ import os
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 
 from .. import __version__
-from ..errors import exit_status, message
-from ..parallel.launch import claim_process, default_to_one_thread, launch
+from ..errors import InputError, exit_status, message
+from ..parallel.launch import as_command, default_to_one_thread, launch
 from .arguments import Parser
 from .console import speaks
 
@@ -29,8 +30,6 @@ _COMMANDS = (
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in `argv`, by default the process's own arguments, and return its exit status."""
     default_to_one_thread()
-    if argv is None:
-        claim_process()
     try:
         words = list(sys.argv[1:] if argv is None else argv)
         if words[:1] == ["job"]:
@@ -38,7 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             words[1:] = gather_command(words[1:])
         arguments = _parser([name for name in _COMMANDS if [name] == words[:1]] or _COMMANDS).parse_command(words)
-        return int(arguments.run(arguments))
+        with as_command() if argv is None else nullcontext():
+            return int(arguments.run(arguments))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -47,16 +47,19 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         if speaks():
             print(message(error), file=sys.stderr, flush=True)
-        elif launch().size > 1:
-            _let_rank_zero_speak()
+        elif launch().size != 1:
+            _let_rank_zero_speak(error)
         return exit_status(error)
 
 
-def _let_rank_zero_speak() -> None:
+def _let_rank_zero_speak(error: BaseException) -> None:
     """A launcher ends all ranks once one has failed. With MPI started, its shutdown does the waiting."""
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi is None or mpi.COMM_WORLD.Get_size() == 1:
         time.sleep(2)
+        # Bad input is the same on all ranks. A broken installation may be this node's alone, and rank 0 cannot know.
+        if not isinstance(error.__cause__ or error, InputError | KeyboardInterrupt):
+            print(message(error, f"on rank {launch().rank} ({os.uname().nodename}): "), file=sys.stderr, flush=True)
 
 
 def _parser(names: Sequence[str]) -> Parser:
