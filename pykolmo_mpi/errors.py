@@ -67,11 +67,14 @@ def unknown(kind: str, name: object, choices: Iterable[str], where: str = "") ->
 def as_real(value: Any, what: str) -> Any:
     """Return the user's number, or array of numbers, as floats.
 
-    Raises InputError, naming `what`, where NumPy's own conversion would drop an imaginary part.
+    Raises InputError, naming `what`, if it is neither, and where NumPy's own conversion would drop an imaginary part.
     """
     import numpy as np
 
-    values = np.asarray(value, dtype=complex)
+    try:
+        values = np.asarray(value, dtype=complex)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be a number, not {brief(value)}") from None
     if values.imag.any():
         raise InputError(f"{what} must be real, not {brief(value)}")
     return values.real[()]

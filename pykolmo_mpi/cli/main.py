@@ -32,7 +32,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     default_to_one_thread()
     try:
         words = list(sys.argv[1:] if argv is None else argv)
-        if words[:1] == ["job"]:
+        if words[:1] == ["help"]:
+            words = [*words[1:2], "--help"]
+        elif words[:1] == ["job"]:
             from .job import gather_command
 
             words[1:] = gather_command(words[1:])

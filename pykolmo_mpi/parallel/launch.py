@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, SolverError, message
+from ..errors import InputError, SolverError, brief, message
 from .launchers import SRUN, Launch, launch
 from .library import cannot_reach_launcher, mpi_library, srun_mpi
 from .threads import default_to_one_thread
@@ -47,6 +47,8 @@ def open_team(comm: Any = None) -> Iterator["Team"]:
     if comm is None:
         yield Team()
         return
+    if not hasattr(comm, "Dup"):
+        raise InputError(f"comm must be an mpi4py communicator, not {brief(comm)}; start the ranks with mpirun")
     from .mpi import MpiTeam
 
     team = MpiTeam(comm)

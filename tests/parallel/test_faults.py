@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from launcher_support import OTHER_MPIEXEC
 from support import PYKOLMO, ROOT, SMALL, errors_in, launch, pykolmo, pykolmo_json, python
 
 import pykolmo_mpi as pk
 
-OTHER_MPIEXEC = ROOT / ".venv/other-mpi/bin/mpiexec"
 PHASES = {
     "reading": (1, "model.reader.read_bytes"),
     "planning": (0, "planning.planner._choose"),

@@ -6,9 +6,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from ....errors import InputError
 from ....parallel.launch import starting_mpi
 from ....parallel.team import Team
-from .options import split_options
+from .options import for_library, inherit, read_options
 
 
 def import_petsc4py() -> Any:
@@ -26,13 +27,19 @@ def load_petsc(options: str, team: Team) -> Any:
     """The module petsc4py.PETSc. PETSc never sees the program's own flags."""
     petsc4py = import_petsc4py()
     if "petsc4py.PETSc" not in sys.modules:
-        for_library, _ = split_options(options)
+        # PETSc's own signal handler would answer a scheduler's SIGTERM with a crash report.
+        words = ["pykolmo", "-no_signal_handler", *for_library(read_options(options, team))]
         try:
-            # PETSc's own signal handler would answer a scheduler's SIGTERM with a crash report.
             with starting_mpi():
-                petsc4py.init(["pykolmo", "-no_signal_handler", *for_library], comm=team.library_communicator())
+                petsc4py.init(words, comm=team.library_communicator())
         except ValueError as error:
             raise ImportError(f"it was built for another NumPy or mpi4py: {error}") from None
+        except RuntimeError:
+            raise InputError(
+                "PETSc did not start. Check its options, and the files that they name, in --petsc-options, "
+                "PETSC_OPTIONS and .petscrc"
+            ) from None
+        inherit(sys.modules["petsc4py.PETSc"].Options().getAll())
     from petsc4py import PETSc
 
     return PETSc
