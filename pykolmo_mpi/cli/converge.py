@@ -4,15 +4,13 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..options.options import Options
 from ..parallel.launch import open_team
 from . import arguments as shared
-from .console import answer, answer_json, as_flags, tell, warn
+from . import dry_run
+from .console import answer, answer_json, warn
 from .startup import heavy_imports
 
-_MOST_LEVELS = 24
-_PASSED_ON = ("levels", "level", "quantile", "cdf", "expect", "variable", "overwrite")
+_PASSED_ON = ("levels", "level", "quantile", "cdf", "expect", "variable", "overwrite", "checkpoint")
 
 
 def add_arguments(parser: shared.Parser) -> None:
@@ -26,6 +24,7 @@ def add_arguments(parser: shared.Parser) -> None:
     shared.add_statistics(parser, "quantile", "cdf", "expect")
     shared.add_settings(parser)
     shared.add_resuming(parser)
+    dry_run.add_arguments(parser)
     shared.add_reporting(parser)
     parser.epilog = "The numerical settings give the coarsest level. The same command continues an unfinished study."
 
@@ -33,51 +32,22 @@ def add_arguments(parser: shared.Parser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     deadline = shared.begin_resumable(arguments)
     with heavy_imports():
-        from ..convergence.destination import Destination
-        from ..convergence.ladder import read_refine
-        from ..convergence.statistics import read_statistics
-        from ..convergence.study import Study
+        from ..convergence.converge import converge
         from ..convergence.tables import as_text
-        from ..results.result import Result
-
-    refine, levels, alone = read_refine(arguments.refine or ["nx"]), read_levels(arguments), arguments.level is not None
-    default = "-".join([Path(arguments.problem).stem, *refine, "study"]).replace("p_max", "p-max")
-
-    def announce(level: int, result: Result, kept: bool) -> None:
-        settings = as_flags({name: result.summary["settings"][name] for name in study.ladder.varied})
-        outcome = "kept" if kept else f"solved in {result.summary['seconds']:.2f} s"
-        tell(f"level {level}   {settings}: {outcome}", arguments.quiet)
+        from ..run.briefing import briefings, unsaid
 
     with open_team() as team:
         problem = shared.read_problem(arguments, team)
-        with team.together():
-            given = Options.read(shared.read_settings(arguments), problem.scope.number).over(problem.numerics)
-            wanted = (arguments.variable, arguments.quantile, arguments.cdf, arguments.expect)
-            statistics = read_statistics(problem, *wanted)
-            destination = Destination(default if arguments.output is None else arguments.output)
-        if not alone:
-            team.on_root(lambda: destination.check(arguments.overwrite))
-        study = Study(problem, given, refine, arguments.levels, destination.folder, team)
-        # One task of an array must not clear away what the others are writing.
-        advice = "choose another -o, or " + ("remove it first" if alone else "pass --overwrite to delete it")
-        study.open(arguments.overwrite and not alone, advice)
-        tell("\n".join(filter(None, [problem.title, f"coarsest  {as_flags(study.ladder.coarsest)}"])), arguments.quiet)
-        checkpoint = arguments.checkpoint or (destination.folder / "checkpoint" if deadline else None)
-        study.solve(levels, announce, checkpoint, quiet=arguments.quiet, walltime=deadline)
-        if alone:
-            summary = study.result(arguments.level).summary
-            if arguments.json:
-                answer_json({**summary, "level": arguments.level, "output": str(study.folder.level(arguments.level))})
-            warn(summary["warnings"])
-            return 0
-        report = study.measure(statistics)
-        written, warnings = team.on_root(lambda: destination.write(report))
+    how = {name: getattr(arguments, name) for name in ("dry_run", "ranks", "nodes", "quiet")}
+    with briefings() as said:
+        report = vars(converge(problem, walltime=deadline, **how, **keywords(arguments)))
     if arguments.json:
         answer_json(report)
-    elif not arguments.quiet:
+    elif arguments.dry_run:
+        answer(dry_run.of_study(report))
+    elif arguments.level is None and not arguments.quiet:
         answer(as_text(report))
-    tell(f"wrote     {', '.join(map(str, written))}", arguments.quiet)
-    warn(report["warnings"] + warnings)
+    warn(unsaid(report["warnings"], said))
     return 0
 
 
@@ -92,13 +62,8 @@ def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"refine": refine, "output": output, **named, **shared.read_settings(arguments)}
 
 
-def read_levels(arguments: argparse.Namespace) -> list[int]:
-    """Those that this run is to solve."""
-    if arguments.tol:
-        raise InputError("--tol has no place in a study, which sets its own grids; use it with solve")
-    count, level = arguments.levels, arguments.level
-    if not 2 <= count <= _MOST_LEVELS:
-        raise InputError(f"--levels must lie between 2 and {_MOST_LEVELS}, not {count}")
-    if level is not None and not 0 <= level < count:
-        raise InputError(f"--level must lie between 0 and {count - 1}, for --levels is {count}; not {level}")
-    return list(range(count)) if level is None else [level]
+def read_levels(arguments: argparse.Namespace) -> None:
+    """Check --levels and --level."""
+    from ..convergence.request import _read_levels
+
+    _read_levels(arguments.levels, arguments.level, vars(arguments))

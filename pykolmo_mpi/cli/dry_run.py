@@ -1,45 +1,94 @@
-"""solve --dry-run: the plan, and what it needs."""
+"""--dry-run: its flags, and its figures as text."""
 
-import argparse
-from dataclasses import asdict
 from typing import Any
 
-from ..errors import InputError
-from ..model.problem import Problem
-from ..parallel.team import Team
-from ..planning import resources
-from ..planning.forecast import forecast
-from ..planning.planner import make_plan
-from ..run.context import read_request
-from ..storage.output import Output
-from .console import answer, answer_json, as_flags, warn
+from ..common.columns import aligned
+from ..options.flags import as_flags
+from . import arguments as shared
 
 
-def dry_run(problem: Problem, settings: dict[str, Any], output: str, arguments: argparse.Namespace, team: Team) -> int:
-    problem, given, _, _ = read_request(problem, settings, team)
-    plan = make_plan(problem, given, team)
-    wanted = forecast(problem, plan, given, team.size)
-    warnings = ["this is the first guess of --tol, which may refine it"] if given.tol else []
-    try:
-        resources.refuse_if_too_large(
-            resources.Run(problem, plan, given), team, team.on_root(lambda: Output(output, arguments.overwrite))
+def add_arguments(parser: shared.Parser) -> None:
+    add = parser.add_argument
+    add("--dry-run", action="store_true", help="print the time, memory and disk that it needs, and solve nothing")
+    add("--ranks", type=int, metavar="N", help="the ranks that --dry-run plans for (default: those it runs on)")
+    add("--nodes", type=int, metavar="N", help="the nodes that those ranks share, for the check of memory")
+
+
+def of_solve(figures: dict[str, Any]) -> str:
+    """Lay out what `solve --dry-run --json` holds."""
+    from ..planning.resources import readable
+
+    scratch = f", and {readable(figures['scratch_bytes'])} beside it meanwhile" * bool(figures["scratch_bytes"])
+    alone = f"; {duration(figures['core_seconds'])} on one core" * (figures["ranks"] > 1)
+    rows = {
+        "settings": as_flags(figures["settings"]),
+        "unknowns": f"{figures['unknowns']:,}: {figures['nodes']:,} nodes for each wavenumber",
+        "wavenumbers": f"{figures['wavenumbers']:,}",
+        "ranks": _ranks(figures),
+        "time": f"about {duration(figures['seconds'])}{alone}",
+        "memory per rank": f"about {readable(figures['bytes_per_rank'])}",
+        "file size": readable(figures["file_bytes"]) + scratch,
+        "useful ranks": _useful(figures),
+    }
+    return "\n".join(f"{name:17}{text}" for name, text in rows.items()) + _cheaper(figures)
+
+
+def of_study(figures: dict[str, Any]) -> str:
+    """Lay out what `converge --dry-run --json` holds."""
+    from ..convergence.tables import setting_text
+    from ..planning.resources import readable
+
+    def costs(entry: dict[str, Any]) -> list[str]:
+        sizes = [
+            readable(entry[key]) if entry[key] else "-" for key in ("bytes_per_rank", "file_bytes", "scratch_bytes")
+        ]
+        return ["finished" if entry.get("finished") else duration(entry["seconds"]), *sizes]
+
+    varied, finest = figures["varied"], figures["levels"][-1]
+    rows = [["level", *varied, "wavenumbers", "time", "memory per rank", "file", "scratch", "useful ranks"]]
+    for level in figures["levels"]:
+        settings = [setting_text(level["settings"][name]) for name in varied]
+        rows.append(
+            [str(level["level"]), *settings, f"{level['wavenumbers']:,}", *costs(level), str(level["useful_ranks"])]
         )
-    except InputError as error:  # only a warning, for the real run may be on another machine
-        warnings.append(f"here the run would be refused: {error}")
-    if arguments.json:
-        figures = {"ranks": team.size, "settings": plan.settings(given), **asdict(wanted), "warnings": warnings}
-        answer_json(figures)
-    else:
-        scratch = f", and {resources.readable(wanted.scratch_bytes)} beside it meanwhile" * bool(wanted.scratch_bytes)
-        rows = {
-            "settings": as_flags(plan.settings(given)),
-            "unknowns": f"{wanted.unknowns:,}: {wanted.nodes:,} nodes for each wavenumber",
-            "wavenumbers": f"{wanted.wavenumbers:,}",
-            "memory per rank": f"about {resources.readable(wanted.bytes_per_rank)}, on {team.size} rank(s)",
-            "file size": resources.readable(wanted.file_bytes) + scratch,
-            "time": f"about {wanted.core_seconds:.2g} s on one core",
-            "useful ranks": f"up to {wanted.useful_ranks}",
-        }
-        answer("\n".join(f"{name:17}{text}" for name, text in rows.items()))
-    warn(warnings)
-    return 0
+    for name, entry in (("report", figures["report"]), ("to do", figures)):
+        rows += [[name, *[""] * len(varied), "", *costs(entry), ""]] if entry else []
+    lines = [
+        f"coarsest  {as_flags(figures['settings'])}",
+        f"ranks     {_ranks(figures | finest)}; engine {finest['settings']['engine']}",
+        "",
+        *(line.rstrip() for line in aligned(rows).splitlines()),
+        *([f"useful ranks on the finest level: {_useful(finest)}"] if finest["in_groups"] else []),
+    ]
+    return "\n".join(lines) + _cheaper(figures)
+
+
+def duration(seconds: float) -> str:
+    """To two digits, in a unit that suits it."""
+    size, unit = (3600, "h") if seconds >= 7200 else (60, "min") if seconds >= 300 else (1, "s")
+    return f"{float(f'{seconds / size:.2g}'):,g} {unit}"
+
+
+def _ranks(figures: dict[str, Any]) -> str:
+    nodes = f", {figures['ranks_per_node']} on a node" * (figures["ranks"] > 1)
+    return f"{figures['ranks']}{nodes}" + f", in groups of {figures['ranks_per_mode']}" * (
+        figures["ranks_per_mode"] > 1
+    )
+
+
+def _useful(figures: dict[str, Any]) -> str:
+    more = figures["in_groups"]
+    return f"up to {figures['useful_ranks']}" + (
+        f", or {more['useful_ranks']} with --ranks-per-mode {more['ranks_per_mode']}" if more else ""
+    )
+
+
+def _cheaper(figures: dict[str, Any]) -> str:
+    from ..planning.resources import readable
+
+    lines = [
+        f"\n  {way['flags']}\n    {duration(way['seconds'])}, {readable(way['bytes_per_rank'])} per rank, "
+        f"{readable(way['file_bytes'])} on disk: {way['note']}"
+        for way in figures["cheaper"]
+    ]
+    return "\n\ncheaper, with these flags added:" * bool(lines) + "".join(lines)

@@ -4,6 +4,7 @@ The shared ones are chosen on a fine grid. On a coarse one the spectrum does not
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,8 +15,11 @@ from ..integrators.base import BEST_ACCURACY
 from ..model.problem import Problem
 from ..options.options import RUN_OPTIONS, Options
 from ..parallel.team import Team
+from ..parallel.threads import one_thread
 from ..planning.fitting import per_x
-from ..planning.planner import make_plan
+from ..planning.pilot import Pilot
+from ..planning.planner import make_pilot, make_plan
+from ..planning.time_steps import output_times
 from ..planning.x_grid import DEFAULT_CELLS
 from .ladder import RATIO, Ladder, order_in_time
 
@@ -26,6 +30,7 @@ _FINE_CELLS = {1: 3200, 2: 128, 3: 32}  # an nx that stays fixed
 _COARSE_STEPS = 32
 _MOST_FIXED_STEPS = 8192
 _SHORTFALL = 4  # a refined p_max or np starts at this fraction of what is enough
+_FAR_TOLERANCE = 1e-7  # that for which the pilot looks out; a lognormal tail then loses about 1e-9
 _MARGIN = 1.25  # on p_max and on the window, for orders that soon pass the solver's usual accuracy
 
 
@@ -45,7 +50,7 @@ def choose_ladder(problem: Problem, given: Options, refine: tuple[str, ...], lev
     trial = replace(given, order=order, nx=tuple(max(count, DEFAULT_CELLS[size]) for count in cells))
     if "nt" in refine:
         trial = replace(trial, nt=None)
-    plan = make_plan(problem, trial, team)
+    plan = make_plan(problem, trial, team, pilot=team.on_root(lambda: _far_pilot(problem, trial)))
     cells = [replace(axis, cells=count).cells for axis, count in zip(plan.axes, cells, strict=True)]  # it may round up
     settings = {**plan.settings(trial, omit=RUN_OPTIONS), "nx": cells}
     if not given.accuracy and settings.pop("accuracy", None) and "nx" not in refine:
@@ -59,6 +64,15 @@ def choose_ladder(problem: Problem, given: Options, refine: tuple[str, ...], lev
     elif "nt" in settings and "nt" not in asked and "nx" in refine:
         settings["nt"] = max(settings["nt"], _steps_to_match(max(cells) * RATIO ** (levels - 1), settings))
     return Ladder(refine, {**settings, **_wavenumbers(settings, asked, refine)})
+
+
+def _far_pilot(problem: Problem, given: Options) -> Pilot | None:
+    """Extrapolation gains digits that the usual x range and y window would lose. In more variables those are dear."""
+    if problem.dimensions + len(problem.y) > 2 or given.np or given.ny:  # in a wider window, so many reach less far
+        return None
+    with suppress(InputError), one_thread():  # the planner says so, if it needs a pilot
+        return make_pilot(problem, output_times(problem, given), _FAR_TOLERANCE)
+    return None
 
 
 def _steps_to_match(cells: int, settings: dict[str, Any]) -> int:

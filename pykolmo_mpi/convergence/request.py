@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from copy import copy
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..common.keywords import listed, read_numbers, read_path, read_whole
 from ..errors import InputError
-from ..figures.figure import listed, read_number
 from ..model.problem import Problem
-from ..model.reader import PathLike, load
+from ..model.reader import PathLike, load_together
 from ..options.options import Options
+from ..parallel.team import Team
 from .destination import Destination
+from .folder import CHECKPOINT
 from .ladder import read_refine
 from .statistics import Statistic, read_statistics
 
@@ -27,6 +30,7 @@ class StudyRequest(NamedTuple):
     statistics: list[Statistic]
     destination: Destination | None  # None keeps the levels in memory
     overwrite: bool
+    checkpoint: Path | None
 
     @property
     def wanted(self) -> list[int]:
@@ -35,6 +39,7 @@ class StudyRequest(NamedTuple):
 
 def read_study(
     problem: Problem | PathLike,
+    team: Team,
     *,
     refine: Any = None,
     levels: int = 4,
@@ -45,30 +50,36 @@ def read_study(
     variable: str | None = None,
     output: PathLike | None = None,
     overwrite: bool = False,
+    checkpoint: PathLike | None = None,
+    walltime: Any = None,
     **settings: Any,
 ) -> StudyRequest:
-    """From the keywords of `converge`."""
-    problem = copy(problem) if isinstance(problem, Problem) else load(problem)
-    given = Options.read(settings, problem.scope.number).over(problem.numerics)
-    problem.numerics = Options()  # `given` has them now, and a tolerance must not reach the levels
-    levels, level = _read_levels(levels, level, settings)
-    if level is not None and output is None:
-        raise InputError("level= solves one level into the study's folder, so it needs output=")
-    places = (
-        [read_number(value, f"--{name}") for value in listed(values)]
-        for name, values in (("quantile", quantile), ("cdf", cdf))
-    )
-    statistics = read_statistics(problem, variable, next(places), next(places), listed(expect))
-    destination = None if output is None else Destination(output)
-    refined = read_refine(map(str, listed("nx" if refine is None else refine)))
-    return StudyRequest(problem, given, refined, levels, level, statistics, destination, overwrite)
+    """From the keywords of `converge`. All ranks call this together."""
+    problem = copy(load_together(team, problem))
+    with team.together():
+        given = Options.read(settings, problem.scope.number).over(problem.numerics)
+        problem.numerics = Options()  # `given` has them now, and a tolerance must not reach the levels
+        refined = read_refine(map(str, listed("nx" if refine is None else refine)))
+        levels, level = _read_levels(levels, level, settings)
+        if level is not None and output is None:
+            raise InputError("level= solves one level into the study's folder, so it needs output=")
+        quantiles, places = read_numbers(quantile, "--quantile"), read_numbers(cdf, "--cdf")
+        statistics = read_statistics(problem, variable, quantiles, places, listed(expect))
+        for name in (statistic.name for statistic in statistics if statistic.uses_x and given.marginal_only):
+            raise InputError(f"{name} needs the joint density; drop --marginal-only")
+    destination = None if output is None else team.on_root(lambda: Destination(read_path(output, "output")))
+    if checkpoint is None and walltime is not None and destination:
+        checkpoint = destination.folder / CHECKPOINT
+    saved = None if checkpoint is None else Path(read_path(checkpoint, "checkpoint"))
+    return StudyRequest(problem, given, refined, levels, level, statistics, destination, overwrite, saved)
 
 
 def _read_levels(levels: Any, level: Any, settings: Mapping[str, Any]) -> tuple[int, int | None]:
     if settings.get("tol"):
         raise InputError("--tol has no place in a study, which sets its own grids; use it with solve")
-    if (count := read_number(levels, "--levels")) not in range(2, _MOST_LEVELS + 1):
-        raise InputError(f"--levels must lie between 2 and {_MOST_LEVELS}, and be whole; not {count:g}")
-    if level is not None and read_number(level, "--level") not in range(int(count)):
-        raise InputError(f"--level must lie between 0 and {count - 1:g}, for --levels is {count:g}; not {level}")
-    return int(count), None if level is None else int(level)
+    count, level = read_whole(levels, "--levels"), None if level is None else read_whole(level, "--level")
+    if not 2 <= count <= _MOST_LEVELS:
+        raise InputError(f"--levels must lie between 2 and {_MOST_LEVELS}, not {count}")
+    if level is not None and not 0 <= level < count:
+        raise InputError(f"--level must lie between 0 and {count - 1}, for --levels is {count}; not {level}")
+    return count, level

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from typing import Any
 
 from ..common.columns import aligned, cell
@@ -27,13 +28,17 @@ def as_text(report: dict[str, Any]) -> str:
         figures = [text for key in shown for text in (cell(row[key], ".3e"), cell(row[f"{key}_order"], ".2f"))]
         settings = [setting_text(row["settings"][name]) for name in report["varied"]]
         levels.append([str(row["level"]), *settings, *figures])
-    limits = [["statistic", "finest level", "extrapolated", "+-", "order", "by"]]
+    limits = [["statistic", "finest level", "extrapolated", "+-", "most from", "order", "by"]]
     for statistic in report["statistics"]:
         figures = [cell(value, ".10g") for value in (statistic["values"][-1], statistic["extrapolated"])]
-        figures += [cell(statistic["uncertainty"], ".1e"), cell(statistic["order"], ".2f")]
+        figures += [cell(statistic["uncertainty"], ".1e"), _largest_part(statistic), cell(statistic["order"], ".2f")]
         limits.append([statistic["name"], *figures, statistic["method"]])
-    caveat = f"+- covers only the error from {', '.join(report['refine'])}; not that of the other settings"
-    return "\n\n".join([aligned(levels), f"{aligned(limits)}\n{caveat}", conclusion(report)])
+    return "\n\n".join([aligned(levels), aligned(limits), conclusion(report)])
+
+
+def _largest_part(statistic: dict[str, Any]) -> str:
+    parts = statistic["uncertainty_from"]
+    return max(parts, key=lambda name: math.inf if parts[name] is None else parts[name])
 
 
 def conclusion(report: dict[str, Any]) -> str:

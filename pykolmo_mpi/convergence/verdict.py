@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..options.options import flag
+from .fixed_settings import CUT_OFFS
 from .ladder import Ladder
 from .norms import NORMS
 
@@ -40,6 +41,11 @@ def judge(ladder: Ladder, finest: dict[str, Any], statistics: list[dict[str, Any
             warnings.append(f"{statistic['name']} has not settled, so it is not extrapolated; raise --levels")
         elif statistic["method"] == "assumed order":
             warnings.append(f"{statistic['name']} is extrapolated with an order that two levels cannot confirm")
+        for name in (name for name, part in statistic["uncertainty_from"].items() if part is None and name != "levels"):
+            remedy = "widen --x-range, or raise --np or --p-max" if name == CUT_OFFS else f"raise {flag(name)}"
+            warnings.append(
+                f"{statistic['name']} has no error bar, for the error from the fixed {name} is unknown; {remedy}"
+            )
     return {"order": orders["max"], "order_l1": orders["l1"], "order_from": basis, "warnings": warnings}
 
 

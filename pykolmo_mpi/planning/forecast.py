@@ -14,6 +14,7 @@ _RUN_SECONDS = 0.1  # of planning, checking and making the file, however small t
 _WRITE_SECONDS = 2e-9  # for each byte
 _GROUP_POWER = 0.85  # a group of N ranks is N to this power times as fast as one
 _LEAST_EFFICIENCY = 0.7  # of ranks that are called useful
+_LARGEST_GROUP, _NODES_PER_RANK = 8, 20_000  # that are suggested: with fewer nodes, the messages take over
 _LEAST_SECONDS = 1.0  # of work for each rank, for starting one takes about as long
 
 
@@ -29,6 +30,7 @@ class Forecast:
         bytes_per_rank: The largest rank's peak resident size, with the interpreter and its libraries.
         scratch_bytes: On disk beside the file, while the run lasts.
         useful_ranks: The most that stay busy, with the --ranks-per-mode that was given. It is a multiple of that.
+        in_groups: A larger `ranks_per_mode` and its `useful_ranks`, if groups would let many more ranks work.
     """
 
     ranks: int
@@ -42,6 +44,7 @@ class Forecast:
     file_bytes: float
     scratch_bytes: float
     useful_ranks: int
+    in_groups: dict[str, int] | None
 
 
 def forecast(problem: Problem, plan: Plan, options: Options, ranks: int) -> Forecast:
@@ -62,7 +65,8 @@ def forecast_run(run: Run, ranks: int) -> Forecast:
         bytes_per_rank=wanted.per_rank,
         file_bytes=wanted.file,
         scratch_bytes=wanted.scratch,
-        useful_ranks=_useful_ranks(run),
+        useful_ranks=(useful := _useful_ranks(run)),
+        in_groups=_in_groups(run, useful),
     )
 
 
@@ -86,3 +90,12 @@ def _useful_ranks(run: Run) -> int:
             break
         each = max(each + 1, round(1.2 * each))
     return groups * size
+
+
+def _in_groups(run: Run, useful: int) -> dict[str, int] | None:
+    size = min(_LARGEST_GROUP, run.plan.grid.size // _NODES_PER_RANK)
+    size = 2 ** int(math.log2(max(size, 1)))
+    if not run.may_share or size <= (run.options.ranks_per_mode or 1):
+        return None
+    more = _useful_ranks(run.with_groups(size))
+    return {"ranks_per_mode": size, "useful_ranks": more} if more > max(useful, size) else None

@@ -2,14 +2,19 @@
 
 import math
 import platform
+import shutil
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from ..discretization.plan import Plan
 from ..engines import ENGINES
-from ..errors import InputError
+from ..errors import InputError, explaining_os_error
 from ..fourier.interpolation import Samples
 from ..model.problem import Problem
+from ..model.reader import PathLike
 from ..options.options import Options
 from ..parallel.gather import BLOCK_BYTES
 from ..parallel.team import Team
@@ -35,6 +40,7 @@ class Needs(NamedTuple):
     loaded: float  # the part of that which is the interpreter and its libraries
     file: float
     scratch: float  # beside the file, while the run lasts
+    checkpoint: float
 
 
 class Run(NamedTuple):
@@ -94,6 +100,7 @@ class Run(NamedTuple):
             loaded=loaded,
             file=density + _FILE_BYTES_PER_WAVENUMBER * times * modes + _HEADER_BYTES,
             scratch=spilled * min(ranks, modes),
+            checkpoint=cost.field_bytes,
         )
 
     def fitting_group(self, ranks: int, limit: float) -> int | None:
@@ -118,14 +125,38 @@ class Run(NamedTuple):
         )
 
 
-def refuse_if_too_large(run: Run, team: Team, output: Output | None) -> None:
-    """Raises InputError on all ranks if one of them lacks the memory, or the output the disk space."""
+def ranks_on_node(team: Team) -> int:
+    """The most that share a node. All ranks call this together."""
+    return max(Counter(team.allgather(platform.node())).values())
+
+
+def refuse_if_too_large(run: Run, team: Team) -> None:
+    """Raises InputError on all ranks if one of them lacks the memory."""
     ranks_here, wanted = team.allgather(platform.node()).count(platform.node()), run.needs(team.size)
-    limit = min(team.allgather(memory_limit(ranks_here, wanted.loaded)))
-    if wanted.per_rank > limit.bytes:
+    if wanted.per_rank > (limit := min(team.allgather(memory_limit(ranks_here, wanted.loaded)))).bytes:
         raise InputError(run.shortage(team.size, limit))
-    if output:
-        team.on_root(lambda: output.check_room(wanted.file, wanted.scratch))
+
+
+def check_disk(output: Output, checkpoint: PathLike | None, runs: Sequence[Needs], freed: float = 0) -> None:
+    """Raises InputError unless there is room for these runs in turn, beside `output` and in the `checkpoint`.
+
+    So many bytes beside `output` will be `freed` first. One rank calls this.
+    """
+    largest = max(run.file for run in runs)
+    beside = sum(run.file for run in runs) - largest + max(run.scratch for run in runs) - freed
+    if checkpoint is not None and (saved := sum(run.checkpoint for run in runs)):
+        with explaining_os_error(f"cannot use the checkpoint {checkpoint}"):
+            folder = Path(checkpoint).absolute()
+            saved -= sum(piece.stat().st_size for piece in folder.glob("**/modes-*.npz"))
+            folder = next(path for path in (folder, *folder.parents) if path.exists())
+            if folder.stat().st_dev == output.path.parent.stat().st_dev:
+                beside += max(saved, 0)
+            elif saved > (free := shutil.disk_usage(folder).free):
+                raise InputError(
+                    f"the checkpoint {checkpoint} needs {readable(saved)}, and there is no space for that: its disk "
+                    f"has {readable(free)} free"
+                )
+    output.check_room(largest, beside)
 
 
 def readable(size: float) -> str:

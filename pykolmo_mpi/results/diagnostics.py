@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..discretization.plan import Plan
 from ..errors import Unstable
 from ..fourier import returns
 from ..fourier.contour import FARTHEST_RETURN
@@ -78,11 +79,17 @@ def returning_share(solution: Solution, axis: int, joint: bool) -> tuple[float, 
     return max(found)
 
 
-def _grains(solution: Solution) -> Iterator[str]:
-    for k, window in enumerate(solution.plan.windows):
-        if spacing := solution.plan.grain(k).spacing:
+def lattices(plan: Plan) -> Iterator[str]:
+    """A warning for each y that keeps to a lattice. It needs no solution."""
+    for k, window in enumerate(plan.windows):
+        if spacing := plan.grain(k).spacing:
             yield f"{window.name} lives on a lattice of spacing {spacing:g}, and so has no density; use evaluate"
-        elif (share := returning_share(solution, k, solution.plan.joint)[0]) > LIMIT:
+
+
+def _grains(solution: Solution) -> Iterator[str]:
+    yield from lattices(plan := solution.plan)
+    for k, window in enumerate(plan.windows):
+        if not plan.grain(k).spacing and (share := returning_share(solution, k, plan.joint)[0]) > LIMIT:
             yield (
                 f"{window.name} moves in steps, so its transform returns to {share:.1e} beyond --p-max "
                 f"{window.p_max:g}, and the density has ripples that it misses; raise --p-max and --np in proportion"

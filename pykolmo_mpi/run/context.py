@@ -19,14 +19,15 @@ from ..fourier.solution import Solution
 from ..fourier.spectrum import Ranks, Spectrum
 from ..integrators.level import Key
 from ..model.problem import Problem
-from ..model.reader import PathLike, load
+from ..model.reader import PathLike, load_together
 from ..options.options import RUN_OPTIONS, Options
 from ..parallel.deadline import Deadline
 from ..parallel.team import Team
 from ..parallel.threads import one_thread
-from ..planning.resources import Run, refuse_if_too_large
+from ..planning.resources import Run, check_disk, refuse_if_too_large
 from ..storage.checkpoint import Checkpoint
 from ..storage.output import Output
+from .briefing import brief
 from .resume import find_pieces
 
 
@@ -55,9 +56,9 @@ class RunOptions(NamedTuple):
 
 def read_request(problem: Problem | PathLike, settings: Mapping[str, Any], team: Team) -> Request:
     """Loads the problem, and lays the keywords over its [numerics]. All ranks call this together."""
+    # A copy, so that nothing is remembered from an earlier run of a callable that has since changed.
+    problem = copy.copy(load_together(team, problem))
     with team.together():
-        # A copy, so that nothing is remembered from an earlier run of a callable that has since changed.
-        problem = copy.copy(problem) if isinstance(problem, Problem) else load(problem)
         vars(problem).pop("support", None)
         options = Options.read(settings, problem.scope.number).over(problem.numerics).or_default()
     return Request(problem, options, team, time.perf_counter())
@@ -78,6 +79,8 @@ class Context:
     def solve(self, quantity: Quantity) -> tuple[Solution, dict[str, Any]]:
         """Solves the plan; or, under a tolerance, refines it and estimates the error. All ranks call this together."""
         options, problem = self.request.options, self.plan.reduce(self.request.problem)
+        if not self.how.quiet:
+            brief(Run(self.request.problem, self.plan, options), self.request.team)
         runs = Runs(problem, quantity, lambda plan: self.begin(problem, plan))
         if not options.tol:
             return runs.solve(self.plan), {"error_estimate": None, "warnings": []}
@@ -130,7 +133,10 @@ def open_context(request: Request, plan: Plan, how: RunOptions) -> Iterator[Cont
     """Checks that the plan fits the machine, forms the groups and starts the engine. All ranks call this together."""
     problem, options, team, _ = request
     run = Run(problem, plan, options, to_file=how.output is not None)
-    refuse_if_too_large(run, team, how.output)
+    refuse_if_too_large(run, team)
+    if output := how.output:
+        saved = how.checkpoint.path if how.checkpoint else None
+        team.on_root(lambda: check_disk(output, saved, [run.needs(team.size)]))
     with (
         closing(team.split(run.group_size(team.size))) as group,
         closing(Context(request, plan, group, how)) as context,

@@ -12,6 +12,7 @@ from ..options.options import TOLERANCE_OPTIONS
 from ..parallel.launch import mpi_library
 from ..planning.machine import peak_memory
 from ..results.diagnostics import check
+from .briefing import notices
 from .context import Context
 
 
@@ -36,7 +37,7 @@ def summarise(context: Context, solution: Solution, estimate: dict[str, Any], mp
         "modes_solved": solved,
         "modes_resumed": resumed,
         **estimate,
-        "warnings": ([plan.relation.notice()] if plan.relation else []) + warnings + estimate["warnings"],
+        "warnings": notices(plan, options, team.size) + warnings + estimate["warnings"],
         "relation": plan.relation and asdict(plan.relation),
         "diagnostics": diagnostics,
         "settings": plan.settings(options, omit=(*TOLERANCE_OPTIONS, "ranks_per_mode")),
