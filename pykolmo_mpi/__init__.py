@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 from .errors import InputError, SolverError, Stopped
 
 if TYPE_CHECKING:
+    from .convergence.converge import converge
     from .model.problem import Problem
     from .model.reader import load
     from .results.result import Result, open_result
     from .run.characteristic import characteristic
     from .run.evaluate import evaluate
+    from .run.simulate import simulate
     from .solver import solve
 
 __version__ = "0.1.0"
@@ -38,7 +40,7 @@ _HOMES = {
     "load": ".model.reader",
     "Result": ".results.result",
     "open_result": ".results.result",
-    "simulate": ".montecarlo.simulate",
+    "simulate": ".run.simulate",
     "solve": ".solver",
 }
 

@@ -2,23 +2,23 @@
 
 import argparse
 import os
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
+from ..montecarlo.request import SAMPLING
 from ..parallel.launch import open_team
-from ..results.plots.canvas import check_picture
-from ..storage.output import Output
 from .arguments import Parser, named_number, number, protect_inputs
 from .console import tell, warn
-from .simulate import SAMPLING, add_sampling, read_sampling
+from .simulate import add_sampling
 from .startup import heavy_imports
 
 if TYPE_CHECKING:
     from ..parallel.team import Team
 
-_FOR_RESULTS = ("kind", "variable", "time", "slice", "log", "simulation", "simulate")
+_FOR_RESULTS = ("kind", "variable", "time", "slice", "log", "simulation", "simulate", *SAMPLING)
 
 
 def add_arguments(parser: Parser) -> None:
@@ -40,67 +40,38 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.simulate and arguments.simulation:
-        raise InputError("--simulate makes a simulation and --simulation reads one; give only one of them")
-    for name in SAMPLING:
-        if getattr(arguments, name) is not None and not arguments.simulate:
-            raise InputError(f"--{name} needs --simulate")
+    source, output = arguments.source, arguments.output
+    output = f"{Path(os.path.abspath(source)).stem}.png" if output is None else output
     with heavy_imports():
-        import_module("..storage.layout", __package__)  # which brings NumPy and SciPy
+        import_module("..results.plots.plot", __package__)  # which brings NumPy and SciPy
     with open_team() as team:
-        output = team.on_root(lambda: _output(arguments))
-        if os.path.isdir(arguments.source) or arguments.source.lower().endswith(".json"):
+        team.on_root(lambda: protect_inputs(output, source, arguments.simulation))
+        if team.on_root(lambda: os.path.isdir(source)) or source.lower().endswith(".json"):
             team.on_root(lambda: _plot_study(arguments, output))
         else:
             _plot_result(arguments, output, team)
-    tell(f"wrote {output.shown}", arguments.quiet)
+    tell(f"wrote {output}", arguments.quiet)
     return 0
 
 
-def _output(arguments: argparse.Namespace) -> Output:
-    name = f"{Path(os.path.abspath(arguments.source)).stem}.png" if arguments.output is None else arguments.output
-    protect_inputs(name, arguments.source, arguments.simulation)
-    output = Output(name, arguments.overwrite)
-    check_picture(output)
-    return output
-
-
-def _plot_study(arguments: argparse.Namespace, output: Output) -> None:
+def _plot_study(arguments: argparse.Namespace, output: str) -> None:
     from ..convergence.picture import draw_study
+    from ..storage.output import Output
 
     for name in _FOR_RESULTS:
         if getattr(arguments, name):
             raise InputError(f"--{name} is for a result, and {arguments.source} is read as a convergence study")
-    draw_study(arguments.source, output)
+    draw_study(arguments.source, Output(output, arguments.overwrite))
 
 
-def _plot_result(arguments: argparse.Namespace, output: Output, team: "Team") -> None:
-    from ..model.problem import Problem
-    from ..montecarlo.comparison import mismatch
-    from ..montecarlo.request import Request
-    from ..montecarlo.run import read_simulation, simulate
-    from ..results.plots.choice import Choice
-    from ..results.plots.overlay import Overlay, check_overlay
+def _plot_result(arguments: argparse.Namespace, output: str, team: "Team") -> None:
+    from ..results.plots.plot import Keywords, plot
     from ..storage import layout
 
-    with team.together():
-        record = layout.read(arguments.source)
-        choice = Choice(
-            record, arguments.kind or "overview", arguments.variable, arguments.time, arguments.slice, arguments.log
-        )
-    report = None if arguments.simulation is None else team.on_root(lambda: read_simulation(arguments.simulation))
-    if arguments.simulate:
-        check_overlay(choice)
-        if "<callable " in str(record.problem):
-            raise InputError("--simulate: the problem has Python callables, which a result does not keep")
-        problem = Problem(**record.problem)
-        request = Request(**read_sampling(arguments), times=[min(time, problem.T) for time in choice.times])
-        report = simulate(problem, request, team, arguments.quiet)
-    with team.together():
-        if team.rank == 0:
-            from ..results.plots.picture import draw_result  # the other ranks need not load matplotlib
-
-            draw_result(choice, output, Overlay(report, choice) if report else None)
-    warn(record.summary["warnings"])
-    if report:
-        warn(mismatch(report["problem"], record.problem) + [f"in the simulation, {w}" for w in report["warnings"]])
+    asked = Keywords(*(getattr(arguments, name) for name in Keywords._fields))
+    asked = asked._replace(kind=asked.kind or "overview", slice=dict(asked.slice), output=output)
+    if len(asked.slice) < len(arguments.slice):
+        raise InputError("a variable is named twice by --slice; it is cut at one value")
+    read = cache(lambda: layout.read(arguments.source))
+    _, doubts = plot(read, None, asked, team)
+    warn(team.on_root(lambda: read().summary["warnings"]) + doubts)

@@ -1,20 +1,15 @@
 """Check a problem by Monte Carlo simulation, with error bars."""
 
 import argparse
-import json
-from typing import Any
+from dataclasses import asdict
 
-from ..options.options import Options
+from ..montecarlo.request import SAMPLING
 from ..parallel.launch import open_team
 from . import arguments as shared
 from .console import answer, answer_json, tell, warn
 from .startup import heavy_imports
 
-SAMPLING = {
-    "paths": (100_000, "how many paths"),
-    "steps": (256, "time steps of each path"),
-    "seed": (0, "of the random numbers"),
-}
+_KEYWORDS = (*SAMPLING, "times", "quantile", "cdf", "expect", "variable", "against", "output", "overwrite", "quiet")
 
 
 def add_arguments(parser: shared.Parser) -> None:
@@ -28,59 +23,19 @@ def add_arguments(parser: shared.Parser) -> None:
 
 
 def add_sampling(parser: shared.Parser) -> None:
-    for name, (default, text) in SAMPLING.items():
-        parser.add_argument(f"--{name}", type=_whole, metavar="N", help=f"{text} (default: {default})")
-
-
-def read_sampling(arguments: argparse.Namespace) -> dict[str, Any]:
-    given = vars(arguments)
-    return {name: default if given[name] is None else given[name] for name, (default, _) in SAMPLING.items()}
-
-
-def _whole(text: str) -> int:
-    if text.isdecimal():
-        return int(text)
-    if not shared.number(text).is_integer():
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
-    return int(float(text))
+    for name, count in SAMPLING.items():
+        parser.add_argument(f"--{name}", metavar="N", help=f"{count.meaning} (default: {count.default})")
 
 
 def run(arguments: argparse.Namespace) -> int:
     with heavy_imports():
-        from ..montecarlo.comparison import compare, solver_figures
-        from ..montecarlo.figures import as_table
-        from ..montecarlo.request import Request
-        from ..montecarlo.run import simulate
-        from ..storage.output import Output
+        from ..run.simulate import simulate
 
-    path, against = arguments.output, arguments.against
-    shared.protect_inputs(path, arguments.problem, against)
     with open_team() as team:
+        team.on_root(lambda: shared.protect_inputs(arguments.output, arguments.problem, arguments.against))
         problem = shared.read_problem(arguments, team)
-        request = Request(
-            **read_sampling(arguments),
-            times=Options.read({"times": arguments.times}, problem.scope.number).times or (),
-            variable=arguments.variable,
-            quantiles=arguments.quantile,
-            cdf=arguments.cdf,
-            expectations=arguments.expect,
-        )
-        output = None if path is None else team.on_root(lambda: Output(path, arguments.overwrite))
-        solved, doubts = (
-            ([], []) if against is None else team.on_root(lambda: solver_figures(against, problem, request))
-        )
-        report = simulate(problem, request, team, arguments.quiet)
-        if solved:
-            doubts += compare(report["outputs"], request, solved)
-        if output:
-            team.on_root(lambda: output.write_text(json.dumps(report) + "\n"))
-    tell("simulated {paths:,} paths of {steps} steps, with the seed {seed}".format_map(report), arguments.quiet)
-    warnings = report["warnings"] + doubts
-    warn(warnings)
-    if arguments.json:
-        *earlier, last = ({k: v for k, v in entry.items() if k != "histograms"} for entry in report["outputs"])
-        settings = {name: report[name] for name in ("variable", *SAMPLING)}
-        answer_json({**last, "earlier": earlier, **settings, "warnings": warnings})
-    else:
-        answer("\n\n".join(as_table(entry, request, report["variable"]) for entry in report["outputs"]))
+    found = simulate(problem, **{name: getattr(arguments, name) for name in _KEYWORDS})
+    tell(f"simulated {found.paths:,} paths of {found.steps} steps, with the seed {found.seed}", arguments.quiet)
+    warn(found.warnings)
+    answer_json(asdict(found)) if arguments.json else answer(str(found))
     return 0

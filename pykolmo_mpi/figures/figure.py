@@ -1,13 +1,13 @@
 """The figures that can be asked for."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, as_real
+from ..common.keywords import listed, read_number
+from ..errors import InputError
 from ..model.coefficient import Coefficient, Point
 from ..model.problem import Problem
 from ..results.law import check_levels
@@ -115,24 +115,3 @@ def _advice_on_x(name: str, asked: dict[str, Any]) -> str:
         f"--variable {name}: evaluate gives the figures of an x variable as expectations, so ask for {flags}; for its "
         f"quantiles and its density, solve the problem and run `stats --variable {name}`"
     )
-
-
-def listed(value: Any) -> list[Any]:
-    """A keyword's arguments: none, one, or several."""
-    value = value.tolist() if isinstance(value, np.ndarray) else value
-    return (
-        [] if value is None else list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    )
-
-
-def read_number(value: Any, where: str) -> float:
-    """Raises InputError unless the value is one real number."""
-    try:
-        number = float(as_real(value, where))
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        number = math.nan
-    if math.isnan(number):
-        raise InputError(f"{where} must be a number, not {value!r}")
-    return number

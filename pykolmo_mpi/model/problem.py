@@ -299,6 +299,13 @@ class Problem:
         return plain(self.document)
 
 
+def afresh(problem: Problem) -> Problem:
+    """A copy that remembers nothing from an earlier run, for a callable may have changed since."""
+    problem = copy.copy(problem)
+    vars(problem).pop("support", None)
+    return problem
+
+
 def _in_start_states(initial: Coefficient, stated: Any, x: Sequence[Diffusive], scope: Scope) -> Coefficient:
     """A discrete variable that the start density does not name begins in its own `start`."""
     unnamed = [variable for variable in x if variable.states and variable.name not in initial.variables]

@@ -53,7 +53,8 @@ def labelled(output: dict[str, Any], request: Request) -> Iterator[tuple[str, Fi
     yield from ((name, output[name]) for name in ("mass", "mean", "std"))
     yield from zip((f"quantile {level:g}" for level in request.quantiles), output["quantiles"], strict=True)
     yield from zip((f"cdf {y:g}" for y in request.cdf), output["cdf"], strict=True)
-    yield from zip((f"E[{payoff}]" for payoff in request.expectations), output["expectations"], strict=True)
+    payoffs = (getattr(payoff, "__name__", payoff) for payoff in request.expectations)
+    yield from zip((f"E[{payoff}]" for payoff in payoffs), output["expectations"], strict=True)
 
 
 def flagged(outputs: list[dict[str, Any]], request: Request, flag: str) -> str:

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..common.progress import Progress
 from ..errors import InputError, explaining_os_error
-from ..model.problem import Problem
+from ..model.problem import Problem, afresh
+from ..model.reader import PathLike
 from ..model.support import Support
 from ..parallel.team import Team
 from .blind_spots import blind_spots
@@ -26,13 +27,14 @@ _PILOT = 2_000
 _TRIAL, _TRIAL_TIMES = 500, 16  # paths, and looks at them, that show where to search for layers
 
 
-def simulate(problem: Problem, request: Request, team: Team, quiet: bool = True) -> dict[str, Any]:
+def run_simulation(problem: Problem, request: Request, team: Team, quiet: bool = True) -> dict[str, Any]:
     """Simulate `problem`, and return the report on every rank, as plain data. docs/monte-carlo.md describes it.
 
     All ranks of `team` must call it, and their number changes no digit. Unless `quiet`, progress goes to stderr.
     Raises InputError for a request that does not fit the problem, and SolverError if the paths overflow or die
     out.
     """
+    problem = afresh(problem)
     with team.together():
         variable = problem.y_name(request.variable)
         schedule = StepSchedule(problem, request.steps, request.times)
@@ -97,8 +99,8 @@ def _warnings(outputs: list[dict[str, Any]], request: Request, schedule: StepSch
     return warnings
 
 
-def read_simulation(path: str) -> dict[str, Any]:
-    """Read a report of `simulate` from its JSON file. Raises InputError if it is missing, foreign or damaged."""
+def read_simulation(path: PathLike) -> dict[str, Any]:
+    """Read a report of `run_simulation` from its JSON file. Raises InputError if it is missing, foreign or damaged."""
     with explaining_os_error(f"cannot read {path}"), suppress(ValueError, KeyError, TypeError, AttributeError):
         if _is_whole(report := json.loads(Path(path).read_bytes())):
             return report

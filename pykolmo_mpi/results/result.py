@@ -1,7 +1,9 @@
 """A solution, and the statistics that it gives."""
 
 import os
-from collections.abc import Callable, Collection, Mapping
+import warnings
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -12,6 +14,8 @@ from ..discretization.quadrature import Integrand
 from ..errors import InputError, as_real, unknown
 from ..model.coefficient import Scope
 from ..model.problem import Problem
+from ..parallel.launch import open_team
+from ..parallel.team import Team
 from ..storage import layout
 from ..storage.record import Record
 from ..storage.stored_array import StoredArray
@@ -346,6 +350,67 @@ class Result:
             arrays["density"] = (list(self.coords), self.density)
         return xarray.Dataset(arrays, self.coords, {"title": self.summary["title"]})
 
+    def plot(
+        self,
+        kind: str = "overview",
+        *,
+        variable: str | Sequence[str] | None = None,
+        time: float | Sequence[float] | None = None,
+        slice: Given = None,
+        log: bool = False,
+        simulation: Any = None,
+        simulate: bool = False,
+        paths: int | None = None,
+        steps: int | None = None,
+        seed: int | None = None,
+        output: os.PathLike[str] | str | None = None,
+        overwrite: bool = False,
+        comm: Any = None,
+        quiet: bool = True,
+        **others: Any,
+    ) -> Any:
+        """Draw the result, as `pykolmo plot` does. It needs no display. Doubts about a simulation are Python warnings.
+
+        Parameters
+        ----------
+        kind : str
+            "overview", "joint", "marginal" or "spectrum".
+        variable, time : optional
+            The variables and the output times to draw: one, or a list.
+        slice : mapping of str to float, optional
+            Values at which to cut variables, which are otherwise integrated out.
+        log : bool
+            Whether densities are drawn on a logarithmic scale.
+        simulation : optional
+            What `simulate` returned, or the path of its `output`. Its histograms are drawn over the marginals.
+        simulate, paths, steps, seed, quiet : optional
+            Whether to make such a simulation now, and the keywords of `simulate` for it.
+        output, overwrite : optional
+            A png, pdf, svg or jpg file to write, and whether it may replace one.
+        comm : optional
+            An mpi4py communicator, all of whose ranks make this call and share the simulation. Only its rank 0 draws,
+            and the others get None. By default this process works alone, so one rank may call it by itself.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Raises
+        ------
+        InputError
+            If the result cannot give that picture, a keyword or a path is wrong, or matplotlib is missing.
+        """
+        from .plots.plot import Keywords, plot
+
+        refuse_others(others, Result.plot)
+        overlay = simulation, simulate, paths, steps, seed
+        asked = Keywords(kind, variable, time, slice, log, *overlay, output, overwrite, quiet)
+        with nullcontext(Team()) if comm is None else open_team(comm) as team:
+            figure, doubts = plot(lambda: self._record, self._problem, asked, team)
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=2)
+        return figure
+
     def _payoff(self, payoff: Any, index: int, given: Mapping[str, float]) -> tuple[Field, Integrand]:
         """The density of the variables that the payoff uses, and the payoff as a function of them."""
         record = self._record
@@ -408,6 +473,11 @@ class Result:
         """Of the given x variables at their values, as a share of its peak."""
         density = Field(self._joint[index], self._record.axes, self._record.windows).reduced(given, {})
         return float(density.reduced((), given).values / density.values.max())
+
+
+def stated_problem(result: Result) -> dict[str, Any]:
+    """The keys of the problem that was solved, as plain data."""
+    return result._record.problem
 
 
 def open_result(path: os.PathLike[str] | str) -> Result:

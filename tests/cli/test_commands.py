@@ -96,7 +96,7 @@ def test_doctor_finds_the_full_stack():
 def test_a_launcher_of_another_mpi_is_named():
     foreign = {"SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": "0"}
     done = pykolmo("doctor", env=foreign)
-    assert done.returncode == 1 and "each is alone" in done.stdout
+    assert done.returncode == 2 and "each is alone" in done.stdout
     assert pykolmo("solve", "kolmogorov", env=foreign).returncode == 2 and not os.listdir()
 
 

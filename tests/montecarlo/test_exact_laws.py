@@ -8,12 +8,12 @@ from support import one_variable
 
 import pykolmo_mpi as pk
 from pykolmo_mpi.montecarlo.request import Request
-from pykolmo_mpi.montecarlo.run import simulate
+from pykolmo_mpi.montecarlo.run import run_simulation
 from pykolmo_mpi.parallel.team import Team
 
 
 def run(problem, paths=20_000, steps=32, seed=1, **asked):
-    report = simulate(problem, Request(paths, steps, seed, **asked), Team())
+    report = run_simulation(problem, Request(paths, steps, seed, **asked), Team())
     return {**report, **report["outputs"][-1]}
 
 

@@ -8,7 +8,7 @@ from support import one_variable
 
 import pykolmo_mpi as pk
 from pykolmo_mpi.montecarlo.request import Request
-from pykolmo_mpi.montecarlo.run import simulate
+from pykolmo_mpi.montecarlo.run import run_simulation
 from pykolmo_mpi.montecarlo.schedule import StepSchedule
 from pykolmo_mpi.parallel.team import Team
 
@@ -20,14 +20,14 @@ HIT = math.erfc(1 / math.sqrt(2))  # the chance that Brownian motion from 1 reac
 def assert_right(problem, exact, within, paths=20_000, steps=64):
     """`exact` has the right value of "mean", "std", "mass" or a payoff."""
     payoffs = [name for name in exact if name not in ("mean", "std", "mass")]
-    (output,) = simulate(problem, Request(paths, steps, 1, expectations=payoffs), Team())["outputs"]
+    (output,) = run_simulation(problem, Request(paths, steps, 1, expectations=payoffs), Team())["outputs"]
     figures = output | dict(zip(payoffs, output["expectations"], strict=True))
     for name, value in exact.items():
         assert abs(figures[name]["value"] - value) <= 3 * figures[name]["error"] <= 3 * within, (name, figures[name])
 
 
 def warnings(problem):
-    return " ".join(simulate(problem, Request(1000, 16, 1), Team())["warnings"])
+    return " ".join(run_simulation(problem, Request(1000, 16, 1), Team())["warnings"])
 
 
 def test_brownian_motion_stopped_at_zero():

@@ -10,7 +10,7 @@ from support import errors_in, one_variable, pykolmo
 
 import pykolmo_mpi as pk
 from pykolmo_mpi.montecarlo.request import Request
-from pykolmo_mpi.montecarlo.run import read_simulation, simulate
+from pykolmo_mpi.montecarlo.run import read_simulation, run_simulation
 from pykolmo_mpi.parallel.team import Team
 
 SIGN = {"states": [-1, 1], "start": 1}
@@ -19,7 +19,7 @@ FIXINGS = {"every": "1/12", "add": {"A": "S/12"}}
 
 
 def run(problem, paths=20_000, steps=16, seed=1, **asked):
-    report = simulate(problem, Request(paths, steps, seed, **asked), Team())
+    report = run_simulation(problem, Request(paths, steps, seed, **asked), Team())
     return {**report, **report["outputs"][-1]}
 
 

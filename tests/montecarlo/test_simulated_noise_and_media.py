@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 import pykolmo_mpi as pk
 from pykolmo_mpi.montecarlo.request import Request
-from pykolmo_mpi.montecarlo.run import simulate
+from pykolmo_mpi.montecarlo.run import run_simulation
 from pykolmo_mpi.montecarlo.schedule import StepSchedule
 from pykolmo_mpi.montecarlo.walk import walk
 from pykolmo_mpi.parallel.team import Team
@@ -28,7 +28,7 @@ def problem_of(x, y=None, T=1, **keys):
 
 def assert_right(problem, exact, within, paths=10_000, steps=16):
     """`exact` has the right values of some payoffs. One that is the same on every path may be off by rounding."""
-    (output,) = simulate(problem, Request(paths, steps, 1, expectations=list(exact)), Team())["outputs"]
+    (output,) = run_simulation(problem, Request(paths, steps, 1, expectations=list(exact)), Team())["outputs"]
     for (payoff, value), figure in zip(exact.items(), output["expectations"], strict=True):
         assert abs(figure["value"] - value) <= 3.5 * figure["error"] + 1e-9, (payoff, figure)
         assert figure["error"] <= within, (payoff, figure)
@@ -156,6 +156,6 @@ def test_y_knows_the_local_time_at_a_jump():
     ],
 )
 def test_what_the_steps_cannot_do_draws_a_warning(x, y, warning):
-    report = simulate(problem_of({**BOX, **x}, {"y": {"rate": "x", **y}}, T=0.1), Request(1000, 16, 1), Team())
+    report = run_simulation(problem_of({**BOX, **x}, {"y": {"rate": "x", **y}}, T=0.1), Request(1000, 16, 1), Team())
     found = [text for text in report["warnings"] if "larger than the standard error" not in text]
     assert warning in " ".join(found) if warning else not found

@@ -1,9 +1,11 @@
 """What a picture is to show, checked against what the result holds."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from ...common.keywords import listed, read_named, read_numbers
 from ...errors import InputError, unknown
 from ...storage.record import Record
 from .section import Section
@@ -16,23 +18,28 @@ _MOST_CURVES = 8  # when the times are not named
 class Choice:
     """The kind of picture, and the variables, times and slices that it shows, with the defaults filled in.
 
-    The arguments are the flags of `pykolmo plot`. Raises InputError if the result cannot give that picture.
+    The arguments are the keywords of `Result.plot`. Raises InputError if the result cannot give that picture.
     """
 
     def __init__(
         self,
         record: Record,
         kind: str = "overview",
-        variables: Sequence[str] = (),
-        times: Sequence[float] = (),
-        slices: Sequence[tuple[str, float]] = (),
+        variables: Any = None,
+        times: Any = None,
+        slices: Any = None,
         log: bool = False,
     ) -> None:
+        variables, times, slices = (
+            list(map(str, listed(variables))),
+            read_numbers(times, "--time"),
+            read_named(slices, "slice"),
+        )
         if kind not in KINDS:
             raise unknown("kind", kind, KINDS, "--kind")
         if kind == "spectrum" and (variables or slices):
             raise InputError("--kind spectrum takes no --variable and no --slice")
-        named = [*variables, *(name for name, _ in slices)]
+        named = [*variables, *slices]
         for name in named:
             if named.count(name) > 1:
                 raise InputError(f"{name} is named twice by --variable and --slice; a variable is drawn or cut, once")
@@ -42,7 +49,7 @@ class Choice:
             record.summary["diagnostics"].get("last_mode", 0), _USUAL_ERROR
         )
         self.floor = float(np.clip(error, *_FLOORS)) if log else None  # as a share of the peak
-        self.section = Section(record, dict(slices), self.floor)
+        self.section = Section(record, slices, self.floor)
         self.indices = _indices(record, times)
         if kind == "joint":
             self.indices = self.indices if times else self.indices[-1:]
@@ -50,7 +57,7 @@ class Choice:
         for name in variables:
             if kind == "joint" or name not in self.section.dependent:
                 self.section.check(name, "--variable")
-        self.variables = [] if kind == "spectrum" else list(variables) or self._default_variables()
+        self.variables = [] if kind == "spectrum" else variables or self._default_variables()
         if kind == "joint" and len(self.variables) != 2:
             raise InputError(f"--kind joint needs two variables, but {self._why_no_pair(variables)}")
 

@@ -15,13 +15,13 @@ _ALONE = (7.0, 4.4)
 _WITH_MARGINS = (7.4, 5.6)
 
 
-def draw_result(choice: Choice, output: Output, overlay: Overlay | None = None) -> None:
-    """Draw the picture that `choice` describes, with any simulated histograms, and save it to `output`."""
+def draw_result(choice: Choice, output: Output | None, overlay: Overlay | None = None) -> Any:
+    """Return the figure that `choice` describes, with any simulated histograms, and save it to any `output`."""
     if choice.kind == "joint":
         with canvas(output, _WITH_MARGINS) as figure:
             _joint_with_margins(figure, choice, overlay)
             _entitle(figure, choice, f"t = {choice.times[-1]:g}", _integrated(choice, choice.variables))
-        return
+        return figure
     pairs, spectrum = choice.pairs if choice.kind == "overview" else [], choice.kind != "marginal"
     count = len(pairs) + spectrum + len(choice.variables)
     rows = 1 if count <= 3 else 2
@@ -40,6 +40,7 @@ def draw_result(choice: Choice, output: Output, overlay: Overlay | None = None) 
         for axes in figure.axes:
             axes.title.set_fontsize("medium")
         _entitle(figure, choice)
+    return figure
 
 
 def _joint_with_margins(figure: Any, choice: Choice, overlay: Overlay | None) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 from matplotlib import rc_context
-from support import one_variable, pykolmo
+from support import PYKOLMO, launch, one_variable, pykolmo
 
 import pykolmo_mpi as pk
 from pykolmo_mpi.cli.main import main
@@ -72,11 +72,21 @@ def test_ringing_is_marked_and_its_warning_repeated_once_under_mpi():
     assert Path("r.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_only_the_first_rank_needs_to_see_the_result(asian):
+    Path("seen").mkdir()
+    Path("seen/r.h5").symlink_to(asian)
+    plot = "plot r.h5 --kind marginal --simulate --paths 2e4 --steps 4 -o f.svg"
+    script = f'[ "${{OMPI_COMM_WORLD_RANK:-$PMI_RANK}}" = 0 ] && cd seen; "$0" stats r.h5 && exec "$0" {plot}'
+    done = launch(["sh", "-c", script, PYKOLMO], ranks=2)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("mean") == 1 and Path("seen/f.svg").exists()
+
+
 def test_a_result_with_no_joint_density_draws_what_there_is(asian):
     record = replace(layout.read(asian), density=None)
     draw_result(Choice(record), Output("f.svg", False))
     assert {"Density of A", "Decay of the spectrum"} <= set(words()) and "S" not in words()
-    for asked in ({"kind": "joint"}, {"variables": ["S"]}, {"slices": [("S", 2)]}):
+    for asked in ({"kind": "joint"}, {"variables": ["S"]}, {"slices": {"S": 2}}):
         with pytest.raises(pk.InputError, match="without --marginal-only"):
             Choice(record, **asked)
 
@@ -104,6 +114,7 @@ def test_a_study_is_drawn_from_its_report(capsys):
         (["--slice", "S=2", "--kind", "joint"], "leaves only A"),
         (["--slice", "S=2", "--slice", "A=2"], "nothing to draw"),
         (["--slice", "S=2", "--simulate"], "cannot be drawn with --slice"),
+        (["--slice", "S=2", "--slice", "S=3"], "named twice"),
         (["--paths", "5000"], "needs --simulate"),
         (["--simulation", "kept.png"], "not a file from 'pykolmo simulate -o'"),
         (["-o", "f.bmp"], "unknown picture format"),
