@@ -6,7 +6,7 @@ import shlex
 import sys
 from typing import Any
 
-from ..options.options import flag
+from ..options.flags import as_flags as as_flags
 from ..parallel.launch import launch
 
 
@@ -60,20 +60,3 @@ def warn(warnings: list[str]) -> None:
 def evaluate_command(summary: dict[str, Any], flags: list[str]) -> str:
     """The command that computes figures of a result's problem. An old result does not say which file that was."""
     return shlex.join(["pykolmo", "evaluate", *(summary.get("source") or ["PROBLEM"]), *flags])
-
-
-def as_flags(settings: dict[str, Any]) -> str:
-    """Return recorded settings as the flags that would repeat them, quoted for a shell."""
-
-    def text(value: Any, separators: str = ",:") -> str:
-        if isinstance(value, list):
-            value = [*value[:3], "...", value[-1]] if len(value) > 64 else value  # as the breaks of a long table
-            return separators[0].join(text(entry, separators[1:]) for entry in value)
-        return str(value).removesuffix(".0")
-
-    flags = [
-        [flag(name)] if value is True else [flag(name), text(value, ":" if name == "grading" else ",:")]
-        for name, value in settings.items()
-        if value
-    ]
-    return shlex.join(sum(flags, []))

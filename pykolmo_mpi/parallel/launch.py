@@ -139,7 +139,7 @@ def _post_sentinel(started: Launch) -> "Sentinel | None":
         f"not run pykolmo. If they are only slow, set {_START_VARIABLE} higher"
     )
     aborted = f"MPI did not start, which it can do only once in each srun. {_advice(started)}"
-    with suppress(OSError):
+    with suppress(OSError, ValueError):  # an embedded Python may have no program to start
         return Sentinel(int(seconds), message(SolverError(late)), "" if started.rank else message(SolverError(aborted)))
     return None
 

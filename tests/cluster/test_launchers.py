@@ -1,7 +1,6 @@
 """The ways in which users start pykolmo under SLURM, rightly and wrongly. None may hang."""
 
 import json
-import os
 import shlex
 import sys
 from pathlib import Path
@@ -47,18 +46,22 @@ def test_only_what_srun_starts_on_every_task_is_parallel(slurm):
         "import pykolmo_mpi as pk\n"
         "print(pk.solve('kolmogorov', nx=20, np=4, engine='scipy', output='python.h5').summary['ranks'])"
     )
-    Path("wrapper").write_text(f"{SOLVE} -o wrapped.h5 >>wrapped\ntrue\n")
+    Path("wrapper").write_text(
+        f"{ON_PETSC} -o wrapped.h5 --petsc-options '-options_file /tmp/options' >wrapped.$SLURM_PROCID\ntrue\n"
+    )
     keys = [
         f"sbatch -n1 -o /dev/null --wrap '{ON_PETSC} -o batch.h5 >batch'",
         f"{ON_PETSC} -o typed.h5 >typed",
         f"H5PY_ALWAYS_USE_MPI=1 {sys.executable} program.py >python",
-        "srun -n2 --overlap --mpi=pmix --pty bash wrapper; exit",
+        "echo -ksp_type bcgs -ksp_view ascii:ksp.txt >/tmp/options",  # on the first node alone
+        "srun -N2 --overlap --mpi=pmix --pty bash wrapper; exit",
     ]
     Path("keys").write_text("\n".join(keys) + "\n")
-    shown = slurm.run(sys.executable, "-c", TYPIST, "srun", "-n2", "--mpi=pmix", "--pty", "bash", "--norc")
+    shown = slurm.run(sys.executable, "-c", TYPIST, "srun", "-N2", "--mpi=pmix", "--pty", "bash", "--norc")
     slurm.finish()
     assert Path("python").read_text() == "1\n", shown
-    assert ranks_of("typed", "batch", "wrapped") == [1, 1, 2], shown
+    assert ranks_of("typed", "batch", "wrapped.0") == [1, 1, 2], shown
+    assert "type: bcgs" in Path("ksp.txt").read_text()
 
 
 def test_an_allocation_or_a_single_task_is_serial(slurm):
@@ -93,6 +96,6 @@ main()
     Path("unstarted").write_text(f"((SLURM_PROCID)) && export PYTHONPATH=broken\nPYKOLMO_START_SECONDS=2 exec {SOLVE}")
     killed = f"--mpi=pmix {sys.executable} killed.py solve {shlex.join(TINY)}"
     ended = side_by_side(slurm, killed=killed, unstarted="--mpi=pmix bash unstarted")
-    assert all(status for status, _ in ended.values()) and not os.path.exists("kolmogorov.h5")
+    assert all(status for status, _ in ended.values()) and not Path("kolmogorov.h5").exists()
     assert "on rank 1 (node2): ImportError: libgfortran" in "".join(ended["unstarted"][1])
     assert "rank 0 has waited 2 s" in "".join(ended["unstarted"][1])

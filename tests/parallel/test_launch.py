@@ -42,7 +42,7 @@ def test_the_innermost_launcher_is_found(monkeypatch, variables, name, size, ran
 
 @needs_mpich
 def test_a_launcher_that_sets_only_pmi_id_and_pmi_port_gives_one_solve():
-    done = launch([OTHER_MPIEXEC, "-pmi-port", "-n", 2, *WITH_MPICH, PYKOLMO, "solve", *TINY, "--single-writer"])
+    done = launch([OTHER_MPIEXEC, "-pmi-port", "-n", 2, *WITH_MPICH, PYKOLMO, "solve", *TINY])
     assert done.returncode == 0 and json.loads(done.stdout)["ranks"] == 2, done.stderr
 
 

@@ -15,7 +15,7 @@ from .costs import choices, may_iterate
 from .failure import check_residual, translated
 from .library import import_petsc4py, load_petsc
 from .matrix import is_complex
-from .options import PetscOptions
+from .options import PetscOptions, read_options
 from .solver import Setting, Solver, Structure, shape_of
 from .stack import StackedLu
 
@@ -30,8 +30,10 @@ class PetscEngine(SparseEngine):
 
     def __init__(self, team: Team | None = None, group: Team | None = None, options: str = "") -> None:
         super().__init__(team, group)
+        team = team or Team()
+        chosen = read_options(options, team)
         try:
-            petsc = load_petsc(options, team or Team())
+            petsc = load_petsc(chosen, team)
         except ImportError as error:
             raise InputError(_MISSING.format(error)) from None
         version = ".".join(map(str, petsc.Sys.getVersion()))
@@ -39,7 +41,7 @@ class PetscEngine(SparseEngine):
         self.description += ", 64-bit indices" * (np.dtype(petsc.IntType).itemsize == 8)
         if np.dtype(petsc.RealType) != np.float64:
             raise InputError(f"this PETSc works in {np.dtype(petsc.RealType)}, not double; use --engine scipy")
-        self._petsc, self._options = petsc, PetscOptions(petsc, options)
+        self._petsc, self._options = petsc, PetscOptions(petsc, chosen)
         self.stacks = self.group.size == 1 and not self._options.given
         self._stack: StackedLu | None = None
         self._solvers: list[Solver] = []

@@ -9,7 +9,7 @@ from typing import Any
 from ....errors import InputError
 from ....parallel.launch import starting_mpi
 from ....parallel.team import Team
-from .options import for_library, inherit, read_options
+from .options import Values, for_library, inherit
 
 
 def import_petsc4py() -> Any:
@@ -23,12 +23,12 @@ def import_petsc4py() -> Any:
     return importlib.import_module("petsc4py")
 
 
-def load_petsc(options: str, team: Team) -> Any:
+def load_petsc(options: Values, team: Team) -> Any:
     """The module petsc4py.PETSc. PETSc never sees the program's own flags."""
     petsc4py = import_petsc4py()
     if "petsc4py.PETSc" not in sys.modules:
         # PETSc's own signal handler would answer a scheduler's SIGTERM with a crash report.
-        words = ["pykolmo", "-no_signal_handler", *for_library(read_options(options, team))]
+        words = ["pykolmo", "-no_signal_handler", *for_library(options)]
         try:
             with starting_mpi():
                 petsc4py.init(words, comm=team.library_communicator())

@@ -73,8 +73,8 @@ def inherit(found: Values) -> None:
 
 
 class PetscOptions:
-    def __init__(self, petsc: Any, text: str, team: Team | None = None) -> None:
-        self._petsc, options = petsc, read_options(text, team or Team())
+    def __init__(self, petsc: Any, options: Values) -> None:
+        self._petsc = petsc
         self._asked = {name: value for name, value in options.items() if not _FOR_LIBRARY.match(name)}
         self.given = _inherited | self._asked
         self._database = petsc.Options(PREFIX)
