@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from .adaptivity.quantities import Density, gather_evidence
+from .common.keywords import read_path
 from .errors import InputError
 from .model.problem import Problem
 from .model.reader import PathLike
@@ -61,7 +62,8 @@ def solve(
         raise InputError("--walltime needs --checkpoint DIR, or the work would be lost when the time is up")
     with listening(checkpoint is not None), open_team(comm) as team:
         problem, options, _, _ = request = read_request(problem, settings, team)
-        target = None if output is None else _open_output(team, output, overwrite, checkpoint)
+        checkpoint = None if checkpoint is None else read_path(checkpoint, "checkpoint")
+        target = None if output is None else _open_output(team, read_path(output, "output"), overwrite, checkpoint)
         saved = None if checkpoint is None else open_checkpoint(team, checkpoint, request.identity())
 
         plan = make_plan(problem, options, team)
@@ -75,9 +77,9 @@ def solve(
             summary = partial(summarise, context, solution, estimate, mpi_io)
             if target is None:
                 density = writer.collect(team, record, blocks) if plan.joint else None
-                return Result(replace(record, density=density, summary=summary()))
+                return Result(replace(record, density=density, summary=summary()), problem)
             team.on_root(lambda: target.check_room(8 * math.prod(record.shape) * plan.joint))
-            return Result(writer.write(team, target, record, blocks, mpi_io, summary))
+            return Result(writer.write(team, target, record, blocks, mpi_io, summary), problem)
 
 
 def _open_output(team: Team, path: PathLike, overwrite: bool, checkpoint: PathLike | None) -> Output:

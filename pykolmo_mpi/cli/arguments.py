@@ -53,7 +53,8 @@ class Parser(argparse.ArgumentParser):
             return self.parse_args(words)
         if words[0] not in self.commands:
             raise unknown("command", words[0], self.commands)
-        return self.parse_args([words[0], *self.commands[words[0]].joined(words[1:])])
+        command = self.commands[words[0]]
+        return command.parse_args(command.joined(words[1:]))
 
     def joined(self, words: list[str]) -> list[str]:
         """Binds each flag to its value, which may then begin with a minus: -1e-3, -Y, -ksp_view."""
@@ -74,7 +75,7 @@ def number(text: str) -> float:
     except ValueError:
         value = math.nan
     if math.isnan(value):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number" + " (repeat the flag for several)" * ("," in text))
     return value
 
 

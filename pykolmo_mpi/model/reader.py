@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..common.keywords import read_path
 from ..common.records import plain
 from ..errors import InputError, explaining_os_error, unknown
 from ..parallel.team import Team
@@ -47,7 +48,7 @@ def load(source: PathLike, /, **changes: Any) -> Problem:
     --------
     >>> problem = load("asian", sigma=0.3, **{"x.S.start": 2.1})
     """
-    data = read_bytes(source)
+    data = read_bytes(read_path(source, "the problem"))
     guessed = None
     try:
         text, guessed = decode(data)
@@ -138,6 +139,8 @@ def read_bytes(source: PathLike) -> bytes:
         if not path.is_file() and str(source) in examples.names():
             return examples.text(str(source)).encode()
         if not path.exists() and not path.suffix and len(path.parts) == 1:
+            if os.path.isfile(f"{source}.toml"):
+                raise InputError(f"there is no file {source}; did you mean '{source}.toml'?")
             raise unknown("file or built-in problem", source, examples.names())
         with open(path, "rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)

@@ -5,6 +5,7 @@ import time as clock
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ..common.keywords import read_named, read_path
 from ..discretization.state_axis import check_state
 from ..errors import InputError, unknown
 from ..figures.derivatives import Constant
@@ -18,6 +19,7 @@ from ..parallel.deadline import Deadline, listening
 from ..parallel.launch import open_team
 from ..parallel.team import Team
 from ..results.requests import REQUESTS
+from .briefing import uneven_groups
 from .context import Request, RunOptions, read_request
 from .evaluator import Evaluator
 from .resume import open_checkpoint
@@ -91,13 +93,13 @@ def evaluate(
             problem, team, expect=expect, derivative=derivative, **asked, **where, **settings
         )
         identity = {"problem": stated.identity(), "settings": {"command": "evaluate"}}
-        saved = None if checkpoint is None else open_checkpoint(team, checkpoint, identity)
+        saved = None if checkpoint is None else open_checkpoint(team, read_path(checkpoint, "checkpoint"), identity)
         run = Evaluator(request, RunOptions(quiet, None, saved, deadline))
         estimates = run.estimate(request.problem, question, figures, constants)
         seconds = team.broadcast(clock.perf_counter() - request.began)
     summary = {"title": stated.title, "equation": stated.describe(), "ranks": team.size, "seconds": seconds}
     summary |= {"tolerance": question.tolerance, "contours": run.accounts}
-    warnings = list(dict.fromkeys(run.warnings))
+    warnings = [*dict.fromkeys(run.warnings), *uneven_groups(request.options, team.size)]
     return report(figures, [c.name for c in constants], estimates, question, summary, warnings)
 
 
@@ -142,10 +144,10 @@ def _read_time(problem: Problem, time: Any) -> float | None:
 
 def _read_given(problem: Problem, given: Mapping[str, Any] | None) -> dict[str, float]:
     variables, values = {x.name: x for x in problem.x}, {}
-    for name, value in (given or {}).items():
+    for name, value in read_named(given, "given").items():
         if name not in variables:
             raise unknown("x variable", name, variables, "--given")
-        x, values[name] = variables[name], read_number(value, f"the given value of {name}")
+        x, values[name] = variables[name], value
         values[name] = check_state(name, x.states, values[name], "--given") if x.states else values[name]
         if not x.range[0] <= values[name] <= x.range[1] or abs(values[name]) == math.inf:
             raise InputError(f"--given {name}={values[name]:g} lies outside [{x.range[0]:g}, {x.range[1]:g}]")

@@ -41,12 +41,11 @@ class Checkpoint:
         self.path, self.key = Path(path), fingerprint(request)
         with explaining_os_error(f"cannot use the checkpoint {path}"):
             self.path.mkdir(parents=True, exist_ok=True)
-            stored = _retrying(self._stored_manifest)
-            if stored.get("format_version", 0) > FORMAT_VERSION:
+            if _retrying(self._stored_version) > FORMAT_VERSION:
                 raise InputError(f"the checkpoint {path} has a newer format than this pykolmo reads; upgrade it")
-            # The folders' names tell whose they are, even if the manifest is damaged.
-            owners = {match[1] for entry in os.listdir(self.path) if (match := _RUN_FOLDER.fullmatch(entry))}
-            if (owners | {stored.get("key", self.key)}) != {self.key}:
+            # The folders' names tell whose work they hold. Without any work, the checkpoint is nobody's.
+            runs = filter(None, map(_RUN_FOLDER.fullmatch, os.listdir(self.path)))
+            if any(run[1] != self.key and Pieces(self.path / run[0]).names("*") for run in runs):
                 raise InputError(
                     f"the checkpoint {path} belongs to another problem, or other settings, and is left as it is. "
                     f"Choose another folder; {self.path / _MANIFEST} says what this one holds"
@@ -58,12 +57,11 @@ class Checkpoint:
             spare.write_text(json.dumps({"format_version": FORMAT_VERSION, "key": self.key, **request}, indent=1))
             spare.replace(self.path / _MANIFEST)
 
-    def _stored_manifest(self) -> dict[str, Any]:
+    def _stored_version(self) -> int:
         try:
-            stored = json.loads((self.path / _MANIFEST).read_text())
-            return {"key": str(stored["key"]), "format_version": int(stored["format_version"])}
+            return int(json.loads((self.path / _MANIFEST).read_text())["format_version"])
         except (FileNotFoundError, ValueError, KeyError, TypeError):
-            return {}
+            return 0
 
     def pieces(self, run: Mapping[str, Any]) -> "Pieces":
         """The folder of one grid and scheme, which `run` describes. A run with --tol has several."""

@@ -88,6 +88,8 @@ def read(path: os.PathLike[str] | str) -> Record:
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):  # EINVAL: a seek to a bad address
             raise InputError(f"cannot read {path}: {error.strerror}") from None
+        if "signature not found" in str(error):
+            raise InputError(f"{path} is not a pykolmo result; 'pykolmo solve' makes one from a problem file") from None
         raise InputError(f"{path} is not a pykolmo result, or is truncated or damaged: {error}") from None
 
 

@@ -1,8 +1,10 @@
 """Whether a result can be written through MPI-IO, found out before it is computed."""
 
+import ctypes
 import fcntl
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +43,12 @@ def can_write(team: Team, output: Output) -> bool:
 
 
 def _fatal_obstacle(path: Path) -> str | None:
-    """A name that must not even be tried, for the MPI library may end the process over it."""
+    """Why MPI-IO must not even be tried at `path`: the MPI library might end the process, and not report an error."""
+    started = ctypes.c_int(1)
+    with suppress(AttributeError, OSError):  # its MPI is linked statically
+        ctypes.CDLL(load_h5py().h5p.__file__).MPI_Initialized(ctypes.byref(started))
+    if not started:
+        return "h5py is built with another MPI library than mpi4py"
     if len(os.fsencode(path)) > _LONGEST_PATH:
         return "its path is too long for MPI-IO"
     if ":" in str(path):

@@ -7,7 +7,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError, SolverError, explaining_os_error
@@ -63,9 +63,9 @@ class Output:
 
     def check_room(self, size: float, scratch: float = 0) -> None:
         """Raise InputError unless a file of `size` bytes is allowed, and fits on the disk with `scratch` bytes more."""
-        free = shutil.disk_usage(self.path.parent).free
+        total, _, free = shutil.disk_usage(self.path.parent)
         need = f"cannot write {self.shown}: it needs {(size + scratch) / 1e6:,.1f} MB"
-        if size + scratch > free:
+        if total and size + scratch > free:  # some file systems state no size
             raise InputError(f"{need}, and there is no space for that: the disk has {free / 1e6:,.1f} MB free")
         try:
             with explaining_os_error(need), open(self.partial, "wb") as file:
@@ -106,7 +106,11 @@ class Output:
 
     def failure(self, error: OSError) -> SolverError:
         """Return the error to raise when writing has failed with `error`."""
-        return SolverError(f"cannot write {self.shown}: {os.strerror(error.errno) if error.errno else error}")
+        code = error.errno
+        with suppress(OSError):  # HDF5 does not pass on the cause of a failure in MPI-IO
+            total, _, free = shutil.disk_usage(self.path.parent)
+            code = code or (errno.ENOSPC if total and not free else None)
+        return SolverError(f"cannot write {self.shown}: {os.strerror(code) if code else error}")
 
     def publish(self) -> None:
         """Flush the hidden file to disk, and give it its name.

@@ -4,6 +4,7 @@ import math
 import os
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -58,7 +59,9 @@ def write(
             if offset is not None:
                 density = StoredArray.holding(os.open(output.partial, os.O_RDONLY), offset, record.shape, "<f8")
             if density and not _is_intact(density, record, checksums):
-                raise SolverError(f"cannot write {output.shown}: MPI-IO has lost data. Is there no space on the disk?")
+                raise SolverError(
+                    f"cannot write {output.shown}: MPI-IO has lost data; free some space, or pass --single-writer"
+                )
         with team.together(output.discard):
             summary = summarise()
         team.on_root(lambda: layout.add_summary(output.partial, summary))
@@ -81,13 +84,22 @@ def _write_blocks(
             file = open_together(team, output.partial)
         elif team.rank == 0:
             file = open_file(output.partial, "r+")
-        dataset = file.get("density") if file else None
-        for own in blocks:
-            for block in [own] if mpi_io else team.funnel(own):
-                _store(dataset, block, record.shape[1 : 1 + len(record.axes)])
-            if to_check:
-                checksums.append((own[0], own[1], zlib.crc32(own[2].tobytes())))
-    # Closing is collective under MPI-IO, so it must not be tried while a rank is failing.
+    try:
+        with team.together(output.discard):
+            for own in blocks:
+                for block in [own] if mpi_io else team.funnel(own):
+                    try:
+                        _store(file, block, record.shape[1 : 1 + len(record.axes)])
+                    except OSError as error:
+                        raise output.failure(error) from None
+                if to_check:
+                    checksums.append((own[0], own[1], zlib.crc32(own[2].tobytes())))
+    except BaseException:
+        # Closing is collective under MPI-IO. By now all ranks know of the failure, and are here.
+        with suppress(Exception):
+            if file:
+                file.close()
+        raise
     with team.together(output.discard):
         if file:
             file.close()
@@ -104,8 +116,8 @@ def _is_intact(density: StoredArray, record: Record, checksums: list[_Checksum])
         return False
 
 
-def _store(dataset: Any, block: Block, x_shape: tuple[int, ...]) -> None:
-    time, nodes, values = block
+def _store(file: Any, block: Block, x_shape: tuple[int, ...]) -> None:
+    (time, nodes, values), dataset = block, file["density"]
     for first, box in _boxes(nodes.start, nodes.stop, x_shape):
         extent = [side.stop - side.start for side in box]
         begin = first - nodes.start

@@ -69,6 +69,13 @@ def test_the_checkpoint_of_another_problem_is_refused_and_left_alone(problem, se
     assert contents() == before
 
 
+def test_a_run_that_saved_nothing_does_not_own_the_checkpoint():
+    with pytest.raises(pk.InputError, match="of memory"):
+        pk.solve("kolmogorov", checkpoint="saved", **{**SETTINGS, "np": 10**12})
+    pk.solve("kolmogorov", checkpoint="saved", **SETTINGS)
+    assert json.loads(Path("saved/checkpoint.json").read_text())["settings"]["np"] == [20]
+
+
 @pytest.mark.parametrize(
     ("number", "whom"), [(signal.SIGUSR1, 0), (signal.SIGTERM, -1)], ids=["the launcher", "one rank"]
 )
