@@ -132,6 +132,7 @@ class Iterations(Source):
     """The iterations of an integrator or an engine, if they stop before rounding does."""
 
     kind, options = "time", ("accuracy",)
+    cost_power = 0  # the cost grows only with the digits
 
     def measure(self, solution: Solution, runs: Runs) -> np.ndarray:
         noise = solution.plan.noise - INTEGRATORS[solution.plan.scheme].noise
@@ -143,14 +144,11 @@ class Iterations(Source):
         return noise * estimators.errors(joint, marginal, math.log(len(solution.lattice)), 1)
 
     def growth(self, norm: int, shrink: float) -> float:
-        self._shrink = shrink
-        return 1
+        return shrink
 
     def refined(self, solution: Solution, runs: Runs, norm: int, growth: float) -> Plan:
         """Far enough for the spectrum to grow further, for digits are cheap beside another run."""
-        return replace(
-            solution.plan, accuracy=float(f"{constants.NEGLIGIBLE * solution.plan.accuracy / self._shrink:.0e}")
-        )
+        return replace(solution.plan, accuracy=float(f"{constants.NEGLIGIBLE * solution.plan.accuracy / growth:.0e}"))
 
 
 class Range(Source):

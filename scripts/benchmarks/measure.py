@@ -29,14 +29,14 @@ def median_of(repeats, task):
 
 
 def launch(ranks, *command):
-    launcher = [SCRIPTS / "mpirun", "-n", str(ranks)]
+    launcher = [SCRIPTS / "mpirun", "-n", str(ranks)] if ranks else []
     # os.environ, not the process's own: MPI, once started here, leaves variables that confuse mpirun.
     return subprocess.run([*launcher, *command], env=os.environ, capture_output=True, text=True, check=True).stdout
 
 
-def solve_on(ranks, *arguments):
-    """The summary of a run under mpirun."""
-    flags = ["-o", "benchmark.h5", "--overwrite", "--json"]
+def solve_on(ranks, *arguments, output="benchmark.h5"):
+    """The summary of a run under mpirun; or with no launcher, if `ranks` is None."""
+    flags = ["-o", output, "--overwrite", "--json"]
     return json.loads(launch(ranks, sys.executable, "-m", "pykolmo_mpi", "solve", *arguments, *flags))
 
 
