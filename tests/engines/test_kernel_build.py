@@ -20,7 +20,7 @@ SOLVE = ["solve", "kolmogorov", *SMALL, "--nt=20", "--json"]
 
 @pytest.fixture(autouse=True)
 def sources(in_scratch_folder):
-    shutil.copytree(ROOT / "pykolmo_mpi", "pykolmo_mpi", ignore=shutil.ignore_patterns("*.so", "__pycache__"))
+    shutil.copytree(ROOT / "pykolmo_mpi", "pykolmo_mpi", ignore=shutil.ignore_patterns("*.so"))
     for name in ("setup.py", "setup.cfg", "README.md"):
         shutil.copy(ROOT / name, name)
 
@@ -34,9 +34,9 @@ def density_is_right():
     return np.allclose(pk.open_result("kolmogorov.h5").density, right, rtol=0, atol=1e-12)
 
 
-@pytest.mark.parametrize("flags", ["-ffast-math", "-Ofast"])
-def test_the_build_undoes_fast_math(flags):
-    assert launch([sys.executable, "setup.py", "build_ext", "--inplace"], env={"CFLAGS": flags}).returncode == 0
+def test_the_build_undoes_fast_math():
+    flags = {"CFLAGS": "-ffast-math -Ofast"}  # either would spoil the kernel, if it were not undone
+    assert launch([sys.executable, "setup.py", "build_ext", "--inplace"], env=flags).returncode == 0
     assert json.loads(run(*SOLVE).stdout)["engine"] == "simd" and density_is_right()
 
 
