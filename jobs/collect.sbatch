@@ -2,7 +2,7 @@
 # Reports on a study, after solving any level that is missing. converge.sbatch submits it.
 # By hand: jobs/collect.sbatch [SBATCH_OPTIONS --] [PROBLEM FLAGS...]
 #SBATCH --job-name=pykolmo-collect
-#SBATCH --ntasks=2
+#SBATCH --mincpus=2
 #SBATCH --time=1:00:00
 #SBATCH --signal=B:USR1@120
 #SBATCH --requeue
@@ -12,7 +12,7 @@
 # sbatch runs a copy of this file, but SLURM knows where the original is.
 jobs=$(dirname "$0")
 if [[ ! -f $jobs/common.sh ]]; then
-  original=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
+  original=$(unset SLURM_CLUSTERS; scontrol show job "$SLURM_JOB_ID" | sed -n '/^ *Command=/{s///p;q}')
   [[ $original == /* ]] || original=$SLURM_SUBMIT_DIR/$original
   jobs=$(dirname "${original%%.sbatch*}")
 fi

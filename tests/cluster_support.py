@@ -2,7 +2,11 @@
 
 import os
 import re
+import shlex
+import shutil
 import subprocess
+import sys
+import textwrap
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +16,7 @@ import pytest
 from support import ROOT, launch
 
 import pykolmo_mpi as pk
+from pykolmo_mpi.cli.main import main
 
 JOBS = ROOT / "jobs"
 # Seconds of work in many small pieces, so that a signal lands in the middle.
@@ -48,7 +53,21 @@ class Cluster:
         return logs()
 
     def field(self, job, name):
-        return re.search(rf"\b{name}=(\S*)", self.run("scontrol", "show", "job", job))[1]
+        return self.record(job)[name]
+
+    def record(self, job):
+        """The fields of `scontrol show job`."""
+        return _fields(self.run("scontrol", "--oneliner", "show", "job", job))
+
+    def records(self):
+        """Those of the jobs that work in the present folder, by name; the last of each name."""
+        jobs = map(_fields, self.run("scontrol", "--oneliner", "show", "job").splitlines())
+        here = [job for job in jobs if job.get("WorkDir") == os.getcwd()]
+        return {job["JobName"]: job for job in sorted(here, key=lambda job: int(job["JobId"]))}
+
+
+def _fields(line):
+    return dict(reversed(re.findall(r"(\S+?)=(.*?) *(?= \S+=|$)", line.strip())))
 
 
 @contextmanager
@@ -63,6 +82,37 @@ def started(shared, *flags):
             (pytest.skip if process.wait() == 2 else pytest.fail)(process.stderr.read().strip())
         unshare = int(Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text())
         yield Cluster(unshare, configuration, process.stdout.readline().strip())
+
+
+def write_job(path, *words, program=None):
+    """`pykolmo job`, which sees no SLURM out here. The script may run another `program` in place of pykolmo."""
+    assert main(["job", "-o", path, *map(str, words)]) == 0
+    if program:
+        line = f"pykolmo=({shlex.join(map(str, program))})"
+        Path(path).write_text(re.sub(r"(?m)^pykolmo=.*", lambda _: line, Path(path).read_text()))
+
+
+def site_copy(*settings):
+    """A copy of jobs/ in the present folder, with these lines added to its site.sh."""
+    shutil.copytree(JOBS, "jobs")
+    Path("pykolmo_mpi").symlink_to(ROOT / "pykolmo_mpi")
+    with open("jobs/site.sh", "a") as file:
+        print(*settings, sep="\n", file=file)
+
+
+def shell_program(name, source):
+    """A program that a job runs in place of pykolmo, where the test is about the job alone."""
+    Path(name).write_text(f"#!/bin/bash\n[[ $1 != job ]] || exit 0\n{source}\n")
+    Path(name).chmod(0o755)
+    return Path(name).resolve()
+
+
+def patched_program(patch):
+    """pykolmo, after these lines of Python on each rank."""
+    lines = ["import os, signal, sys, time", "from pykolmo_mpi.cli.main import main"]
+    lines += ['if "SLURM_STEP_ID" in os.environ:', textwrap.indent(patch, "    "), "sys.exit(main())"]
+    Path("patched.py").write_text("\n".join(lines))
+    return [sys.executable, Path("patched.py").resolve()]
 
 
 def logs():

@@ -1,87 +1,77 @@
 """A batch script that needs no other file."""
 
-import math
 import os
-import re
 import shlex
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError, check_at_least
-from ..parallel.deadline import read_duration
+from .allocation import SIZE_OPTIONS, Allocation
+from .sizing import StudyJobs
 
-_LONGEST_WARNING = 120  # seconds before the time limit
-# sbatch reads its lines by rules of its own, so what would need an escape is refused.
-_WORD = (r"[\w.,+@:/-]+", "letters, digits and _.,+@:/-")
-_SAFE = {
-    "name": (r"[\w.,+@:/=() -]+", "letters, digits, spaces and _.,+@:/=()-"),
-    "account": _WORD,
-    "partition": _WORD,
-    "sbatch": (r"--[a-z][a-z-]*(=[\w.,+@:/=%&|*\[\]-]+)?", "one long option of sbatch with no spaces, as --mem=8G"),
-}
+_DEFAULTS = {"output": "pykolmo-%j.out", "open-mode": "append"}
 
 
 @dataclass(frozen=True)
-class Job:
-    """A SLURM job that runs one pykolmo `command`, and requeues itself until the command has finished.
+class Script:
+    """Runs one pykolmo `command` in the present folder, with the present installation, until it has finished.
 
-    The other fields are the flags of `pykolmo job`. Raises InputError for a value that sbatch would misread.
+    The other fields are the flags of `pykolmo job`. Run by bash outside a job, the script submits itself.
     """
 
     command: list[str]
-    name: str
-    ranks: int
-    nodes: int | None
-    time: str
-    account: str | None
-    partition: str | None
-    sbatch: list[str]
     modules: list[str]
     mpi: str
     requeues: int
 
-    def __post_init__(self) -> None:
-        check_at_least("--nodes", self.nodes, 1)
-        check_at_least("--ranks", self.ranks, 1)
-        check_at_least("--requeues", self.requeues, 0)
-        if self.nodes and self.nodes > self.ranks:
-            raise InputError(f"--nodes {self.nodes} is more than --ranks {self.ranks}, which counts all nodes' ranks")
-        for name, (pattern, wanted) in _SAFE.items():
-            for text in self.sbatch if name == "sbatch" else [getattr(self, name)]:
-                if text is not None and not re.fullmatch(pattern, text):
-                    raise InputError(f"--{name} takes {wanted}; not {text!r}")
-
-    def script(self) -> str:
-        """Return the batch script, which runs in the present folder with the present installation."""
+    def as_job(self, job: Allocation) -> str:
         return "\n".join([
+            *self._head(job),
+            "",
+            *_sources("resume.sh", "submit.sh"),
+            '[[ $SLURM_JOB_ID ]] || { submit_job "$@" "$0"; exit; }',
+            "begin_job 1",
+            f"enter {_quoted([os.getcwd()])}",
+            f'run_resumably "$SLURM_NTASKS" {_quoted(self.command)}',
+        ])  # fmt: skip
+
+    def as_study(self, jobs: StudyJobs, folder: Path, overwrite: bool) -> str:
+        def size(job: Allocation) -> str:
+            return _quoted([" ".join(job.directives(SIZE_OPTIONS))])
+
+        return "\n".join([
+            *self._head(jobs.own),
+            f"study=({_quoted(self.command)})",
+            f"name={_quoted([jobs.own.options['job-name']])}",
+            f"workplace={_quoted([os.getcwd()])}",
+            f"folder={_quoted([str(folder.absolute())])}",
+            f"overwrite={'yes' * overwrite}",
+            "",
+            "# The jobs that this script submits have these options in place of those of their kind above.",
+            f"size_options={_quoted(['|'.join(SIZE_OPTIONS)])}",
+            *(f"sizes[{level}]={size(job)}" for level, job in enumerate(jobs.levels)),
+            f"collector={size(jobs.collector)}",
+            "",
+            *_sources("resume.sh", "submit.sh", "study.sh"),
+            'run_study "$@"',
+        ])  # fmt: skip
+
+    def _head(self, job: Allocation) -> list[str]:
+        defaults = _DEFAULTS if "no-requeue" in job.options else _DEFAULTS | {"requeue": ""}
+        return [
             "#!/bin/bash",
-            *(f"#SBATCH {option}" for option in self._directives()),
+            *(f"#SBATCH {option}" for option in Allocation(defaults | job.options).directives()),
             "",
             f"pykolmo=({_quoted(_this_program())})",
             f"modules=({_quoted(self.modules)})",
             f"mpi={_quoted([self.mpi])}",
             f"most_requeues={self.requeues}",
-            "",
-            Path(__file__).with_name("resume.sh").read_text(encoding="utf-8"),
-            f"cd {_quoted([os.getcwd()])} || exit",
-            f'run_resumably "${{SLURM_NTASKS:-{self.ranks}}}" {_quoted(self.command)}',
-        ])  # fmt: skip
+        ]
 
-    def _directives(self) -> list[str]:
-        values = {
-            "job-name": f'"{self.name}"' if " " in self.name else self.name,
-            "ntasks": self.ranks,
-            "nodes": self.nodes,
-            "time": self.time,
-            "account": self.account,
-            "partition": self.partition,
-            "signal": f"B:USR1@{min(_LONGEST_WARNING, math.ceil(read_duration(self.time, '--time')) // 10)}",
-            "output": "pykolmo-%j.out",
-            "open-mode": "append",
-        }
-        return [*(f"--{name}={value}" for name, value in values.items() if value), "--requeue", *self.sbatch]
+
+def _sources(*names: str) -> list[str]:
+    return [Path(__file__).with_name(name).read_text(encoding="utf-8") for name in names]
 
 
 def _this_program() -> list[str]:

@@ -44,12 +44,15 @@ def test_scaling_study(slurm):
 
 def test_study_as_an_array_is_collected_even_after_a_requeue(slurm):
     study = ["kolmogorov-2d", "--nx", "24", "--np", "100", "--p-max", "20", "--levels", "2"]
-    array = slurm.submit(JOBS / "converge.sbatch", *study, "-o", "my study")
+    options = ["--partition=metered", "--mem=2G", "--nodes=2", "--ntasks-per-node=1", "--"]
+    array = slurm.submit(JOBS / "converge.sbatch", *options, *study, "-o", "my study")
     wait_for_saved_work(f"{array}_1")
     slurm.run("scancel", "--signal=USR1", f"{array}_1")  # to the ranks, and not to the batch shell
     serial = pykolmo_json("converge", *study, "-o", "serial")
     log = slurm.finish()
     assert log.count("requeue 1 of") == 1 and log.count(": kept") == 2, log
+    collector = slurm.records()["pykolmo-collect"]
+    assert [collector[name] for name in ("JobState", "MinMemoryNode", "NumNodes")] == ["COMPLETED", "2G", "2"], log
     assert not assert_same("my study/level-0.h5", "serial/level-0.h5")["modes_resumed"]
     assert assert_same("my study/level-1.h5", "serial/level-1.h5")["modes_resumed"]
     assert json.loads(Path("my study/study.json").read_text())["order"] == pytest.approx(serial["order"])
@@ -68,7 +71,7 @@ def test_a_level_is_written_in_parallel_after_a_kept_one_was_read(slurm):
 def test_written_job_is_requeued_when_only_its_shell_is_signalled(slurm):
     name = "it's `a` $b\n.h5"
     assert pykolmo("job", "-n", "2", "--name", "my run", "-o", "run.sh", "solve", *SLOW, "-o", name).returncode == 0
-    job = slurm.submit("sbatch", "run.sh")
+    job = slurm.submit("sbatch", "run.sh", env={"SQUEUE_PARTITION": "metered", "SQUEUE_STATES": "PENDING"})
     wait_for_saved_work(job)
     slurm.run("scancel", "--batch", "--signal=USR1", job)
     pykolmo_json("solve", *SLOW, "-o", "serial.h5")
