@@ -6,7 +6,6 @@ import shlex
 import sys
 from typing import Any
 
-from ..options.flags import as_flags as as_flags
 from ..parallel.launch import launch
 
 

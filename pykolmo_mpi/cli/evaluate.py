@@ -4,11 +4,12 @@ import argparse
 from dataclasses import asdict
 from typing import Any
 
+from ..options.flags import as_flags
 from ..options.options import FIGURE_SETTINGS, FIGURE_TOLERANCE
 from ..parallel.launch import open_team
 from ..results.requests import MOMENTS, REQUESTS, label
 from . import arguments as shared
-from .console import answer_json, answer_table, as_flags, tell, warn, with_bar
+from .console import answer_json, answer_table, tell, warn, with_bar
 from .startup import heavy_imports
 
 

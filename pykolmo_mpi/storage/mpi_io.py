@@ -11,7 +11,6 @@ from typing import Any
 from ..errors import describe
 from ..parallel.team import Team
 from .hdf5 import load_h5py, open_file
-from .hidden import hidden_beside
 from .output import Output
 
 # Open MPI adds ".locktest." and a rank's number to the path, in a buffer of 256 bytes that it does not check.
@@ -30,9 +29,9 @@ def can_write(team: Team, output: Output) -> bool:
     """
     if team.size == 1 or not all(team.allgather(bool(load_h5py(parallel=True).get_config().mpi))):
         return False
-    trial = team.on_root(lambda: hidden_beside(output.path))
+    trial = team.on_root(output.hidden_name)
     try:
-        obstacle = team.on_root(lambda: _fatal_obstacle(output.partial) or _prepare(trial, team.size))
+        obstacle = team.on_root(lambda: _fatal_obstacle(trial) or _prepare(trial, team.size))
         obstacle = obstacle or _try_writing(team, trial)
     finally:
         if team.rank == 0:

@@ -45,13 +45,17 @@ class Output:
     def __init__(self, path: os.PathLike[str] | str, overwrite: bool, tag: str | None = None) -> None:
         self.shown, self.overwrite = os.fspath(path), overwrite
         self.path = Path(os.path.realpath(path))
-        tag = hashlib.sha256(os.fsencode(f"{tag}{self.path}")).hexdigest()[:8] if tag else ""
+        self._tag = hashlib.sha256(os.fsencode(f"{tag}{self.path}")).hexdigest()[:8] if tag else ""
         with explaining_os_error(f"cannot write {self.shown}"):
             self._check_name()
-            sweep(self.path.parent, tag)
-            self.partial = hidden_beside(self.path, tag)
+            sweep(self.path.parent, self._tag)
+            self.partial = self.hidden_name()
             self.partial.touch()
             self.discard()
+
+    def hidden_name(self) -> Path:
+        """Return a new name beside the file, which a later run clears up if this one is killed."""
+        return hidden_beside(self.path, self._tag)
 
     def _check_name(self) -> None:
         if not self.path.parent.is_dir():

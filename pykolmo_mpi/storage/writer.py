@@ -84,12 +84,13 @@ def _write_blocks(
             file = open_together(team, output.partial)
         elif team.rank == 0:
             file = open_file(output.partial, "r+")
+        dataset = file.get("density") if file else None
     try:
         with team.together(output.discard):
             for own in blocks:
                 for block in [own] if mpi_io else team.funnel(own):
                     try:
-                        _store(file, block, record.shape[1 : 1 + len(record.axes)])
+                        _store(dataset, block, _x_shape(record))
                     except OSError as error:
                         raise output.failure(error) from None
                 if to_check:
@@ -107,17 +108,19 @@ def _write_blocks(
 
 
 def _is_intact(density: StoredArray, record: Record, checksums: list[_Checksum]) -> bool:
-    by_node = density.reshaped(
-        len(record.times), math.prod(record.shape[1 : 1 + len(record.axes)]), *record.marginal.shape[1:]
-    )
+    by_node = density.reshaped(len(record.times), math.prod(_x_shape(record)), *record.marginal.shape[1:])
     try:
         return all(zlib.crc32(by_node[time][nodes].tobytes()) == checksum for time, nodes, checksum in checksums)
     except ValueError:  # the file is too short
         return False
 
 
-def _store(file: Any, block: Block, x_shape: tuple[int, ...]) -> None:
-    (time, nodes, values), dataset = block, file["density"]
+def _x_shape(record: Record) -> tuple[int, ...]:
+    return record.shape[1 : 1 + len(record.axes)]
+
+
+def _store(dataset: Any, block: Block, x_shape: tuple[int, ...]) -> None:
+    time, nodes, values = block
     for first, box in _boxes(nodes.start, nodes.stop, x_shape):
         extent = [side.stop - side.start for side in box]
         begin = first - nodes.start
