@@ -123,12 +123,15 @@ def read_condition(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"time": time, "given": given}
 
 
-def add_settings(parser: Parser, names: Sequence[str] | None = None) -> None:
-    """Add a flag for each numerical setting, which `read_settings` reads; or for those with these `names`."""
+def add_settings(parser: Parser, names: Sequence[str] | None = None, **helps: str) -> None:
+    """Add a flag for each numerical setting, which `read_settings` reads; or for those with these `names`.
+
+    `helps` has the text for any setting that means something else in this command.
+    """
     for entry in (entry for entry in fields(Options) if names is None or entry.name in names):
         metavar = entry.metadata["metavar"]
         style: dict[str, Any] = {"metavar": metavar} if metavar else {"action": "store_true", "default": None}
-        parser.add_argument(flag(entry.name), help=entry.metadata["help"], **style)
+        parser.add_argument(flag(entry.name), help=helps.get(entry.name, entry.metadata["help"]), **style)
 
 
 def add_resuming(parser: Parser) -> None:

@@ -22,7 +22,7 @@ def add_arguments(parser: shared.Parser) -> None:
         metavar="P[,..]",
         help="wavenumbers, such as 2 or 1-0.5j; P:P for two integrated variables",
     )
-    shared.add_settings(parser)
+    shared.add_settings(parser, tol="the error wanted in each value, as a fraction of the mass")
     shared.add_reporting(parser, overwrite=False)
 
 
