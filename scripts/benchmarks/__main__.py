@@ -18,6 +18,7 @@ BENCHMARKS = (
     "figures",
     "tolerance",
     "kills",
+    "study",
     "memory",
     "scaling",
     "fuzz",
