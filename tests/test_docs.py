@@ -36,6 +36,8 @@ def test_tutorial():
     Path("trap.toml").write_text(blocks("docs/tutorial.md", "toml")[0])
     printed = shell("".join(blocks("docs/tutorial.md", "sh")))
     assert float(re.search(r"E\[exp\(-W\)\] +(\S+)", printed)[1]) == pytest.approx(1, abs=1e-6)
+    exec(*blocks("docs/tutorial.md", "python"), {})
+    assert Path("slow.png").exists()
 
 
 def figures(text):

@@ -414,8 +414,9 @@ class Result:
     def _payoff(self, payoff: Any, index: int, given: Mapping[str, float]) -> tuple[Field, Integrand]:
         """The density of the variables that the payoff uses, and the payoff as a function of them."""
         record = self._record
-        # A parameter that was a callable is not stored, and so is unknown here.
-        stored = record.problem.get("parameters", {})
+        # A parameter that is a callable is not stored, and so is unknown without the problem itself.
+        stated = self._problem.document.get("parameters", {}) if self._problem else {}
+        stored = record.problem.get("parameters", {}) | {name: own for name, own in stated.items() if callable(own)}
         definitions = {name: value for name, value in stored.items() if not str(value).startswith("<callable")}
         if relation := record.relation:
             definitions[relation.variable] = relation.formula(index)

@@ -24,9 +24,9 @@ def test_the_attributes_are_the_commands_json_and_the_text_is_its_table(capsys):
 
 
 def test_callables_against_a_result_in_memory_and_in_a_file():
-    problem = one_variable(rate=lambda x: x, drift=lambda x: 1 + 0 * x)
+    problem = one_variable(rate=lambda x: x, drift=lambda x: 1 + 0 * x, keys={"parameters": {"c": lambda x: x}})
     result = pk.solve(problem, output="r.h5", tol=1e-3)
-    found = pk.simulate(problem, **QUICK, expect=[lambda x, y: x * y, "x*y"], against=result)
+    found = pk.simulate(problem, **QUICK, expect=[lambda x, y: x * y, "c*y"], against=result)
     assert found.expectations[0] == found.expectations[1] and not found.warnings
     assert found.expectations[0]["solver"] == pytest.approx(1.5, rel=1e-2)
     assert abs(found.expectations[0]["value"] - 1.5) < 4 * found.expectations[0]["error"]

@@ -30,11 +30,12 @@ def test_the_figure_holds_the_density_shows_in_a_notebook_and_writes_nothing(res
     assert figure._repr_png_().startswith(b"\x89PNG") and not any(Path().iterdir())
 
 
-def test_a_problem_with_callables_is_overlaid_from_memory_or_a_file(result):
+def test_a_problem_with_callables_is_overlaid_in_three_ways(result):
     found, picture = pk.simulate(PROBLEM, **QUICK, output="s.json"), {"kind": "marginal", "time": 1}
     points = simulated(result.plot(**picture, simulation=found))
     assert points[:, 1] == pytest.approx(result.pdf(points[:, 0]), abs=0.08)
     assert (simulated(result.plot(**picture, simulation="s.json")) == points).all()
+    assert (simulated(result.plot(**picture, simulate=True, **QUICK)) == points).all()
     with pytest.raises(pk.InputError, match=r"callables.*simulation=pk.simulate"):
         pickle.loads(pickle.dumps(result)).plot(simulate=True)
 
