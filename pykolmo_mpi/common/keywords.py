@@ -3,10 +3,13 @@
 import math
 import numbers
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, as_real, brief, unknown
+
+Numbers = float | Sequence[float] | None
+Formula = str | Callable[..., Any]
 
 
 def listed(value: Any) -> list[Any]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.keywords import read_named, read_number, read_path, refuse_others
+from ..common.keywords import Numbers, read_named, read_number, read_path, refuse_others
 from ..discretization.quadrature import Integrand
 from ..errors import InputError, as_real, unknown
 from ..model.coefficient import Scope
@@ -355,7 +355,7 @@ class Result:
         kind: str = "overview",
         *,
         variable: str | Sequence[str] | None = None,
-        time: float | Sequence[float] | None = None,
+        time: Numbers = None,
         slice: Given = None,
         log: bool = False,
         simulation: Any = None,

@@ -2,10 +2,10 @@
 
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from ..common.keywords import listed, read_numbers, read_path, refuse_others
+from ..common.keywords import Formula, Numbers, listed, read_numbers, read_path, refuse_others
 from ..errors import InputError
 from ..model.problem import Problem
 from ..model.reader import PathLike, load_together
@@ -18,9 +18,6 @@ from ..parallel.launch import open_team
 from ..results.law import check_levels
 from ..results.result import Result, open_result, stated_problem
 from ..storage.output import Output
-
-Numbers = float | Sequence[float] | None
-Formula = str | Callable[..., Any]
 
 
 def simulate(
