@@ -46,4 +46,5 @@ if [[ $(dirname "$0") -ef $jobs ]]; then
   exit
 fi
 
-begin_job 2
+default_ranks=2
+begin_job

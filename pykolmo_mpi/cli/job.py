@@ -131,6 +131,7 @@ def _checked_script(command: list[str], arguments: argparse.Namespace, asks_slur
     if node_bytes is not None:
         site.try_out(job)
     warn(sizing.cautions(work.largest, job, node_bytes, arguments.requeues) if work.largest else [])
+    warn(job_line.disk_warnings(work, job.ranks))
     _note_local_paths([Path.cwd(), work.output, work.arguments.checkpoint, work.arguments.problem, sys.prefix])
     if command[0] == "evaluate":
         tell(f"the answer will be in pykolmo-JOBID.{'json' if work.arguments.json else 'txt'}")

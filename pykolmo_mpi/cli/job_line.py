@@ -4,6 +4,7 @@ import argparse
 import os
 import re
 import shlex
+import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -85,6 +86,7 @@ def check(command: list[str], ranks: int) -> Work:
     """Raises InputError for what the run would refuse: it should show now, and not after a night in the queue."""
     from ..convergence.destination import Destination
     from ..convergence.forecast import forecast_study
+    from ..engines.backends.petsc.options import read_options as read_petsc_options
     from ..parallel.team import Team
     from ..planning.planner import make_plan
     from ..planning.resources import Run
@@ -102,6 +104,7 @@ def check(command: list[str], ranks: int) -> Work:
     if arguments.checkpoint:
         _check_folder(Path(arguments.checkpoint))
     problem = shared.read_problem(arguments, team)
+    read_petsc_options(arguments.petsc_options or problem.numerics.petsc_options or "", team)
 
     if command[0] == "evaluate":
         options = read_evaluation(problem, team, **evaluate.read_keywords(arguments)).request.options
@@ -122,8 +125,25 @@ def check(command: list[str], ranks: int) -> Work:
 
 def _check_folder(path: Path) -> None:
     """That the run could make it, and write to it."""
-    nearest = next(folder for folder in (path, *path.absolute().parents) if os.path.lexists(folder))
+    nearest = _nearest(path)
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(
             f"cannot use the folder {path}: {nearest} is " + ("read-only" if nearest.is_dir() else "no folder")
         )
+
+
+def _nearest(path: Path) -> Path:
+    return next(folder for folder in (path, *path.absolute().parents) if os.path.lexists(folder))
+
+
+def disk_warnings(work: Work, ranks: int) -> list[str]:
+    """Only warnings, for space may be freed while the job waits."""
+    from ..planning.resources import readable
+
+    if not (work.output and work.largest):
+        return []
+    study = work.study
+    runs = [run for level, run in study.runs.items() if level not in study.finished] if study else [work.largest]
+    needed = sum(size.file + size.scratch for size in (run.needs(ranks) for run in runs))
+    free = shutil.disk_usage(_nearest(work.output)).free
+    return [f"{work.output} needs {readable(needed)}, and its disk has {readable(free)} free"] * (needed > free)

@@ -1,5 +1,5 @@
 # Runs pykolmo in a SLURM job, and requeues the job if it stops early.
-# It reads the arrays `pykolmo` and `modules`, and `mpi` and `most_requeues`.
+# It reads the arrays `pykolmo` and `modules`, and `mpi`, `most_requeues` and `default_ranks`.
 
 job=''
 say() { echo "${job:+job $job: }$*" >&2; }
@@ -13,11 +13,17 @@ queued() {
   done
 }
 
-# begin_job DEFAULT_RANKS: sets `job` and SLURM_NTASKS, listens for SLURM's warning, and loads the modules.
+# Sets `job` and SLURM_NTASKS, listens for SLURM's warning, and loads the modules.
 begin_job() {
   # The plain id of one task of an array may also stand for the whole array.
   job=${SLURM_ARRAY_TASK_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
   job=${job:-${SLURM_JOB_ID:?submit this script with sbatch}}
+
+  # Started by srun, one copy of the script is enough, and its ranks would wait for ever for that step's CPUs.
+  if [[ ${0##*/} != slurm_script && $SLURM_STEP_ID ]]; then
+    ((SLURM_PROCID == 0)) || exit 0
+    export SLURM_OVERLAP=1
+  fi
 
   # srun passes USR1 on to the ranks; on TERM it would kill them.
   warned='' step=''
@@ -25,7 +31,7 @@ begin_job() {
 
   load_modules || exit
   clean_environment
-  count_ranks "$1"
+  count_ranks
   [[ $mpi$SLURM_MPI_TYPE ]] || choose_mpi
 }
 
@@ -45,7 +51,7 @@ clean_environment() {
   export SLURM_EXPORT_ENV=ALL # after sbatch --export=NONE, the ranks must still get this script's modules
 }
 
-# The ranks that sbatch was asked for. If it was told no number: one for each node, or DEFAULT if that is more and fits.
+# The ranks that sbatch was asked for. If it was told no number: one for each node, or `default_ranks` if they fit.
 count_ranks() {
   local entry room=0 nodes=$SLURM_JOB_NUM_NODES
   for entry in ${SLURM_TASKS_PER_NODE//,/ }; do # as in 4(x2),3
@@ -53,7 +59,7 @@ count_ranks() {
   done
   local asked=${SLURM_NTASKS:-$((nodes * ${SLURM_NTASKS_PER_NODE:-0}))}
   if ((asked < nodes || asked > room)); then # none, or another job's
-    asked=$(($1 < room ? $1 : room))
+    asked=$((default_ranks < room ? default_ranks : room))
     [[ -z $SLURM_NTASKS_PER_SOCKET$SLURM_NTASKS_PER_CORE$SLURM_NTASKS_PER_GPU ]] || asked=$room
     unset SLURM_NPROCS SLURM_NTASKS_PER_NODE
   fi
@@ -85,15 +91,15 @@ nodes_see() {
 
 # launch RANKS COMMAND...: srun, whose status is 75 if the ranks were stopped.
 launch() {
-  local ranks=$1 status heard errors copier
+  local ranks=$1 status heard errors copier srun=(srun)
   shift
-  ((ranks == SLURM_NTASKS)) || unset SLURM_NTASKS_PER_NODE
+  ((ranks == SLURM_NTASKS)) || srun=(env -u SLURM_NTASKS_PER_NODE srun)
   heard=$(mktemp) || heard=/dev/null
   exec {errors}> >(trap '' USR1 TERM; exec tee "$heard" >&2)
   copier=$!
   # In the background, for bash runs no trap while a command is in the foreground.
   # Killing the other ranks at the first exit would hide its status; --wait still ends those that hang.
-  srun --ntasks="$ranks" --nodes="$((ranks < SLURM_JOB_NUM_NODES ? ranks : SLURM_JOB_NUM_NODES))" \
+  "${srun[@]}" --ntasks="$ranks" --nodes="$((ranks < SLURM_JOB_NUM_NODES ? ranks : SLURM_JOB_NUM_NODES))" \
     ${SLURM_CPUS_PER_TASK:+"--cpus-per-task=$SLURM_CPUS_PER_TASK"} ${mpi:+"--mpi=$mpi"} \
     --kill-on-bad-exit=0 --wait="${SLURM_WAIT:-30}" "$@" 2>&$errors &
   step=$!

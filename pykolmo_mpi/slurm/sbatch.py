@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from ..errors import InputError, unknown
 from ..parallel.deadline import read_duration
 
-# Those of SLURM 22.05 to 25.05. As for getopt, "=" marks one that needs a value, and "?" one that may have it.
+# Those of SLURM 22.05 and later. "=" marks one that needs a value, and "?" one that may have it.
 _TABLE = """
 account= acctg-freq= array= batch= bb= bbf= begin= chdir= cluster-constraint= clusters= comment= consolidate-segments
 constraint= container= container-id= contiguous core-spec= cores-per-socket= cpu-freq= cpus-per-gpu= cpus-per-task=

@@ -31,7 +31,7 @@ class Script:
             "",
             *_sources("resume.sh", "submit.sh"),
             '[[ $SLURM_JOB_ID ]] || { submit_job "$@" "$0"; exit; }',
-            "begin_job 1",
+            "begin_job",
             f"enter {_quoted([os.getcwd()])}",
             f'run_resumably "$SLURM_NTASKS" {_quoted(self.command)}',
         ])  # fmt: skip
@@ -67,6 +67,7 @@ class Script:
             f"modules=({_quoted(self.modules)})",
             f"mpi={_quoted([self.mpi])}",
             f"most_requeues={self.requeues}",
+            f"default_ranks={job.options.get('ntasks', 1)}",
         ]
 
 

@@ -15,7 +15,7 @@ from .allocation import MEGABYTE, Allocation
 from .sbatch import MEMORY_OPTIONS, megabytes
 
 # Too little time costs a requeue, and too little memory the job. A site's cores may be slower than the forecast's.
-_TIME_MARGIN, _LEAST_MINUTES = 3, 10
+_TIME_MARGIN, _SPARE_MINUTES = 3, 10
 _MEMORY_MARGIN, _SPARE_MEGABYTES = 1.5, 100  # the spare ones are for srun and the shell
 _USUAL_BYTES = 500 * MEGABYTE  # few sites give a CPU less by default
 
@@ -93,10 +93,8 @@ def _with_ranks(job: Allocation, ranks: int) -> Allocation:
 
 def _fitted(job: Allocation, found: Forecast, node_bytes: float | None) -> Allocation:
     """With no more time and memory than the run needs."""
-    minutes = _LEAST_MINUTES + int(_TIME_MARGIN * found.seconds / 60)
-    if 60 * minutes < job.seconds:
-        job = job.without("time-min").changed(time=minutes)
-    return _with_memory(job, found, node_bytes)
+    minutes = math.ceil(min(_SPARE_MINUTES + int(_TIME_MARGIN * found.seconds / 60), job.seconds / 60))
+    return _with_memory(job.without("time-min").changed(time=minutes), found, node_bytes)
 
 
 def _with_memory(job: Allocation, found: Forecast, node_bytes: float | None) -> Allocation:

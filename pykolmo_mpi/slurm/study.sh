@@ -23,7 +23,7 @@ cap() {
   fi
   local minutes
   minutes=$(queued %l | awk -F '[-:]' 'NF > 1 { print $(NF - 1) + 60 * (NF > 2) * $(NF > 2 ? NF - 2 : 1) + 1440 * (NF > 3) * $1 }')
-  if [[ $minutes && $1 =~ --time=([0-9]+)\  && ${BASH_REMATCH[1]} -gt $minutes ]]; then
+  if [[ $minutes && $1 =~ --time=([0-9]+) && ${BASH_REMATCH[1]} -gt $minutes ]]; then
     capped+=(--time="$minutes" --signal=B:USR1@$((minutes < 20 ? 6 * minutes : 120)))
   fi
 }
@@ -83,7 +83,7 @@ run_study() {
     submit_study $finest "$@"
     return
   fi
-  begin_job 1
+  begin_job
   case ${0##*/}:$1 in
     slurm_script:level) solve_level "$2" ;;
     slurm_script:collect) collect ;;

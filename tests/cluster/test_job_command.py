@@ -17,7 +17,7 @@ from pykolmo_mpi.slurm.allocation import Allocation
 from pykolmo_mpi.slurm.sbatch import megabytes
 from pykolmo_mpi.slurm.sizing import size_study
 
-HUGE = ["solve", "kolmogorov-2d", "--nx=100000", "--np=16", "--p-max=4", "--engine=scipy"]
+HUGE = ["solve", "kolmogorov-2d", "--nx=1000000", "--np=16", "--p-max=4", "--engine=scipy"]
 
 
 @pytest.fixture
@@ -100,6 +100,7 @@ def test_text_reaches_the_command_unchanged(script, name):
         (["-n5", "-N2", "--ntasks-per-node=2", "solve", "asian"], "do not fit"),
         (["--array=0-3", "converge", "asian"], "--array has no place"),
         (["--mpi", "pmx", "solve", "asian"], "did you mean 'pmix'"),
+        (["solve", "asian", "--petsc-options", "pc_type lu"], "--petsc-options"),
         (["solve", "asian", "--dry-run"], "needs no job"),
         (["solve", "asian", "--scheme", "splt"], "did you mean 'split'"),
         (["solve", "asian", "-o", "no/a.h5"], "there is no folder"),
@@ -151,10 +152,11 @@ def test_what_is_there_already_is_refused(script, capsys):
 
 
 @pytest.mark.parametrize("command", ["solve", "converge"])
-def test_memory_that_no_slurm_can_vouch_for_is_warned_of(capsys, command):
+def test_a_run_too_large_for_this_machine_is_warned_of(capsys, command):
     assert main(["job", command, *HUGE[1:]]) == 0
     warnings = capsys.readouterr().err
     assert re.search("warning: each rank needs about .* no SLURM was asked", warnings) and "more time" in warnings
+    assert "its disk has" in warnings
 
 
 @pytest.fixture(scope="module")

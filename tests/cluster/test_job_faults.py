@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cluster_support import patched_program, wait_for, write_job
+from cluster_support import patched_program, shell_program, wait_for, write_job
 from launcher_support import WITH_MPICH, needs_mpich
 from support import PYKOLMO, SMALL, needs_mpi_io
 
@@ -55,8 +55,13 @@ def test_a_killed_rank_ends_the_job(slurm):
     assert ended(slurm, job)[0] == "FAILED" and "a rank was killed" in log and "submit again with --checkpoint" in log
 
 
+def test_a_script_that_is_given_to_srun_runs_once(slurm):
+    write_job("run.sh", *TINY, program=[shell_program("probe", "uname -n")])
+    assert sorted(slurm.run("srun", "-N2", "-c2", "bash", "run.sh").split()) == ["node1", "node2"]
+
+
 @needs_mpich
-def test_a_stop_that_ends_in_an_abort_under_pmi2_is_requeued(slurm):
+def test_mpich_gets_pmi2_and_a_stop_that_ends_in_an_abort_is_requeued(slurm):
     stuck = faulty("time.sleep(500) if rank else Deadline(1e-9).check()")
     write_job("run.sh", "-N2", *TINY, "--single-writer", program=[*WITH_MPICH, *stuck])
     job = slurm.submit("sbatch", "run.sh")

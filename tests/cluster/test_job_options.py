@@ -5,12 +5,9 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-import pytest
 from cluster_support import shell_program, site_copy, wait_for, write_job
-from launcher_support import WITH_MPICH, needs_mpich
 from support import PYKOLMO, SMALL, needs_mpi_io
 
-import pykolmo_mpi as pk
 from pykolmo_mpi.errors import InputError
 from pykolmo_mpi.slurm import sbatch
 
@@ -18,28 +15,22 @@ pytestmark = needs_mpi_io
 TINY = ["solve", "kolmogorov", *SMALL]
 
 
-@pytest.fixture
-def probe():
-    return shell_program(
-        "probe", 'echo "rank of $SLURM_JOB_ID on $SLURMD_NODENAME, ${SLURM_CPUS_PER_TASK:-1} $FROM_MODULE"'
-    )
-
-
 def layout(log, job):
     """The ranks on each node."""
     return sorted(Counter(re.findall(rf"rank of {job} on (\w+)", log)).values())
 
 
-def test_the_users_layout_wins(slurm, probe):
-    site_copy(f"pykolmo=({probe})", "sbatch_options=(--ntasks=3 --mem-per-cpu=100M)")
+def test_the_users_layout_wins_and_the_ranks_get_the_scripts_environment(slurm):
+    probe = shell_program("probe", 'echo "rank of $SLURM_JOB_ID on $(uname -n), $SLURM_CPUS_PER_TASK $FROM_MODULE"')
+    site_copy(f"pykolmo=({probe})", "export FROM_MODULE=loaded", "sbatch_options=(--ntasks=3 --mem-per-cpu=100M)")
     write_job("open.sh", *TINY, program=[probe])
     write_job("spread.sh", "-N2", "--sbatch", "--ntasks-per-node=2", *TINY, program=[probe])
     solve, elsewhere = "jobs/solve.sbatch", {"SLURM_NTASKS": "8", "SLURM_NPROCS": "8", "SLURM_MEM_PER_NODE": "9000"}
     wanted = {
         slurm.submit(solve, "-N2", "--ntasks-per-node=2", "--mem=1G", "--"): [2, 2],
-        slurm.submit(solve): [1, 2],
+        slurm.submit(solve, env={"SBATCH_EXPORT": "NONE"}): [1, 2],
         slurm.submit("sbatch", "-N2", "--ntasks-per-node=2", solve): [2, 2],
-        slurm.submit("sbatch", "-N2", solve): [1, 1],
+        slurm.submit("sbatch", "-N2", "--export=NONE", solve): [1, 1],
         slurm.submit("sbatch", "spread.sh"): [2, 2],
         slurm.submit("sbatch", "--ntasks-per-node=2", "open.sh"): [2],
         slurm.submit("sbatch", "--partition=metered", "open.sh", env=elsewhere): [1],  # as from within another job
@@ -48,13 +39,7 @@ def test_the_users_layout_wins(slurm, probe):
     log = slurm.finish()
     assert {job: layout(log, job) for job in wanted} == wanted, log
     assert f"rank of {wide} on node2, 2" in log and "srun:" not in log
-
-
-def test_ranks_get_the_scripts_environment_under_export_none(slurm, probe):
-    site_copy(f"pykolmo=({probe})", "export FROM_MODULE=loaded")
-    slurm.submit("sbatch", "--export=NONE", "-N2", "jobs/solve.sbatch")
-    slurm.submit("jobs/solve.sbatch", env={"SBATCH_EXPORT": "NONE", "SQUEUE_USERS": "nobody"})
-    assert slurm.finish().count(" loaded\n") == 4
+    assert log.count(" loaded\n") == 13  # the ranks of the four jobs of jobs/
 
 
 def test_the_collector_gets_the_arrays_options_and_never_outlasts_a_failure(slurm):
@@ -73,15 +58,6 @@ def test_the_collector_gets_the_arrays_options_and_never_outlasts_a_failure(slur
     Path("fail").touch()
     slurm.finish()
     assert slurm.records()["pykolmo-collect"]["JobState"] == "CANCELLED"
-
-
-@needs_mpich
-def test_the_plugin_is_that_of_the_installations_mpi(slurm):
-    write_job("run.sh", "-N2", *TINY, "--engine=scipy", "--single-writer", program=[*WITH_MPICH, PYKOLMO])
-    slurm.submit("sbatch", "run.sh")
-    log = slurm.finish()
-    assert Path("kolmogorov.h5").exists(), log
-    assert pk.open_result("kolmogorov.h5").summary["ranks"] == 2
 
 
 def test_times_are_read_as_sbatch_reads_them(slurm):

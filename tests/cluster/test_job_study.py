@@ -59,7 +59,7 @@ def test_a_failed_level_is_named_and_only_it_is_submitted_again(slurm):
         'mkdir -p study; if [[ $* != *"--level "* ]]; then touch report; '
         "elif [[ ${!#} != 1 || -e mended ]]; then touch study/level-${!#}.h5; else exit 1; fi",
     )
-    write_job("run.sh", "converge", "kolmogorov", *SMALL, "--levels=3", "-o", "study", program=[program])
+    write_job("run.sh", "converge", "kolmogorov", *SMALL, "--levels=2", "-o", "study", program=[program])
     failed = slurm.attempt("bash", "run.sh", "--wait", "--mem=1G")
     assert failed.returncode == 1 and "finds no level 1 in" in slurm.finish() and not Path("report").exists()
     assert {job["MinMemoryNode"] for job in slurm.records().values()} == {"1G"}
