@@ -60,10 +60,3 @@ def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     named = {name: getattr(arguments, name) for name in _PASSED_ON}
     output = default if arguments.output is None else arguments.output
     return {"refine": refine, "output": output, **named, **shared.read_settings(arguments)}
-
-
-def read_levels(arguments: argparse.Namespace) -> None:
-    """Check --levels and --level."""
-    from ..convergence.request import _read_levels
-
-    _read_levels(arguments.levels, arguments.level, vars(arguments))

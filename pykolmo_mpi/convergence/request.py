@@ -1,13 +1,12 @@
 """What was asked of a study, checked."""
 
 from collections.abc import Mapping
-from copy import copy
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..common.keywords import listed, read_numbers, read_path, read_whole
 from ..errors import InputError
-from ..model.problem import Problem
+from ..model.problem import Problem, afresh
 from ..model.reader import PathLike, load_together
 from ..options.options import Options
 from ..parallel.team import Team
@@ -55,7 +54,7 @@ def read_study(
     **settings: Any,
 ) -> StudyRequest:
     """From the keywords of `converge`. All ranks call this together."""
-    problem = copy(load_together(team, problem))
+    problem = afresh(load_together(team, problem))
     with team.together():
         given = Options.read(settings, problem.scope.number).over(problem.numerics)
         problem.numerics = Options()  # `given` has them now, and a tolerance must not reach the levels

@@ -5,15 +5,23 @@ from dataclasses import dataclass
 
 from ..discretization.plan import Plan
 from ..engines import ENGINES
+from ..engines.costs import Shape
+from ..engines.sparse import SparseEngine
+from ..engines.sparse_march import USUAL_STEPS
+from ..engines.use import digits_for
+from ..integrators import INTEGRATORS
 from ..model.problem import Problem
 from ..options.options import Options
 from .cost import estimate_cost, inversion_seconds
 from .resources import Run
 
 _RUN_SECONDS = 0.1  # of planning, checking and making the file, however small the run
+_PETSC_SECONDS = 0.08  # of starting it, and its first calls
+_ENTRY_SECONDS = 1.5e-7  # of assembling an entry of L and laying it out for the engine, on every rank
+_CROWDING = 1.2  # the factor on the time of ranks that share a node's caches and memory
 _WRITE_SECONDS = 2e-9  # for each byte
 _GROUP_POWER = 0.85  # a group of N ranks is N to this power times as fast as one
-_LEAST_EFFICIENCY = 0.7  # of ranks that are called useful
+_LEAST_EFFICIENCY = 0.6  # of ranks that are called useful
 _LARGEST_GROUP, _NODES_PER_RANK = 8, 20_000  # that are suggested: with fewer nodes, the messages take over
 _LEAST_SECONDS = 1.0  # of work for each rank, for starting one takes about as long
 
@@ -75,9 +83,24 @@ def wall_seconds(run: Run, ranks: int) -> float:
     plan, (groups, group) = run.plan, run.groups(ranks)
     own = math.ceil(run.solved / groups)
     inverting = inversion_seconds(plan, max(own, plan.wavenumber_count))
-    solving = estimate_cost(plan.reduce(run.problem), plan, own).seconds - inverting
+    solving = estimate_cost(plan.reduce(run.problem), plan, own).seconds - inverting + _set_up_seconds(run, own)
     writing = _WRITE_SECONDS * run.needs(ranks).file * run.to_file
-    return _RUN_SECONDS + solving / group**_GROUP_POWER + inverting / ranks + writing
+    crowding = _CROWDING if ranks > 1 else 1
+    fixed = _RUN_SECONDS + _PETSC_SECONDS * ENGINES[plan.engine].distributed
+    return fixed + crowding * (solving / group**_GROUP_POWER + inverting / ranks) + writing
+
+
+def _set_up_seconds(run: Run, wavenumbers: int) -> float:
+    """What the cost model leaves out, or spreads over the usual number of steps. It shows in a run of few."""
+    plan, engine, seconds = run.plan, ENGINES[run.plan.engine], 0.0
+    for _, grid in plan.x_levels:
+        shape = Shape(grid.size, [axis.stencil_order + 1 for axis in grid.axes if not axis.discrete] or [1])
+        seconds += _ENTRY_SECONDS * shape.unknowns * shape.entries
+        if plan.steps and issubclass(engine, SparseEngine):
+            matrices = 2 * (wavenumbers if INTEGRATORS[plan.scheme].method == "implicit" else 1)
+            unpaid = max(len(plan.time_weights) - plan.steps.nt / USUAL_STEPS, 0)
+            seconds += matrices * unpaid * engine.solver_cost(shape, 1 / USUAL_STEPS, USUAL_STEPS, digits_for(0)).factor
+    return seconds
 
 
 def _useful_ranks(run: Run) -> int:

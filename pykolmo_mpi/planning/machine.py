@@ -30,19 +30,20 @@ def memory_limit(ranks_here: int, loaded: float) -> Limit:
     own = resource.getrlimit(resource.RLIMIT_AS)[0]
     return min(
         Limit((_kilobytes("/proc/meminfo", "MemAvailable") or math.inf) / ranks_here + loaded, "is free"),
-        Limit(min(_cgroup_limit(), _slurm_limit()) / ranks_here, "is the job's limit"),
+        Limit(min(_cgroup_limit(), _slurm_limit(ranks_here)) / ranks_here, "is the job's limit"),
         Limit(math.inf if own == resource.RLIM_INFINITY else own, "is allowed by ulimit -v"),
     )
 
 
-def _slurm_limit() -> float:
+def _slurm_limit(ranks_here: int) -> float:
     """What the job was granted on this node. A site may enforce it by polling, with no control group."""
 
     def number(name: str) -> float:
         text = os.environ.get(name, "")
         return int(text) if text.isdigit() and int(text) else math.inf  # --mem=0 asks for the whole node
 
-    by_cpu = number("SLURM_MEM_PER_CPU") * number("SLURM_CPUS_ON_NODE")
+    # Under mpirun, the count of CPUs may be that of its own daemon's step, or of another node.
+    by_cpu = number("SLURM_MEM_PER_CPU") * max(number("SLURM_CPUS_ON_NODE"), ranks_here)
     return 2**20 * min(number("SLURM_MEM_PER_NODE"), by_cpu) if "SLURM_JOB_ID" in os.environ else math.inf
 
 

@@ -29,7 +29,8 @@ _FILE_BYTES_PER_WAVENUMBER, _HEADER_BYTES = 40.0, 5e4  # in the result, beside t
 _WHOLE_BYTES, _WHOLE_BYTES_PER_TIME = 60, 40  # for each node, in the weights and results that no group shares out
 _GROUP_EXCESS = 1.1  # for the rows that a rank needs of its neighbours
 _COPIES = 6  # of a block, that are alive while it is gathered and inverted
-_PYTHON_BYTES, _MPI_BYTES, _PETSC_BYTES = 70e6, 15e6, 30e6  # resident before any work, with NumPy, SciPy and h5py
+_RETAINED = 0.5  # the share of the work space that is still resident by then
+_PYTHON_BYTES, _MPI_BYTES, _PETSC_BYTES = 70e6, 8e6, 27e6  # resident before any work, with NumPy, SciPy and h5py
 _GROUP_SIZES = [2**power for power in range(1, 9)]  # that are suggested
 
 
@@ -94,9 +95,10 @@ class Run(NamedTuple):
         if group > 1 and ENGINES[plan.engine].distributed:
             whole = sum(grid.size for _, grid in plan.x_levels) * (_WHOLE_BYTES + _WHOLE_BYTES_PER_TIME * times)
             work = min(work, _GROUP_EXCESS * work / group + whole)
+        inverting = _COPIES * (marginal + min(BLOCK_BYTES, density / ranks))
         loaded = _PYTHON_BYTES + _MPI_BYTES * (ranks > 1) + _PETSC_BYTES * ENGINES[plan.engine].distributed
         return Needs(
-            per_rank=loaded + work + held + tables + _COPIES * (marginal + min(BLOCK_BYTES, density)),
+            per_rank=loaded + held + tables + max(work, _RETAINED * work + inverting),
             loaded=loaded,
             file=density + _FILE_BYTES_PER_WAVENUMBER * times * modes + _HEADER_BYTES,
             scratch=spilled * min(ranks, modes),

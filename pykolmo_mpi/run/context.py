@@ -1,6 +1,5 @@
 """One call of the solver: its ranks, its plan and its engine."""
 
-import copy
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext
@@ -18,7 +17,7 @@ from ..engines.base import Engine
 from ..fourier.solution import Solution
 from ..fourier.spectrum import Ranks, Spectrum
 from ..integrators.level import Key
-from ..model.problem import Problem
+from ..model.problem import Problem, afresh
 from ..model.reader import PathLike, load_together
 from ..options.options import RUN_OPTIONS, Options
 from ..parallel.deadline import Deadline
@@ -56,10 +55,8 @@ class RunOptions(NamedTuple):
 
 def read_request(problem: Problem | PathLike, settings: Mapping[str, Any], team: Team) -> Request:
     """Loads the problem, and lays the keywords over its [numerics]. All ranks call this together."""
-    # A copy, so that nothing is remembered from an earlier run of a callable that has since changed.
-    problem = copy.copy(load_together(team, problem))
+    problem = afresh(load_together(team, problem))
     with team.together():
-        vars(problem).pop("support", None)
         options = Options.read(settings, problem.scope.number).over(problem.numerics).or_default()
     return Request(problem, options, team, time.perf_counter())
 

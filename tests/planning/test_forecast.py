@@ -137,7 +137,7 @@ def test_groups_are_counted_and_suggested():
 
 
 @pytest.mark.parametrize(
-    "granted", [{"SLURM_MEM_PER_NODE": "400"}, {"SLURM_MEM_PER_CPU": "100", "SLURM_CPUS_ON_NODE": "4"}]
+    "granted", [{"SLURM_MEM_PER_NODE": "400"}, {"SLURM_MEM_PER_CPU": "50", "SLURM_CPUS_ON_NODE": "8"}]
 )
 def test_a_jobs_memory_is_shared_by_the_ranks_on_a_node(monkeypatch, granted):
     for name, value in {"SLURM_JOB_ID": "1", **granted}.items():

@@ -27,6 +27,7 @@ from ..time_grid import Stops
 _LOOSEST = 1e-4  # beyond this, approximations that vanish under strong drift could pass for converged
 _SHIFT = 0.04  # as a fraction of the step, at that tolerance. The best is larger for fewer digits
 _MOST_REFINED = 2**15  # nodes in two x; on more, the other ranks would wait long for the last digits of the mass
+_SPARE_VECTORS = 1.2  # the dearest wavenumber takes this many times the usual solves
 _REFINED_RESIDUAL = 1e-7  # of each of the two solves of a refinement
 
 
@@ -90,7 +91,8 @@ class Exponential(Integrator):
         each = periods * factor + stops * (solves * (solve + 5e-8 * size) + 1e-3 * (solves / 33) ** 2)
         calls = stops * (solves * 7e-5 + 6e-4) + periods * 3e-4
         zero = (each + calls) * (1 if _is_zero_plain(accuracy, len(workload.widths), size) else 2)
-        memory += 16 * (vectors_kept(size) + 18 + workload.breaks * workload.entries) * size * stack
+        filled_in = min(vectors_kept(size), _SPARE_VECTORS * solves)  # the rest of the basis is never resident
+        memory += 16 * (filled_in + 18 + workload.breaks * workload.entries) * size * stack
         return zero + workload.wavenumbers * (each + calls / stack), memory
 
     def solve_zero(self) -> ZeroMode:

@@ -32,5 +32,8 @@ def step_cost(workload: Workload, method: Method) -> tuple[float, float]:
     nanoseconds *= rate.renewed if workload.graded or workload.coefficient_seconds else 1
     passes = math.ceil(modes / min(256, max(LANES, BLOCK_VALUES // size)))
     seconds = _STEP_SECONDS + 1e-9 * nanoseconds * size * LANES * math.ceil(modes / LANES)
-    memory = size * (16.0 * LANES * (2 + workload.outputs + 5 * entries * workload.hops) + 56 * entries)
+    if rates is _ON_BANDS and len(workload.widths) > 1 and not workload.coefficient_seconds:
+        memory = size * (16.0 * LANES * (2 + 0.6 * workload.outputs) + 22 * entries)  # L is then held only once
+    else:
+        memory = size * (16.0 * LANES * (2 + workload.outputs + 5 * entries * workload.hops) + 56 * entries)
     return seconds + passes * workload.coefficient_seconds, memory
