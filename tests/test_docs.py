@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from scipy.optimize import brentq
 from scipy.stats import norm
-from support import PYKOLMO, ROOT, blocks, launch, python
+from support import PYKOLMO, ROOT, blocks, launch, needs_petsc, needs_simd, python
 
 import pykolmo_mpi as pk
 from pykolmo_mpi.options.options import Options, flag
@@ -55,6 +55,20 @@ def test_a_transcript_is_what_is_printed(page):
 def test_levels_side_by_side():
     printed = shell(*blocks("docs/convergence.md", "sh"))
     assert float(re.search(r"order (\S+) in dx", printed)[1]) == pytest.approx(2, abs=0.1)
+
+
+def test_a_study_from_python():
+    done = python(*blocks("docs/convergence.md", "python"))
+    price, bar, _ = map(float, done.stdout.split())
+    assert abs(price - 0.2464156905) <= bar < 1e-7, done.stderr
+
+
+@needs_petsc
+@needs_simd
+def test_planning_page():
+    """A forecast is arithmetic, so it is the same on any machine."""
+    command, *shown = blocks("docs/planning.md", "console")[0].splitlines()
+    assert launch([PYKOLMO, *shlex.split(command)[2:]]).stdout.splitlines() == shown
 
 
 def test_evaluate_page():

@@ -55,9 +55,8 @@ class CutOffs:
         in_y = float(sizes[outermost].max() / (sizes[0] or 1))
         norms = {"joint": last, "marginal": in_y, "cdf": in_y, "mass": 0.0}
         estimate = {"error_estimate": last, "error_norms": norms, "tolerance_met": True}
-        self._judged = Result(
-            replace(finest, summary=summary | estimate, evidence=Evidence([], _lost(problem, finest)))
-        )
+        evidence = Evidence([], _lost(problem, finest))
+        self._judged = Result(replace(finest, summary=summary | estimate, evidence=evidence), problem)
         self._short_cuts = settings.get("interpolate", 0) + settings.get("drop_below", 0)
         self._short_cuts += _STEPS_ACCURACY * settings.get("accuracy", 0) * ("nt" in settings)
 

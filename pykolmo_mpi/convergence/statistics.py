@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-from ..common.records import name_of
 from ..errors import InputError
 from ..model.problem import Problem
 from ..results.law import check_levels
+from ..results.requests import label
 from ..results.result import Result
 from .extrapolation import extrapolate
 
@@ -55,13 +55,12 @@ def read_statistics(
     check_levels(*quantiles)
 
     def of_law(method: str, name: str, *at: float) -> Statistic:
-        label = " ".join([method, *(f"{value:.10g}" for value in at), *([f"of {name}"] if len(names) > 1 else [])])
-        return Statistic(label, method, at, {"variable": name})
+        text = " ".join([method, *(f"{value:.10g}" for value in at), *([f"of {name}"] if len(names) > 1 else [])])
+        return Statistic(text, method, at, {"variable": name})
 
     def of_payoff(payoff: Any) -> Statistic:
         uses = problem.scope.coefficient(payoff, "--expect", allow_y=True).variables
-        label = name_of(payoff) if callable(payoff) else payoff
-        return Statistic(f"E[{label}]", "expect", (payoff,), {}, any(x.name in uses for x in problem.x))
+        return Statistic(label("expect", payoff), "expect", (payoff,), {}, any(x.name in uses for x in problem.x))
 
     return [
         *(of_law(method, name) for name in names for method in ("mean", "std")),

@@ -81,7 +81,7 @@ class Study:
     def measure(self) -> dict[str, Any]:
         """The study's report, as plain data."""
         problem, team, outline, ladder = self._request.problem, self._team, self._outline, self._outline.ladder
-        results = [Result(record) for record in self._records.values()]
+        results = [Result(record, problem) for record in self._records.values()]
         with team.together():
             outline.refuse_if_mixed([result.summary["engine"] for result in results])  # an array's tasks may differ
             reference = find_reference(problem, results[-1])

@@ -25,9 +25,12 @@ _ACCURACY, _AGREEMENT = 1e-4, 0.25  # of the coarse solves; and in the 1-norm, b
 
 def wants_guide(plan: Plan, system: LinearSystem) -> bool:
     """Traps and events could hide between the nodes of a coarse grid."""
+    return is_worth_a_guide(plan) and not (system.has_traps or system.events or plan.confined)
+
+
+def is_worth_a_guide(plan: Plan) -> bool:
     cells = _CELLS.get(len(plan.axes), np.inf)
-    smooth = plan.scheme == DEFAULT_EXACT and not (system.has_traps or system.events or plan.confined)
-    return smooth and plan.grid.size >= _LEAST_SAVING * cells ** len(plan.axes)
+    return plan.scheme == DEFAULT_EXACT and plan.grid.size >= _LEAST_SAVING * cells ** len(plan.axes)
 
 
 def solve_guide(problem: Problem, plan: Plan) -> tuple[tuple[Axis, ...], ZeroMode] | None:

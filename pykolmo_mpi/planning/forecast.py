@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from ..discretization.guide import is_worth_a_guide
 from ..discretization.plan import Plan
 from ..engines import ENGINES
 from ..engines.costs import Shape
@@ -82,6 +83,9 @@ def wall_seconds(run: Run, ranks: int) -> float:
     """The group with the most wavenumbers sets the pace. All ranks share the inversion."""
     plan, (groups, group) = run.plan, run.groups(ranks)
     own = math.ceil(run.solved / groups)
+    own -= (
+        is_worth_a_guide(plan) and not run.problem.events
+    )  # p = 0, which the model adds, is then dealt like any other
     inverting = inversion_seconds(plan, max(own, plan.wavenumber_count))
     solving = estimate_cost(plan.reduce(run.problem), plan, own).seconds - inverting + _set_up_seconds(run, own)
     writing = _WRITE_SECONDS * run.needs(ranks).file * run.to_file
@@ -106,8 +110,10 @@ def _set_up_seconds(run: Run, wavenumbers: int) -> float:
 def _useful_ranks(run: Run) -> int:
     size = run.options.ranks_per_mode or 1
     run = run.with_groups(size)
-    alone, blocks = wall_seconds(run, size), math.ceil(run.solved / ENGINES[run.plan.engine].lanes)
-    each = max(1, math.ceil(blocks * _LEAST_SECONDS / alone))
+    alone, lanes = wall_seconds(run, size), ENGINES[run.plan.engine].lanes
+    blocks = math.ceil(run.solved / lanes)
+    # Iterations cost more at some wavenumbers, and the deal evens that out only in pairs.
+    each = max(2 if lanes == 1 else 1, math.ceil(blocks * _LEAST_SECONDS / alone))
     while (groups := math.ceil(blocks / each)) > 1:
         if alone >= _LEAST_EFFICIENCY * groups * wall_seconds(run, groups * size):
             break
