@@ -2,10 +2,10 @@
 
 import math
 import time as clock
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..common.keywords import read_named, read_path
+from ..common.keywords import Formula, Numbers, read_named, read_path
 from ..discretization.state_axis import check_state
 from ..errors import InputError, unknown
 from ..figures.derivatives import Constant
@@ -23,9 +23,6 @@ from .briefing import uneven_groups
 from .context import Request, RunOptions, read_request
 from .evaluator import Evaluator
 from .resume import open_checkpoint
-
-Numbers = float | Sequence[float] | None
-Formula = str | Callable[..., Any]
 
 
 class Inquiry(NamedTuple):
