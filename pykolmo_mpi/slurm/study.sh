@@ -28,28 +28,55 @@ cap() {
   fi
 }
 
-# submit_study FINEST SBATCH_OPTIONS...: the unfinished levels up to FINEST, and the collector; all of them, or none.
-submit_study() {
-  local level=$1 word id ids=() options=()
+# submit_levels FINEST SBATCH_OPTIONS...: the unfinished levels up to FINEST; all of them, or none. It sets `ids`.
+submit_levels() {
+  local level=$1 word id options=()
   shift
+  ids=()
   for word in "$@"; do [[ $word =~ ^(-W|--wait)$ ]] || options+=("$word"); done # only the collector is waited for
   if [[ $overwrite ]]; then (enter "$workplace" && "${pykolmo[@]}" job --open-study "${study[@]}") || return; fi
   for (( ; level >= 0; level--)); do
     [[ ! -f $folder/level-$level.h5 ]] || continue
     cap "${sizes[level]}"
     id=$(unset SBATCH_WAIT; submit_part "${sizes[level]}" "${options[@]}" "${capped[@]}" --parsable \
-      --job-name="$name-level-$level" /dev/stdin level $level) || break
+      --job-name="$name-level-$level" /dev/stdin level $level) || { withdraw; return 1; }
     ids+=("${id%;*}")
     say "level $level is job ${id%;*}"
   done
+}
+
+withdraw() { ((${#ids[@]} == 0)) || scancel "$@" "${ids[@]}" 2>/dev/null; }
+
+# submit_study SBATCH_OPTIONS...: the levels and the collector.
+submit_study() {
+  local id after=''
+  submit_levels $((${#sizes[@]} - 1)) "$@" || return
   # After any end of the levels, so that it never stays in the queue, and can say which of them failed.
-  local after=${SLURM_JOB_ID:+:$SLURM_JOB_ID}
   for id in "${ids[@]}"; do after+=:$id; done
-  cap "$collector"
-  ((level < 0)) && submit_part "$collector" "$@" "${capped[@]}" ${after:+"--dependency=afterany$after"} \
-    --job-name="$name-collect" /dev/stdin collect && return
-  ((${#ids[@]} == 0)) || scancel "${ids[@]}" 2>/dev/null
-  return 1
+  submit_part "$collector" "$@" ${after:+"--dependency=afterany$after"} --job-name="$name-collect" /dev/stdin collect ||
+    { withdraw; return 1; }
+}
+
+# Sets `ids` to the jobs of the other levels that this job has submitted, and that have not ended.
+find_levels() {
+  mapfile -t ids < <(squeue --noheader --user="$UID" --format='%i %j' |
+    awk -v job="$job" '$0 ~ "-" job "-level-[0-9]+$" { print $1 }')
+  ((${#ids[@]}))
+}
+
+# The job that sbatch makes of this script solves the finest level and collects, so that its end is the study's.
+lead_study() {
+  local finest=$((${#sizes[@]} - 1))
+  name+=-$job
+  find_levels || { inherit_options && submit_levels $((finest - 1)) "${inherited[@]}"; } ||
+    say "cannot submit the other levels, so this job solves them all"
+  solve_level $finest || return
+  # A level that has not begun may be waiting for this job's own nodes, and so is solved here.
+  while [[ -z $warned ]] && find_levels; do
+    withdraw --state=PENDING
+    sleep $((SECONDS < 300 ? 1 : 20)) # a long job can spare the controller
+  done
+  solve_all
 }
 
 # The checkpoint lies in the study's folder, where a level that is submitted again finds it.
@@ -77,24 +104,16 @@ collect() {
 solve_all() { converge && rm -rf "$folder/checkpoint"; }
 
 run_study() {
-  local finest=$((${#sizes[@]} - 1))
   if [[ -z $SLURM_JOB_ID ]]; then
     [[ -z $overwrite ]] || load_modules || return
-    submit_study $finest "$@"
+    submit_study "$@"
     return
   fi
   begin_job
   case ${0##*/}:$1 in
     slurm_script:level) solve_level "$2" ;;
     slurm_script:collect) collect ;;
-    slurm_script:*) # given to sbatch, this job is the finest level
-      if has_collector "$job" || { inherit_options && submit_study $((finest - 1)) "${inherited[@]}"; }; then
-        solve_level $finest
-      else
-        say "cannot submit the other levels, so this job solves them all"
-        solve_all
-      fi
-      ;;
+    slurm_script:*) lead_study ;;
     *) solve_all ;; # run within an allocation
   esac
 }

@@ -30,7 +30,7 @@ def test_a_study_and_an_evaluation_survive_a_requeue(slurm):
     assert main(["converge", "kolmogorov", *SMALL, "--levels=2", "--level=0", "-o", "my study"]) == 0  # another study
     program = patched_program(WARNED_MIDWAY)
     write_job("study.sh", "-N2", "-t30", *study, "-o", "my study", "--overwrite", program=program)
-    slurm.submit("sbatch", "--partition=metered", "--mem=2G", "--time=9", "study.sh")
+    leader = slurm.submit("sbatch", "--partition=metered", "--mem=2G", "--time=9", "study.sh")
     write_job(
         "figures.sh", "evaluate", "asian", "--expect=exp(-0.05)*max(A-2,0)", "--tol=1e-5", "--json", program=program
     )
@@ -40,11 +40,10 @@ def test_a_study_and_an_evaluation_survive_a_requeue(slurm):
     assert {name: (job["JobState"], job["Restarts"], job["NumNodes"]) for name, job in jobs.items()} == {
         "asian": ("COMPLETED", "1", "1"),
         "kolmogorov-2d": ("COMPLETED", "1", "2"),
-        "kolmogorov-2d-level-0": ("COMPLETED", "0", "1"),
-        "kolmogorov-2d-collect": ("COMPLETED", "0", "1"),
+        f"kolmogorov-2d-{leader}-level-0": ("COMPLETED", "0", "1"),
     }, log
-    collector = jobs["kolmogorov-2d-collect"]
-    assert (collector["Partition"], collector["TimeLimit"]) == ("metered", "00:09:00") and log.count("level 0 is") == 1
+    level = jobs[f"kolmogorov-2d-{leader}-level-0"]
+    assert (level["Partition"], level["TimeLimit"]) == ("metered", "00:09:00") and log.count("level 0 is") == 1
     report = json.loads(Path("my study/study.json").read_text())
     assert report["levels"][1]["error_l1_order"] == pytest.approx(2, abs=0.1)
     assert pk.open_result("my study/level-1.h5").summary["modes_resumed"] and not [*Path().rglob("*checkpoint")]
@@ -67,6 +66,13 @@ def test_a_failed_level_is_named_and_only_it_is_submitted_again(slurm):
     again = slurm.attempt("bash", "run.sh")
     slurm.finish()
     assert [line[:7] for line in again.stderr.splitlines()] == ["level 1"] and Path("report").exists()
+
+
+def test_the_job_that_sbatch_makes_ends_with_the_report_even_if_it_fills_the_cluster(slurm):
+    write_job("run.sh", "converge", "kolmogorov", *SMALL, "--levels=2", "-o", "study")
+    slurm.run("sbatch", "--wait", "--nodes=2", "--exclusive", "--ntasks=2", "run.sh")
+    assert json.loads(Path("study/study.json").read_text())["order"] == pytest.approx(2, abs=0.1)
+    assert not slurm.run("squeue", "--noheader", "--states=PENDING")
 
 
 def test_submit_queues_jobs_sized_by_level(slurm):
