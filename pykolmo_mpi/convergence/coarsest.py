@@ -48,6 +48,8 @@ def choose_ladder(problem: Problem, given: Options, refine: tuple[str, ...], lev
     default = (_COARSE_CELLS[order] if "nx" in refine else _FINE_CELLS)[size]
     cells = [count or default for count in per_x(given, "nx", problem)]
     trial = replace(given, order=order, nx=tuple(max(count, DEFAULT_CELLS[size]) for count in cells))
+    if size == 1 and problem.random_events:  # jumps may fill the matrix, and a trial on more cells would take minutes
+        trial = replace(trial, nx=(DEFAULT_CELLS[size],))
     if "nt" in refine:
         trial = replace(trial, nt=None)
     plan = make_plan(problem, trial, team, pilot=team.on_root(lambda: _far_pilot(problem, trial)))

@@ -31,7 +31,7 @@ class Comparison(NamedTuple):
 
 def comparisons(ladder: Ladder, levels: int) -> list[Comparison]:
     """Fewer cells and more steps, for those cannot make a run unstable."""
-    level = 0 if set(ladder.refine) <= set(SAFETY) else min(_RESOLVING_LEVEL, levels - 1)
+    level = 0 if set(ladder.refine) <= set(SAFETY) else min(_RESOLVING_LEVEL, levels - 2)
     settings, found = ladder.settings(level), []
     if "nx" in ladder.fixed:
         least = _LEAST_CELLS * settings["order"]

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
+from ..errors import InputError
 from ..model.problem import Problem
 from ..model.reader import PathLike
 from ..options.options import RUN_OPTIONS, Options
 from ..parallel.team import Team
 from ..planning.cheaper import Total, Way, cheaper, other_ways
 from ..planning.forecast import Forecast, forecast_run, wall_seconds
+from ..planning.resources import Run
 from ..run.preview import Layout, refusals
 from .fixed_settings import comparisons
 from .ladder import RATIO
@@ -33,8 +36,10 @@ class StudyForecast:
 
     def __init__(self, outline: Outline) -> None:
         self.runs, self.finished, self.open = outline.runs(outline.request.wanted), outline.finished, outline.open
-        others = comparisons(outline.ladder, outline.request.levels)
-        self._compared = [outline.run(level, **changes)._replace(to_file=False) for _, level, changes in others]
+        self._compared: list[Run] = []
+        for _, level, changes in comparisons(outline.ladder, outline.request.levels):
+            with suppress(InputError):  # the report then goes without it
+                self._compared.append(outline.run(level, **changes)._replace(to_file=False))
 
     def level(self, level: int, ranks: int) -> Forecast:
         """Raises InputError if there are fewer `ranks` than --ranks-per-mode."""

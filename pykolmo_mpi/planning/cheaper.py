@@ -5,15 +5,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..discretization.plan import Plan
 from ..engines import ENGINES
 from ..errors import InputError, SolverError
-from ..integrators import DEFAULT_EXACT, DEFAULT_STEPPING, INTEGRATORS
+from ..integrators import DEFAULT_EXACT, DEFAULT_STEPPING
 from ..options.flags import as_flags
 from ..options.options import Options
 from . import first_guess
 from .forecast import Forecast, wall_seconds
-from .methods import STIFF_MIXING, fast_stepping
+from .methods import STIFF_MIXING, choose_scheme, fast_stepping
 from .pilot import Pilot
 from .planner import make_pilot
 from .resources import Run
@@ -40,8 +39,10 @@ def other_ways(run: Run, ranks: int) -> Iterator[Way]:
     plan, options = run.plan, run.options
     if plan.joint:
         yield Way({"marginal_only": True}, "if the law of y alone will do")
-    for name in ENGINES:
-        if name != plan.engine and ENGINES[name].alternates(plan.dimensions) == _alternates(plan):
+    for name in (name for name in ENGINES if name != plan.engine):
+        if options.tol:
+            yield Way({"engine": name}, "to the same tolerance")
+        elif _takes_same_method(run, name):
             yield Way({"engine": name}, "the same method")
     if run.may_share:
         sizes = [size for size in range(1, min(ranks, _LARGEST_GROUP) + 1) if ranks % size == 0]
@@ -51,7 +52,7 @@ def other_ways(run: Run, ranks: int) -> Iterator[Way]:
         return
     if plan.steps:
         yield Way({"scheme": DEFAULT_EXACT} | _with_engine(options, ENGINES[plan.engine].general), "exact in time")
-    error = min(*(_GRID_ERROR / axis.cells**axis.order for axis in plan.axes if not axis.discrete), _LOOSEST, 1)
+    error = min([_LOOSEST, *(_GRID_ERROR / axis.cells**axis.order for axis in plan.axes if not axis.discrete)])
     if error < _TIGHTEST or not any(run.problem.form.diffusing):
         return
     grain = plan.grain(0)  # the transform of a grainy y has narrow peaks, which could fall between samples
@@ -65,10 +66,8 @@ def other_ways(run: Run, ranks: int) -> Iterator[Way]:
 def _smooth_ways(run: Run, error: float, pilot: Pilot) -> Iterator[Way]:
     """High orders, with the sizes that --tol would begin with. Those hold only where nothing is kinked or stiff."""
     problem, plan, options = run.problem, run.plan, run.options
-    asked, spare = (
-        Options(tol=error, times=options.times, marginal_only=options.marginal_only),
-        first_guess.DENSITY_SPARE,
-    )
+    asked = Options(tol=error, times=options.times, marginal_only=options.marginal_only)
+    spare = first_guess.DENSITY_SPARE
     axes = choose_axes(problem, asked, lambda: pilot)
     steps = choose_steps(problem, asked, DEFAULT_STEPPING, sample_grid(axes), lambda: pilot, spare)
     rough = any(axis.fitted or axis.richardson or axis.foci for axis in (*axes, *plan.axes))
@@ -91,8 +90,12 @@ def _with_engine(options: Options, suits: bool) -> dict[str, Any]:
     return {"engine": "auto"} if options.engine in ENGINES and not suits else {}
 
 
-def _alternates(plan: Plan) -> bool:
-    return bool(INTEGRATORS[plan.scheme].method) and ENGINES[plan.engine].alternates(plan.dimensions)
+def _takes_same_method(run: Run, engine: str) -> bool:
+    """An engine may call for another scheme, or take its steps by ADI."""
+    problem, plan = run.problem, run.plan
+    scheme = choose_scheme(problem, replace(run.options, engine=engine), lambda: make_pilot(problem, plan.times, None))
+    alternates = {ENGINES[name].alternates(plan.dimensions) for name in (engine, plan.engine)}
+    return scheme == plan.scheme and len(alternates) == 1
 
 
 class Total(NamedTuple):

@@ -1,6 +1,6 @@
 """The checks of the x grid: its ends, and its spacing. They need at most the zero mode."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,15 +8,12 @@ import numpy as np
 from ..discretization.axis import Axis
 from ..discretization.cell_axis import CellAxis
 from ..discretization.grid import Grid
-from ..discretization.plan import Plan
 from ..fourier.solution import Solution
 from ..model.features import unsearched
 from ..model.problem import Problem
+from .peclet import largest_peclet, swamping
 
 LIMIT, ROUGHNESS_LIMIT = 1e-5, 1e-2  # shares of the mass or the peak that warn: if measured; if only a rough guess
-_HOPELESS_PECLET = 1e9
-_MOST_MASS = 0.95  # the share whose largest cell Peclet number counts
-_PLACES = 1000  # at which that is read before a run
 _ERROR_CONSTANTS = {2: 12, 4: 45, 6: 190}  # a difference of that order, over this, is about the error
 
 
@@ -39,63 +36,6 @@ def unseen_features(problem: Problem, grid: Grid, trust_grid: bool = False) -> l
                 "altogether" + ("" if trust_grid else f"; raise --nx{crowd}")
             )
     return warnings
-
-
-def foreseen_swamping(problem: Problem, plan: Plan, quantiles: Callable[[], np.ndarray]) -> list[str]:
-    """The warnings of a high cell Peclet number, before the run.
-
-    `quantiles` says where the mass will be, as (time, x variable, level). It is called only if that matters.
-    """
-    axes = plan.axes
-
-    def at(places: Sequence[np.ndarray], masses: np.ndarray, share: float) -> list[str]:
-        point = problem.point(places, (problem.t0 + problem.T) / 2)
-        drift, diffusion, found = problem.form.advection(point), problem.form.diffusion(point), []
-        for k in plan.grid.diffusing:
-            spacings = axes[k].spacing(axes[k].index(places[k]))
-            found.append(_swamping(axes[k], *_peclet(drift[k], diffusion[k][k], spacings, masses, share)))
-        return list(filter(None, found))
-
-    def inside(axis: Axis, values: np.ndarray) -> np.ndarray:
-        return values if axis.discrete else np.clip(values, *axis.position(np.array([0.5, axis.cells - 0.5])))
-
-    if axes[0].order > 2:
-        return []
-    # Each variable takes its values in an order of its own, so that they are paired at random.
-    shares = np.random.default_rng(0).random((len(axes), _PLACES))
-    anywhere = [
-        inside(a, a.nodes[(own * a.size).astype(int)] if a.discrete else a.position(own * a.cells))
-        for a, own in zip(axes, shares, strict=True)
-    ]
-    if not at(anywhere, np.full(_PLACES, 1 / _PLACES), 1 - 1 / _PLACES):
-        return []
-    law = quantiles()[: len(plan.times)]
-    scores = np.random.default_rng(0).standard_normal((len(axes), _PLACES))
-    levels = np.clip(np.rint(2 * scores).astype(int) + law.shape[-1] // 2, 0, law.shape[-1] - 1)
-    places = [inside(axis, law[np.arange(_PLACES) % len(law), k, levels[k]]) for k, axis in enumerate(axes)]
-    return at(places, np.full(_PLACES, 1 / _PLACES), _MOST_MASS)
-
-
-def _peclet(drift: Any, diffusion: Any, spacings: Any, masses: np.ndarray, share: float) -> tuple[float, float]:
-    """The largest cell Peclet number within that `share` of the `masses`, and the spacing there."""
-    cell, spacings = (
-        np.broadcast_to(own, masses.shape).ravel()
-        for own in (np.abs(drift) * spacings / np.maximum(diffusion, 1e-200), spacings)
-    )
-    order = np.argsort(cell)
-    worst = order[min(int(np.searchsorted(np.cumsum(masses.ravel()[order]), share)), masses.size - 1)]
-    return float(cell[worst]), float(spacings[worst])
-
-
-def _swamping(axis: Axis, peclet: float, spacing: float) -> str | None:
-    if axis.order > 2 or peclet <= 2:
-        return None
-    if peclet > _HOPELESS_PECLET and not axis.fitted:
-        return f"{axis.name} has next to no diffusion where there is mass, so the density may ring; check with --tol"
-    return (  # a fitted axis does not ring then, but is of first order
-        f"drift swamps diffusion in {axis.name}: the cell Peclet number is {peclet:.3g} where there is "
-        f"mass. The spacing must be under {2 * spacing / peclet:.3g}; raise --nx to {axis.cells * peclet / 2:.0f}"
-    )
 
 
 def _x_ends(solution: Solution, diagnostics: dict[str, Any], trust_grid: bool) -> Iterator[str]:
@@ -162,7 +102,7 @@ def _x_resolution(solution: Solution, diagnostics: dict[str, Any]) -> Iterator[s
     drift = form.advection(point)
     diagnostics["peclet"] = diagnostics["roughness"] = 0.0
     for k, axis in ((k, grid.axes[k]) for k in grid.diffusing):
-        peclet, spacing = _peclet(drift[k], diffusion[k][k], spacings[k], masses.reshape(grid.shape), _MOST_MASS)
+        peclet, spacing = largest_peclet(drift[k], diffusion[k][k], spacings[k], masses.reshape(grid.shape))
         peaks = np.abs(densities).reshape(len(densities), -1).max(axis=1) + 1e-300
         # Not across a face, at which the density may jump, nor to a wall's node.
         pieces = (
@@ -174,7 +114,7 @@ def _x_resolution(solution: Solution, diagnostics: dict[str, Any]) -> Iterator[s
         roughness = float((np.hstack(bends).max(axis=1, initial=0) / peaks).max() / _ERROR_CONSTANTS[axis.order])
         diagnostics["peclet"] = max(diagnostics["peclet"], peclet)
         diagnostics["roughness"] = max(diagnostics["roughness"], roughness)
-        if warning := _swamping(axis, peclet, spacing):
+        if warning := swamping(axis, peclet, spacing):
             yield warning
         elif roughness > ROUGHNESS_LIMIT:
             yield (

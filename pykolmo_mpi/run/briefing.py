@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
@@ -14,7 +14,8 @@ from ..parallel.team import Team
 from ..planning.planner import make_pilot
 from ..planning.resources import Run
 from ..results.diagnostics import lattices
-from ..results.grid_diagnostics import foreseen_swamping, unseen_features
+from ..results.grid_diagnostics import unseen_features
+from ..results.peclet import foreseen_swamping
 
 _said: ContextVar[list[str] | None] = ContextVar("said", default=None)
 _silent = ContextVar("silent", default=False)
@@ -67,10 +68,13 @@ def foreseen(run: Run, ranks: int) -> list[str]:
     if options.tol:  # the refinement answers for the grid
         return warnings
     warnings += [*unseen_features(problem, plan.grid), *lattices(plan)]
-    try:
-        return warnings + foreseen_swamping(problem, plan, lambda: make_pilot(problem, plan.times, None).x_quantiles)
-    except InputError:  # the pilot cannot follow every problem that a given grid can
-        return warnings
+
+    def quantiles() -> Any:
+        return make_pilot(problem, plan.times, None).x_quantiles[: len(plan.times)]
+
+    with suppress(InputError):  # the pilot cannot follow every problem that a given grid can
+        warnings += foreseen_swamping(problem, plan.grid, quantiles)
+    return warnings
 
 
 def notices(plan: Plan, options: Options, ranks: int) -> list[str]:

@@ -110,6 +110,8 @@ def test_each_way_that_is_named_is_as_accurate():
 def test_no_way_is_named_that_would_change_the_answer_or_save_little(dry_run):
     kinked = planned(one_variable(rate="abs(x)"), nx=4000, np=48, p_max=14)
     assert not any(way.changes.keys() & {"scheme", "order"} for way in cheaper.other_ways(kinked, 1))
+    exact_in_time = planned("kolmogorov", nx=4000, np=48, p_max=14)
+    assert {"engine": "simd"} not in [way.changes for way in cheaper.other_ways(exact_in_time, 1)]
     assert dry_run("solve", "kolmogorov", *SMALL)["cheaper"] == []
     study = dry_run("converge", *LARGE, "--refine=nt", "--expect=x1*y")
     assert not any(flag in way["flags"] for way in study["cheaper"] for flag in ("--nt", "--marginal-only"))
