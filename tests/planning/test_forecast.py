@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -18,8 +19,9 @@ from pykolmo_mpi.planning import cheaper
 from pykolmo_mpi.planning.forecast import forecast_run
 from pykolmo_mpi.planning.machine import Limit
 from pykolmo_mpi.planning.planner import make_plan
-from pykolmo_mpi.planning.resources import Run, readable
+from pykolmo_mpi.planning.resources import Needs, Run, check_disk, readable
 from pykolmo_mpi.run.context import read_request
+from pykolmo_mpi.storage.output import Output
 
 WINDOW = ["--np=46", "--p-max=13.5", "--y-center=0"]
 LARGE = ["kolmogorov-2d", "--nx=2560", *WINDOW]
@@ -149,6 +151,16 @@ def test_a_jobs_memory_is_shared_by_the_ranks_on_a_node(monkeypatch, granted):
     assert "52.4 MB is the job's limit" in pk.converge("kolmogorov", nodes=1, **settings).warnings[0]
     with pytest.raises(pk.InputError, match="419 MB is the job's limit"):
         pk.solve("kolmogorov-2d", nx=1000, np=8, p_max=4, y_center=0)
+
+
+def test_the_disk_must_hold_all_levels_and_their_checkpoint():
+    output, part = Output("level.h5", overwrite=False), shutil.disk_usage(".").free * 0.3
+    level = Needs(per_rank=0, loaded=0, file=part, scratch=0, checkpoint=part)
+    check_disk(output, None, [level] * 2)
+    for checkpoint, count in [("saved", 2), (None, 4)]:
+        with pytest.raises(pk.InputError, match="no space"):
+            check_disk(output, checkpoint, [level] * count)
+    assert not os.listdir()
 
 
 def test_settings_and_known_warnings_come_before_the_run(capsys):
