@@ -11,12 +11,14 @@ from ..discretization.plan import Plan
 from ..engines import ENGINES
 from ..errors import InputError
 from ..integrators.richardson import RichardsonExtrapolation
+from ..integrators.schemes.split import damping_for
 from ..model.problem import Problem
 from ..model.reader import PathLike
 from ..options.options import RUN_OPTIONS, TOLERANCE_OPTIONS, Y_SETTINGS, Options
 from ..parallel.team import Team
 from ..storage.checkpoint import Arrays, Checkpoint, Pieces
 from ..storage.shared import require_shared
+from ..system.step import DAMPING_STEPS
 
 _AGREEMENT = 1e-9  # of the zero mode's size; ten times what Arnoldi's method leaves
 
@@ -49,7 +51,10 @@ def find_pieces(
     run = {name: value for name, value in run.items() if name != "fitted" or plan.grid.fitted}
     if derived:  # one checkpoint then holds tilted and changed problems too
         run |= {"problem": problem.identity(), "confined": plan.confined}
-    pieces = checkpoint.pieces(run | {"adi": ENGINES[plan.engine].alternates(plan.dimensions)})
+    run["adi"] = ENGINES[plan.engine].alternates(plan.dimensions)
+    if run["adi"] and plan.steps and (damping := damping_for(plan.steps.grading)) != DAMPING_STEPS:
+        run["damping"] = damping
+    pieces = checkpoint.pieces(run)
     with team.together():
         mark = _digest(problem, solver) if team.rank == group.rank else ""
     mark = team.broadcast(mark)

@@ -8,6 +8,9 @@ import scipy.sparse as sparse
 
 from .hops import Hops
 
+# ADI alone would keep a point start's roughest modes, so it takes the first step as this many damped ones.
+DAMPING_STEPS = 4
+
 Method = Literal["implicit", "explicit", "split"]
 # With this weight two implicit stages share one matrix, and are of second order and L-stable.
 STAGE_WEIGHT = 1 - np.sqrt(0.5)
@@ -58,6 +61,7 @@ class Step:
     pause: int | None = None  # its number, if events act on v+
     closing: PhaseIncrement | None = None  # the phase that v+ is still owed then
     hops: Hops | None = None
+    damping: int = DAMPING_STEPS  # as which ADI takes it, if it follows a start
 
     def same_matrix(self, other: "Step | None") -> bool:
         if other is None or (self.method, self.size) != (other.method, other.size):

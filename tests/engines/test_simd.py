@@ -133,3 +133,13 @@ def test_a_wavenumber_does_not_depend_on_its_neighbours():
     for system in (random_system(*grid, True) for grid in GRIDS):
         together = marched(system, wavenumbers)
         assert all(np.array_equal(marched(system, wavenumbers[[k]])[0], together[k]) for k in (0, 5, 10))
+
+
+@needs_simd
+def test_a_mildly_graded_start_leaves_no_spike_on_a_fine_grid():
+    problem = pk.load("kolmogorov-2d", rho=0.7, gamma1=1e-3)
+    result = pk.solve(problem, nx=280, stretch="0:0.5", nt=32, grading=(1.5, 2), np=2, p_max=1, engine="simd")
+    a, b = np.ix_(result.coords["x1"], result.coords["x2"])
+    exact = np.exp(-(a**2 - 1.4 * a * b + b**2) / (4 * 0.51)) / (4 * np.pi * 0.51**0.5)
+    found = result.density[-1].sum(axis=-1) * np.ptp(result.coords["y"])
+    assert abs(found - exact).max() < 2e-3 * exact.max()

@@ -13,13 +13,13 @@ import scipy.sparse as sparse
 from ....errors import InputError
 from ....parallel.team import Team
 from ....system.linear_system import Band, LinearSystem
-from ....system.step import STAGE_WEIGHT, Method, PhaseIncrement, Step
+from ....system.step import DAMPING_STEPS, STAGE_WEIGHT, Method, PhaseIncrement, Step
 from ...base import Engine, March, Workload
 from .bands import Bands
 from .cost import step_cost
 from .kernel import load_kernel
 from .lines import Lines
-from .march import DAMPING_STEPS, LaneMarch, Parts
+from .march import LaneMarch, Parts
 from .reordered import ReorderedMarch, reordering_for
 
 

@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 # The modified Craig-Sneyd scheme (in 't Hout and Welfert, 2009) is stable at any correlation from this weight up.
 # Hundsdorfer and Verwer's, at a weight as small, leaves modes that are rough in one direction undamped.
 _THETA = 1 / 3
-# ADI alone would keep a point start's roughest modes, so the first step is taken as this many damped ones.
-DAMPING_STEPS = 4
 # The two explicit matrices of each kind of step, as weights on all of L, and on its mixed terms.
 _PREDICTOR_AND_CORRECTOR, _DAMPED = ((1, 0), (1 / 2 - _THETA, _THETA)), ((0.0, 1.0),) * 2
 _STEPS_PER_FILL = 16  # the fewest in a call with hops, for it fills every lane's matrices anew
@@ -139,7 +137,7 @@ class LaneMarch(March):
         marching = (self._blocks, step.repeat, self._states, self._p, rates, ctypes.byref(bands), len(steps), *lengths)
         if bands.across_reach:
             work = self._workspace(bands.work_size(keeps_phases=step.repeat > 1))
-            engine.kernel.band_adi_steps(*marching, _THETA, DAMPING_STEPS * (self._last is None), work)
+            engine.kernel.band_adi_steps(*marching, _THETA, step.damping * (self._last is None), work)
         else:
             engine.kernel.band_steps(*marching, STAGE_WEIGHT, self._workspace(2 * system.size))
         engine.work["factorisations"] += bands.factorisations - before
@@ -215,7 +213,7 @@ class LaneMarch(March):
 
     def _alternating(self, step: Step, marching: tuple) -> None:
         parts, length = self._engine.parts(self._system, step.operator), self._system.bands[-1].size
-        damping, kernel = DAMPING_STEPS * (self._last is None), self._engine.kernel
+        damping, kernel = step.damping * (self._last is None), self._engine.kernel
         size, blends = (step.size / damping, _DAMPED) if damping else (step.size, _PREDICTOR_AND_CORRECTOR)
         weight, matrices = size * (1 if damping else _THETA), parts.blends(blends)
         if step.hops:
