@@ -76,15 +76,18 @@ class Runs:
         return solution
 
     def draft_of(self, plan: Plan) -> Plan:
-        """The plan with one level of its extrapolation in time. That shows the error in x at a part of the cost."""
+        """The plan with one or two of its levels in time. That shows the error in x at a part of the cost."""
         if not (self.quantity.drafts and plan.steps and len(plan.time_weights) > 2):
             return plan
         smooth = plan.dimensions > 1 and plan.steps.grading == (1, 1) and len(plan.x_levels) == 1
+        if plan.dimensions > 1 and plan.steps.grading[1] > 1 and not self.doubts_drafts:
+            # At a kink or a wall, the error of one level depends on the cells. Two cancel its leading term.
+            return replace(plan, steps=plan.steps._replace(time_order=3))
         level = 2 if self.doubts_drafts else 0 if smooth and plan.steps.nt >= constants.DRAFT_STEPS else 1
         return replace(plan, steps=plan.steps._replace(nt=plan.steps.nt * 2**level, time_order=None))
 
     def draft(self, solution: Solution) -> Solution:
-        """The solution of its draft, which is a level that it has solved already."""
+        """The solution of its draft, whose levels it has solved already."""
         if (plan := self.draft_of(solution.plan)) == solution.plan:
             return solution
         if not self._draft or self._draft.plan != plan:

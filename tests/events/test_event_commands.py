@@ -35,7 +35,8 @@ move = { x = "x + z" }
 every = "1/4"
 add = { Y = "D*x" }
 """
-GRID = ["--nx", "48", "--order", "4", "--nt", "16", "--p-max", "12", "--np", "48", "--x-range=-7:7", "--quiet"]
+WINDOW = ["--p-max", "12", "--np", "48"]
+GRID = ["--nx", "48", "--order", "4", "--nt", "16", *WINDOW, "--x-range=-7:7", "--quiet"]
 
 
 @pytest.fixture
@@ -86,7 +87,7 @@ def test_a_checkpoint_knows_a_callable_that_differs_on_one_date():
 @pytest.mark.parametrize("refine", ["nx", "nt"])
 def test_a_study_sees_the_declared_order(regimes, refine):
     fixed = ["--nt", "16"] if refine == "nx" else ["--nx", "64"]
-    study = pykolmo_json("converge", regimes, "--refine", refine, "--levels", "3", *fixed, "-o", "study")
+    study = pykolmo_json("converge", regimes, "--refine", refine, "--levels", "3", *fixed, *WINDOW, "-o", "study")
     assert study["levels"][-1]["change_max_order"] == pytest.approx(2, abs=0.2)
 
 
