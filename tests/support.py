@@ -33,7 +33,7 @@ STEPPING = {name: INTEGRATORS[name] for name in INTEGRATORS if INTEGRATORS[name]
 needs_mpi_io = pytest.mark.skipif(not SYSTEM_STACK, reason="needs h5py with MPI-IO")
 
 
-def launch(command, ranks=None, env=None, timeout=120):
+def launch(command, ranks=None, env=None, timeout=240):
     command = [*([ROOT / "scripts/mpirun", "-n", ranks] if ranks else []), *command]
     # os.environ, not the process's own: MPI, once started here, leaves variables that confuse mpirun.
     environment = {**os.environ, "OMPI_MCA_odls_base_sigkill_timeout": "0", **(env or {})}

@@ -15,7 +15,7 @@ _VALUES_KEPT = 2**22
 
 def _finite(values: np.ndarray) -> np.ndarray:
     """Far out, or on a wall, a sound formula may overflow."""
-    return np.nan_to_num(values, posinf=0, neginf=0)
+    return np.where(np.isfinite(values), values, 0)
 
 
 class Start:
