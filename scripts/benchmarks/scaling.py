@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from pykolmo_mpi.run.context import RunOptions, open_context, read_request
 from .measure import best_of, report
 
 P_MAX = 20
+ROUNDS = 3  # the prediction rests on the dearest wavenumber, and noise would raise that
 PREDICTED_CELLS, PREDICTED_WAVENUMBERS, MEASURED_WAVENUMBERS = 512, 4096, 9
 # One machine cannot measure these, so they are assumed: an ordinary cluster's network and file system.
 LATENCY, BANDWIDTH, DISK_BANDWIDTH = 2e-6, 1e9, 5e9
@@ -32,9 +34,9 @@ def measured_costs(cells, count):
         wavenumbers = np.linspace(0, P_MAX, count)[:, None, None]
         # The first solve also assembles L and sets up the engine, and so it is taken twice.
         first = best_of(1, lambda: solver.evolve(wavenumbers[1]))[0]
-        costs = [best_of(1, solver.finest.solve_zero)[0]]
-        costs += [best_of(1, lambda p=p: solver.evolve(p))[0] for p in wavenumbers[1:]]
-    return before + max(first - costs[1], 0), np.array(costs)
+        tasks = [solver.finest.solve_zero, *(partial(solver.evolve, p) for p in wavenumbers[1:])]
+        rounds = np.array([[best_of(1, task)[0] for task in tasks] for _ in range(ROUNDS)])
+    return before + max(first - rounds[0, 1], 0), np.median(rounds, axis=0)
 
 
 def busiest(costs, ranks):
